@@ -1,0 +1,22 @@
+"""Average treatment effects with the Double-index Propensity Score."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dips.errors import DipsError, DipsWarning
+
+if TYPE_CHECKING:
+    from dips.api import estimate
+    from dips.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["DipsError", "DipsWarning", "Result", "__version__", "estimate"]
+
+# Every workflow job imports this package, and few of them need pandas.
+_LAZY = {"estimate": "dips.api", "Result": "dips.result"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'dips' has no attribute {name!r}")

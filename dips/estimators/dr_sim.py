@@ -1,0 +1,35 @@
+"""Augmented IPW with single-index models: one 1-D smooth for each working model."""
+
+import numpy as np
+
+from dips.estimators.common import Inputs, augmented
+from dips.moments import weighted_mean
+from dips.records import ArmMeans, Axis, Floats
+from dips.smoothing.grid import kernel_sums
+
+# Weight given to the arm's mean, which is then the prediction for a row with no
+# member of that arm within about five bandwidths.
+_FALLBACK_WEIGHT = 1e-6
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    cohort, weights, axes = inputs.cohort, inputs.weights, inputs.axes
+
+    def sums_by_arm(axis: Axis, values: Floats) -> Floats:
+        bandwidth = axis.spread * cohort.n ** (-1 / 5) or 1.0
+        u, flat = axis.values / bandwidth, np.zeros(cohort.n)
+        return kernel_sums(u, flat, values, cohort.controls, order=2)[:2]
+
+    def prediction(arm: int, axis: Axis) -> Floats:
+        rows = cohort.arms[arm]
+        mean = weighted_mean(cohort.y[rows], weights[rows])
+        deviation = sums_by_arm(axis, weights * (cohort.y - mean))[arm]
+        return mean + deviation / (sums_by_arm(axis, weights)[arm] + _FALLBACK_WEIGHT)
+
+    control, treated = sums_by_arm(axes.propensity_axis, weights)
+    balancing = inputs.balancing(treated / (control + treated))
+    predictions = (
+        prediction(0, axes.outcome_axes[0]),
+        prediction(1, axes.outcome_axes[-1]),
+    )
+    return ArmMeans(*augmented(inputs, balancing, predictions))

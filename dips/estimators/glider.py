@@ -1,0 +1,133 @@
+"""Group LASSO and doubly robust estimation (Koch, Vock and Wolfson, 2018)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.errors import FitError
+from dips.estimators.common import Inputs, augmented
+from dips.models.families import BINOMIAL
+from dips.models.solver import Glm
+from dips.moments import mean_and_sd
+from dips.records import ArmMeans, Floats
+
+_GRID_POINTS = 100
+_SMALLEST_LAM = 5e-5
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """Both models in one layout: intercept, treatment, covariates.
+
+    The coefficients are a 2-row array, the outcome's above the propensity's, whose
+    treatment entry stays zero.
+    """
+
+    propensity: Glm
+    gram: Floats
+    moments: Floats
+    y_square: float
+    initial: Floats  # |v|, on the scale of the cohort's columns
+    group_weights: Floats
+
+    def solve(self, lam: float, start: Floats) -> Floats:
+        """Majorise the logistic loss by a quadratic, minimise, and repeat."""
+        glm, coefficients = self.propensity, start.copy()
+        bound = 0.25 * self.gram
+        bound[1, :] = bound[:, 1] = 0.0
+        hessians = np.stack([self.gram, bound])
+        for _ in range(20_000):
+            before = coefficients.copy()
+            gradient = glm.evaluate(np.delete(before[1], 1)).gradient
+            slopes = np.stack(
+                [self.gram @ before[0] - self.moments, np.insert(gradient, 1, 0.0)]
+            )
+            _descend(hessians, slopes, coefficients, lam * self.group_weights)
+            if np.abs(coefficients - before).max() < _TOLERANCE:
+                return coefficients
+        raise FitError("`glider` did not converge. Remove it from `estimators`.")
+
+    def gcv(self, outcome: Floats) -> float:
+        n, slopes = self.propensity.n, np.abs(outcome[2:])
+        df = 2 + np.count_nonzero(slopes) + (slopes / self.initial).sum()
+        mean_square = self.y_square + outcome @ (self.gram @ outcome - 2 * self.moments)
+        return float(mean_square / (1 - df / n) ** 2) if df < n else np.inf
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    cohort, weights = inputs.cohort, inputs.weights
+    # Squared loss whatever the outcome: a binary one gets a linear probability model.
+    center, scale = mean_and_sd(cohort.y, weights)
+    problem = _problem(inputs, (cohort.y - center) / scale)
+    null = np.zeros((2, cohort.p + 2))
+    null[0, :2] = np.linalg.solve(problem.gram[:2, :2], problem.moments[:2])
+    null[1, 0] = problem.propensity.intercept_only()[0]
+    if point is None:
+        tuning, coefficients = _tune(problem, null)
+    else:
+        tuning, coefficients = point.tuning, problem.solve(point.tuning["lam"], null)
+    design = problem.propensity.design
+    beta, alpha = np.delete(coefficients, 1, axis=1)
+    control = center + scale * design.combine(beta)
+    predictions = control, control + scale * coefficients[0, 1]
+    balancing = inputs.balancing(BINOMIAL.mean(design.combine(alpha)))
+    return ArmMeans(*augmented(inputs, balancing, predictions), tuning)
+
+
+def _problem(inputs: Inputs, y: Floats) -> _Problem:
+    cohort, design = inputs.cohort, inputs.models.outcome.design
+    shares = inputs.weights / inputs.weights.sum()
+    gram, moments = design.gram(shares), design.project(shares * y)
+    variances = (np.diag(gram) - gram[0] ** 2)[2:] * cohort.n / (cohort.n - 1)
+    ridge = 1e-4 / cohort.n if cohort.p >= cohort.n - 1 else 1e-11
+    steadied = gram + np.diag(np.concatenate(([0, 0], ridge * variances)))
+    initial = np.maximum(np.abs(np.linalg.solve(steadied, moments)[2:]), 1e-100)
+    propensity = replace(inputs.models.propensity, shares=shares)
+    # Restandardising a column scales its coefficients and |v| alike, so it cancels.
+    group_weights = np.sqrt(2) / initial * propensity.penalised[1:]
+    return _Problem(
+        propensity,
+        gram,
+        moments,
+        float(shares @ y**2),
+        initial,
+        np.concatenate(([0, 0], group_weights)),
+    )
+
+
+def _tune(problem: _Problem, null: Floats) -> tuple[dict[str, float], Floats]:
+    outcome_pull = (problem.gram @ null[0] - problem.moments)[2:]
+    propensity_pull = problem.propensity.evaluate(np.delete(null[1], 1)).gradient[1:]
+    entry = np.hypot(outcome_pull, propensity_pull) * problem.initial / np.sqrt(2)
+    largest = float(entry.max(initial=_SMALLEST_LAM))
+    best, coefficients = (np.inf, largest, null), null
+    for lam in np.linspace(largest, _SMALLEST_LAM, _GRID_POINTS):
+        coefficients = problem.solve(lam, coefficients)
+        gcv = problem.gcv(coefficients[0])
+        if gcv < best[0]:
+            best = gcv, float(lam), coefficients
+    return {"lam": best[1], "lam_max": largest}, best[2]
+
+
+@compiled
+def _descend(hessians: Floats, slopes: Floats, point: Floats, lasso: Floats) -> None:
+    """Cyclic group updates on two quadratics that share one penalty."""
+    for _ in range(200):
+        largest = 0.0
+        for j in range(point.shape[1]):
+            curvature = hessians[0, j, j]  # bounds the logistic one too
+            outcome = point[0, j] - slopes[0, j] / curvature
+            propensity = point[1, j] - slopes[1, j] / curvature
+            size = curvature * np.hypot(outcome, propensity)
+            kept = 1 - lasso[j] / size if size > lasso[j] else 0.0
+            for model, target in enumerate((outcome * kept, propensity * kept)):
+                change = target - point[model, j]
+                if change != 0.0:
+                    point[model, j] = target
+                    largest = max(largest, abs(change))
+                    for k in range(point.shape[1]):
+                        slopes[model, k] += change * hessians[model, j, k]
+        if largest < _TOLERANCE / 100:
+            break

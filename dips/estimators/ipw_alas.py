@@ -1,0 +1,8 @@
+"""IPW with the adaptive LASSO's propensity."""
+
+from dips.estimators.common import Inputs, ipw
+from dips.records import ArmMeans
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    return ArmMeans(*ipw(inputs, inputs.model_balancing))

@@ -1,0 +1,122 @@
+"""Model-averaged double robustness (Cefalu et al., 2017), with two-stage weights."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from random import Random
+
+import numpy as np
+
+from dips.estimators.common import Inputs
+from dips.estimators.model_search import (
+    Criterion,
+    Subset,
+    all_subsets,
+    posterior,
+    proposed_subsets,
+)
+from dips.models.families import BINOMIAL
+from dips.models.solver import block, minimise
+from dips.moments import weighted_mean
+from dips.records import ArmMeans, Floats, Integers
+
+STEPS = 500
+CUT = 0.95
+# Fixed, so that the config's seed moves no point estimate.
+_CHAIN_SEED = 0
+
+Search = Callable[[Sequence[int], Criterion], dict[Subset, float]]
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    random = Random(_CHAIN_SEED)
+
+    def search(candidates: Sequence[int], bic: Criterion) -> dict[Subset, float]:
+        if 2 ** len(candidates) <= STEPS // 8:  # the chain would visit them all
+            return posterior(all_subsets(candidates), bic, CUT)
+        subsets = proposed_subsets(candidates, bic, inputs.cohort.n, STEPS, random)
+        return posterior(subsets, bic, CUT)
+
+    return average_over_models(inputs, search)
+
+
+def average_over_models(inputs: Inputs, search: Search) -> ArmMeans:
+    cohort, weights = inputs.cohort, inputs.weights
+    # By name, so that the chain does not depend on the order of the columns.
+    by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
+    candidates = [term.column for term in by_name if not term.forced]
+    forced = frozenset(term.column for term in by_name if term.forced)
+    outcome, propensity = _Outcome(inputs, forced), _Propensity(inputs, forced)
+    outcome_models = search(candidates, outcome.bic)
+    means = np.zeros(2)
+    for subset, weight in outcome_models.items():
+        nested = search([c for c in candidates if c in subset], propensity.bic)
+        balancing = sum(share * propensity.balancing(q) for q, share in nested.items())
+        reweighted = weights * balancing / weights.sum()
+        for k, prediction in enumerate(outcome.predictions(subset)):
+            arm = cohort.arms[k]
+            correction = reweighted[arm] @ (cohort.y - prediction)[arm]
+            means[k] += weight * (weighted_mean(prediction, weights) + correction)
+    return ArmMeans(*means.tolist(), {"outcome_models": len(outcome_models)})
+
+
+class _Outcome:
+    """Least squares on any subset, from one Gram matrix. Linear for any outcome."""
+
+    def __init__(self, inputs: Inputs, forced: Subset) -> None:
+        self.design, self.forced = inputs.models.outcome.design, forced
+        self.cohort, shares = inputs.cohort, inputs.models.outcome.shares
+        self.center = weighted_mean(self.cohort.y, shares)
+        y = self.cohort.y - self.center
+        self.gram = self.design.gram(shares) + 1e-11 * np.eye(len(self.design))
+        self.moments, self.y_square = self.design.project(shares * y), shares @ y**2
+        self.bic = cache(self._bic)
+
+    def _fit(self, subset: Subset) -> tuple[Integers, Floats]:
+        terms = np.array([0, 1, *(column + 1 for column in subset | self.forced)])
+        return terms, np.linalg.solve(block(self.gram, terms), self.moments[terms])
+
+    def _bic(self, subset: Subset) -> float:
+        terms, coefficients = self._fit(subset)
+        left = self.y_square - coefficients @ self.moments[terms]
+        n = self.cohort.n
+        return n * math.log(max(left, 1e-14 * self.y_square)) + len(subset) * math.log(
+            n
+        )
+
+    def predictions(self, subset: Subset) -> tuple[Floats, Floats]:
+        terms, coefficients = self._fit(subset)
+        effect, coefficients[1] = float(coefficients[1]), 0.0
+        control = self.center + self.design.subset(terms).combine(coefficients)
+        return control, control + effect
+
+
+class _Propensity:
+    """Logistic fits on any subset, each started from the full model's quadratic."""
+
+    def __init__(self, inputs: Inputs, forced: Subset) -> None:
+        self.inputs, self.forced, self.glm = inputs, forced, inputs.models.propensity
+        ridge = np.full(len(self.glm.design), 1 / self.glm.n)
+        full = minimise(self.glm, ridge=ridge, tolerance=1e-3)
+        self.hessian = self.glm.hessian(full.last.mean) + np.diag(ridge)
+        self.pull = self.hessian @ full.coefficients
+        self._fit = cache(self._fit_afresh)
+
+    def _fit_afresh(self, subset: Subset) -> tuple[Integers, Floats, float]:
+        terms = np.array([0, *(subset | self.forced)])
+        curvature = block(self.hessian, terms)
+        start = np.linalg.solve(curvature, self.pull[terms])
+        # The BIC's error is n times the square of this tolerance.
+        tolerance = 1e-3 / math.sqrt(self.glm.n)
+        glm = self.glm.subset(terms)
+        solution = minimise(glm, start, curvature=curvature, tolerance=tolerance)
+        return terms, solution.coefficients, solution.last.loss
+
+    def bic(self, subset: Subset) -> float:
+        n = self.glm.n
+        return 2 * n * self._fit(subset)[2] + len(subset) * math.log(n)
+
+    def balancing(self, subset: Subset) -> Floats:
+        terms, coefficients, _ = self._fit(subset)
+        eta = self.glm.design.subset(terms).combine(coefficients)
+        return self.inputs.balancing(BINOMIAL.mean(eta))

@@ -1,0 +1,73 @@
+"""Outcome-adaptive LASSO (Shortreed and Ertefaie, 2017)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dips.errors import FitError
+from dips.estimators.common import Inputs, ipw
+from dips.models.adaptive_lasso import refit
+from dips.models.families import BINOMIAL
+from dips.models.solver import minimise
+from dips.moments import mean_and_sd
+from dips.records import ArmMeans, Floats
+
+EXPONENTS = (-10, -5, -2, -1, -0.75, -0.5, -0.25, 0.25, 0.49)
+_CONVERGENCE_RATE = 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    exponent: float
+    imbalance: float  # the weighted absolute mean difference, wAMD
+    means: tuple[float, float]
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    best = min(candidates(inputs), key=lambda candidate: candidate.imbalance)
+    return ArmMeans(*best.means, {"exponent": best.exponent})
+
+
+def candidates(inputs: Inputs) -> Iterator[Candidate]:
+    cohort, glm = inputs.cohort, inputs.models.propensity
+    if cohort.n <= cohort.p + 2:
+        raise FitError(
+            "`oal` needs more rows than encoded covariates plus 2. "
+            "Remove it from `estimators`."
+        )
+    slopes = np.abs(_outcome_slopes(inputs))
+    sds = np.array([mean_and_sd(column, inputs.weights)[1] for column in cohort.x[1:]])
+    log_sizes = np.log(np.maximum(slopes * sds, 1e-300))
+    # The authors' solver penalises columns of unit length; ours minimises a mean.
+    log_scales = np.log(sds * math.sqrt(cohort.n - 1) / cohort.n)
+    solution = minimise(glm, lasso=np.where(glm.penalised, 1e-4, 0.0))
+    for exponent in EXPONENTS:
+        gamma = 2 * (_CONVERGENCE_RATE + 1 - exponent)
+        log_lasso = log_scales + exponent * math.log(cohort.n) - gamma * log_sizes
+        lasso = np.concatenate(([0.0], np.exp(np.minimum(log_lasso, 200.0))))
+        solution = minimise(
+            glm,
+            solution.coefficients,
+            lasso=lasso * glm.penalised,
+            curvature=solution.curvature,
+        )
+        propensity = BINOMIAL.mean(glm.design.combine(solution.coefficients))
+        balancing = inputs.balancing(propensity)
+        contrast = inputs.weights * balancing
+        for arm, sign in zip(cohort.arms, (-1, 1), strict=True):
+            contrast[arm] *= sign / contrast[arm].sum()
+        imbalance = float(slopes @ np.abs(glm.design.project(contrast)[1:]))
+        yield Candidate(exponent, imbalance, ipw(inputs, balancing))
+
+
+def _outcome_slopes(inputs: Inputs) -> Floats:
+    """In the outcome's own units, as the method has them."""
+    glm = inputs.models.outcome
+    start = glm.intercept_only()
+    everything = np.ones(len(start), bool)
+    coefficients, _ = refit(
+        glm, everything, start, glm.hessian(glm.evaluate(start).mean)
+    )
+    return coefficients[2:] * inputs.models.outcome_scale

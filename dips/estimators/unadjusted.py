@@ -1,0 +1,10 @@
+"""Each arm's observed mean."""
+
+import numpy as np
+
+from dips.estimators.common import Inputs, ipw
+from dips.records import ArmMeans
+
+
+def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+    return ArmMeans(*ipw(inputs, np.ones(inputs.cohort.n)))

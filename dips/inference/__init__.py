@@ -1,0 +1,1 @@
+"""Perturbation weights, and the intervals made from the replicates."""

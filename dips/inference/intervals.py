@@ -1,0 +1,66 @@
+"""From an estimate and its replicates to an SE, an interval and a p-value."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dips.records import Floats
+
+MAD_TO_SD = 1.4826
+RATIOS = ("ratio", "odds_ratio")
+MEANS = ("mean_treated", "mean_control")
+MEASURES = {
+    "gaussian": ("difference", *MEANS),
+    "poisson": ("difference", *MEANS, "ratio"),
+    "binomial": ("difference", *MEANS, *RATIOS),
+}
+
+
+@dataclass(frozen=True)
+class Interval:
+    estimate: float
+    se: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    p_value: float = math.nan
+    replicates: int = 0
+
+
+def on_working_scale(measure: str, means: Floats) -> Floats:
+    """The measure from rows of (control, treated): a log for ratios, NaN if undefined."""
+    control, treated = means.T
+    if measure not in RATIOS:
+        by_name = {"mean_treated": treated, "mean_control": control}
+        return by_name.get(measure, treated - control)
+    with np.errstate(all="ignore"):
+        logs = np.log(means) - (np.log1p(-means) if measure == "odds_ratio" else 0.0)
+        contrast = logs[:, 1] - logs[:, 0]
+    return np.where(np.isfinite(contrast), contrast, np.nan)
+
+
+def interval(
+    measure: str, estimate: float, draws: Floats, *, se: str, level: float
+) -> Interval:
+    """`estimate` and `draws` are on the working scale, and so is the SE returned."""
+    natural = math.exp if measure in RATIOS else float
+    usable = draws[np.isfinite(draws)]
+    if not math.isfinite(estimate) or too_few(len(usable), len(draws)):
+        return Interval(natural(estimate), replicates=len(usable))
+    if se == "mad":
+        spread = MAD_TO_SD * float(np.median(np.abs(usable - np.median(usable))))
+    else:
+        spread = float(usable.std(ddof=1))
+    tail = (1 - level) / 2
+    low, high = np.quantile(usable, [tail, 1 - tail])
+    p_value = math.nan
+    if measure not in MEANS and spread > 0:
+        p_value = math.erfc(abs(estimate) / spread / math.sqrt(2))
+    return Interval(
+        natural(estimate), spread, natural(low), natural(high), p_value, len(usable)
+    )
+
+
+def too_few(usable: int, requested: int) -> bool:
+    """Replicates fail in the tails, so what is left of many failures is too narrow."""
+    return usable < max(2, 0.8 * requested)

@@ -1,0 +1,32 @@
+"""The random weights of a replicate, and the joining of shards."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dips.records import Cohort, Floats, Replicates
+
+
+def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Floats:
+    """The sampling weights times G.
+
+    A row's G depends on the seed, the replicate and its place in the extract (or its
+    cluster) alone. Outcomes and subgroups therefore share it, and their replicates
+    can be subtracted from each other.
+    """
+    random = np.random.default_rng([seed, number])
+    return (
+        cohort.weights * random.standard_exponential(cohort.unit.max() + 1)[cohort.unit]
+    )
+
+
+def joined(shards: Sequence[Replicates], count: int) -> Replicates:
+    """The first `count` replicates of consecutive shards."""
+    if not shards:
+        return Replicates(np.empty(0, np.int64), {}, {})
+    names = shards[0].means
+    return Replicates(
+        np.concatenate([shard.numbers for shard in shards])[:count],
+        {n: np.concatenate([s.means[n] for s in shards])[:count] for n in names},
+        {n: [why for s in shards for why in s.failures[n]][:count] for n in names},
+    )

@@ -1,0 +1,1 @@
+"""The working models: penalised GLMs, and boosted trees."""

@@ -1,0 +1,56 @@
+"""Folds for cross-validation and cross-fitting."""
+
+import warnings
+
+import numpy as np
+
+from dips.records import Cohort, Floats, Integers
+
+
+def canonical_order(cohort: Cohort) -> Integers:
+    """An order of the rows that ignores the file's order, the units and the arms' names.
+
+    Rows are ranked by their distance from the centre of the standardised data. Rows
+    that tie are, but for coincidence, interchangeable.
+    """
+    distance = np.zeros(cohort.n)
+    by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
+    for rank, term in enumerate(by_name):
+        distance += np.sqrt(rank + 2.0) * (cohort.x[term.column] + 0.1) ** 2
+    outcome = (cohort.y - cohort.y.mean()) / cohort.y.std()
+    keys = (cohort.weights, _rarer(cohort.treated), outcome, distance)
+    return np.lexsort([np.round(key, 8) for key in keys])
+
+
+def assign_folds(cohort: Cohort, count: int, seed: int) -> Integers:
+    """Folds that share out each arm and its events, and keep clusters whole."""
+    strata = _rarer(cohort.treated)
+    if cohort.family == "binomial":
+        strata += 2 * _rarer(cohort.y)
+    elif cohort.family == "poisson":
+        strata += 2 * (cohort.y > 0)
+    if cohort.clustered:
+        return _cluster_folds(strata, cohort.unit, count, seed)
+    order = np.random.default_rng(seed).permutation(canonical_order(cohort))
+    order = order[np.argsort(strata[order], kind="stable")]
+    folds = np.empty(cohort.n, np.int64)
+    folds[order] = np.arange(cohort.n) % count
+    return folds
+
+
+def _rarer(flags: Floats) -> Integers:
+    return (flags == (flags.mean() <= 0.5)).astype(np.int64)
+
+
+def _cluster_folds(strata: Integers, unit: Integers, count: int, seed: int) -> Integers:
+    from sklearn.model_selection import StratifiedGroupKFold  # takes a second
+
+    # Ties are broken by label, so relabelling at random is what seeds the split.
+    labels = np.random.default_rng(seed).permutation(unit.max() + 1)[unit]
+    splitter = StratifiedGroupKFold(min(count, len(np.unique(unit))))
+    folds = np.empty(len(unit), np.int64)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        for fold, (_, rows) in enumerate(splitter.split(strata, strata, labels)):
+            folds[rows] = fold
+    return folds

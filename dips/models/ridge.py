@@ -1,0 +1,54 @@
+"""Ridge regression, tuned by AIC: the first estimates that weight the LASSO."""
+
+import numpy as np
+
+from dips.models.solver import Glm, minimise
+from dips.records import Floats, RidgeFit
+
+# Relative to the response's variance, which is the scale of the Hessian.
+_RELATIVE_PENALTIES = np.logspace(2, -7, 37)
+_HOPELESS_AIC_EXCESS = 100.0
+
+
+def tune_ridge(glm: Glm) -> RidgeFit:
+    coefficients = glm.intercept_only()
+    mean = glm.evaluate(coefficients).mean
+    hessian = glm.hessian(mean)
+    scale = float(glm.family.variance(mean[:1])[0])
+    curve: list[tuple[float, float]] = []
+    least = np.inf
+    for penalty in scale * _RELATIVE_PENALTIES:
+        ridge = penalty * glm.penalised
+        solution = minimise(glm, coefficients, ridge=ridge, curvature=hessian)
+        coefficients = solution.coefficients
+        if glm.family.name != "gaussian":
+            hessian = glm.hessian(solution.last.mean)
+        df = _degrees_of_freedom(hessian, ridge)
+        # With p near n, AIC falls without bound as the fit starts to interpolate.
+        if curve and df > glm.n / 2:
+            break
+        aic = glm.misfit(glm.deviance(coefficients)) + 2 * df
+        curve.append((penalty, aic))
+        if aic < least:
+            least, best = aic, (coefficients, float(penalty), hessian)
+        if aic > least + _HOPELESS_AIC_EXCESS or df > len(coefficients) - 0.005:
+            break
+    return RidgeFit(*best, np.array(curve))
+
+
+def refit_ridge(glm: Glm, tuned: RidgeFit) -> RidgeFit:
+    """The fit at an already tuned penalty, under this model's weights."""
+    solution = minimise(
+        glm,
+        tuned.coefficients,
+        ridge=tuned.penalty * glm.penalised,
+        curvature=None if glm.family.name == "gaussian" else tuned.curvature,
+    )
+    no_curve = np.empty((0, 2))
+    return RidgeFit(solution.coefficients, tuned.penalty, solution.curvature, no_curve)
+
+
+def _degrees_of_freedom(hessian: Floats, ridge: Floats) -> float:
+    """The trace of the hat matrix."""
+    regularised = hessian + np.diag(ridge + 1e-11 * (1 + np.diag(hessian)))
+    return float(np.trace(np.linalg.solve(regularised, hessian)))

@@ -1,0 +1,84 @@
+"""The two working models of a cohort, and the scores they give."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dips.models.design import Design
+from dips.models.families import BINOMIAL, FAMILIES
+from dips.models.solver import Glm
+from dips.moments import mean_and_sd
+from dips.records import Cohort, Floats, Integers, Scores
+
+
+@dataclass(frozen=True)
+class WorkingModels:
+    """The outcome model's terms are the intercept, the treatment, then the slopes:
+    one set, or the controls' followed by the treated's."""
+
+    propensity: Glm
+    outcome: Glm
+    outcome_center: float
+    outcome_scale: float
+
+    def reweighted(self, weights: Floats) -> "WorkingModels":
+        shares = weights / len(weights)
+        return replace(
+            self,
+            propensity=replace(self.propensity, shares=shares),
+            outcome=replace(self.outcome, shares=shares),
+        )
+
+    def scores(self, alpha: Floats, beta: Floats) -> Scores:
+        covariates = self.propensity.design
+
+        def index(slopes: Floats) -> Floats:
+            return covariates.combine(np.concatenate(([0.0], slopes)))
+
+        def predict(eta: Floats) -> Floats:
+            mean = self.outcome.family.mean(eta)
+            return self.outcome_center + self.outcome_scale * mean
+
+        p = len(alpha) - 1
+        propensity_score = index(alpha[1:])
+        control = index(beta[2 : 2 + p])
+        treated = control if len(beta) == 2 + p else index(beta[2 + p :])
+        return Scores(
+            propensity_score,
+            (control * self.outcome_scale, treated * self.outcome_scale),
+            BINOMIAL.mean(propensity_score + alpha[0]),
+            (predict(control + beta[0]), predict(treated + (beta[0] + beta[1]))),
+        )
+
+
+def working_models(
+    cohort: Cohort, *, by_arm: bool = False, penalise_treatment: bool = False
+) -> WorkingModels:
+    n, controls = cohort.n, cohort.controls
+
+    def slopes(first: int, last: int) -> Integers:
+        spans = [(column, first, last) for column in range(1, cohort.p + 1)]
+        return np.array(spans, np.int64).reshape(-1, 3)
+
+    intercept, treatment = (0, 0, n), (0, controls, n)
+    selectable = [not term.forced for term in cohort.modelled_terms]
+    blocks = [slopes(0, controls), slopes(controls, n)] if by_arm else [slopes(0, n)]
+    center, scale = 0.0, 1.0
+    if cohort.family == "gaussian":
+        center, scale = mean_and_sd(cohort.y, cohort.weights)
+    shares = cohort.weights / n
+    propensity = Glm(
+        Design(cohort.x, controls, np.vstack([intercept, slopes(0, n)])),
+        cohort.treated,
+        shares,
+        BINOMIAL,
+        np.array([False, *selectable]),
+    )
+    outcome = Glm(
+        Design(cohort.x, controls, np.vstack([intercept, treatment, *blocks])),
+        (cohort.y - center) / scale,
+        shares,
+        FAMILIES[cohort.family],
+        np.array([False, penalise_treatment, *selectable * len(blocks)]),
+    )
+    return WorkingModels(propensity, outcome, center, scale)

@@ -1,0 +1,1 @@
+"""From two scores to the Double-index Propensity Score."""

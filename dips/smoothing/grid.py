@@ -1,0 +1,178 @@
+"""Two-dimensional kernel sums in linear time.
+
+The kernel is replaced by its spline interpolant on a regular grid. A sum over all
+pairs then factors into three steps: spread each weight onto the nearby nodes, convolve
+the grid one axis at a time, and read the result back at each point.
+"""
+
+from functools import cache
+from math import comb, factorial
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.records import Floats, Integers
+from dips.smoothing.kernels import kernel
+
+_STENCIL = 8  # nodes an axis: splines of degree 7
+_NODES_PER_BANDWIDTH = 5
+_REACH = 10 * _NODES_PER_BANDWIDTH  # beyond ten bandwidths the kernel is below 1e-18
+_CHANNELS = 4  # two arms by two kernels
+_BATCH = 256
+
+
+def _spline_pieces() -> Floats:
+    """Entry (node, k): the coefficient of t^k in that node's B-spline weight."""
+    degree = _STENCIL - 1
+    pieces = np.zeros((_STENCIL, _STENCIL))
+    for node, power in np.ndindex(pieces.shape):
+        shift = degree - node
+        pieces[node, power] = comb(degree, power) * sum(
+            (-1) ** knot * comb(_STENCIL, knot) * (shift - knot) ** (degree - power)
+            for knot in range(shift + 1)
+        )
+    return pieces / factorial(degree)
+
+
+_PIECES = _spline_pieces()
+
+
+@cache
+def _taps(order: int) -> Floats:
+    """The kernel between nodes, with the blur of both spline passes divided out."""
+    size = 8 * _REACH
+    samples = kernel(np.fft.fftfreq(size, 1 / size) / _NODES_PER_BANDWIDTH, order)
+    blur = np.abs(np.fft.rfft(_PIECES[:, 0], size)) ** 2
+    return np.fft.irfft(np.fft.rfft(samples) / blur, size)[:_REACH]
+
+
+def kernel_sums(
+    u: Floats, v: Floats, weights: Floats, controls: int, order: int
+) -> Floats:
+    """At every point, sum_j K(u_i - u_j) K(v_i - v_j) w_j over each arm.
+
+    Coordinates are in bandwidths, and the first `controls` points are the controls.
+    The result's rows are the control and the treated sums under the kernel of this
+    order, then the same two under the plain Gaussian kernel.
+    """
+    u_first, u_offset, u_nodes = _place(u)
+    v_first, v_offset, v_nodes = _place(v)
+    stencils = (u_first, u_offset, v_first, v_offset)
+    mass = _spread(*stencils, weights, controls, len(u_nodes), len(v_nodes))
+    field = np.empty((len(u_nodes), len(v_nodes), _CHANNELS))
+    for channel, taps in (0, _taps(order)), (2, _taps(2)):
+        convolved = _between(u_nodes, taps) @ mass @ _between(v_nodes, taps)
+        field[:, :, channel], field[:, :, channel + 1] = convolved
+    return _gather(*stencils, field.reshape(len(u_nodes), -1))
+
+
+@compiled
+def _place(values: Floats) -> tuple[Integers, Floats, Integers]:
+    """Each point's first node and its offset in the cell, and the nodes' positions.
+
+    Only nodes near a point are kept. A score made of one rare flag has a tiny
+    bandwidth, and a full grid over its range would not fit in memory.
+    """
+    n = len(values)
+    lowest = highest = values[0]
+    for i in range(n):
+        lowest, highest = min(lowest, values[i]), max(highest, values[i])
+    first, offset = np.empty(n, np.int64), np.empty(n)
+    for i in range(n):
+        position = (values[i] - lowest) * _NODES_PER_BANDWIDTH
+        first[i] = int(position)
+        offset[i] = position - first[i]
+    cells = int((highest - lowest) * _NODES_PER_BANDWIDTH) + _STENCIL + 1
+    rank, nodes = np.zeros(cells, np.int64), np.empty(cells, np.int64)
+    for i in range(n):
+        rank[first[i]] = 1
+    kept = covered_to = 0
+    for cell in range(cells):
+        if rank[cell]:
+            covered_to = cell + _STENCIL
+        if cell < covered_to:
+            rank[cell], nodes[kept] = kept, cell
+            kept += 1
+    for i in range(n):
+        first[i] = rank[first[i]]
+    return first, offset, nodes[:kept]
+
+
+@compiled
+def _between(nodes: Integers, taps: Floats) -> Floats:
+    matrix = np.zeros((len(nodes), len(nodes)))
+    for a in range(len(nodes)):
+        for b in range(len(nodes)):
+            distance = abs(nodes[a] - nodes[b])
+            if distance < _REACH:
+                matrix[a, b] = taps[distance]
+    return matrix
+
+
+@compiled
+def _spline_weights(offsets: Floats, out: Floats) -> None:
+    for node in range(_STENCIL):
+        for i in range(len(offsets)):
+            value = 0.0
+            for power in range(_STENCIL - 1, -1, -1):
+                value = value * offsets[i] + _PIECES[node, power]
+            out[node, i] = value
+
+
+@compiled
+def _spread(
+    u_first: Integers,
+    u_offset: Floats,
+    v_first: Integers,
+    v_offset: Floats,
+    weights: Floats,
+    controls: int,
+    u_count: int,
+    v_count: int,
+) -> Floats:
+    mass = np.zeros((2, u_count, v_count))
+    along_u, along_v = np.empty((_STENCIL, _BATCH)), np.empty((_STENCIL, _BATCH))
+    for start in range(0, len(weights), _BATCH):
+        _spline_weights(u_offset[start : start + _BATCH], along_u)
+        _spline_weights(v_offset[start : start + _BATCH], along_v)
+        for k in range(min(_BATCH, len(weights) - start)):
+            i = start + k
+            # Unsigned indices spare numba its check for negative ones.
+            arm, column = np.uint64(i >= controls), np.uint64(v_first[i])
+            for a in range(_STENCIL):
+                row, share = np.uint64(u_first[i] + a), weights[i] * along_u[a, k]
+                for b in range(_STENCIL):
+                    mass[arm, row, column + np.uint64(b)] += share * along_v[b, k]
+    return mass
+
+
+@compiled
+def _gather(
+    u_first: Integers,
+    u_offset: Floats,
+    v_first: Integers,
+    v_offset: Floats,
+    field: Floats,
+) -> Floats:
+    n = len(u_first)
+    sums = np.empty((_CHANNELS, n))
+    along_u, along_v = np.empty((_STENCIL, _BATCH)), np.empty((_STENCIL, _BATCH))
+    strip = np.empty(_STENCIL * _CHANNELS)
+    for start in range(0, n, _BATCH):
+        _spline_weights(u_offset[start : start + _BATCH], along_u)
+        _spline_weights(v_offset[start : start + _BATCH], along_v)
+        for k in range(min(_BATCH, n - start)):
+            i = start + k
+            row, column = np.uint64(u_first[i]), np.uint64(v_first[i] * _CHANNELS)
+            for cell in range(_STENCIL * _CHANNELS):
+                total = 0.0
+                for a in range(_STENCIL):
+                    node = field[row + np.uint64(a), column + np.uint64(cell)]
+                    total += along_u[a, k] * node
+                strip[cell] = total
+            for channel in range(_CHANNELS):
+                total = 0.0
+                for b in range(_STENCIL):
+                    total += along_v[b, k] * strip[b * _CHANNELS + channel]
+                sums[channel, i] = total
+    return sums

@@ -1,0 +1,19 @@
+"""Gaussian-based kernels, scaled to 1 at zero since only their ratios are used."""
+
+import numpy as np
+
+from dips.records import Floats
+
+# The polynomial in u^2 that multiplies exp(-u^2 / 2), lowest power first.
+POLYNOMIALS = {2: (1.0, 0.0, 0.0), 4: (1.0, -1 / 3, 0.0), 6: (1.0, -10 / 15, 1 / 15)}
+
+
+def kernel(u: Floats, order: int) -> Floats:
+    constant, quadratic, quartic = POLYNOMIALS[order]
+    square = u * u
+    return (constant + square * (quadratic + square * quartic)) * np.exp(-square / 2)
+
+
+def plugin_rate(n: int, order: int) -> float:
+    """The plug-in bandwidth in units of an axis's SD."""
+    return float(n ** (-1 / (order + 2)))
