@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from random import Random
 
@@ -95,10 +96,13 @@ class _Propensity:
     """Logistic fits on any subset, each started from the full model's quadratic."""
 
     def __init__(self, inputs: Inputs, forced: Subset) -> None:
-        self.inputs, self.forced, self.glm = inputs, forced, inputs.models.propensity
+        self.inputs, self.forced = inputs, forced
+        # The BIC's error is n times the square of this tolerance.
+        tolerance = 1e-3 / math.sqrt(inputs.cohort.n)
+        self.glm = replace(inputs.models.propensity, tolerance=tolerance)
         ridge = np.full(len(self.glm.design), 1 / self.glm.n)
-        full = minimise(self.glm, ridge=ridge, tolerance=1e-3)
-        self.hessian = self.glm.hessian(full.last.mean) + np.diag(ridge)
+        full = minimise(self.glm, ridge=ridge)
+        self.hessian = self.glm.hessian(full.last.eta) + np.diag(ridge)
         self.pull = self.hessian @ full.coefficients
         self._fit = cache(self._fit_afresh)
 
@@ -106,10 +110,7 @@ class _Propensity:
         terms = np.array([0, *(subset | self.forced)])
         curvature = block(self.hessian, terms)
         start = np.linalg.solve(curvature, self.pull[terms])
-        # The BIC's error is n times the square of this tolerance.
-        tolerance = 1e-3 / math.sqrt(self.glm.n)
-        glm = self.glm.subset(terms)
-        solution = minimise(glm, start, curvature=curvature, tolerance=tolerance)
+        solution = minimise(self.glm.subset(terms), start, curvature=curvature)
         return terms, solution.coefficients, solution.last.loss
 
     def bic(self, subset: Subset) -> float:

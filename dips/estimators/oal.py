@@ -68,6 +68,6 @@ def _outcome_slopes(inputs: Inputs) -> Floats:
     start = glm.intercept_only()
     everything = np.ones(len(start), bool)
     coefficients, _ = refit(
-        glm, everything, start, glm.hessian(glm.evaluate(start).mean)
+        glm, everything, start, glm.hessian(glm.design.combine(start))
     )
     return coefficients[2:] * inputs.models.outcome_scale

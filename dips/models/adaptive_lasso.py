@@ -36,7 +36,7 @@ def solve_lasso(glm: Glm, lasso: Floats, start: Floats, curvature: Floats) -> Fl
         )
         coefficients[terms] = solution.coefficients
         rest = np.flatnonzero(~working)
-        residual = glm.shares * (solution.last.mean - glm.y)
+        residual = solution.last.residual
         entering = np.abs(glm.design.subset(rest).project(residual)) > lasso[rest]
         if not entering.any():
             return coefficients
@@ -75,7 +75,8 @@ def fit_adaptive_lasso(
         start = _guess_from_ridge(glm, ridge, lasso)
     penalised = solve_lasso(glm, lasso, start, ridge.curvature)
     selected = (penalised != 0) | ~glm.penalised
-    coefficients, separated = refit(glm, selected, penalised, ridge.curvature)
+    unshrunk = _guess_from_ridge(glm, ridge, np.where(selected, 0.0, 1e100))
+    coefficients, separated = refit(glm, selected, unshrunk, ridge.curvature)
     no_curve = np.empty((0, 3))
     return LassoFit(
         coefficients, penalised, selected, log_lam, gamma, separated, no_curve

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dips.compiled import compiled
+from dips.models.passes import combine, project, scaled
 from dips.records import Flags, Floats, Integers
 
-_ROWS_IN_CACHE = 2048
 _CELLS_IN_CACHE = 65_536
 
 
@@ -30,11 +29,11 @@ class Design:
 
     def combine(self, coefficients: Floats) -> Floats:
         """X b."""
-        return _combine(self.x, self.spans, coefficients)
+        return combine(self.x, self.spans, coefficients)
 
     def project(self, values: Floats) -> Floats:
         """X' v."""
-        return _project(self.x, self.spans, values)
+        return project(self.x, self.spans, values)
 
     def gram(self, weights: Floats) -> Floats:
         """X' diag(w) X."""
@@ -47,53 +46,10 @@ class Design:
             part = np.zeros((len(terms), len(terms)))
             step = max(1024, _CELLS_IN_CACHE // max(len(terms), 1))
             for start in range(first, last, step):
-                block = _scaled(self.x, columns, roots, start, min(start + step, last))
+                block = scaled(self.x, columns, roots, start, min(start + step, last))
                 part += block @ block.T
             if len(terms) == len(self):
                 gram += part
             else:
                 gram[terms[:, None], terms] += part
         return gram
-
-
-@compiled
-def _combine(x: Floats, spans: Integers, coefficients: Floats) -> Floats:
-    total = np.zeros(x.shape[1])
-    for block in range(0, x.shape[1], _ROWS_IN_CACHE):
-        for term in range(len(spans)):
-            coefficient = coefficients[term]
-            if coefficient != 0.0:
-                first = max(block, spans[term, 1])
-                last = min(block + _ROWS_IN_CACHE, spans[term, 2])
-                source, target = x[spans[term, 0], first:last], total[first:last]
-                for i in range(last - first):
-                    target[i] += coefficient * source[i]
-    return total
-
-
-@compiled
-def _project(x: Floats, spans: Integers, values: Floats) -> Floats:
-    totals = np.zeros(len(spans))
-    for block in range(0, x.shape[1], _ROWS_IN_CACHE):
-        for term in range(len(spans)):
-            first = max(block, spans[term, 1])
-            last = min(block + _ROWS_IN_CACHE, spans[term, 2])
-            source, other = x[spans[term, 0], first:last], values[first:last]
-            total = 0.0
-            for i in range(last - first):
-                total += source[i] * other[i]
-            totals[term] += total
-    return totals
-
-
-@compiled
-def _scaled(
-    x: Floats, columns: Integers, factors: Floats, first: int, last: int
-) -> Floats:
-    block = np.empty((len(columns), last - first))
-    factor = factors[first:last]
-    for term in range(len(columns)):
-        source, target = x[columns[term], first:last], block[term]
-        for i in range(last - first):
-            target[i] = source[i] * factor[i]
-    return block

@@ -4,23 +4,21 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from dips.models import passes
 from dips.records import Floats
-
-_LARGEST_EXPONENT = 600.0
 
 
 def _exp(eta: Floats) -> Floats:
-    capped = np.minimum(eta, _LARGEST_EXPONENT)
+    capped = np.minimum(eta, passes.LARGEST_EXPONENT)
     return np.exp(capped, out=capped)
 
 
 class Family(ABC):
-    """A row's loss is `cumulant(eta) - y * eta`."""
-
     name: str
+    code: int  # how `passes.evaluate`, which holds the losses, knows this family
 
     @abstractmethod
-    def mean_and_cumulant(self, eta: Floats) -> tuple[Floats, Floats]: ...
+    def mean(self, eta: Floats) -> Floats: ...
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats: ...
@@ -31,15 +29,12 @@ class Family(ABC):
     @abstractmethod
     def saturated_loss(self, y: Floats, weights: Floats) -> float: ...
 
-    def mean(self, eta: Floats) -> Floats:
-        return self.mean_and_cumulant(eta)[0]
-
 
 class Gaussian(Family):
-    name = "gaussian"
+    name, code = "gaussian", passes.GAUSSIAN
 
-    def mean_and_cumulant(self, eta: Floats) -> tuple[Floats, Floats]:
-        return eta, 0.5 * eta * eta
+    def mean(self, eta: Floats) -> Floats:
+        return eta
 
     def variance(self, mean: Floats) -> Floats:
         return np.ones_like(mean)
@@ -52,14 +47,12 @@ class Gaussian(Family):
 
 
 class Binomial(Family):
-    name = "binomial"
+    name, code = "binomial", passes.BINOMIAL
 
-    def mean_and_cumulant(self, eta: Floats) -> tuple[Floats, Floats]:
-        # NumPy's exp and log are vectorised; expit and logaddexp are not.
-        odds = _exp(eta)
-        total = odds + 1.0
-        odds /= total
-        return odds, np.maximum(np.log(total, out=total), eta, out=total)
+    def mean(self, eta: Floats) -> Floats:
+        odds = _exp(eta)  # NumPy's exp is vectorised; SciPy's expit is not
+        odds /= odds + 1.0
+        return odds
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1.0 - mean)
@@ -73,11 +66,10 @@ class Binomial(Family):
 
 
 class Poisson(Family):
-    name = "poisson"
+    name, code = "poisson", passes.POISSON
 
-    def mean_and_cumulant(self, eta: Floats) -> tuple[Floats, Floats]:
-        mean = _exp(eta)
-        return mean, mean
+    def mean(self, eta: Floats) -> Floats:
+        return _exp(eta)
 
     def variance(self, mean: Floats) -> Floats:
         return mean

@@ -12,9 +12,8 @@ _HOPELESS_AIC_EXCESS = 100.0
 
 def tune_ridge(glm: Glm) -> RidgeFit:
     coefficients = glm.intercept_only()
-    mean = glm.evaluate(coefficients).mean
-    hessian = glm.hessian(mean)
-    scale = float(glm.family.variance(mean[:1])[0])
+    hessian = glm.hessian(glm.design.combine(coefficients))
+    scale = hessian[0, 0]
     curve: list[tuple[float, float]] = []
     least = np.inf
     for penalty in scale * _RELATIVE_PENALTIES:
@@ -22,7 +21,7 @@ def tune_ridge(glm: Glm) -> RidgeFit:
         solution = minimise(glm, coefficients, ridge=ridge, curvature=hessian)
         coefficients = solution.coefficients
         if glm.family.name != "gaussian":
-            hessian = glm.hessian(solution.last.mean)
+            hessian = glm.hessian(solution.last.eta)
         df = _degrees_of_freedom(hessian, ridge)
         # With p near n, AIC falls without bound as the fit starts to interpolate.
         if curve and df > glm.n / 2:

@@ -7,12 +7,13 @@ import numpy as np
 from dips.errors import FitError
 from dips.models.design import Design
 from dips.models.families import GAUSSIAN, Family
+from dips.models.passes import evaluate
 from dips.models.quadratic import bfgs_update, penalty, proximal_step
 from dips.records import Flags, Floats, Integers
 
 # The root-mean-square change in the linear predictor at which to stop. That last
 # step is still taken, so the error left is about ten times smaller.
-TOLERANCE = 1e-7
+TOLERANCE = 1e-8
 # Keeps collinear and separated problems strictly convex; far below sampling error.
 _BASE_RIDGE = 1e-11
 _MOST_ITERATIONS = 400
@@ -24,7 +25,7 @@ class Evaluation:
     loss: float
     gradient: Floats
     eta: Floats
-    mean: Floats
+    residual: Floats  # share * (mean - y)
 
 
 @dataclass(frozen=True)
@@ -36,32 +37,30 @@ class Glm:
     shares: Floats  # observation weights over n, so that the loss is a mean
     family: Family
     penalised: Flags
+    tolerance: float = TOLERANCE
 
     @property
     def n(self) -> int:
         return len(self.y)
 
     def subset(self, terms: Integers | Flags) -> "Glm":
-        design = self.design.subset(terms)
-        return Glm(design, self.y, self.shares, self.family, self.penalised[terms])
+        design, penalised = self.design.subset(terms), self.penalised[terms]
+        return Glm(design, self.y, self.shares, self.family, penalised, self.tolerance)
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
-        eta = self.design.combine(coefficients)
-        mean, cumulant = self.family.mean_and_cumulant(eta)
-        residual = mean - self.y
-        residual *= self.shares
-        loss = float(self.shares @ (cumulant - self.y * eta))
-        return Evaluation(loss, self.design.project(residual), eta, mean)
+        x, spans, link = self.design.x, self.design.spans, self.family.code
+        return Evaluation(*evaluate(x, spans, coefficients, self.y, self.shares, link))
 
-    def hessian(self, mean: Floats) -> Floats:
-        return self.design.gram(self.shares * self.family.variance(mean))
+    def hessian(self, eta: Floats) -> Floats:
+        variance = self.family.variance(self.family.mean(eta))
+        return self.design.gram(self.shares * variance)
 
     def deviance(self, coefficients: Floats) -> float:
-        eta = self.design.combine(coefficients)
         if self.family is GAUSSIAN:  # avoids cancellation when the fit is near exact
-            return max(self.n * float(self.shares @ (self.y - eta) ** 2), 1e-200)
-        cumulant = self.family.mean_and_cumulant(eta)[1]
-        loss = float(self.shares @ (cumulant - self.y * eta))
+            residual = self.y - self.design.combine(coefficients)
+            return max(self.n * float(self.shares @ residual**2), 1e-200)
+        used = coefficients != 0
+        loss = self.subset(used).evaluate(coefficients[used]).loss
         return 2 * self.n * (loss - self.family.saturated_loss(self.y, self.shares))
 
     def misfit(self, deviance: float) -> float:
@@ -91,7 +90,6 @@ def minimise(
     ridge: Floats | None = None,
     lasso: Floats | None = None,
     curvature: Floats | None = None,
-    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Minimise loss + sum(ridge b^2) / 2 + sum(lasso |b|).
 
@@ -105,14 +103,14 @@ def minimise(
     lasso = np.zeros(size) if lasso is None else lasso
     current = glm.evaluate(coefficients)
     objective = current.loss + penalty(coefficients, ridge, lasso)
-    curvature = glm.hessian(current.mean) if curvature is None else curvature.copy()
+    curvature = glm.hessian(current.eta) if curvature is None else curvature.copy()
     patience, age, previous = min(2 + size // 12, 40), 0, np.inf
 
     for _ in range(_MOST_ITERATIONS):
         step, gain = proximal_step(
             curvature, current.gradient, coefficients, ridge, lasso
         )
-        if abs(gain) < tolerance**2:
+        if abs(gain) < glm.tolerance**2:
             return Solution(coefficients + step, curvature, current)
         if not np.isfinite(gain):
             break
@@ -128,7 +126,7 @@ def minimise(
             break
         age += 1
         if halvings > 1 or (age >= patience and gain > 0.1 * previous):
-            curvature, age, previous = glm.hessian(trial.mean), 0, np.inf
+            curvature, age, previous = glm.hessian(trial.eta), 0, np.inf
         else:
             bfgs_update(curvature, step, current.gradient, trial.gradient)
             previous = gain

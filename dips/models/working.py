@@ -6,7 +6,7 @@ import numpy as np
 
 from dips.models.design import Design
 from dips.models.families import BINOMIAL, FAMILIES
-from dips.models.solver import Glm
+from dips.models.solver import TOLERANCE, Glm
 from dips.moments import mean_and_sd
 from dips.records import Cohort, Floats, Integers, Scores
 
@@ -21,12 +21,14 @@ class WorkingModels:
     outcome_center: float
     outcome_scale: float
 
-    def reweighted(self, weights: Floats) -> "WorkingModels":
+    def reweighted(
+        self, weights: Floats, tolerance: float = TOLERANCE
+    ) -> "WorkingModels":
         shares = weights / len(weights)
         return replace(
             self,
-            propensity=replace(self.propensity, shares=shares),
-            outcome=replace(self.outcome, shares=shares),
+            propensity=replace(self.propensity, shares=shares, tolerance=tolerance),
+            outcome=replace(self.outcome, shares=shares, tolerance=tolerance),
         )
 
     def scores(self, alpha: Floats, beta: Floats) -> Scores:

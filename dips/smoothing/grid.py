@@ -13,12 +13,13 @@ import numpy as np
 from dips.compiled import compiled
 from dips.records import Floats, Integers
 from dips.smoothing.kernels import kernel
+from dips.smoothing.lanes import WIDTH, load, multiply_add, store, zeros
 
-_STENCIL = 8  # nodes an axis: splines of degree 7
-_NODES_PER_BANDWIDTH = 5
+_STENCIL = WIDTH  # nodes an axis: splines of degree 7
+_NODES_PER_BANDWIDTH = 4
 _REACH = 10 * _NODES_PER_BANDWIDTH  # beyond ten bandwidths the kernel is below 1e-18
 _CHANNELS = 4  # two arms by two kernels
-_BATCH = 256
+_BATCH = 64
 
 
 def _spline_pieces() -> Floats:
@@ -34,7 +35,7 @@ def _spline_pieces() -> Floats:
     return pieces / factorial(degree)
 
 
-_PIECES = _spline_pieces()
+_PIECES = _spline_pieces().T.ravel()
 
 
 @cache
@@ -42,7 +43,7 @@ def _taps(order: int) -> Floats:
     """The kernel between nodes, with the blur of both spline passes divided out."""
     size = 8 * _REACH
     samples = kernel(np.fft.fftfreq(size, 1 / size) / _NODES_PER_BANDWIDTH, order)
-    blur = np.abs(np.fft.rfft(_PIECES[:, 0], size)) ** 2
+    blur = np.abs(np.fft.rfft(_PIECES[:_STENCIL], size)) ** 2
     return np.fft.irfft(np.fft.rfft(samples) / blur, size)[:_REACH]
 
 
@@ -63,7 +64,7 @@ def kernel_sums(
     for channel, taps in (0, _taps(order)), (2, _taps(2)):
         convolved = _between(u_nodes, taps) @ mass @ _between(v_nodes, taps)
         field[:, :, channel], field[:, :, channel + 1] = convolved
-    return _gather(*stencils, field.reshape(len(u_nodes), -1))
+    return _gather(*stencils, field.ravel(), len(v_nodes))
 
 
 @compiled
@@ -111,12 +112,12 @@ def _between(nodes: Integers, taps: Floats) -> Floats:
 
 @compiled
 def _spline_weights(offsets: Floats, out: Floats) -> None:
-    for node in range(_STENCIL):
-        for i in range(len(offsets)):
-            value = 0.0
-            for power in range(_STENCIL - 1, -1, -1):
-                value = value * offsets[i] + _PIECES[node, power]
-            out[node, i] = value
+    """Each point's weights on its eight nodes, by Horner's rule."""
+    for i in range(len(offsets)):
+        weights = zeros()
+        for power in range(_STENCIL - 1, -1, -1):
+            weights = multiply_add(offsets[i], weights, load(_PIECES, power * _STENCIL))
+        store(out, i * _STENCIL, weights)
 
 
 @compiled
@@ -130,20 +131,20 @@ def _spread(
     u_count: int,
     v_count: int,
 ) -> Floats:
-    mass = np.zeros((2, u_count, v_count))
-    along_u, along_v = np.empty((_STENCIL, _BATCH)), np.empty((_STENCIL, _BATCH))
+    mass = np.zeros(2 * u_count * v_count)
+    along_u, along_v = np.empty(_BATCH * _STENCIL), np.empty(_BATCH * _STENCIL)
     for start in range(0, len(weights), _BATCH):
         _spline_weights(u_offset[start : start + _BATCH], along_u)
         _spline_weights(v_offset[start : start + _BATCH], along_v)
         for k in range(min(_BATCH, len(weights) - start)):
             i = start + k
-            # Unsigned indices spare numba its check for negative ones.
-            arm, column = np.uint64(i >= controls), np.uint64(v_first[i])
+            at = ((i >= controls) * u_count + u_first[i]) * v_count + v_first[i]
+            row = multiply_add(weights[i], load(along_v, k * _STENCIL), zeros())
             for a in range(_STENCIL):
-                row, share = np.uint64(u_first[i] + a), weights[i] * along_u[a, k]
-                for b in range(_STENCIL):
-                    mass[arm, row, column + np.uint64(b)] += share * along_v[b, k]
-    return mass
+                share = along_u[np.uint64(k * _STENCIL + a)]
+                store(mass, at, multiply_add(share, row, load(mass, at)))
+                at += v_count
+    return mass.reshape(2, u_count, v_count)
 
 
 @compiled
@@ -153,26 +154,34 @@ def _gather(
     v_first: Integers,
     v_offset: Floats,
     field: Floats,
+    v_count: int,
 ) -> Floats:
     n = len(u_first)
     sums = np.empty((_CHANNELS, n))
-    along_u, along_v = np.empty((_STENCIL, _BATCH)), np.empty((_STENCIL, _BATCH))
-    strip = np.empty(_STENCIL * _CHANNELS)
+    along_u, along_v = np.empty(_BATCH * _STENCIL), np.empty(_BATCH * _STENCIL)
+    strip = np.zeros(_STENCIL * _CHANNELS + WIDTH)
     for start in range(0, n, _BATCH):
         _spline_weights(u_offset[start : start + _BATCH], along_u)
         _spline_weights(v_offset[start : start + _BATCH], along_v)
         for k in range(min(_BATCH, n - start)):
             i = start + k
-            row, column = np.uint64(u_first[i]), np.uint64(v_first[i] * _CHANNELS)
-            for cell in range(_STENCIL * _CHANNELS):
-                total = 0.0
-                for a in range(_STENCIL):
-                    node = field[row + np.uint64(a), column + np.uint64(cell)]
-                    total += along_u[a, k] * node
-                strip[cell] = total
+            at = (u_first[i] * v_count + v_first[i]) * _CHANNELS
+            # One row of the stencil, with its four channels, fills four vectors.
+            first = second = third = fourth = zeros()
+            for a in range(_STENCIL):
+                share = along_u[np.uint64(k * _STENCIL + a)]
+                first = multiply_add(share, load(field, at), first)
+                second = multiply_add(share, load(field, at + WIDTH), second)
+                third = multiply_add(share, load(field, at + 2 * WIDTH), third)
+                fourth = multiply_add(share, load(field, at + 3 * WIDTH), fourth)
+                at += v_count * _CHANNELS
+            for part, lanes in enumerate((first, second, third, fourth)):
+                store(strip, part * WIDTH, lanes)
+            lanes = zeros()  # of which only the first four are wanted
+            for b in range(_STENCIL):
+                share = along_v[np.uint64(k * _STENCIL + b)]
+                lanes = multiply_add(share, load(strip, b * _CHANNELS), lanes)
+            store(strip, 0, lanes)
             for channel in range(_CHANNELS):
-                total = 0.0
-                for b in range(_STENCIL):
-                    total += along_v[b, k] * strip[b * _CHANNELS + channel]
-                sums[channel, i] = total
+                sums[channel, np.uint64(i)] = strip[channel]
     return sums

@@ -52,7 +52,8 @@ class Replicator:
         if isinstance(self.tuned.models, Scores):
             return self.tuned.models
         ridges, lassos = self.tuned.models
-        models = self.models.reweighted(weights)
+        # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
+        models = self.models.reweighted(weights, 1e-3 / np.sqrt(len(weights)))
         alpha = reselect(models.propensity, ridges.propensity, lassos.propensity)
         beta = reselect(models.outcome, ridges.outcome, lassos.outcome)
         return models.scores(alpha.coefficients, beta.coefficients)

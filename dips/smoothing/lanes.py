@@ -1,0 +1,70 @@
+"""Arithmetic on eight doubles at once, for compiled code.
+
+Numba unrolls a loop this short and then leaves it scalar, which triples the
+smoother's time. LLVM splits these vectors to suit whatever processor runs them.
+Arrays must be flat and contiguous, and indices are not checked.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    element = builder.gep(array.data, [arguments[1]])
+    return builder.bitcast(element, _VECTOR.as_pointer())
+
+
+@intrinsic
+def zeros(typing: Any) -> Any:
+    return _Lanes()(), lambda *_: ir.Constant(_VECTOR, [0.0] * WIDTH)
+
+
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _Lanes()(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], address, align=8)
+
+    return types.void(array, types.intp, lanes), generate
+
+
+@intrinsic
+def multiply_add(typing: Any, factor: Any, lanes: Any, addend: Any) -> Any:
+    """factor * lanes + addend, for a scalar factor."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        factors = ir.Constant(_VECTOR, ir.Undefined)
+        for lane in range(WIDTH):
+            factors = builder.insert_element(
+                factors, arguments[0], ir.IntType(32)(lane)
+            )
+        product = builder.fmul(factors, arguments[1], flags=["contract"])
+        return builder.fadd(product, arguments[2], flags=["contract"])
+
+    return _Lanes()(types.float64, lanes, addend), generate
