@@ -6,7 +6,29 @@ from dataclasses import replace
 import numpy as np
 
 from dips.moments import mean_and_sd
-from dips.records import Cohort, Flags, Floats, FlowStep, Term
+from dips.records import Cohort, Flags, Floats, FlowStep, Integers, Term
+
+
+_FEWEST_IN_ARM = 5
+_FEWEST_IN_SUBGROUP_ARM = 11
+_FEWEST_SUBGROUP_EVENTS = 5
+
+
+def why_unfittable(
+    treated: Floats, y: Floats, clusters: Integers | None, *, subgroup: bool
+) -> str:
+    """A clause that says why these rows cannot be analysed, or "" if they can."""
+    fewest = _FEWEST_IN_SUBGROUP_ARM if subgroup else _FEWEST_IN_ARM
+    arms = treated == 0, treated == 1
+    if min(arm.sum() for arm in arms) < fewest:
+        return f"an arm has fewer than {fewest} rows"
+    if not np.ptp(y):
+        return "the outcome never varies"
+    if subgroup and (y != np.median(y)).sum() < _FEWEST_SUBGROUP_EVENTS:
+        return "it has too few events"
+    if clusters is not None and min(len(np.unique(clusters[a])) for a in arms) < 3:
+        return "an arm has fewer than 3 clusters"
+    return ""
 
 
 def standardise(
@@ -53,7 +75,7 @@ def _twin(x: Floats, column: int, candidates: Iterable[int]) -> tuple[int, float
 def values_of(cohort: Cohort, term: Term) -> Floats:
     """A term in its original units."""
     values = term.center + term.scale * cohort.x[term.column]
-    return np.round(values) if term.kind in ("level", "missing") else values
+    return np.round(values) if term.kind in ("binary", "level", "missing") else values
 
 
 def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:

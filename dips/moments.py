@@ -16,3 +16,8 @@ def mean_and_sd(values: Floats, weights: Floats) -> tuple[float, float]:
     squares = values - mean
     squares *= squares
     return mean, math.sqrt(float(weights @ squares) / total * n / max(n - 1, 1))
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's: the number of equally weighted rows that would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -14,6 +14,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+EVERYONE = "all"  # the subgroup that is the whole cohort
+
 
 @dataclass(frozen=True)
 class Term:
@@ -174,7 +176,7 @@ class Diagnostics:
     balance: list[dict[str, Any]]
     arm_sizes: tuple[int, int]
     events: tuple[int, int] | None  # of the rarer value, for a binary outcome
-    clusters: tuple[int, int, int] | None  # with controls, with treated, in all
+    effective_clusters: float | None
     effective_sizes: tuple[float, float]
     heaviest_rows: tuple[int, int]
     heaviest_shares: tuple[float, float]
@@ -182,7 +184,15 @@ class Diagnostics:
     overlap_edges: Floats
     overlap_shares: Floats
     surfaces: Floats
+    outcome_sd: float
     spline_gains: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Stands in for every later result of a subgroup that could not be fitted."""
+
+    reason: str
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
 
-from dips.records import Floats
+from dips.moments import effective_size
+from dips.records import Cohort, Floats
 
 MAD_TO_SD = 1.4826
 RATIOS = ("ratio", "odds_ratio")
@@ -40,10 +42,19 @@ def on_working_scale(measure: str, means: Floats) -> Floats:
 
 
 def interval(
-    measure: str, estimate: float, draws: Floats, *, se: str, level: float
+    measure: str,
+    estimate: float,
+    draws: Floats,
+    *,
+    se: str,
+    level: float,
+    clusters: float | None = None,
 ) -> Interval:
-    """`estimate` and `draws` are on the working scale, and so is the SE returned."""
-    natural = math.exp if measure in RATIOS else float
+    """`estimate` and `draws` are on the working scale, and so is the SE returned.
+
+    `clusters` is the effective number of clusters, if rows are not independent.
+    """
+    natural = _exp if measure in RATIOS else float
     usable = draws[np.isfinite(draws)]
     if not math.isfinite(estimate) or too_few(len(usable), len(draws)):
         return Interval(natural(estimate), replicates=len(usable))
@@ -52,13 +63,34 @@ def interval(
     else:
         spread = float(usable.std(ddof=1))
     tail = (1 - level) / 2
-    low, high = np.quantile(usable, [tail, 1 - tail])
+    ends, df = np.quantile(usable, [tail, 1 - tail]), math.inf
+    if clusters is not None:
+        # For a mean of C units the replicates' variance is (C - 1) / (C + 1) of the
+        # unbiased one, which itself has only C - 1 degrees of freedom.
+        df = max(clusters - 1, 1.0)
+        inflation = math.sqrt((df + 2) / df)
+        spread *= inflation
+        ends = estimate + (ends - estimate) * inflation * stdtrit(df, tail) / ndtri(
+            tail
+        )
     p_value = math.nan
     if measure not in MEANS and spread > 0:
-        p_value = math.erfc(abs(estimate) / spread / math.sqrt(2))
-    return Interval(
-        natural(estimate), spread, natural(low), natural(high), p_value, len(usable)
-    )
+        p_value = 2 * float(stdtr(df, -abs(estimate) / spread))
+    low, high = map(natural, ends)
+    return Interval(natural(estimate), spread, low, high, p_value, len(usable))
+
+
+def _exp(value: float) -> float:
+    return math.inf if value > 700 else math.exp(value)
+
+
+def effective_clusters(cohort: Cohort, balancing: Floats) -> float | None:
+    """Kish's effective number of clusters, in the arm that has fewer."""
+    if not cohort.clustered:
+        return None
+    weights = cohort.weights * balancing
+    totals = (np.bincount(cohort.unit[arm], weights[arm]) for arm in cohort.arms)
+    return min(effective_size(total) for total in totals)
 
 
 def too_few(usable: int, requested: int) -> bool:

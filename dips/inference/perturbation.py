@@ -20,13 +20,12 @@ def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Floats:
     )
 
 
-def joined(shards: Sequence[Replicates], count: int) -> Replicates:
-    """The first `count` replicates of consecutive shards."""
+def joined(shards: Sequence[Replicates]) -> Replicates:
     if not shards:
         return Replicates(np.empty(0, np.int64), {}, {})
     names = shards[0].means
     return Replicates(
-        np.concatenate([shard.numbers for shard in shards])[:count],
-        {n: np.concatenate([s.means[n] for s in shards])[:count] for n in names},
-        {n: [why for s in shards for why in s.failures[n]][:count] for n in names},
+        np.concatenate([shard.numbers for shard in shards]),
+        {n: np.concatenate([s.means[n] for s in shards]) for n in names},
+        {n: [why for s in shards for why in s.failures[n]] for n in names},
     )

@@ -1,10 +1,13 @@
 """The Double-index Propensity Score: each arm's share of the nearby weight."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dips.records import Axis, Cohort, Floats, Smoothed, Transformed
+from dips.smoothing.clusters import own_cluster_sums
 from dips.smoothing.grid import kernel_sums
 from dips.smoothing.kernels import plugin_rate
 
@@ -34,15 +37,17 @@ def smooth(
     multiple: float,
 ) -> Smoothed:
     """`weights` differ from the cohort's own in a replicate."""
-    own, other, plain_own, plain_other = _sums(
-        smoother, cohort, axes, weights, multiple
-    )
+    sums = _sums(smoother, cohort, axes, weights, multiple)
     if weights is not cohort.weights and not smoother.perturb_own:
         # A row's perturbation would raise its own propensity and so cancel part of
-        # its effect on the estimate, leaving the SE too small.
+        # its effect on the estimate, leaving the SE too small. So would a cluster's.
         excess = weights - cohort.weights
-        own -= excess
-        plain_own -= excess
+        if cohort.clustered:
+            within = partial(own_cluster_sums, unit=cohort.unit)
+            sums -= _sums(smoother, cohort, axes, excess, multiple, within)
+        else:
+            sums[::2] -= excess
+    own, other, plain_own, plain_other = sums
     propensity = own / (own + other)
     negative, floored = int(np.count_nonzero(propensity <= 0)), 0
     if smoother.floor:
@@ -80,12 +85,13 @@ def _sums(
     axes: Transformed,
     weights: Floats,
     multiple: float,
+    summed: Callable[[Floats, Floats, Floats, int, int], Floats] = kernel_sums,
 ) -> Floats:
     """Sums over a row's own arm and the other, by the chosen kernel and the plain."""
     u = smoother.coordinates(axes.propensity_axis, multiple)
     outcome_axes = axes.outcome_axes[:1] if smoother.att else axes.outcome_axes
     by_arm = [
-        kernel_sums(
+        summed(
             u,
             smoother.coordinates(axis, multiple),
             weights,

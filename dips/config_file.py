@@ -1,0 +1,90 @@
+"""Reading a config file so that its text stays text.
+
+Standard YAML turns the value No into false, the code 010 into 8 and a repeated key
+into its last value. Here every scalar is a string until the typed config reads it.
+"""
+
+import codecs
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dips.errors import DipsError
+
+_NULLS = ("", "~", "null", "Null", "NULL")
+_CURLY_QUOTES = ("\u201c\u201d", "\u2018\u2019")
+
+
+class _TextLoader(yaml.BaseLoader):
+    def construct_scalar(self, node: Any) -> Any:
+        text = node.value
+        if node.style is None:
+            if text in _NULLS:
+                return None
+            if text[0] + text[-1] in _CURLY_QUOTES:  # from a word processor
+                return text[1:-1]
+        return text
+
+    def construct_sequence(self, node: Any, deep: bool = False) -> Any:
+        # In a list, NULL can only be meant as a missing code.
+        items = zip(super().construct_sequence(node, deep), node.value, strict=True)
+        return [child.value if item is None else item for item, child in items]
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        mapping = {}
+        for key_node, value_node in node.value:
+            key = str(key_node.value).strip()
+            if key in mapping:
+                raise yaml.MarkedYAMLError(
+                    problem=f"`{key}` is set twice; keep one",
+                    problem_mark=key_node.start_mark,
+                )
+            mapping[key] = self.construct_object(value_node, deep)
+        return mapping
+
+
+def read_config_file(path: str | Path) -> dict[str, Any]:
+    try:
+        text = _decoded(Path(path).read_bytes())
+    except OSError as error:
+        raise DipsError(
+            f"{path}: the config cannot be read ({error.strerror}). Check the path, or "
+            "write one with `dips init EXTRACT`."
+        ) from None
+    except UnicodeError:
+        raise DipsError(f"{path}: the config is not UTF-8. Save it as UTF-8.") from None
+    values = _parsed(text, path)
+    if not isinstance(values, dict):
+        raise DipsError(f"{path}: the config should be lines of `key: value`.")
+    return values
+
+
+def _decoded(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    with suppress(UnicodeError):
+        return data.decode("utf-8-sig")
+    # A wrong guess cannot pass unseen: the names would match no column.
+    return data.decode("cp1252")
+
+
+def _parsed(text: str, path: str | Path) -> Any:
+    with suppress(ValueError):
+        return json.loads(text)
+    text = text.replace("\u00a0", " ").rstrip("\x1a")
+    try:
+        with suppress(yaml.YAMLError):
+            return yaml.load(text, _TextLoader)
+        return yaml.load(text.replace("\t", "  "), _TextLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else path
+        raise DipsError(
+            f"{place}: {getattr(error, 'problem', None) or error}. Each line should be "
+            "`key: value`, with single quotes around a value that holds *, :, # or \\."
+        ) from None

@@ -1,0 +1,1 @@
+"""From the file as it was delivered to typed, encoded columns."""

@@ -1,0 +1,159 @@
+"""Which arm is the treated one, and what the outcome is."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dips.errors import DipsError, listing, suggestion
+from dips.extract.categories import level_key, truth
+from dips.extract.columns import Column
+from dips.extract.table import Table, name_key, number_text
+from dips.records import Floats
+
+if TYPE_CHECKING:
+    from dips.config import Config
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    family: str
+    values: Floats
+    event: str = ""
+
+
+def code_treatment(
+    column: Column, treated: str | None
+) -> tuple[Floats, tuple[str, str]]:
+    """1 for treated, 0 for control, and the (control, treated) labels."""
+    column = column.as_category()
+    if len(column.levels) != 2:
+        fix = (
+            "Keep the rows of two arms, or list the other values under "
+            f"`missing_values: {{{column.name}: [...]}}` to drop their rows."
+            if len(column.levels) > 2
+            else "The extract must hold both arms; if a blank means untreated, fill it in."
+        )
+        raise DipsError(
+            f"the treatment {column.name!r} should have two values, but has "
+            f"{len(column.levels):,} ({listing(column.levels) or 'all missing'}). {fix}"
+        )
+    at = _positive_level(column, treated, "treated")
+    return _indicator(column, at), (column.levels[1 - at], column.levels[at])
+
+
+def code_outcome(column: Column, settings: Config, table: Table) -> Outcome:
+    name = column.name
+    family, event = _own(settings.family, name), _own(settings.event, name)
+    distinct = np.unique(column.values[column.present])
+    if len(distinct) < 2:
+        state = "never varies" if len(distinct) else "is missing in every row"
+        raise DipsError(
+            f"the outcome {name!r} {state}. Check `outcome` and `missing_values`; if "
+            "a blank means no event, fill it in."
+        )
+    # One `event` for several outcomes is meant for those that have that value.
+    shared = isinstance(settings.event, str) and len(settings.outcome) > 1
+    if shared and (len(distinct) > 2 or not _matching(column.as_category(), event)):
+        event = None
+    if family == "binomial" or (family is None and (len(distinct) == 2 or event)):
+        column = column.as_category()
+        if len(distinct) > 2:
+            raise DipsError(
+                f"the outcome {name!r} should have two values, since it is binomial or "
+                f"has an `event`, but has {len(distinct):,} ({listing(column.levels)}). "
+                "Recode it, list values under `missing_values`, or remove that key."
+            )
+        at = _positive_level(column, event, "event")
+        return Outcome(name, "binomial", _indicator(column, at), column.levels[at])
+    values = _as_numbers(column, family, event)
+    if family == "poisson" and (values < 0).any():
+        raise DipsError(
+            f"the outcome {name!r} has negative counts ({table.locate(values < 0)}). "
+            "Correct them, list them under `missing_values`, or use `family: gaussian`."
+        )
+    return Outcome(name, family or "gaussian", values)
+
+
+def _own(setting: Any, name: str) -> Any:
+    if not isinstance(setting, dict):
+        return setting
+    return {name_key(key): value for key, value in setting.items()}.get(name_key(name))
+
+
+def _as_numbers(column: Column, family: str | None, event: str | None) -> Floats:
+    if column.kind == "number" and event is None:
+        return column.values
+    if column.kind != "date" and len(np.unique(column.values[column.present])) == 2:
+        column = column.as_category()
+        return _indicator(column, _positive_level(column, event, "event"))
+    if event is not None:
+        raise DipsError(f"`event` has no meaning for a {family} outcome. Remove it.")
+    codes = column.codes or column.levels
+    numeric = codes and all(re.fullmatch(r"-?[\d.]+", code) for code in codes)
+    if numeric and family:
+        positions = np.where(column.present, column.values, -1).astype(int)
+        return np.array([*map(float, codes), np.nan])[positions]
+    holds = "dates" if column.kind == "date" else listing(column.levels)
+    advice = (
+        " To analyse its codes as numbers, set `family: gaussian`." if numeric else ""
+    )
+    raise DipsError(
+        f"the outcome {column.name!r} should hold numbers or two values, but holds "
+        f"{holds}. Recode it, or list values under `missing_values`.{advice}"
+    )
+
+
+def _indicator(column: Column, level: int) -> Floats:
+    return np.where(column.present, column.values == level, np.nan)
+
+
+def _positive_level(column: Column, declared: str | None, key: str) -> int:
+    if declared is None:
+        # A file's labels and its codes must not disagree, as 0 = "Yes" would.
+        answers = {
+            [*map(truth, names)].index(True)
+            for names in (column.levels, column.codes)
+            if set(map(truth, names)) == {True, False}
+        }
+        if len(answers) == 1:
+            return answers.pop()
+        raise DipsError(
+            f"column {column.name!r} is coded {listing(column.levels)}, which does not "
+            f"say which is which. Set `{key}` to one of them."
+        )
+    matching = _matching(column, declared)
+    if len(matching) != 1:
+        raise DipsError(
+            f"`{key}` is {declared!r}, but should name one of the values of "
+            f"{column.name!r}: {listing(column.levels)}."
+            + suggestion(declared, column.levels)
+        )
+    return matching.pop()
+
+
+def _matching(column: Column, declared: str) -> set[int]:
+    """The levels that a config value names: as written, or failing that in meaning."""
+
+    def as_number(text: str) -> str | None:
+        is_number = re.fullmatch(r"[+-]?\d+(\.\d*)?", text.strip())
+        return number_text(float(text)) if is_number else None
+
+    for reading in level_key, as_number, truth:
+        wanted = reading(declared)
+        found = {
+            at
+            for names in (column.levels, column.codes)
+            for at, name in enumerate(names)
+            if wanted is not None
+            and reading(name) == wanted
+            # With codes 1 and 2, "yes" does not mean 1.
+            and (reading is not truth or None not in map(truth, names))
+        }
+        if found:
+            return found
+    return set()

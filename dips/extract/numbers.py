@@ -1,0 +1,90 @@
+"""Numbers as people write them: either decimal mark, grouped digits, a currency sign."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dips.records import Flags, Floats
+
+_SPACES = " '\u00a0\u202f\u2009\u2019"
+_CURRENCY = "[$\u20ac\u00a3\u00a5]"
+
+
+def _pattern(decimal: str) -> str:
+    group = {".": ",", ",": "."}[decimal]
+    indian = r"|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}" if decimal == "." else ""
+    whole = f"([0-9]+|[1-9][0-9]{{0,2}}([{group}{_SPACES}][0-9]{{3}})+{indian})"
+    digits = f"({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return f"(?i)^[+-]?({digits}(e[+-]?[0-9]+)?|inf|infinity)$"
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+
+
+def decimal_evidence(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some of these cells fit only it and none only the other."""
+    marked = {cell.strip() for cell in cells if "." in cell or "," in cell}
+    fits = {
+        decimal: {cell for cell in marked if re.match(pattern, cell)}
+        for decimal, pattern in _PATTERNS.items()
+    }
+    point, comma = bool(fits["."] - fits[","]), bool(fits[","] - fits["."])
+    return None if point == comma else "." if point else ","
+
+
+@dataclass(frozen=True)
+class Reading:
+    values: Floats  # NaN where missing or not a number
+    strays: Flags  # present but not a number
+    ambiguous: Flags | None = None  # rows whose value depends on the decimal mark
+
+
+def read_numbers(text: pa.Array, declared: str | None, likely: str | None) -> Reading:
+    """`likely` settles a column, such as 1.234 alone, that fits either decimal mark."""
+    if declared == "." or (declared is None and likely == "."):
+        try:
+            if not pc.any(pc.starts_with(text, "0x")).as_py():
+                values = floats(pc.cast(text, pa.float64()))
+                return Reading(values, np.zeros(len(text), bool))
+        except pa.ArrowInvalid:
+            pass
+    text = _without_units(pc.replace_substring(text, "\u2212", "-"))
+    if declared:
+        return _read(text, declared)
+    point, comma = _read(text, "."), _read(text, ",")
+    if point.strays.sum() != comma.strays.sum():
+        return min(point, comma, key=lambda reading: int(reading.strays.sum()))
+    differing = ~point.strays & ~comma.strays & (np.abs(point.values) > -1)
+    differing &= point.values != comma.values
+    if likely or not differing.any():
+        return comma if likely == "," else point
+    return Reading(point.values, point.strays, differing)
+
+
+def _without_units(text: pa.Array) -> pa.Array:
+    """A sign of currency or percent, if it is the one unit of the whole column."""
+    for sign in (*_CURRENCY[1:-1], "%"):
+        if pc.all(pc.match_substring(text, sign)).as_py():
+            return pc.utf8_trim_whitespace(pc.replace_substring(text, sign, ""))
+    return text
+
+
+def _read(text: pa.Array, decimal: str) -> Reading:
+    fits = pc.match_substring_regex(text, _PATTERNS[decimal])
+    plain = pc.if_else(fits, text, None)
+    grouping = {".": ",", ",": "."}[decimal]
+    plain = pc.replace_substring_regex(plain, f"^[+]|[{grouping}{_SPACES}]", "")
+    values = floats(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
+    return Reading(values, ~flags(fits.fill_null(True)))
+
+
+def floats(array: pa.Array) -> Floats:
+    return np.array(array.to_numpy(zero_copy_only=False), np.float64)
+
+
+def flags(array: pa.Array) -> Flags:
+    return np.array(array.to_numpy(zero_copy_only=False), bool)

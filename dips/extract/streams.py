@@ -1,0 +1,167 @@
+"""A text file's characters, whatever its compression and encoding.
+
+Nothing is unpacked to disk, where it would be one more copy of the patients' rows.
+"""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from charset_normalizer import from_bytes
+
+from dips.errors import DipsError, listing
+from dips.extract.limits import check_expansion
+from dips.extract.table import name_key
+
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
+]
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+_CHUNK = 2**20
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Rows appended by another program can leave a UTF-8 file with stray Windows bytes.
+codecs.register_error("dips_windows_1252", _as_windows_1252)
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    with ExitStack() as stack:
+        stream: Any = stack.enter_context(path.open("rb"))
+        start = stream.peek(8)
+        try:
+            if start.startswith(b"PK\x03\x04"):
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                stream = stack.enter_context(archive.open(_only_member(archive)))
+            for magic, opener in _OPENERS.items():
+                if start.startswith(magic):
+                    stream = stack.enter_context(opener(stream))
+            yield stream
+        except (*_DAMAGE, NotImplementedError) as error:
+            raise DipsError(
+                f"the compressed file is truncated or damaged ({error}). Copy it again."
+            ) from None
+
+
+def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir() and not Path(member.filename).name.startswith(".")
+    ]
+    tables = [m for m in members if m.filename.lower().endswith((".csv", ".tsv"))]
+    members = tables or members
+    if len(members) != 1:
+        raise DipsError(
+            f"the archive holds {len(members)} files "
+            f"({listing(m.filename for m in members)}). Unpack it and set `input` to "
+            "the extract."
+        )
+    if members[0].flag_bits & 1:
+        raise DipsError("the archive has a password. Unpack it first.")
+    return members[0]
+
+
+def detect_encoding(
+    path: Path, declared: str | None, hints: list[str]
+) -> tuple[str, list[str]]:
+    """The encoding and any doubt about it. Also applies the limit on expansion."""
+    packed, expanded = path.stat().st_size, 0
+    foreign = b""  # a sample of the lines that are not ASCII
+    decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
+    with open_bytes(path) as stream:
+        head = chunk = stream.read(_CHUNK)
+        while chunk:
+            expanded += len(chunk)
+            check_expansion(packed, expanded)
+            if len(foreign) < 2**16 and not chunk.isascii():
+                foreign += b"\n".join(s for s in chunk.splitlines() if not s.isascii())
+            try:
+                decoder.decode(chunk)
+            except UnicodeDecodeError:
+                is_utf8 = False
+            chunk = stream.read(_CHUNK)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, []
+    if declared:
+        return declared, []
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) + len(head[:2000]) // 10:
+        return ("utf-16-le" if odd > even else "utf-16-be"), []
+    if b"\0" in head[:2000]:
+        raise DipsError(
+            "it is not text. Formats other than CSV are recognised by their ending "
+            "(.parquet, .xlsx, .xls, .sas7bdat, .xpt, .dta, .sav) and must be unpacked."
+        )
+    if is_utf8:
+        return "utf-8", []
+    return _guess_code_page(foreign, hints)
+
+
+def _guess_code_page(foreign: bytes, hints: list[str]) -> tuple[str, list[str]]:
+    wanted = [name_key(hint) for hint in hints if not hint.isascii()]
+
+    def found(encoding: str) -> int:
+        text = name_key(foreign[: 2**17].decode(encoding, "replace"))
+        return sum(name in text for name in wanted)
+
+    encoding = max(_CODE_PAGES, key=found)
+    if found(encoding):  # the config's own words confirm it
+        return encoding, []
+    lines = foreign.split(b"\n")[1:-1]
+    valid = [line for line in lines if "\ufffd" not in line.decode("utf-8", "replace")]
+    if len(valid) > len(lines) / 4:
+        encoding = "utf-8"
+    elif any(_has_run_of_high_bytes(line) for line in foreign.split(b"\n")[:200]):
+        best = from_bytes(foreign, cp_isolation=_CODE_PAGES[:12]).best()
+        encoding = best.encoding if best else encoding
+    return encoding, [
+        f"The extract is not all UTF-8 and was read as {encoding}. Numbers are "
+        "unaffected; if labels look garbled, set `encoding`."
+    ]
+
+
+def _has_run_of_high_bytes(line: bytes) -> bool:
+    """Western text has its accents singly; other scripts fill whole words."""
+    return any(min(line[i : i + 3]) > 127 for i in range(len(line) - 2))
+
+
+@contextmanager
+def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
+    errors = "strict"
+    if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
+        encoding, errors = "utf-8-sig", "dips_windows_1252"
+    with open_bytes(path) as stream:
+        try:
+            yield io.TextIOWrapper(stream, encoding, errors, newline="")
+        except UnicodeError as error:
+            raise DipsError(
+                f"it is truncated or is not {encoding} text ({error}). Copy it again, "
+                "or set `encoding`."
+            ) from None

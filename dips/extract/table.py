@@ -1,0 +1,64 @@
+"""What every reader returns: the chosen columns, not yet interpreted."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from dips.errors import DipsError, listing
+from dips.records import Flags, Integers
+
+# Given the header, the positions of the columns to read.
+Chooser = Callable[[list[str]], list[int]]
+
+_INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+@dataclass
+class Table:
+    names: list[str]  # "" for an unnamed column
+    rows: int
+    # Each column is asked for once, so a reader can let go of it afterwards.
+    take: Callable[[int], pa.Array]
+    value_labels: dict[int, dict[float | str, str]] = field(default_factory=dict)
+    lines: Integers | None = None  # where the user will find each row
+    line_word: str = "row"
+    decimal: str | None = "."  # what the file as a whole suggests
+    delimiter: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def locate(self, flagged: Flags) -> str:
+        rows = np.flatnonzero(flagged)
+        places = rows + 1 if self.lines is None else self.lines[rows]
+        plural = "s" if len(rows) > 1 else ""
+        return f"{self.line_word}{plural} {listing(places.tolist())}"
+
+
+def tidy(text: str) -> str:
+    """Without the differences that a reader cannot see."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def name_key(name: str) -> str:
+    """Equal for names that differ only in case or spacing."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
+
+
+def header_names(cells: list[str]) -> list[str]:
+    names = ["" if _INDEX_NAME.fullmatch(name) else name for name in map(tidy, cells)]
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if repeated:
+        raise DipsError(
+            f"the header has more than one column named {listing(repeated)}. "
+            "Rename or delete the duplicates."
+        )
+    return names
+
+
+def number_text(value: float) -> str:
+    return str(int(value)) if float(value).is_integer() else repr(float(value))

@@ -1,0 +1,86 @@
+"""Running the estimators on simulated samples."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from dips.cohort import cohort_from_arrays
+from dips.config import Config
+from dips.errors import FitError
+from dips.inference.intervals import effective_clusters, interval, on_working_scale
+from dips.records import Cohort
+from dips.simulation.paper_design import SCENARIOS, draw_sample
+from dips.stages.chain import fit_point
+from dips.stages.perturb import perturb
+
+# These make their own fits, which no preset touches.
+WITHOUT_PRESET = ("unadjusted", "oal", "glider", "madr")
+
+
+def array_config(**keys: Any) -> Config:
+    """For a cohort made from arrays, which has no column names to give."""
+    return Config(treatment="treated", outcome=["y"], covariates=["*"], **keys)
+
+
+def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
+    """Each estimator's difference in means, with its interval if it has replicates."""
+    fit = fit_point(cohort, settings)
+    draws = {}
+    if settings.replicates:
+        draws = perturb(cohort, fit.tuned, range(settings.replicates), settings).means
+    for name, means in fit.points.items():
+        replicates = on_working_scale("difference", draws.get(name, np.empty((0, 2))))
+        result = interval(
+            "difference",
+            means.treated - means.control,
+            replicates,
+            se=settings.se,
+            level=settings.level,
+            clusters=effective_clusters(cohort, fit.smoothed.balancing),
+        )
+        negative_share = fit.smoothed.negative / cohort.n
+        yield {"estimator": name, **vars(result), "negative_share": negative_share}
+
+
+def run_shard(
+    work: dict[str, Any], repetitions: Iterable[int]
+) -> Iterator[dict[str, Any]]:
+    """A sample depends on its cell and number alone, so experiments are paired."""
+    cell = {key: work[key] for key in ("scenario", "n", "p")}
+    entropy = [work["seed"], SCENARIOS.index(work["scenario"]), work["n"], work["p"]]
+    for repetition in repetitions:
+        random = np.random.default_rng([*entropy, repetition])
+        sample = draw_sample(
+            random,
+            **cell,
+            noise_variance=work["noise_variance"],
+            alpha_scale=work["alpha_scale"],
+        )
+        cohort = cohort_from_arrays(sample.covariates, sample.treated, sample.y)
+        seed, names = int(random.integers(2**62)), work["estimators"]
+        for preset in work["presets"]:
+            settings = array_config(
+                preset=preset,
+                estimators=names,
+                replicates=work["replicates"],
+                seed=seed,
+            )
+            try:
+                rows = list(differences(cohort, settings))
+            except FitError:  # counted in the tables as a failed repetition
+                rows = [{"estimator": name, "estimate": np.nan} for name in names]
+            for row in rows:
+                label = "none" if row["estimator"] in WITHOUT_PRESET else preset
+                yield (
+                    cell
+                    | {
+                        "repetition": repetition,
+                        "preset": label,
+                        "requested": work["replicates"],
+                    }
+                    | row
+                )
+            names = [name for name in names if name not in WITHOUT_PRESET]
+            if not names:
+                break

@@ -1,0 +1,57 @@
+"""The part of each row's kernel sums that comes from its own cluster."""
+
+import math
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.records import Floats, Integers
+from dips.smoothing.grid import kernel_sums
+from dips.smoothing.kernels import POLYNOMIALS
+
+# Up to this size a cluster's pairs cost less than a grid of its own.
+_LARGEST_BY_PAIRS = 256
+
+
+def own_cluster_sums(
+    u: Floats, v: Floats, weights: Floats, controls: int, order: int, unit: Integers
+) -> Floats:
+    """As `kernel_sums`, with j running over row i's cluster alone."""
+    rows = np.argsort(unit, kind="stable")  # keeps a cluster's controls first
+    bounds = np.concatenate(([0], np.flatnonzero(np.diff(unit[rows])) + 1, [len(rows)]))
+    sums = _by_pairs(u, v, weights, controls, POLYNOMIALS[order], rows, bounds)
+    for large in np.flatnonzero(np.diff(bounds) > _LARGEST_BY_PAIRS):
+        members = rows[bounds[large] : bounds[large + 1]]
+        own_controls = int((members < controls).sum())
+        sums[:, members] = kernel_sums(
+            u[members], v[members], weights[members], own_controls, order
+        )
+    return sums
+
+
+@compiled
+def _by_pairs(
+    u: Floats,
+    v: Floats,
+    weights: Floats,
+    controls: int,
+    polynomial: tuple[float, float, float],
+    rows: Integers,
+    bounds: Integers,
+) -> Floats:
+    sums = np.zeros((4, len(rows)))
+    _, quadratic, quartic = polynomial
+    for cluster in range(len(bounds) - 1):
+        members = rows[bounds[cluster] : bounds[cluster + 1]]
+        if len(members) > _LARGEST_BY_PAIRS:
+            continue
+        for i in members:
+            for j in members:
+                a, b = (u[i] - u[j]) ** 2, (v[i] - v[j]) ** 2
+                plain = weights[j] * math.exp(-(a + b) / 2)
+                along_u = 1 + a * (quadratic + a * quartic)
+                along_v = 1 + b * (quadratic + b * quartic)
+                arm = int(j >= controls)
+                sums[arm, i] += plain * along_u * along_v
+                sums[2 + arm, i] += plain
+    return sums

@@ -1,0 +1,1 @@
+"""The Python side of the Snakemake workflow: paths, scheduling and job plumbing."""

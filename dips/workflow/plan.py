@@ -1,0 +1,161 @@
+"""What the rules ask: which study this is, and each job's inputs and resources."""
+
+import json
+import shlex
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dips.artifacts import load, load_json
+from dips.config import Config, parse_config
+from dips.config_file import read_config_file
+from dips.records import EVERYONE, Manifest
+from dips.simulation.config import SimulationConfig, parse_simulation
+from dips.stages.keys import settings_for
+from dips.workflow import scheduling
+from dips.workflow.fingerprints import workflow_root
+from dips.workflow.job import ERROR_MARK
+from dips.workflow.layout import Layout, folder_of
+
+_SMALL_EXTRACT_MB = 50
+_STARTED = time.time()
+
+
+def resolve_configs(
+    files: Sequence[Path], overrides: Mapping[str, Any]
+) -> tuple[Config | None, SimulationConfig]:
+    """The study, if there is one, and the simulation.
+
+    Snakemake's own merge is not used, since it lets the demo's keys leak into a
+    user's study. The demo is read only when the user names no file and no `input`.
+    """
+    root, values = workflow_root(), {}
+    for file in files:
+        values |= read_config_file(file)
+    values |= {key: None if v == "null" else v for key, v in overrides.items()}
+    where = str(files[-1]) if files else "config"
+    quick = read_config_file(root / "workflow" / "simulations" / "quick.yaml")
+    if set(values) & (set(SimulationConfig.model_fields) - set(Config.model_fields)):
+        return None, parse_simulation(quick | values, where)
+    if not files and "input" not in values:
+        here = Path("config.yaml")
+        if here.is_file():
+            values = read_config_file(here) | values
+        else:
+            demo = read_config_file(root / "config.yaml")
+            values = demo | {"input": str(root / demo["input"])} | values
+    study = parse_config(values, where)
+    shared = study.model_dump(include={"results", "seed"})
+    return study, parse_simulation(quick | shared, where)
+
+
+def command(script: str, inputs: str = "{input:q}") -> str:
+    """Snakemake's `script:` would do, but it fails if Python's path has a space."""
+    path = workflow_root() / "workflow" / "scripts" / f"{script}.py"
+    words = (
+        shlex.join([sys.executable, str(path)]).replace("{", "{{").replace("}", "}}")
+    )
+    return (
+        f"{words} --input {inputs} --output {{output[0]:q}} --log {{log:q}} "
+        "--threads {threads} <<< {params.settings:q}"
+    )
+
+
+class Plan(Layout):
+    def settings(self, stage: str) -> Callable[[Any], str]:
+        def for_job(wildcards: Any) -> str:
+            values = settings_for(stage, self.config)
+            if stage != "clean":
+                values["is_subgroup"] = wildcards.analysis.split("/")[1] != EVERYONE
+            if stage == "perturb":
+                values |= {"first": int(wildcards.first), "last": int(wildcards.last)}
+            return json.dumps(values, sort_keys=True)
+
+        return for_job
+
+    def whole_config(self, wildcards: Any) -> str:
+        values = self.config.model_dump(mode="json")
+        job = {"config": values, "on_cluster": self.on_cluster}
+        return json.dumps(job, sort_keys=True)
+
+    def forget_manifest_without_cohorts(self) -> None:
+        """Only `clean` can bring back a cohort that was deleted."""
+        path = Path(self.manifest(self.study_digest))
+        if path.exists():
+            analyses = [a for a in load_json(path).analyses if not a.skipped]
+            files = (Path(self.file("cohort", folder_of(each))) for each in analyses)
+            if not all(file.exists() for file in files):
+                path.unlink()
+
+    def everything(self, manifest_path: str) -> list[str]:
+        manifest: Manifest = load_json(manifest_path)
+        files = [manifest_path]
+        for analysis in manifest.analyses:
+            if not analysis.skipped:
+                files += self.inputs("summarize", folder_of(analysis))
+                files += self.shards(analysis)
+        return files
+
+    @property
+    def extract_mb(self) -> float:
+        """Roughly what the extract's numbers take in memory."""
+        path = Path(self.config.input or "").expanduser()
+        files = path.rglob("*") if path.is_dir() else [path]
+        size = sum(file.stat().st_size for file in files if file.is_file()) / 2**20
+        unpacked = (".csv", ".tsv", ".txt", ".sas7bdat", ".xpt", ".dta")
+        return size * (2 if path.suffix.lower() in unpacked else 8)
+
+    @property
+    def fits_are_cheap(self) -> bool:
+        """Whether a point estimate takes less time than a job would wait in a queue."""
+        return self.extract_mb < _SMALL_EXTRACT_MB
+
+    def clean_memory(self, wildcards: Any, attempt: int) -> int:
+        return scheduling.grown(1000 + 3 * self.extract_mb, attempt)
+
+    def clean_runtime(self, wildcards: Any, attempt: int) -> int:
+        return scheduling.runtime_minutes(self.extract_mb / 20, attempt)
+
+    def memory(self, copies: float = 1.5) -> Callable[..., int]:
+        """`copies` of the design matrix that the job holds."""
+
+        def request(wildcards: Any, attempt: int) -> int:
+            n, p = _shape(self.file("cohort", wildcards.analysis))
+            return scheduling.memory_mb(n, p, self.config, attempt, copies)
+
+        return request
+
+    def runtime(self, replicates: int | None = None) -> Callable[..., int]:
+        """For a job as long as so many `replicates`; by default, its shard's."""
+
+        def request(wildcards: Any, attempt: int) -> int:
+            n, p = _shape(self.file("cohort", wildcards.analysis))
+            count = replicates or int(wildcards.last) - int(wildcards.first)
+            seconds = count * scheduling.replicate_seconds(n, p, self.config)
+            return scheduling.runtime_minutes(seconds, attempt)
+
+        return request
+
+    def print_result(self) -> None:
+        if Path(self.report_data).exists():
+            print(
+                f"\n{load(self.report_data)['text']}\n\nResults are in {self.results}"
+            )
+
+    def repeat_errors(self) -> None:
+        """Last on the terminal, where a cluster job's own output never comes."""
+        messages = {}
+        for log in (self.results / "logs").rglob("*.log"):
+            if log.stat().st_mtime >= _STARTED:
+                _, mark, message = log.read_text("utf-8").partition(ERROR_MARK)
+                messages[mark + message] = None
+        print("\n" + "".join(messages), file=sys.stderr)
+
+
+@cache
+def _shape(cohort_file: str) -> tuple[int, int]:
+    cohort = load(cohort_file)
+    return cohort.n, cohort.p

@@ -1,0 +1,60 @@
+"""The simulation's jobs: their files, settings and resources."""
+
+import json
+from itertools import product
+from typing import Any
+
+from dips.config import Config
+from dips.simulation.config import TABLES, Experiment, SimulationConfig
+from dips.workflow import scheduling
+from dips.workflow.fingerprints import code_digest, digest
+from dips.workflow.layout import results_folder
+
+_POINT_ESTIMATE_IN_REPLICATES = 30
+
+
+class SimulationPlan:
+    def __init__(self, config: SimulationConfig) -> None:
+        self.folder = results_folder(config.results) / "simulation"
+        self.shards: dict[str, dict[str, Any]] = {}
+        for experiment in config.experiments:
+            self.shards |= _shards(experiment, config)
+        self.shard_files = [self.folder / f"shards/{s}.parquet" for s in self.shards]
+        # The stamp exists only while the tables are those of exactly these shards.
+        stamp = f"shards/tabulated-{digest(list(self.shards))}.json"
+        tables = [f"{name}.{ending}" for name in TABLES for ending in ("csv", "svg")]
+        names = [stamp, "repetitions.parquet", *tables]
+        self.outputs = [self.folder / name for name in names]
+
+    def settings(self, wildcards: Any) -> str:
+        return json.dumps(self.shards[wildcards.shard], sort_keys=True)
+
+    def memory(self, wildcards: Any, attempt: int) -> int:
+        work = self.shards[wildcards.shard]
+        return scheduling.memory_mb(work["n"], work["p"], _method(work), attempt, 4)
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        work = self.shards[wildcards.shard]
+        each = scheduling.replicate_seconds(work["n"], work["p"], _method(work))
+        fits = (work["last"] - work["first"]) * len(work["presets"])
+        seconds = each * fits * (_POINT_ESTIMATE_IN_REPLICATES + work["replicates"])
+        return scheduling.runtime_minutes(seconds, attempt)
+
+
+def _method(work: dict[str, Any]) -> Config:
+    return Config.model_construct(estimators=work["estimators"])
+
+
+def _shards(
+    experiment: Experiment, config: SimulationConfig
+) -> dict[str, dict[str, Any]]:
+    """Each shard's work, under a name that changes whenever its result could."""
+    shared = config.model_dump(include={"seed", "noise_variance", "alpha_scale"})
+    shared |= experiment.model_dump(include={"estimators", "presets", "replicates"})
+    total, size, shards = experiment.repetitions, experiment.shard_size, {}
+    cells = experiment.scenarios, experiment.n, experiment.p, range(0, total, size)
+    for scenario, n, p, first in product(*cells):
+        work = {"scenario": scenario, "n": n, "p": p, "first": first, **shared}
+        work["last"] = min(first + size, total)
+        shards[f"{scenario}-n{n}-p{p}-{first}-{digest(work, code_digest())}"] = work
+    return shards

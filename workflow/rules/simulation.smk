@@ -1,0 +1,48 @@
+"""The paper's simulation study."""
+
+from dips.workflow.simulation_plan import SimulationPlan
+
+experiments = SimulationPlan(simulation)
+
+
+rule simulation:
+    input:
+        experiments.outputs,
+    default_target: study is None
+
+
+rule simulate:
+    output:
+        experiments.folder / "shards/{shard}.parquet",
+    log:
+        experiments.folder / "logs/{shard}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=experiments.memory,
+        runtime=experiments.runtime,
+    params:
+        settings=experiments.settings,
+    shell:
+        command("simulate")
+
+
+rule tabulate_simulation:
+    input:
+        experiments.shard_files,
+    output:
+        experiments.outputs,
+    log:
+        experiments.folder / "logs/tabulate.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=lambda _: simulation.model_dump_json(),
+    shell:
+        command("tabulate_simulation")

@@ -1,0 +1,5 @@
+from dips.stages.diagnose import diagnose
+from dips.workflow.job import running
+
+with running() as job:
+    job.apply(diagnose)

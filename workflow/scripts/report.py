@@ -1,0 +1,6 @@
+from dips.artifacts import load
+from dips.report.page import write_report
+from dips.workflow.job import running
+
+with running() as job:
+    write_report(load(job.inputs[0]), job.output)

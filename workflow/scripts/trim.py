@@ -1,0 +1,5 @@
+from dips.stages.trim import trim
+from dips.workflow.job import running
+
+with running() as job:
+    job.apply(trim)
