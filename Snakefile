@@ -36,3 +36,9 @@ if study is not None:
 
 
 include: "workflow/rules/simulation.smk"
+
+
+rule all:
+    input:
+        experiments.outputs if study is None else STUDY_OUTPUTS,
+    default_target: True

@@ -14,6 +14,9 @@ import yaml
 
 from dips.errors import DipsError
 
+# In the copy that `dips run` makes: the file that the user wrote, for messages.
+SOURCE_KEY = "_source"
+
 _NULLS = ("", "~", "null", "Null", "NULL")
 _CURLY_QUOTES = ("\u201c\u201d", "\u2018\u2019")
 
@@ -59,6 +62,18 @@ def read_config_file(path: str | Path) -> dict[str, Any]:
     values = _parsed(text, path)
     if not isinstance(values, dict):
         raise DipsError(f"{path}: the config should be lines of `key: value`.")
+    return values
+
+
+def read_overrides(pairs: list[str]) -> dict[str, Any]:
+    """From KEY=VALUE words, as Snakemake's --config takes them."""
+    values = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise DipsError(f"--config takes KEY=VALUE, but was given {pair!r}.")
+        is_yaml = text.startswith(("[", "{")) or text in _NULLS
+        values[key] = _parsed(text, "--config") if is_yaml else text
     return values
 
 

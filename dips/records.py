@@ -175,7 +175,7 @@ class Diagnostics:
 
     balance: list[dict[str, Any]]
     arm_sizes: tuple[int, int]
-    events: tuple[int, int] | None  # of the rarer value, for a binary outcome
+    events: tuple[int, int] | None  # non-zero outcomes, or zeros if a binary arm has fewer
     effective_clusters: float | None
     effective_sizes: tuple[float, float]
     heaviest_rows: tuple[int, int]
@@ -186,6 +186,16 @@ class Diagnostics:
     surfaces: Floats
     outcome_sd: float
     spline_gains: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One line of the verdict."""
+
+    name: str
+    status: str  # ok, note, warn or fail
+    finding: str
+    advice: str = ""
 
 
 @dataclass(frozen=True)

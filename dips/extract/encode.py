@@ -14,6 +14,7 @@ import numpy as np
 from dips.extract.categories import truth
 from dips.extract.columns import Column
 from dips.extract.table import number_text
+from dips.models.splines import hinge, hinge_knots
 from dips.moments import weighted_mean
 from dips.records import Floats, Integers, Term
 
@@ -49,8 +50,8 @@ class Encoder:
             recipes.append((term(column.name, "continuous"), filled))
             for knot in hinge_knots(values) if self.splines else []:
                 name = f"{column.name} above {knot:.6g}"
-                hinge = partial(_hinge, filled, knot)
-                recipes.append((Term(name, column.name, "hinge"), hinge))
+                above = partial(_hinge, filled, knot)
+                recipes.append((Term(name, column.name, "hinge"), above))
         elif len(distinct):
             name, value = _binary_term(column, distinct)
             # Gaps join the commoner value, however the two are coded.
@@ -108,15 +109,8 @@ class Encoder:
         return first * second
 
 
-def hinge_knots(values: Floats) -> list[float]:
-    """The distinct quartiles that have data on both sides."""
-    present = values[~np.isnan(values)]
-    quartiles = np.unique(np.quantile(present, [0.25, 0.5, 0.75]))
-    return [float(q) for q in quartiles if present.min() < q < present.max()]
-
-
 def _hinge(values: Callable[[], Floats], knot: float) -> Floats:
-    return np.maximum(values() - knot, 0.0)
+    return hinge(values(), knot)
 
 
 def _binary_term(column: Column, distinct: Floats) -> tuple[str, float]:

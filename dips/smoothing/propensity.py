@@ -25,8 +25,10 @@ class Smoother:
         """In bandwidths. On a constant axis every pair is at distance zero."""
         if axis.spread == 0:
             return np.zeros(len(axis.values))
-        rate = plugin_rate(len(axis.values), self.order)
-        return axis.values / (multiple * axis.spread * rate)
+        return axis.values / self.bandwidth(axis, multiple)
+
+    def bandwidth(self, axis: Axis, multiple: float) -> float:
+        return multiple * axis.spread * plugin_rate(len(axis.values), self.order)
 
 
 def smooth(

@@ -1,4 +1,4 @@
-"""The config keys that each stage reads."""
+"""What the stages' results depend on: config keys, and other packages."""
 
 from collections.abc import Mapping
 from types import SimpleNamespace
@@ -6,6 +6,11 @@ from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from dips.config import Config
+
+NUMERICAL_PACKAGES = (
+ *("numpy", "scipy", "numba", "scikit-learn"),
+ *("pandas", "pyarrow", "pyreadstat", "python-calamine"),
+)
 
 _RIDGE = ("slopes", "preset")
 _LASSO = (*_RIDGE, "criterion", "gamma", "folds", "fold_seed")

@@ -16,17 +16,7 @@ import numpy as np
 
 import dips
 from dips.records import Cohort
-
-NUMERICAL_PACKAGES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "scikit-learn",
-    "pandas",
-    "pyarrow",
-    "pyreadstat",
-    "python-calamine",
-)
+from dips.stages.keys import NUMERICAL_PACKAGES
 
 
 def digest(*parts: Any) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from dips.artifacts import load, load_json
 from dips.config import Config, parse_config
-from dips.config_file import read_config_file
+from dips.config_file import SOURCE_KEY, read_config_file
 from dips.records import EVERYONE, Manifest
 from dips.simulation.config import SimulationConfig, parse_simulation
 from dips.stages.keys import settings_for
@@ -36,17 +36,15 @@ def resolve_configs(
     for file in files:
         values |= read_config_file(file)
     values |= {key: None if v == "null" else v for key, v in overrides.items()}
-    where = str(files[-1]) if files else "config"
+    where = values.pop(SOURCE_KEY, str(files[-1]) if files else "config")
     quick = read_config_file(root / "workflow" / "simulations" / "quick.yaml")
     if set(values) & (set(SimulationConfig.model_fields) - set(Config.model_fields)):
         return None, parse_simulation(quick | values, where)
     if not files and "input" not in values:
-        here = Path("config.yaml")
-        if here.is_file():
-            values = read_config_file(here) | values
-        else:
-            demo = read_config_file(root / "config.yaml")
-            values = demo | {"input": str(root / demo["input"])} | values
+        default = read_config_file(root / "config.yaml")
+        if default.get("input") and not root.samefile(Path()):
+            default["input"] = str(root / default["input"])
+        values = default | values
     study = parse_config(values, where)
     shared = study.model_dump(include={"results", "seed"})
     return study, parse_simulation(quick | shared, where)

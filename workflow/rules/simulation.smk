@@ -8,7 +8,6 @@ experiments = SimulationPlan(simulation)
 rule simulation:
     input:
         experiments.outputs,
-    default_target: study is None
 
 
 rule simulate:

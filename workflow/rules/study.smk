@@ -1,8 +1,8 @@
 """From the extract to its cohorts, and from all their results to the outputs."""
 
+from dips.summary.files import PUBLISHED
 from dips.workflow.layout import ANALYSIS_PATTERN
 from dips.workflow.plan import Plan
-from dips.summary.files import PUBLISHED
 
 plan = Plan(study, on_cluster=workflow.non_local_exec)
 if workflow.remote_exec:
@@ -10,6 +10,11 @@ if workflow.remote_exec:
     plan.study_digest = "0"
 else:
     plan.forget_manifest_without_cohorts()
+
+STUDY_OUTPUTS = [
+    plan.report_data,
+    *(plan.results / name for name in (*PUBLISHED, "report.html")),
+]
 
 
 wildcard_constraints:
@@ -25,13 +30,6 @@ onsuccess:
 
 onerror:
     plan.repeat_errors()
-
-
-rule all:
-    input:
-        plan.report_data,
-        [plan.results / name for name in (*PUBLISHED, "report.html")],
-    default_target: True
 
 
 # Beside its manifest, this caches each cohort in a folder named for its content.

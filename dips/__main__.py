@@ -1,0 +1,5 @@
+import sys
+
+from dips.cli import main
+
+sys.exit(main())

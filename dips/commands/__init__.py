@@ -1,0 +1,1 @@
+"""The subcommands of `dips`, each imported only when it is run."""

@@ -1,0 +1,1 @@
+"""Aggregates that say whether an analysis can be trusted."""

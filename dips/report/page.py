@@ -1,0 +1,2 @@
+def write_report(data, path):
+    open(path,"w").write("x")

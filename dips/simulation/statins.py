@@ -1,0 +1,75 @@
+"""A SYNTHETIC extract shaped like the paper's statin study. No row is a real patient."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from dips.records import Floats
+
+PATIENTS = 10_817
+_LOG_ODDS_RATIO = -0.7
+
+
+def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
+    """The extract, and the true average risk difference among its patients.
+
+    Older patients are both likelier to take a statin and likelier to get cancer, so
+    the crude comparison hides the benefit. Gaps are made before treatment and outcome
+    are drawn, which then depend only on what was recorded: no confounding is unseen.
+    """
+    random = np.random.default_rng(seed)
+    frame = _covariates(random, n)
+
+    def flag(column: str, value: str = "yes") -> Floats:
+        return np.asarray(frame[column] == value, float)
+
+    age = (frame["age"].to_numpy() - 48) / 16
+    duration = (frame["disease_years"].to_numpy() - 9) / 7
+    bmi = (frame["bmi"].fillna(27).to_numpy() - 27) / 5
+    visits = (frame["visits"].to_numpy() - 8) / 6
+    smoked, male = flag("smoking", "former") + flag("smoking", "current"), flag("sex", "male")
+    statin_logit = -2.72 + 0.8 * age + 0.3 * male + 0.3 * bmi + 0.3 * smoked
+    statin_logit += 0.25 * visits + 0.7 * flag("diabetes")
+    cancer_logit = -4.2 + 0.6 * age + 0.35 * duration + 0.3 * male + 0.3 * smoked
+    cancer_logit += 1.1 * flag("psc") + 0.4 * flag("elevated_crp") + 0.2 * visits
+    cancer_logit += 0.4 * flag("ibd_type", "ulcerative colitis")
+    statin = random.random(n) < expit(statin_logit)
+    cancer = random.random(n) < expit(cancer_logit + _LOG_ODDS_RATIO * statin)
+    frame.insert(0, "patient_id", [f"SYNTH{i:06d}" for i in range(1, n + 1)])
+    frame["statin"], frame["colorectal_cancer"] = np.where(statin, "yes", "no"), 1 * cancer
+    effect = expit(cancer_logit + _LOG_ODDS_RATIO) - expit(cancer_logit)
+    return frame, float(effect.mean())
+
+
+def _covariates(random: np.random.Generator, n: int) -> pd.DataFrame:
+    def choice(shares: dict[str, float]) -> np.ndarray:
+        return random.choice(list(shares), n, p=list(shares.values()))
+
+    def yes_no(logit: Floats | float) -> np.ndarray:
+        return np.where(random.random(n) < expit(logit), "yes", "no")
+
+    age = np.clip(random.normal(48, 16, n), 18, 90).round()
+    severity, older = random.standard_normal(n), (age - 48) / 16
+    bmi = np.clip(random.normal(27, 5, n) + older, 15, 55).round(1)
+    frame = pd.DataFrame(
+        {
+            "age": age.astype(int),
+            "sex": choice({"female": 0.53, "male": 0.47}),
+            "race": choice({"white": 0.86, "black": 0.06, "asian": 0.04, "other": 0.04}),
+            "smoking": choice({"never": 0.58, "former": 0.28, "current": 0.14}),
+            "bmi": bmi,
+            "diabetes": yes_no(-2.4 + 0.5 * older + 0.08 * (bmi - 27)),
+            "insurance": choice({"private": 0.6, "public": 0.35, "None": 0.05}),
+            "ibd_type": choice({"ulcerative colitis": 0.5, "Crohn's disease": 0.5}),
+            "disease_years": (random.gamma(2, 4.5, n) * np.exp(0.2 * older)).round(1),
+            "psc": yes_no(-3.3),
+            "elevated_crp": yes_no(-0.6 + 0.7 * severity),
+            "anti_tnf": yes_no(-1.9 + 0.9 * severity - 0.3 * older),
+            "immunomodulator": yes_no(-0.7 + 0.9 * severity),
+            "colonoscopy": yes_no(0.6 + 0.3 * severity + 0.2 * older),
+            "visits": random.poisson(7 * np.exp(0.45 * severity + 0.15 * older)),
+        }
+    )
+    for column, share in {"bmi": 0.08, "smoking": 0.05, "elevated_crp": 0.1}.items():
+        frame[column] = frame[column].mask(random.random(n) < share)
+    return frame
