@@ -75,7 +75,16 @@ def _finish(prepared: Prepared, config: Config) -> Finished | Skipped:
             raise
         return Skipped(str(error))
     numbers = range(config.replicates)
-    replicates = joined([perturb(cohort, fit.tuned, numbers, config)] if numbers else [])
+    replicates = joined(
+        [perturb(cohort, fit.tuned, numbers, config)] if numbers else []
+    )
     return Finished(
-        analysis, cohort, fit.fits, fit.axes, fit.smoothed, fit.points, replicates, diagnostics
+        analysis,
+        cohort,
+        fit.fits,
+        fit.axes,
+        fit.smoothed,
+        fit.points,
+        replicates,
+        diagnostics,
     )

@@ -17,18 +17,32 @@ def _parser() -> argparse.ArgumentParser:
 
     init = commands.add_parser("init", help="write a commented config for an extract")
     init.add_argument("extract")
-    init.add_argument("-o", "--output", type=Path, default=Path("study.yaml"), help="the config to write (default: study.yaml); never overwritten")
+    init.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("study.yaml"),
+        help="the config to write (default: study.yaml); never overwritten",
+    )
     for key in "sheet", "encoding", "delimiter", "header-row":
         init.add_argument(f"--{key}", help="as the config key")
 
-    check = commands.add_parser("check", help="check a config and its extract, and print the cohort flow")
+    check = commands.add_parser(
+        "check", help="check a config and its extract, and print the cohort flow"
+    )
     check.add_argument("configfile", type=Path, metavar="CONFIG")
-    check.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="keys to override")
+    check.add_argument(
+        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="keys to override"
+    )
 
     run = commands.add_parser(
         "run",
         help="run the workflow",
-        description="Options after CONFIG go to Snakemake, such as --cores 32, --config replicates=2000 or -n. `--profile slurm` uses the packaged SLURM profile. All cores are used unless you say otherwise.",
+        description=(
+            "Options after CONFIG go to Snakemake, such as --cores 32, --config"
+            " replicates=2000 or -n. `--profile slurm` uses the packaged SLURM profile."
+            " All cores are used unless you say otherwise."
+        ),
     )
     run.add_argument("configfile", type=Path, metavar="CONFIG")
     run.add_argument("options", nargs=argparse.REMAINDER, metavar="SNAKEMAKE_OPTION")

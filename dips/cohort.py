@@ -8,7 +8,6 @@ import numpy as np
 from dips.moments import mean_and_sd
 from dips.records import Cohort, Flags, Floats, FlowStep, Integers, Term
 
-
 _FEWEST_IN_ARM = 5
 _FEWEST_IN_SUBGROUP_ARM = 11
 _FEWEST_SUBGROUP_EVENTS = 5

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
@@ -175,7 +175,9 @@ class Diagnostics:
 
     balance: list[dict[str, Any]]
     arm_sizes: tuple[int, int]
-    events: tuple[int, int] | None  # non-zero outcomes, or zeros if a binary arm has fewer
+    events: (
+        tuple[int, int] | None
+    )  # non-zero outcomes, or zeros if a binary arm has fewer
     effective_clusters: float | None
     effective_sizes: tuple[float, float]
     heaviest_rows: tuple[int, int]

@@ -25,10 +25,15 @@ def main(configfile: Path, config: list[str]) -> None:
     for analysis in manifest.analyses:
         if analysis.subgroup != EVERYONE:
             state = skipped(analysis.skipped) if analysis.skipped else ""
-            print(f"  Subgroup {analysis.subgroup}: {analysis.n:,} rows. {state}".rstrip())
+            print(
+                f"  Subgroup {analysis.subgroup}: {analysis.n:,} rows. {state}".rstrip()
+            )
             continue
         event = f", event {analysis.event!r}" if analysis.event else ""
-        print(f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,} encoded covariates")
+        print(
+            f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
+            " encoded covariates"
+        )
         print(f"  {'':<22}{'treated':>10}{'control':>10}{'unknown':>10}")
         for s in analysis.flow:
             print(f"  {s.step:<22}{s.treated:>10,}{s.control:>10,}{s.unknown_arm:>10,}")

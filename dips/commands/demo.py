@@ -11,7 +11,9 @@ from dips.workflow.fingerprints import workflow_root
 def main(folder: Path) -> None:
     frame, effect = synthetic_statins()
     files = {
-        folder / "data" / "synthetic_statins.csv": frame.to_csv(index=False, lineterminator="\n"),
+        folder / "data" / "synthetic_statins.csv": frame.to_csv(
+            index=False, lineterminator="\n"
+        ),
         folder / "config.yaml": (workflow_root() / "config.yaml").read_text(),
     }
     for path, text in files.items():

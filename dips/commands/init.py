@@ -49,11 +49,15 @@ _FEWEST_ROWS_TO_NAME = 11
 def main(extract: str, output: Path, **options: str | None) -> None:
     if output.exists():
         raise DipsError(f"{output} exists already. Name another file with --output.")
-    reading = {"input": extract} | {key: value for key, value in options.items() if value}
+    reading = {"input": extract} | {
+        key: value for key, value in options.items() if value
+    }
     roles = {"treatment": "", "outcome": [""], "covariates": ["*"]}
     settings = parse_config(reading | roles, "options")
     try:
-        table = read_file(Path(extract), settings, [], lambda names: [*range(len(names))])
+        table = read_file(
+            Path(extract), settings, [], lambda names: [*range(len(names))]
+        )
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
     except DipsError as error:

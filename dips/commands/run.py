@@ -33,6 +33,10 @@ def _with_packaged_profile(options: list[str], packaged: Path) -> list[str]:
         words += option.split("=", 1) if option.startswith(_PROFILE_FLAGS) else [option]
     for at, word in enumerate(words[:-1]):
         wanted = words[at + 1]
-        if word in _PROFILE_FLAGS and wanted in ("slurm", "workflow/profiles/slurm") and not Path(wanted).is_dir():
+        if (
+            word in _PROFILE_FLAGS
+            and wanted in ("slurm", "workflow/profiles/slurm")
+            and not Path(wanted).is_dir()
+        ):
             words[at + 1] = str(packaged)
     return words

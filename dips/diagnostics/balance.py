@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ def balance_rows(
     for covariate, terms in groupby(shown, key=lambda term: term.covariate):
         own = [
             {"term": name, "covariate": covariate, "kind": kind}
-            | _compare(cohort, values, known, balancing, att=att, counts=kind in _INDICATORS)
+            | _compare(
+                cohort, values, known, balancing, att=att, counts=kind in _INDICATORS
+            )
             for name, kind, values, known in _views(cohort, list(terms))
         ]
         _mark_small_cells(own, min_cell)
@@ -30,7 +33,9 @@ def balance_rows(
     return rows
 
 
-def _views(cohort: Cohort, terms: list[Term]) -> Iterator[tuple[str, str, Floats, Flags]]:
+def _views(
+    cohort: Cohort, terms: list[Term]
+) -> Iterator[tuple[str, str, Floats, Flags]]:
     """Each line's values, and the rows in which they were observed."""
     everyone = known = np.ones(cohort.n, bool)
     covariate = terms[0].covariate
@@ -63,7 +68,10 @@ def _compare(
             variance = before @ (x - mean) ** 2 / before.sum()
             variance *= 1 if counts else observed / max(observed - 1, 1)
             row[f"mean_{name}_after"] = float(after @ x / after.sum())
-        row[f"mean_{name}_before"], row[f"sd_{name}"] = float(mean), float(variance**0.5)
+        row[f"mean_{name}_before"], row[f"sd_{name}"] = (
+            float(mean),
+            float(variance**0.5),
+        )
         ones = int(x[known[arm]].sum()) if counts else observed
         row[f"count_{name}"] = ones
         row["cells"] += [ones, observed - ones]
@@ -82,12 +90,16 @@ def _compare(
 def _mark_small_cells(rows: list[dict[str, Any]], min_cell: int) -> None:
     for row in rows:
         row["masked"] = any(is_small(count, min_cell) for count in row.pop("cells"))
-    # A covariate's rows add up to the arm, so one hidden row could be recovered.
-    for count in "count_control", "count_treated":
-        hidden = [row for row in rows if row["masked"] and row[count]]
-        open_rows = [row for row in rows if not row["masked"] and row[count]]
-        if len(hidden) == 1 and open_rows and rows[0]["kind"] == "level":
-            min(open_rows, key=lambda row: row[count])["masked"] = True
+    # A covariate's levels add up to the arm, so the hidden ones' total is known.
+    for count in ("count_control", "count_treated") * (rows[0]["kind"] == "level"):
+        for row in sorted(rows, key=itemgetter(count)):
+            hidden = [each[count] for each in rows if each["masked"] and each[count]]
+            if row[count] and (len(hidden) == 1 or is_small(sum(hidden), min_cell)):
+                row["masked"] = True
     # A count and its share of the observed rows give the number of gaps.
-    if rows[-1]["kind"] == "missing" and rows[-1]["masked"] and rows[0]["kind"] == "binary":
+    if (
+        rows[-1]["kind"] == "missing"
+        and rows[-1]["masked"]
+        and rows[0]["kind"] == "binary"
+    ):
         rows[0]["masked"] = True

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from dips.cohort import standardise
 from dips.models.ridge import tune_ridge
 from dips.models.splines import hinges
 from dips.models.working import working_models
 from dips.records import Cohort, Floats, Integers, Scores, Term
-from dips.cohort import standardise
 
 # Enough to see any curve that matters, and a bounded cost on any cohort.
 _MOST_ROWS = 20_000
@@ -23,7 +23,9 @@ def spline_gains(cohort: Cohort, scores: Scores) -> dict[str, float]:
     columns = [t.column for t in cohort.modelled_terms if t.kind == "continuous"]
     if not columns or not np.ptp(y) or not np.ptp(treated):
         return {}
-    own_score = np.where(treated, *(score[rows] for score in scores.outcome_scores[::-1]))
+    own_score = np.where(
+        treated, *(score[rows] for score in scores.outcome_scores[::-1])
+    )
     gains = {}
     for model, score, response in (
         ("propensity", scores.propensity_score[rows], treated),
@@ -42,7 +44,9 @@ def spline_gains(cohort: Cohort, scores: Scores) -> dict[str, float]:
 
 def _promise(response: Floats, line: Floats) -> float:
     """How strongly the response follows a covariate or its distance from the mean."""
-    return max(abs(float(response @ x)) / (x.std() or 1.0) for x in (line, np.abs(line)))
+    return max(
+        abs(float(response @ x)) / (x.std() or 1.0) for x in (line, np.abs(line))
+    )
 
 
 def _aic(
@@ -53,5 +57,7 @@ def _aic(
     columns += [(Term("", "", "hinge"), values) for values in shrunk]
     x, terms = standardise(columns, len(columns), weights)
     controls = int((rows < cohort.controls).sum())
-    sample = replace(cohort, x=x, terms=terms, y=cohort.y[rows], weights=weights, controls=controls)
+    sample = replace(
+        cohort, x=x, terms=terms, y=cohort.y[rows], weights=weights, controls=controls
+    )
     return float(tune_ridge(getattr(working_models(sample), model)).curve[:, 1].min())

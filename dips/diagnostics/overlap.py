@@ -21,7 +21,9 @@ def unsupported_share(cohort: Cohort, propensity: Floats, *, att: bool) -> float
     if att:
         treated = cohort.arms[1]
         return weighted_mean(1.0 * no_controls[treated], cohort.weights[treated])
-    return weighted_mean(1.0 * (no_controls | (propensity < share / RARITY)), cohort.weights)
+    return weighted_mean(
+        1.0 * (no_controls | (propensity < share / RARITY)), cohort.weights
+    )
 
 
 def overlap_histogram(
@@ -48,7 +50,11 @@ def overlap_histogram(
 
 
 def surfaces(
-    smoother: Smoother, cohort: Cohort, axes: Transformed, multiple: float, min_cell: int
+    smoother: Smoother,
+    cohort: Cohort,
+    axes: Transformed,
+    multiple: float,
+    min_cell: int,
 ) -> Floats:
     """P(treated) by (outcome axis, propensity score, outcome score); NaN if sparse."""
     centres = (np.arange(_SURFACE_POINTS) + 0.5) / _SURFACE_POINTS
@@ -60,14 +66,22 @@ def surfaces(
         return np.append(axis.values, at) / smoother.bandwidth(axis, multiple)
 
     def at_probes(axis: Axis, weights: Floats) -> Floats:
-        u, v = with_probes(axes.propensity_axis, probes[0]), with_probes(axis, probes[1])
+        u, v = (
+            with_probes(axes.propensity_axis, probes[0]),
+            with_probes(axis, probes[1]),
+        )
         weightless = np.append(weights, np.zeros(len(probes[0])))
-        return kernel_sums(u, v, weightless, cohort.controls, smoother.order)[:, cohort.n :]
+        return kernel_sums(u, v, weightless, cohort.controls, smoother.order)[
+            :, cohort.n :
+        ]
 
     panels = []
     for axis in axes.outcome_axes[:1] if smoother.att else axes.outcome_axes:
-        control, treated = at_probes(axis, cohort.weights)[:2]
+        control, treated, *plain = at_probes(axis, cohort.weights)
         nearby = at_probes(axis, np.ones(cohort.n))[2:].sum(axis=0)
-        dense = nearby >= max(min_cell, 1)
-        panels.append(np.where(dense, treated, np.nan) / np.where(dense, control + treated, 1))
+        # Off the edge of the data, the kernel's negative lobes cancel the total.
+        dense = (nearby >= max(min_cell, 1)) & (control + treated > 0.15 * sum(plain))
+        panels.append(
+            np.where(dense, treated, np.nan) / np.where(dense, control + treated, 1)
+        )
     return np.reshape(panels, (-1, _SURFACE_POINTS, _SURFACE_POINTS))

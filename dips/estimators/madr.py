@@ -58,7 +58,9 @@ def average_over_models(inputs: Inputs, search: Search) -> ArmMeans:
             arm = cohort.arms[k]
             correction = reweighted[arm] @ (cohort.y - prediction)[arm]
             means[k] += weight * (weighted_mean(prediction, weights) + correction)
-    return ArmMeans(*means.tolist(), {"outcome_models": len(outcome_models)})
+    return ArmMeans(
+        float(means[0]), float(means[1]), {"outcome_models": len(outcome_models)}
+    )
 
 
 class _Outcome:

@@ -31,7 +31,8 @@ def merge_spellings(labels: list[str], counts: Integers) -> tuple[list[str], Flo
     spellings: dict[str, list[int]] = defaultdict(list)
     for position, label in enumerate(labels):
         spellings[str(truth(label)) if yes_or_no else level_key(label)].append(position)
-    levels, codes = [], np.empty(len(labels))
+    levels: list[str] = []
+    codes = np.empty(len(labels))
     for key in sorted(spellings, key=_natural):
         commonest = min(spellings[key], key=lambda at: (-counts[at], labels[at]))
         codes[spellings[key]] = len(levels)

@@ -36,7 +36,10 @@ def code_treatment(
             "Keep the rows of two arms, or list the other values under "
             f"`missing_values: {{{column.name}: [...]}}` to drop their rows."
             if len(column.levels) > 2
-            else "The extract must hold both arms; if a blank means untreated, fill it in."
+            else (
+                "The extract must hold both arms; if a blank means untreated, fill"
+                " it in."
+            )
         )
         raise DipsError(
             f"the treatment {column.name!r} should have two values, but has "
@@ -64,9 +67,10 @@ def code_outcome(column: Column, settings: Config, table: Table) -> Outcome:
         column = column.as_category()
         if len(distinct) > 2:
             raise DipsError(
-                f"the outcome {name!r} should have two values, since it is binomial or "
-                f"has an `event`, but has {len(distinct):,} ({listing(column.levels)}). "
-                "Recode it, list values under `missing_values`, or remove that key."
+                f"the outcome {name!r} should have two values, since it is binomial or"
+                f" has an `event`, but has {len(distinct):,}"
+                f" ({listing(column.levels)}). Recode it, list values under"
+                " `missing_values`, or remove that key."
             )
         at = _positive_level(column, event, "event")
         return Outcome(name, "binomial", _indicator(column, at), column.levels[at])

@@ -118,6 +118,8 @@ def _binary_term(column: Column, distinct: Floats) -> tuple[str, float]:
     if column.kind != "category":
         if set(distinct) <= {0, 1}:
             return column.name, 1.0
+        if len(distinct) == 1:
+            return column.name, distinct[0]
         return f"{column.name}={number_text(distinct[-1])}", distinct[-1]
     value = max(
         distinct, key=lambda code: (bool(truth(column.levels[int(code)])), code)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped digits, a currency sign."""
+"""Numbers as people write them: either decimal mark, grouped digits, a currency."""
 
 import re
 from collections.abc import Iterable

@@ -75,7 +75,9 @@ def looks_like_serial_number(column: Column) -> bool:
     values = column.values[column.present]
     if column.kind != "number" or len(values) < 50 or (values % 1).any():
         return False
-    return len(np.unique(values)) == len(values) and np.ptp(values) < 20 * len(values)
+    return len(np.unique(values)) == len(values) and bool(
+        np.ptp(values) < 20 * len(values)
+    )
 
 
 def leakage(column: Column, target: Floats, description: str) -> list[str]:
@@ -93,11 +95,11 @@ def leakage(column: Column, target: Floats, description: str) -> list[str]:
         if len(y) < 10 or not np.ptp(y) or not np.ptp(x):
             continue
         if categorical:
-            x = x.astype(int)
-            counts = np.bincount(x)
+            level = x.astype(int)
+            counts = np.bincount(level)
             if len(counts) > len(x) / 5:
                 continue
-            x = (np.bincount(x, y) / np.maximum(counts, 1))[x]
+            x = (np.bincount(level, y) / np.maximum(counts, 1))[level]
         correlation = abs(np.corrcoef(x, y)[0, 1]) if np.ptp(x) else 0.0
         subject = f"{aspect}covariate {column.name!r}"
         # A match among a few filled rows can be chance.

@@ -175,9 +175,10 @@ class _Loader:
             pairs = np.unique([patient[known], clusters.values[known]], axis=1)
             if len(np.unique(pairs[0])) < pairs.shape[1]:
                 self.warnings.append(
-                    f"Some values of {self.settings.id!r} appear in more than one "
-                    "cluster. If they are the same patients, the interval is too "
-                    "narrow: choose a `cluster` that keeps each patient's rows together."
+                    f"Some values of {self.settings.id!r} appear in more than one"
+                    " cluster. If they are the same patients, the interval is too"
+                    " narrow: choose a `cluster` that keeps each patient's rows"
+                    " together."
                 )
 
     def _weights(self, eligible: Flags) -> Floats | None:

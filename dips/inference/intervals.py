@@ -30,7 +30,7 @@ class Interval:
 
 
 def on_working_scale(measure: str, means: Floats) -> Floats:
-    """The measure from rows of (control, treated): a log for ratios, NaN if undefined."""
+    """From rows of (control, treated): a log for ratios, and NaN if undefined."""
     control, treated = means.T
     if measure not in RATIOS:
         by_name = {"mean_treated": treated, "mean_control": control}
@@ -90,7 +90,7 @@ def effective_clusters(cohort: Cohort, balancing: Floats) -> float | None:
         return None
     weights = cohort.weights * balancing
     totals = (np.bincount(cohort.unit[arm], weights[arm]) for arm in cohort.arms)
-    return min(effective_size(total) for total in totals)
+    return min(effective_size(total.astype(float)) for total in totals)
 
 
 def too_few(usable: int, requested: int) -> bool:

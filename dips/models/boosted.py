@@ -15,12 +15,14 @@ from dips.records import Cohort, Floats, Integers
 
 _SETTINGS = {
     "learning_rate": 0.1,
-    "max_iter": 500,
-    "max_leaf_nodes": 8,
-    "early_stopping": True,
-    "validation_fraction": 0.15,
-    "n_iter_no_change": 15,
+    "max_iter": 600,
+    "max_leaf_nodes": 6,
+    "min_samples_leaf": 10,
+    "max_features": 0.5,
     "l2_regularization": 1.0,
+    "early_stopping": True,
+    "validation_fraction": 0.1,
+    "n_iter_no_change": 30,
 }
 # With fewer rows, or events, there is nothing to split on or to stop early by.
 _FEWEST_ROWS, _FEWEST_EVENTS = 40, 8
@@ -41,7 +43,7 @@ class Booster:
     def features(self, rows: Integers) -> Floats:
         # By name, because trees break ties between columns by position.
         by_name = sorted(self.cohort.modelled_terms, key=lambda term: term.name)
-        columns = [term.column for term in by_name] or [0]
+        columns = np.array([term.column for term in by_name] or [0])
         # Rounded, so that a change of units cannot move a value across a split.
         features = self.cohort.x.T[np.ix_(rows, columns)]
         return np.round(features, 9, out=features)

@@ -8,7 +8,7 @@ from dips.records import Cohort, Floats, Integers
 
 
 def canonical_order(cohort: Cohort) -> Integers:
-    """An order of the rows that ignores the file's order, the units and the arms' names.
+    """An order that ignores the file's, the units, and which arm is called treated.
 
     Rows are ranked by their distance from the centre of the standardised data. Rows
     that tie are, but for coincidence, interchangeable.

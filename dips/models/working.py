@@ -31,15 +31,15 @@ class WorkingModels:
             outcome=replace(self.outcome, shares=shares, tolerance=tolerance),
         )
 
+    def predict(self, eta: Floats) -> Floats:
+        """The outcome's mean, in its own units."""
+        return self.outcome_center + self.outcome_scale * self.outcome.family.mean(eta)
+
     def scores(self, alpha: Floats, beta: Floats) -> Scores:
         covariates = self.propensity.design
 
         def index(slopes: Floats) -> Floats:
             return covariates.combine(np.concatenate(([0.0], slopes)))
-
-        def predict(eta: Floats) -> Floats:
-            mean = self.outcome.family.mean(eta)
-            return self.outcome_center + self.outcome_scale * mean
 
         p = len(alpha) - 1
         propensity_score = index(alpha[1:])
@@ -49,7 +49,7 @@ class WorkingModels:
             propensity_score,
             (control * self.outcome_scale, treated * self.outcome_scale),
             BINOMIAL.mean(propensity_score + alpha[0]),
-            (predict(control + beta[0]), predict(treated + (beta[0] + beta[1]))),
+            (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
         )
 
 

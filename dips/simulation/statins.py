@@ -1,4 +1,4 @@
-"""A SYNTHETIC extract shaped like the paper's statin study. No row is a real patient."""
+"""A SYNTHETIC extract shaped like the paper's statin study. No patient is real."""
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,10 @@ def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, f
     duration = (frame["disease_years"].to_numpy() - 9) / 7
     bmi = (frame["bmi"].fillna(27).to_numpy() - 27) / 5
     visits = (frame["visits"].to_numpy() - 8) / 6
-    smoked, male = flag("smoking", "former") + flag("smoking", "current"), flag("sex", "male")
+    smoked, male = (
+        flag("smoking", "former") + flag("smoking", "current"),
+        flag("sex", "male"),
+    )
     statin_logit = -2.72 + 0.8 * age + 0.3 * male + 0.3 * bmi + 0.3 * smoked
     statin_logit += 0.25 * visits + 0.7 * flag("diabetes")
     cancer_logit = -4.2 + 0.6 * age + 0.35 * duration + 0.3 * male + 0.3 * smoked
@@ -36,7 +39,10 @@ def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, f
     statin = random.random(n) < expit(statin_logit)
     cancer = random.random(n) < expit(cancer_logit + _LOG_ODDS_RATIO * statin)
     frame.insert(0, "patient_id", [f"SYNTH{i:06d}" for i in range(1, n + 1)])
-    frame["statin"], frame["colorectal_cancer"] = np.where(statin, "yes", "no"), 1 * cancer
+    frame["statin"], frame["colorectal_cancer"] = (
+        np.where(statin, "yes", "no"),
+        1 * cancer,
+    )
     effect = expit(cancer_logit + _LOG_ODDS_RATIO) - expit(cancer_logit)
     return frame, float(effect.mean())
 
@@ -55,7 +61,9 @@ def _covariates(random: np.random.Generator, n: int) -> pd.DataFrame:
         {
             "age": age.astype(int),
             "sex": choice({"female": 0.53, "male": 0.47}),
-            "race": choice({"white": 0.86, "black": 0.06, "asian": 0.04, "other": 0.04}),
+            "race": choice(
+                {"white": 0.86, "black": 0.06, "asian": 0.04, "other": 0.04}
+            ),
             "smoking": choice({"never": 0.58, "former": 0.28, "current": 0.14}),
             "bmi": bmi,
             "diabetes": yes_no(-2.4 + 0.5 * older + 0.08 * (bmi - 27)),

@@ -5,6 +5,7 @@ smoother's time. LLVM splits these vectors to suit whatever processor runs them.
 Arrays must be flat and contiguous, and indices are not checked.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +13,8 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
+# Callers do not pass the first argument, which the type checker cannot know.
+_operation: Callable[[Any], Any] = intrinsic
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -32,12 +35,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(element, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_operation
 def zeros(typing: Any) -> Any:
     return _Lanes()(), lambda *_: ir.Constant(_VECTOR, [0.0] * WIDTH)
 
 
-@intrinsic
+@_operation
 def load(typing: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -45,7 +48,7 @@ def load(typing: Any, array: Any, at: Any) -> Any:
     return _Lanes()(array, types.intp), generate
 
 
-@intrinsic
+@_operation
 def store(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments)
@@ -54,7 +57,7 @@ def store(typing: Any, array: Any, at: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), generate
 
 
-@intrinsic
+@_operation
 def multiply_add(typing: Any, factor: Any, lanes: Any, addend: Any) -> Any:
     """factor * lanes + addend, for a scalar factor."""
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dips.errors import FitError
 from dips.models.boosted import Booster
 from dips.models.families import BINOMIAL, FAMILIES
 from dips.models.folds import assign_folds, canonical_order
+from dips.models.recalibration import recalibrated
 from dips.moments import mean_and_sd
 from dips.records import Cohort, Floats, Scores
 
@@ -22,6 +25,12 @@ _LEAST_RELATIVE_MEAN = 1e-3
 
 
 def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Scores:
+    scores = cross_fitted(cohort, settings, threads)
+    with threadpool_limits(1, user_api="blas"):
+        return replace(scores, predictions=recalibrated(cohort, scores))
+
+
+def cross_fitted(cohort: Cohort, settings: Config, threads: int = 1) -> Scores:
     family = FAMILIES[cohort.family]
     center, scale = 0.0, 1.0
     if cohort.family == "gaussian":  # early stopping's tolerance is absolute
@@ -40,8 +49,8 @@ def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Scores:
         most = 1 - least if cohort.family == "binomial" else np.inf
         return family.link(np.clip(mean, least, most))
 
-    scores = score(control), score(treated)
-    return Scores(BINOMIAL.link(propensity), scores, propensity, (control, treated))
+    indexes = score(control), score(treated)
+    return Scores(BINOMIAL.link(propensity), indexes, propensity, (control, treated))
 
 
 def boosted_propensity(cohort: Cohort, settings: Config, threads: int = 1) -> Floats:

@@ -30,7 +30,9 @@ def diagnose(
         float(np.sort(arm)[-count:].sum() / arm.sum())
         for arm, count in zip((control, treated), heaviest, strict=True)
     ]
-    edges, histogram = overlap.overlap_histogram(cohort, propensity, balancing, min_cell)
+    edges, histogram = overlap.overlap_histogram(
+        cohort, propensity, balancing, min_cell
+    )
     smoother = smoother_of(settings)
     return Diagnostics(
         balance=balance_rows(cohort, balancing, att=att, min_cell=min_cell),
@@ -45,7 +47,9 @@ def diagnose(
         overlap_shares=histogram,
         surfaces=overlap.surfaces(smoother, cohort, axes, smoothed.multiple, min_cell),
         outcome_sd=mean_and_sd(cohort.y, cohort.weights)[1],
-        spline_gains=spline_gains(cohort, axes.scores) if settings.models == "linear" else {},
+        spline_gains=spline_gains(cohort, axes.scores)
+        if settings.models == "linear"
+        else {},
     )
 
 
@@ -55,5 +59,7 @@ def _events(cohort: Cohort) -> tuple[int, int] | None:
     counts = [int(np.count_nonzero(cohort.y[arm])) for arm in cohort.arms]
     if cohort.family == "binomial":
         sizes = cohort.controls, cohort.n - cohort.controls
-        counts = [min(count, size - count) for count, size in zip(counts, sizes, strict=True)]
+        counts = [
+            min(count, size - count) for count, size in zip(counts, sizes, strict=True)
+        ]
     return counts[0], counts[1]

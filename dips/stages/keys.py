@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from dips.config import Config
 
 NUMERICAL_PACKAGES = (
- *("numpy", "scipy", "numba", "scikit-learn"),
- *("pandas", "pyarrow", "pyreadstat", "python-calamine"),
+    *("numpy", "scipy", "numba", "scikit-learn"),
+    *("pandas", "pyarrow", "pyreadstat", "python-calamine"),
 )
 
 _RIDGE = ("slopes", "preset")

@@ -33,7 +33,8 @@ def summarize(
     config: Config,
 ) -> Result:
     """`results` follows `manifest.analyses`, and is walked once to bound the memory."""
-    analyses, draws, weights, replicates = [], [], [], []
+    analyses, draws, weights = [], [], []
+    replicates: list[pd.DataFrame] = []
     for analysis, finished in zip(manifest.analyses, results, strict=True):
         described = dict(vars(analysis))
         if isinstance(finished, Skipped):
@@ -63,13 +64,21 @@ def summarize(
     study["text"] = wording.as_text(study)
 
     def table(key: str, columns: list[str]) -> pd.DataFrame:
-        return pd.DataFrame([row for a in analyses for row in a.get(key, [])], columns=columns)
+        return pd.DataFrame(
+            [row for a in analyses for row in a.get(key, [])], columns=columns
+        )
 
-    flow = [(a["outcome"], a["subgroup"], *vars(s).values()) for a in analyses for s in a["flow"]]
+    flow = [
+        (a["outcome"], a["subgroup"], *vars(s).values())
+        for a in analyses
+        for s in a["flow"]
+    ]
     no_replicates = pd.DataFrame(columns=tables.REPLICATE_COLUMNS)
     return Result(
         summary=table("summary", estimates.SUMMARY_COLUMNS),
-        subgroup_differences=pd.DataFrame(study["differences"], columns=estimates.DIFFERENCE_COLUMNS),
+        subgroup_differences=pd.DataFrame(
+            study["differences"], columns=estimates.DIFFERENCE_COLUMNS
+        ),
         coefficients=table("coefficients", tables.COEFFICIENT_COLUMNS),
         balance=table("balance", tables.BALANCE_COLUMNS),
         cohort_flow=pd.DataFrame(flow, columns=tables.FLOW_COLUMNS),
@@ -80,7 +89,9 @@ def summarize(
     )
 
 
-def _describe(finished: Finished, draws: estimates.Draws, config: Config) -> dict[str, Any]:
+def _describe(
+    finished: Finished, draws: estimates.Draws, config: Config
+) -> dict[str, Any]:
     rows = list(estimates.summary_rows(draws, config))
     described = {
         "n": finished.cohort.n,
@@ -95,7 +106,9 @@ def _describe(finished: Finished, draws: estimates.Draws, config: Config) -> dic
         main = headline(config.estimators, config.models)
         curves = {"bandwidth": finished.smoothed.curve}
         for stage, fits in zip(("ridge", "lasso"), finished.fits or (), strict=False):
-            curves |= {f"{model} {stage}": fit.curve for model, fit in vars(fits).items()}
+            curves |= {
+                f"{model} {stage}": fit.curve for model, fit in vars(fits).items()
+            }
         described |= {
             "diagnostics": replace(finished.diagnostics, balance=[]),
             "curves": curves,
@@ -115,7 +128,9 @@ def _tuning(finished: Finished) -> dict[str, Any]:
         "bandwidth_multiple": smoothed.multiple,
         "floored_propensities": smoothed.floored,
         "negative_propensities": smoothed.negative,
-        "failed_replicates": {name: sum(map(bool, why)) for name, why in failures.items()},
+        "failed_replicates": {
+            name: sum(map(bool, why)) for name, why in failures.items()
+        },
     }
     for model in ("propensity", "outcome") if finished.fits else ():
         ridge, lasso = (getattr(fits, model) for fits in finished.fits or ())
@@ -148,7 +163,10 @@ def _versions() -> dict[str, str]:
 def _provenance(study: dict[str, Any], manifest: Manifest) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
-        **{key: study[key] for key in ("config", "input_sha256", "versions", "covariates")},
+        **{
+            key: study[key]
+            for key in ("config", "input_sha256", "versions", "covariates")
+        },
         "arms": dict(zip(("control", "treated"), manifest.arm_labels, strict=True)),
         "pooled_levels": manifest.pooled_levels,
         "tuning": [each["tuning"] for each in study["analyses"] if "tuning" in each],

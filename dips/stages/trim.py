@@ -22,7 +22,9 @@ def trim(cohort: Cohort, settings: Config) -> Cohort:
     propensity = _model_propensity(cohort, settings)
     keep = (propensity >= low) & (propensity <= high)
     clusters = cohort.unit[keep] if cohort.clustered else None
-    reason = why_unfittable(cohort.treated[keep], cohort.y[keep], clusters, subgroup=False)
+    reason = why_unfittable(
+        cohort.treated[keep], cohort.y[keep], clusters, subgroup=False
+    )
     if reason:
         raise DipsError(
             f"After `trim: {low:g}`, {reason}. Lower `trim`: it should be well under "

@@ -13,6 +13,7 @@ from dips.estimators.common import Inputs
 from dips.records import (
     ArmMeans,
     Cohort,
+    Floats,
     LassoFits,
     Scores,
     Smoothed,
@@ -51,7 +52,8 @@ def transform_scores(
 
 
 def smooth(cohort: Cohort, axes: Transformed, settings: Config) -> Smoothed:
-    smoother, curve = smoother_of(settings), np.empty((0, 2))
+    smoother = smoother_of(settings)
+    curve: Floats = np.empty((0, 2))
     if settings.bandwidth == "cv":
         curve = propensity.leave_one_out_errors(smoother, cohort, axes)
         multiple = float(curve[curve[:, 1].argmin(), 0])

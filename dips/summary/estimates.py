@@ -25,8 +25,26 @@ if TYPE_CHECKING:
     from dips.config import Config
 
 INTERVAL_COLUMNS = ["estimate", "se", "ci_low", "ci_high", "p_value"]
-SUMMARY_COLUMNS = ["outcome", "subgroup", "estimator", "estimand", "measure", *INTERVAL_COLUMNS, "n", "replicates"]
-DIFFERENCE_COLUMNS = ["outcome", "subgroup", "reference", "estimator", "estimand", "measure", *INTERVAL_COLUMNS, "replicates"]
+SUMMARY_COLUMNS = [
+    "outcome",
+    "subgroup",
+    "estimator",
+    "estimand",
+    "measure",
+    *INTERVAL_COLUMNS,
+    "n",
+    "replicates",
+]
+DIFFERENCE_COLUMNS = [
+    "outcome",
+    "subgroup",
+    "reference",
+    "estimator",
+    "estimand",
+    "measure",
+    *INTERVAL_COLUMNS,
+    "replicates",
+]
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,11 @@ def _degenerate(finished: Finished, measure: str) -> bool:
 
 def _require_enough(finished: Finished, name: str, means: Floats) -> None:
     usable = int(np.isfinite(means).all(axis=1).sum())
-    if finished.analysis.subgroup == EVERYONE and len(means) and too_few(usable, len(means)):
+    if (
+        finished.analysis.subgroup == EVERYONE
+        and len(means)
+        and too_few(usable, len(means))
+    ):
         reason = next(filter(None, finished.replicates.failures[name]))
         raise DipsError(
             f"Only {usable:,} of {len(means):,} replicates of {name} succeeded for "
@@ -73,21 +95,28 @@ def _require_enough(finished: Finished, name: str, means: Floats) -> None:
 
 def summary_rows(draws: Draws, config: Config) -> Iterator[dict[str, Any]]:
     for (name, measure), pair in draws.by_estimator_and_measure.items():
-        yield _row(draws.analysis, name, measure, pair, draws.clusters, config) | {"n": draws.n}
+        yield _row(draws.analysis, name, measure, pair, draws.clusters, config) | {
+            "n": draws.n
+        }
 
 
 def difference_rows(every: list[Draws], config: Config) -> Iterator[dict[str, Any]]:
     """Each pair of levels, replicate by replicate. For ratios, a ratio of ratios."""
     for reference, other in combinations(every, 2):
         a, b = reference.analysis, other.analysis
-        if not a.subgroup_column or (a.outcome, a.subgroup_column) != (b.outcome, b.subgroup_column):
+        if not a.subgroup_column or (a.outcome, a.subgroup_column) != (
+            b.outcome,
+            b.subgroup_column,
+        ):
             continue
         clusters = min(filter(None, (reference.clusters, other.clusters)), default=None)
         for (name, measure), own in other.by_estimator_and_measure.items():
             if measure not in MEANS:
                 base = reference.by_estimator_and_measure[name, measure]
                 pair = own[0] - base[0], own[1] - base[1]
-                yield _row(b, name, measure, pair, clusters, config) | {"reference": a.subgroup}
+                yield _row(b, name, measure, pair, clusters, config) | {
+                    "reference": a.subgroup
+                }
 
 
 def _row(
@@ -98,7 +127,9 @@ def _row(
     clusters: float | None,
     config: Config,
 ) -> dict[str, Any]:
-    result = interval(measure, *pair, se=config.se, level=config.level, clusters=clusters)
+    result = interval(
+        measure, *pair, se=config.se, level=config.level, clusters=clusters
+    )
     return {
         "outcome": analysis.outcome,
         "subgroup": analysis.subgroup,

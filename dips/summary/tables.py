@@ -12,11 +12,34 @@ from dips.records import Floats, LassoFit, RidgeFit, Term
 from dips.summary.finished import Finished
 
 KEY = ["outcome", "subgroup"]
-COEFFICIENT_COLUMNS = [*KEY, "model", "term", "ridge", "coefficient", "selected", "covariate", "standardised"]
-BALANCE_FIGURES = ["smd_before", "smd_after", "mean_treated_before", "mean_control_before", "mean_treated_after", "mean_control_after"]
+COEFFICIENT_COLUMNS = [
+    *KEY,
+    "model",
+    "term",
+    "ridge",
+    "coefficient",
+    "selected",
+    "covariate",
+    "standardised",
+]
+BALANCE_FIGURES = [
+    "smd_before",
+    "smd_after",
+    "mean_treated_before",
+    "mean_control_before",
+    "mean_treated_after",
+    "mean_control_after",
+]
 BALANCE_COLUMNS = [*KEY, "term", *BALANCE_FIGURES, "covariate", "masked"]
 FLOW_COLUMNS = [*KEY, "step", "treated", "control", "unknown_arm"]
-REPLICATE_COLUMNS = [*KEY, "replicate", "estimator", "mean_treated", "mean_control", "failure"]
+REPLICATE_COLUMNS = [
+    *KEY,
+    "replicate",
+    "estimator",
+    "mean_treated",
+    "mean_control",
+    "failure",
+]
 
 
 def weights_table(finished: Finished, ids: pa.Array | None) -> pd.DataFrame:
@@ -40,15 +63,26 @@ def weights_table(finished: Finished, ids: pa.Array | None) -> pd.DataFrame:
 def replicate_tables(finished: Finished) -> Iterator[pd.DataFrame]:
     replicates = finished.replicates
     for name, means in replicates.means.items():
-        values = replicates.numbers, name, means[:, 1], means[:, 0], replicates.failures[name]
-        yield pd.DataFrame(dict(zip(REPLICATE_COLUMNS, (*finished.key.values(), *values), strict=True)))
+        values = (
+            replicates.numbers,
+            name,
+            means[:, 1],
+            means[:, 0],
+            replicates.failures[name],
+        )
+        yield pd.DataFrame(
+            dict(zip(REPLICATE_COLUMNS, (*finished.key.values(), *values), strict=True))
+        )
 
 
 def masked_balance(finished: Finished) -> Iterator[dict[str, Any]]:
     """A masked row loses every figure, since any of them leads back to its count."""
     for row in finished.diagnostics.balance:
         names = ("term", "covariate", "kind", "masked")
-        kept = {key: row[key] if key in names or not row["masked"] else np.nan for key in row}
+        kept = {
+            key: row[key] if key in names or not row["masked"] else np.nan
+            for key in row
+        }
         yield finished.key | kept
 
 
@@ -67,7 +101,10 @@ def coefficient_rows(finished: Finished) -> Iterator[dict[str, Any]]:
         treatment = Term("(treatment)", "(treatment)", "binary")
         models = {"outcome": ([treatment, *terms], fitted)}
     else:
-        control, treated = np.delete(fitted[:, : p + 2], 1, axis=1), fitted[:, p + 1 :].copy()
+        control, treated = (
+            np.delete(fitted[:, : p + 2], 1, axis=1),
+            fitted[:, p + 1 :].copy(),
+        )
         treated[:2, 0], treated[2, 0] = fitted[:2, 0] + fitted[:2, 1], True
         models = {"outcome_0": (terms, control), "outcome_1": (terms, treated)}
     for model, (own_terms, own_fit) in models.items():
@@ -84,7 +121,9 @@ def _model_rows(
 ) -> Iterator[dict[str, Any]]:
     """Back on the covariates' and the outcome's own scales."""
     slopes = scale * fitted[:2, 1:] / np.array([term.scale for term in terms])
-    intercepts = center + scale * fitted[:2, 0] - slopes @ [term.center for term in terms]
+    intercepts = (
+        center + scale * fitted[:2, 0] - slopes @ [term.center for term in terms]
+    )
     original = np.column_stack([intercepts, slopes])
     for j, term in enumerate([Term("(intercept)", "(intercept)", "binary"), *terms]):
         yield {

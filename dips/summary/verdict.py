@@ -1,4 +1,4 @@
-"""The checks on an analysis. Their sentences reach the report, so they hide small counts."""
+"""The checks on an analysis. They reach the report, so they hide small counts."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ _CLEAR_AIC_GAIN = 20
 
 
 def _check(name: str, finding: str, doubtful: object, advice: str) -> Check:
-    return Check(name, "warn", finding, advice) if doubtful else Check(name, "ok", finding)
+    return (
+        Check(name, "warn", finding, advice) if doubtful else Check(name, "ok", finding)
+    )
 
 
 @dataclass(frozen=True)
@@ -62,18 +64,24 @@ class Verdict:
         )
 
     def _overlap(self) -> Check:
-        share, att = self.finished.diagnostics.unsupported_share, self.config.estimand == "att"
+        share, att = (
+            self.finished.diagnostics.unsupported_share,
+            self.config.estimand == "att",
+        )
         size = self.finished.diagnostics.arm_sizes[1] if att else self.finished.cohort.n
         amount = "Under 1%" if share < 0.01 else f"{share:.0%}"
         if share >= 0.01 and is_small(share * size, self.config.min_cell):
             amount = f"Fewer than {self.config.min_cell}"
         finding = (
-            f"{amount} of the {'treated' if att else 'cohort'} are of a kind for which "
-            f"{'controls are' if att else 'one arm is'} over {RARITY} times rarer than "
-            "overall."
+            f"{amount} of the {'treated' if att else 'cohort'} are at propensities"
+            f" where {'controls are' if att else 'one arm is'} over {RARITY} times"
+            " rarer than overall."
         )
         if share > _NO_OVERLAP:
-            lead = f"The {self.config.estimand.upper()} is not supported by these data: the arms barely overlap."
+            lead = (
+                f"The {self.config.estimand.upper()} is not supported by these data:"
+                " the arms barely overlap."
+            )
             return Check("Overlap", "fail", f"{lead} {finding}", self._restriction)
         return _check("Overlap", finding, share > _POOR_OVERLAP, self._restriction)
 
@@ -94,8 +102,12 @@ class Verdict:
 
     def _effective_size(self) -> Check:
         diagnostics, min_cell = self.finished.diagnostics, self.config.min_cell
-        sizes = list(zip(diagnostics.effective_sizes, diagnostics.arm_sizes, strict=True))
-        control, treated = (f"{cell(round(a), min_cell)} of {cell(b, min_cell)}" for a, b in sizes)
+        sizes = list(
+            zip(diagnostics.effective_sizes, diagnostics.arm_sizes, strict=True)
+        )
+        control, treated = (
+            f"{cell(round(a), min_cell)} of {cell(b, min_cell)}" for a, b in sizes
+        )
         # For the ATT most controls may rightly count for nothing.
         smaller = min(diagnostics.arm_sizes)
         att = self.config.estimand == "att"
@@ -127,13 +139,13 @@ class Verdict:
         if robust:
             return _check(
                 "Floored propensities",
-                f"The smoothed propensity was raised to its floor in {rows}.",
+                f"The floor on the smoothed propensity touched {rows}.",
                 count > 0.01 * self.finished.cohort.n,
                 "The scores are sparse in places. Try `bandwidth: 1.5`.",
             )
         return _check(
             "Negative propensities",
-            f"The smoothed propensity is zero or negative in {rows}.",
+            f"A zero or negative smoothed propensity was given to {rows}.",
             count,
             "Such weights can swing the estimate. Compare with `preset: robust`.",
         )
@@ -143,7 +155,10 @@ class Verdict:
         if not asked:
             yield Check(name, "note", "None were run, so there are no intervals.")
             return
-        failed = {e: sum(map(bool, why)) for e, why in self.finished.replicates.failures.items()}
+        failed = {
+            e: sum(map(bool, why))
+            for e, why in self.finished.replicates.failures.items()
+        }
         counts = ", ".join(f"{count:,} for {e}" for e, count in failed.items() if count)
         yield _check(
             name,
@@ -182,7 +197,12 @@ class Verdict:
         if unused := [term.name for term in cohort.terms if not term.modelled]:
             finding = f"Left out as constant or duplicate: {listing(unused)}."
             in_subgroup = self.finished.analysis.subgroup_column
-            yield Check(name, "note" if in_subgroup else "warn", finding, "Check that the export is as meant.")
+            yield Check(
+                name,
+                "note" if in_subgroup else "warn",
+                finding,
+                "Check that the export is as meant.",
+            )
         if self.finished.fits is None:
             yield Check(
                 name,
@@ -194,33 +214,52 @@ class Verdict:
             )
             return
         lassos = self.finished.fits[1]
-        for model, fit, first in ("propensity", lassos.propensity, 1), ("outcome", lassos.outcome, 2):
+        for model, fit, first in (
+            ("propensity", lassos.propensity, 1),
+            ("outcome", lassos.outcome, 2),
+        ):
             count = int(fit.selected[first:].sum())
             yield _check(
                 name,
-                f"The {model} model kept {count} of {len(fit.selected) - first} terms."
-                if count
-                else f"The {model} model is empty: no covariate was selected, so its score plays no part.",
+                (
+                    f"The {model} model kept {count} of {len(fit.selected) - first}"
+                    " terms."
+                    if count
+                    else (
+                        f"The {model} model is empty: no covariate was selected, so its"
+                        " score plays no part."
+                    )
+                ),
                 not count,
-                "Weak confounders may be missed: list known ones under `always_adjust`.",
+                "Weak confounders may be missed: list known ones under"
+                " `always_adjust`.",
             )
             if fit.separated:
                 yield Check(
                     name,
                     "warn",
-                    f"The {model} model shows separation, so a slight ridge kept its refit finite.",
-                    "Look in coefficients.csv for a very large coefficient: a level "
-                    "with no events or one arm, or a covariate recorded after treatment.",
+                    f"The {model} model shows separation, so a slight ridge kept its"
+                    " refit finite.",
+                    "Look in coefficients.csv for a very large coefficient: a level"
+                    " with no events or one arm, or a covariate recorded after"
+                    " treatment.",
                 )
 
     def _linearity(self) -> Iterator[Check]:
         if gains := self.finished.diagnostics.spline_gains:
-            curved = [f"the {model} model by {gain:.0f}" for model, gain in gains.items() if gain > _CLEAR_AIC_GAIN]
+            curved = [
+                f"the {model} model by {gain:.0f}"
+                for model, gain in gains.items()
+                if gain > _CLEAR_AIC_GAIN
+            ]
             yield _check(
                 "Linearity",
-                f"Splines fit clearly better than lines, lowering the AIC of {' and '.join(curved)}."
-                if curved
-                else "Splines do not fit clearly better than lines.",
+                (
+                    "Splines fit clearly better than lines, lowering the AIC of"
+                    f" {' and '.join(curved)}."
+                    if curved
+                    else "Splines do not fit clearly better than lines."
+                ),
                 curved,
                 "Try `models: splines` and compare the estimates.",
             )
@@ -232,35 +271,60 @@ class Verdict:
             gap = abs(effects["dips"]["estimate"] - effects["dips_aug"]["estimate"])
             if gap > effects["dips"]["se"]:
                 finding = "DiPS and its augmented form differ by more than one SE."
-                yield Check(name, "warn", finding, "Smoothing may be biasing DiPS: report dips_aug beside it.")
+                yield Check(
+                    name,
+                    "warn",
+                    finding,
+                    "Smoothing may be biasing DiPS: report dips_aug beside it.",
+                )
         for estimator in effects:
             if config.replicates and not has_interval(estimator, config.models):
-                finding = f"With boosted models, {estimator} is biased and has no valid interval."
+                finding = (
+                    f"With boosted models, {estimator} is biased and has no valid"
+                    " interval."
+                )
                 yield Check(name, "warn", finding, "Report dips_aug.")
         shaky = {
             row["estimator"]
             for row in self.rows
             if row["measure"] in RATIOS
-            and (np.isnan(row["estimate"]) or row["replicates"] < 0.99 * effects[row["estimator"]]["replicates"])
+            and (
+                np.isnan(row["estimate"])
+                or row["replicates"] < 0.99 * effects[row["estimator"]]["replicates"]
+            )
         }
         if shaky:
-            finding = f"Ratios are undefined for {listing(sorted(shaky))}, in the estimate or in over 1% of the replicates."
+            finding = (
+                f"Ratios are undefined for {listing(sorted(shaky))}, in the estimate or"
+                " in over 1% of the replicates."
+            )
             yield Check(name, "warn", finding, "Report the difference instead.")
         upper = 1 if self.finished.cohort.family == "binomial" else np.inf
         means = [row for row in self.rows if row["measure"] in MEANS]
-        outside = {row["estimator"] for row in means if not -1e-6 <= row["estimate"] <= upper + 1e-6}
+        outside = {
+            row["estimator"]
+            for row in means
+            if not -1e-6 <= row["estimate"] <= upper + 1e-6
+        }
         if outside and self.finished.cohort.family != "gaussian":
-            finding = f"An arm's mean is outside the outcome's range for {listing(sorted(outside))}."
-            yield Check(name, "warn", finding, f"Do not report those. {self._restriction}")
+            finding = (
+                "An arm's mean is outside the outcome's range for"
+                f" {listing(sorted(outside))}."
+            )
+            yield Check(
+                name, "warn", finding, f"Do not report those. {self._restriction}"
+            )
 
     def _population(self) -> Iterator[Check]:
         if (lost := self.finished.cohort.trimmed) and self.config.trim:
-            treated, control = (cell(n, self.config.min_cell) for n in (lost.treated, lost.control))
+            treated, control = (
+                cell(n, self.config.min_cell) for n in (lost.treated, lost.control)
+            )
             yield Check(
                 "Target population",
                 "warn",
-                f"Trimming removed {treated} treated and {control} controls. The effect "
-                f"is for patients with a model propensity from {self.config.trim:g} to "
-                f"{1 - self.config.trim:g}, not for the whole cohort.",
+                f"Trimming removed {treated} treated and {control} controls. The effect"
+                f" is for patients with a model propensity from {self.config.trim:g} to"
+                f" {1 - self.config.trim:g}, not for the whole cohort.",
                 "Say so when you report it.",
             )

@@ -29,7 +29,7 @@ _PROGRESS_SECONDS = 30
 @dataclass(frozen=True)
 class Job:
     inputs: list[Path]
-    output: Path
+    output: Path  # the first; the rest have fixed names beside it
     log: Path
     threads: int
     values: dict[str, Any]
@@ -39,7 +39,7 @@ class Job:
         return as_settings(self.values)
 
     def apply(self, stage: Callable[..., Any]) -> None:
-        """Load, call, save. A subgroup that cannot be fitted is passed along as such."""
+        """Load, call, save. A subgroup that cannot be fitted is passed along."""
         loaded = [load(path) for path in self.inputs]
         result = next((each for each in loaded if isinstance(each, Skipped)), None)
         try:
@@ -82,11 +82,13 @@ class Job:
 def running() -> Iterator[Job]:
     parser = argparse.ArgumentParser()
     parser.add_argument("--input", type=Path, nargs="*", default=[])
-    parser.add_argument("--output", type=Path)
+    parser.add_argument("--output", type=Path, nargs="+")
     parser.add_argument("--log", type=Path)
     parser.add_argument("--threads", type=int)
     given = parser.parse_args()
-    job = Job(given.input, given.output, given.log, given.threads, json.load(sys.stdin))
+    job = Job(
+        given.input, given.output[0], given.log, given.threads, json.load(sys.stdin)
+    )
     started = time.monotonic()
     try:
         job.log.unlink(missing_ok=True)

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import dips
 from dips.artifacts import load, load_json
 from dips.config import Config, parse_config
 from dips.config_file import SOURCE_KEY, read_config_file
@@ -32,7 +33,8 @@ def resolve_configs(
     Snakemake's own merge is not used, since it lets the demo's keys leak into a
     user's study. The demo is read only when the user names no file and no `input`.
     """
-    root, values = workflow_root(), {}
+    root = workflow_root()
+    values: dict[str, Any] = {}
     for file in files:
         values |= read_config_file(file)
     values |= {key: None if v == "null" else v for key, v in overrides.items()}
@@ -50,14 +52,16 @@ def resolve_configs(
     return study, parse_simulation(quick | shared, where)
 
 
-def command(script: str, inputs: str = "{input:q}") -> str:
+def job_command(script: str, inputs: str = "{input:q}", *, in_conda: bool) -> str:
     """Snakemake's `script:` would do, but it fails if Python's path has a space."""
-    path = workflow_root() / "workflow" / "scripts" / f"{script}.py"
-    words = (
-        shlex.join([sys.executable, str(path)]).replace("{", "{{").replace("}", "}}")
-    )
+    root, home = workflow_root(), Path(dips.__file__).parent.parent
+    python = ["python" if in_conda else sys.executable]
+    if in_conda or root == home:  # the job must import the code that was fingerprinted
+        python = ["env", f"PYTHONPATH={home}", *python]
+    words = shlex.join([*python, str(root / "workflow" / "scripts" / f"{script}.py")])
+    words = words.replace("{", "{{").replace("}", "}}")
     return (
-        f"{words} --input {inputs} --output {{output[0]:q}} --log {{log:q}} "
+        f"{words} --input {inputs} --output {{output:q}} --log {{log:q}} "
         "--threads {threads} <<< {params.settings:q}"
     )
 
@@ -88,9 +92,9 @@ class Plan(Layout):
             if not all(file.exists() for file in files):
                 path.unlink()
 
-    def everything(self, manifest_path: str) -> list[str]:
+    def stage_files(self, manifest_path: str) -> list[str]:
         manifest: Manifest = load_json(manifest_path)
-        files = [manifest_path]
+        files = []
         for analysis in manifest.analyses:
             if not analysis.skipped:
                 files += self.inputs("summarize", folder_of(analysis))
@@ -145,7 +149,7 @@ class Plan(Layout):
 
     def repeat_errors(self) -> None:
         """Last on the terminal, where a cluster job's own output never comes."""
-        messages = {}
+        messages: dict[str, None] = {}
         for log in (self.results / "logs").rglob("*.log"):
             if log.stat().st_mtime >= _STARTED:
                 _, mark, message = log.read_text("utf-8").partition(ERROR_MARK)

@@ -1,4 +1,4 @@
-"""From the working models to the estimates and their replicates."""
+# From the working models to the estimates and their replicates.
 
 
 rule transform_scores:

@@ -1,4 +1,4 @@
-"""The working models of one outcome in one subgroup."""
+# The working models of one outcome in one subgroup.
 
 
 rule trim:

@@ -1,4 +1,4 @@
-"""The paper's simulation study."""
+# The paper's simulation study.
 
 from dips.workflow.simulation_plan import SimulationPlan
 

@@ -1,4 +1,4 @@
-"""From the extract to its cohorts, and from all their results to the outputs."""
+# From the extract to its cohorts, and from all their results to the outputs.
 
 from dips.summary.files import PUBLISHED
 from dips.workflow.layout import ANALYSIS_PATTERN
@@ -54,9 +54,8 @@ checkpoint clean:
 
 rule summarize:
     input:
-        lambda _: plan.everything(
-            checkpoints.clean.get(study=plan.study_digest).output[0]
-        ),
+        manifest=manifest,
+        stages=lambda wildcards: plan.stage_files(manifest(wildcards)),
     output:
         plan.report_data,
         [plan.results / name for name in PUBLISHED],
@@ -72,7 +71,7 @@ rule summarize:
     params:
         settings=plan.whole_config,
     shell:
-        command("summarize", "{input[0]:q}")
+        command("summarize", "{input.manifest:q}")
 
 
 rule report:

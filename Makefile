@@ -1,0 +1,64 @@
+PYTHON ?= python3
+CORES ?= all
+CONFIG ?=
+
+BIN := .venv/bin
+# Each stamp is remade when its pins change.
+BASE := .venv/.base
+DEV := .venv/.dev
+PEERS := .venv-bench/.peers
+
+.PHONY: run test test-slurm lint simulation bench bench-nonlinear bench-features pins
+
+run: $(BASE)
+	$(BIN)/snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+
+test: $(DEV)
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadscope
+
+test-slurm: $(DEV)
+	tests/with-slurm.sh $(BIN)/pytest -m slurm tests/workflow/test_slurm.py
+
+lint: $(DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+	$(BIN)/mypy
+
+simulation: $(BASE)
+	$(BIN)/snakemake simulation --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+
+bench: $(BASE) $(PEERS)
+	.venv-bench/bin/python -m benchmarks.speed $(if $(RHC),--rhc "$(RHC)")
+	$(BIN)/python -m benchmarks.scale
+
+bench-nonlinear: $(PEERS)
+	.venv-bench/bin/python -m benchmarks.nonlinear $(if $(SIPP),--sipp "$(SIPP)")
+
+bench-features: $(BASE)
+	$(BIN)/python -m benchmarks.features
+
+# Needs uv. Pins are plain name==version lines.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+pins:
+	$(COMPILE) -o envs/requirements.txt
+	$(COMPILE) --extra dev -c envs/requirements.txt -o envs/requirements-dev.txt
+	$(COMPILE) --extra bench -o envs/requirements-bench.txt
+
+$(BASE): envs/requirements.txt pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dips needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+$(DEV): $(BASE) envs/requirements-dev.txt
+	$(BIN)/python -m pip install --quiet -r envs/requirements-dev.txt
+	touch $@
+
+# Apart, because the peers hold some packages back.
+$(PEERS): envs/requirements-bench.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet -r envs/requirements-bench.txt
+	touch $@

@@ -1,0 +1,51 @@
+"""The figures' common look, and their export."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Distinguishable in greyscale and with the common colour blindnesses.
+TREATED, CONTROL, INK, FAINT = "#d55e00", "#0072b2", "#1c2430", "#8b95a1"
+WIDTH = 7.2
+
+_STYLE: Any = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "svg.fonttype": "none",  # the browser has fonts for scripts that ours lacks
+    "svg.hashsalt": "dips",
+    "text.parse_math": False,  # a label such as "$11-$25k" is not a formula
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def svg(figure: Figure) -> str:
+    text = io.StringIO()
+    blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    figure.savefig(text, format="svg", metadata=blank)
+    return text.getvalue()
+
+
+def shortened(label: str, most: int = 36) -> str:
+    label = "".join(c if c.isprintable() else " " for c in label)
+    if len(label) <= most:
+        return label
+    return f"{label[: most // 2]}\u2026{label[-(most // 2 - 1) :]}"

@@ -1,0 +1,115 @@
+import re
+
+import pytest
+
+from dips.cli import main
+from dips.config import Config, parse_config
+from dips.config_file import read_config_file
+from dips.errors import DipsError
+from tests.helpers import KEYS, ROOT
+
+
+def config(**keys):
+    return parse_config(KEYS | {"input": "a.csv"} | keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"replicate": 5}, "`replicate` is not a known key. Did you mean 'replicates'"),
+        ({"input": None}, "`input` is required"),
+        ({"treatment": None}, "`treatment` is required"),
+        ({"level": 95}, "`level` is 95, but should be less than 1"),
+        ({"bandwidth": "wide"}, "plugin, cv, or a number"),
+        ({"estimators": ["dip"]}, "Did you mean 'dips'"),
+        (
+            {"estimators": "madr", "estimand": "att"},
+            "madr does not support `estimand: att`",
+        ),
+        (
+            {"estimators": "oal", "family": "poisson"},
+            "oal does not support `family: poisson`",
+        ),
+        (
+            {"estimators": "dr_alas", "models": "boosted"},
+            "dr_alas does not support `models: boosted`",
+        ),
+        ({"encoding": "klingon"}, "should name an encoding"),
+        ({"results": "a{b}"}, "`results`"),
+    ],
+    ids=str,
+)
+def test_bad_keys(keys, message):
+    with pytest.raises(DipsError, match=re.escape(message)):
+        config(**keys)
+
+
+def test_defaults_follow_the_mode_unless_given():
+    splines = config(models="splines", criterion="aic")
+    assert (splines.slopes, splines.criterion, splines.gamma) == ("by_arm", "aic", 1)
+    assert config(models="boosted").estimators == ["dips_aug", "unadjusted"]
+
+
+@pytest.mark.parametrize("models", ["linear", "splines", "boosted"])
+def test_a_resolved_config_reads_back_as_itself(models):
+    first = config(models=models, interactions=[["a", "b"]], missing_values={"a": -9})
+    assert parse_config(first.model_dump(mode="json")) == first
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_yaml_text_stays_text(tmp_path, encoding):
+    text = (
+        "treatment: on\r\ntreated: No\r\nevent: 010\r\nid:\r\ncovariates:\r\n\t-"
+        " größe\r\n\t- NULL\r\n"
+    )
+    (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
+    assert read_config_file(tmp_path / "a.yaml") == {
+        "treatment": "on",
+        "treated": "No",
+        "event": "010",
+        "id": None,
+        "covariates": ["größe", "NULL"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a: 1\na: 2", "line 2: `a` is set twice"),
+        ("covariates: *", "line 1.*quotes"),
+        ("", "key: value"),
+    ],
+)
+def test_bad_yaml(tmp_path, text, message):
+    (tmp_path / "a.yaml").write_text(text)
+    with pytest.raises(DipsError, match=message):
+        read_config_file(tmp_path / "a.yaml")
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs" / "config.md").read_text()
+    assert [key for key in Config.model_fields if f"`{key}`" not in page] == []
+
+
+def test_init_then_check(tmp_path, monkeypatch, capsys, frame):
+    monkeypatch.chdir(tmp_path)
+    name = 'lab "a/b": #体重'
+    frame.rename(columns={"lab": name}).assign(
+        mrn=[f"P{i}" for i in frame.index]
+    ).to_csv("my data.csv")
+    assert main(["init", "my data.csv"]) == 0
+    text = (tmp_path / "study.yaml").read_text()
+    assert re.search(r'"mrn" +# identifier', text)
+    assert re.search(r'"site" +# category, 3 values', text)
+    assert main(["init", "my data.csv"]) == main(["check", "study.yaml"]) == 1
+    assert "`treatment` is required" in capsys.readouterr().err
+
+    text = text.replace("treatment:", "treatment: t").replace("outcome:", "outcome: y")
+    (tmp_path / "study.yaml").write_text(re.sub(r'# (- "(age|lab))', r"\1", text))
+    assert main(["check", "study.yaml"]) == 0
+    printed = capsys.readouterr().out
+    assert repr(name) in printed
+    assert re.search(
+        rf"Analysed +{frame['t'].sum()} +{600 - frame['t'].sum()}", printed
+    )
+    assert not (tmp_path / "results").exists()

@@ -1,0 +1,90 @@
+"""Synthetic data, and short ways to call the package."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import dips
+from dips.cohort import cohort_from_arrays
+from dips.config import parse_config
+from dips.stages.clean import read_study
+
+ROOT = Path(__file__).parent.parent
+KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}
+
+
+def public_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not here")
+    return path
+
+
+def patients(n=600, seed=0, family="gaussian"):
+    """Confounded by age and sex. For a gaussian outcome the effect is 1."""
+    random = np.random.default_rng(seed)
+    age, lab, noise = random.standard_normal((3, n))
+    male = random.random(n) < 0.5
+    site = random.choice(["north", "south", "west"], n, p=[0.5, 0.3, 0.2])
+    t = random.random(n) < expit(-0.5 + 0.8 * age + 0.6 * male)
+    eta = t + age + 0.8 * lab + 0.7 * male + 0.6 * (site == "west")
+    y = {
+        "gaussian": eta + random.standard_normal(n),
+        "binomial": 1 * (random.random(n) < expit(eta - 1)),
+        "poisson": random.poisson(np.exp(0.4 * eta)),
+    }[family]
+    return pd.DataFrame(
+        {
+            "t": 1 * t,
+            "y": y.round(4),
+            "age": (55 + 12 * age).round(1),
+            "lab": (1500 + 400 * lab).round(2),
+            "noise": noise.round(4),
+            "sex": np.where(male, "male", "female"),
+            "site": site,
+        }
+    )
+
+
+def numeric_cohort(family="gaussian", n=500, seed=0):
+    frame = patients(n, seed, family)
+    x = pd.get_dummies(frame.drop(columns=["t", "y"]), drop_first=True)
+    t, y = frame["t"].to_numpy(float), frame["y"].to_numpy(float)
+    return cohort_from_arrays(x.to_numpy(float), t, y, family)
+
+
+def run(source, **keys):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dips.DipsWarning)
+        return dips.estimate(source, **(KEYS | {"replicates": 0} | keys))
+
+
+def row(result, estimator="dips", measure="difference", subgroup="all"):
+    table = result.summary.set_index(["estimator", "measure", "subgroup"])
+    return table.loc[estimator, measure, subgroup]
+
+
+def effects(result):
+    return result.summary.query("measure == 'difference'")["estimate"].to_numpy()
+
+
+def warned(result, *words):
+    return any(all(word in sentence for word in words) for sentence in result.warnings)
+
+
+def refusal(source, **keys):
+    with pytest.raises(dips.DipsError) as caught:
+        run(source, **keys)
+    return str(caught.value)
+
+
+def study_of(path, **keys):
+    return read_study(parse_config(KEYS | {"input": path} | keys))
+
+
+def covariate(study, name):
+    return next(column for column in study.covariates if column.name == name)

@@ -1,0 +1,151 @@
+import base64
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import causaldata
+import numpy as np
+import pandas as pd
+import pytest
+
+from dips.report.evalue import e_value
+from tests.helpers import patients, row, run, warned
+
+MARKUP = "<script>document.title='ran'</script><b>$x^$ 体重"
+
+
+def report(result, folder):
+    result.save(folder)
+    return (folder / "report.html").read_text()
+
+
+def figures(html):
+    return [
+        base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)"', html)
+    ]
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    frame = (
+        patients(family="binomial")
+        .replace({"west": MARKUP})
+        .rename(columns={"age": MARKUP})
+    )
+    frame["mrn"] = [f"MRN{i:05d}" for i in frame.index]
+    frame.loc[:6, "y"] = np.nan
+    folder = tmp_path_factory.mktemp("report")
+    result = run(frame, id="mrn", subgroups="site", bandwidth="cv", replicates=50)
+    return folder, report(result, folder)
+
+
+def test_the_page_is_self_contained_and_holds_no_ids_or_markup(awkward):
+    folder, html = awkward
+    assert not re.search(r'(src|href)="(?!data:|#)', html)
+    assert "<script" not in html
+    assert "&lt;script&gt;" in html
+    assert len(figures(html)) == len(list(folder.glob("figures/*.svg"))) == 6
+    for text in figures(html):
+        assert not [
+            node for node in ElementTree.fromstring(text).iter() if "script" in node.tag
+        ]
+    holders = [path.name for path in folder.glob("*.*") if b"MRN" in path.read_bytes()]
+    assert holders == ["weights.parquet"]
+
+
+def test_a_small_loss_cannot_be_had_by_subtraction(awkward):
+    assert re.search(r"In the extract</td><td>about \d+0</td><td>about", awkward[1])
+    assert "outcome missing</td><td>&lt;11</td><td>&lt;11" in awkward[1]
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_in_a_browser(awkward, tmp_path):
+    probe = """<script>onload = () => document.title = JSON.stringify([document.title,
+        [...document.images].filter(i => i.naturalWidth).length,
+        document.documentElement.scrollWidth <= innerWidth])</script>"""
+    # The page's own policy forbids every script, this probe included.
+    page = re.sub(r"<meta http-equiv[^>]+>", probe, awkward[1])
+    (tmp_path / "page.html").write_text(page)
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+    ]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    flags += [
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--window-size=1000,800",
+        "--dump-dom",
+    ]
+    command = ["chromium", *flags, (tmp_path / "page.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert '<title>["Effect of t on y",6,true]</title>' in dom
+
+
+def test_few_events_cannot_be_had_from_the_risks(tmp_path):
+    frame = patients()
+    frame["y"] = 1 * (frame.groupby("t").cumcount() < np.where(frame["t"], 7, 40))
+    html = report(run(frame, replicates=20), tmp_path)
+    assert "occurs in &lt;11 treated and 40 controls" in html
+    assert "Risk if treated" not in html
+    assert "<td>Unadjusted" not in html
+
+
+def test_lalonde_against_cps_is_not_supported_but_its_att_is(tmp_path):
+    treated = causaldata.nsw_mixtape.load_pandas().data.query("treat == 1")
+    frame = pd.concat([treated, causaldata.cps_mixtape.load_pandas().data])
+    keys = {"treatment": "treat", "outcome": "re78", "exclude": "data_id"}
+    html = report(run(frame, **keys), tmp_path)
+    alarm = re.search(r'class="alarm".*?</p>', html)
+    assert alarm.start() < html.index('class="answer"')
+    assert all(
+        word in alarm[0] for word in ("ATE is not supported", "estimand: att", "trim")
+    )
+    att = run(frame, **keys, estimand="att", replicates=100)
+    assert not warned(att, "not supported")
+    assert (
+        row(att, "dips_aug").ci_low < 1794 < row(att, "dips_aug").ci_high
+    )  # the experiment's
+
+
+def test_a_thousand_covariates_stay_readable(tmp_path):
+    flags = np.random.default_rng(0).random((600, 1000)) < 0.2
+    html = report(run(patients().join(pd.DataFrame(flags).add_prefix("dx"))), tmp_path)
+    assert "100 least balanced of 1,007 rows" in html
+    assert html.count("<tr") < 200
+    assert len(html) < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("keys", "phrase"),
+    [
+        ({"models": "boosted"}, "justified only for augmented DiPS"),
+        ({"models": "splines", "estimand": "att"}, "knots at the quartiles"),
+        (
+            {"trim": 0.2, "preset": "paper", "se": "sd", "replicates": 9},
+            "outside 0.2 to 0.8",
+        ),
+        (
+            {"covariates": "flat", "estimators": "unadjusted"},
+            "No covariate was selected",
+        ),
+    ],
+    ids=str,
+)
+def test_the_page_follows_the_config(frame, tmp_path, keys, phrase):
+    assert phrase in report(run(frame.assign(flat=1), **keys), tmp_path)
+
+
+def test_e_value_of_vanderweele_and_dings_example():
+    for ratio, low, high in (3.9, 1.8, 8.7), (1 / 3.9, 1 / 8.7, 1 / 1.8):
+        rows = {
+            "difference": {},
+            "ratio": {"estimate": ratio, "ci_low": low, "ci_high": high},
+        }
+        found = e_value(rows, 1)
+        assert (found.estimate, found.limit) == pytest.approx((7.26, 3.0), abs=0.01)

@@ -1,0 +1,110 @@
+"""The method written slowly and literally. It imports nothing from dips."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+from scipy.stats import norm
+
+KERNELS = {
+    2: lambda u: norm.pdf(u),
+    4: lambda u: (3 - u**2) * norm.pdf(u) / 2,
+    6: lambda u: (15 - 10 * u**2 + u**4) * norm.pdf(u) / 8,
+}
+MEANS = {"gaussian": lambda eta: eta, "binomial": expit, "poisson": np.exp}
+CUMULANTS = {
+    "gaussian": lambda eta: eta**2 / 2,
+    "binomial": lambda eta: np.logaddexp(0, eta),
+    "poisson": np.exp,
+}
+
+
+def glm(x, y, w, family, ridge=0.0, lasso=0.0):
+    """By a general bounded optimiser, each coefficient split into its two signs."""
+    p = x.shape[1]
+    lasso = np.tile(np.minimum(np.broadcast_to(lasso, p), 10), 2)
+
+    def objective(halves):
+        b = halves[:p] - halves[p:]
+        eta = x @ b
+        loss = (
+            np.mean(w * (CUMULANTS[family](eta) - y * eta)) + np.sum(ridge * b**2) / 2
+        )
+        gradient = x.T @ (w * (MEANS[family](eta) - y)) / len(y) + ridge * b
+        return loss + lasso @ halves, np.concatenate([gradient, -gradient]) + lasso
+
+    options = {"ftol": 0, "gtol": 1e-11, "maxiter": 10_000}
+    bounds = [(0, None)] * (2 * p)
+    found = minimize(
+        objective, np.zeros(2 * p), jac=True, bounds=bounds, options=options
+    )
+    return found.x[:p] - found.x[p:]
+
+
+def adaptive_lasso(x, y, w, family, penalised, tuning):
+    ridge, lam, gamma = tuning
+    initial = glm(x, y, w, family, ridge=ridge * penalised)
+    shrunk = glm(x, y, w, family, lasso=penalised * lam / np.abs(initial) ** gamma)
+    selected = (shrunk != 0) | ~penalised
+    coefficients = np.zeros(x.shape[1])
+    coefficients[selected] = glm(x[:, selected], y, w, family)
+    return coefficients
+
+
+def sd(values, w):
+    centred = values - np.average(values, weights=w)
+    return np.sqrt(np.average(centred**2, weights=w) * len(w) / (len(w) - 1))
+
+
+def kernel_matrix(
+    scores, w, order, bandwidth_order=None, multiple=1.0, rows=slice(None)
+):
+    """`rows` is the population that sets the scale."""
+    matrix = np.ones((len(w), len(w)))
+    for score in scores:
+        if np.ptp(score):
+            centre = np.average(score[rows], weights=w[rows])
+            s = norm.cdf((score - centre) / sd(score[rows], w[rows]))
+            rate = len(w) ** (-1 / ((bandwidth_order or order) + 2))
+            h = multiple * sd(s[rows], w[rows]) * rate
+            matrix *= KERNELS[order]((s[:, None] - s) / h)
+    return matrix
+
+
+def propensities(
+    t, scores_by_arm, w, order=4, floor=False, pair_weights=None, **options
+):
+    """Each row's own arm's. `pair_weights[i, j]` is j's weight in i's sums."""
+    pair_weights = w if pair_weights is None else pair_weights
+    own = np.empty(len(t))
+    for arm, scores in enumerate(scores_by_arm):
+        smooths = []
+        for kernel in (order, 2):
+            weighted = kernel_matrix(scores, w, kernel, order, **options) * pair_weights
+            smooths.append(weighted @ (t == arm) / weighted.sum(axis=1))
+        chosen = np.maximum(smooths[0], smooths[1] / 2) if floor else smooths[0]
+        own[t == arm] = chosen[t == arm]
+    return own
+
+
+def ipw(t, y, weights):
+    return [np.average(y[t == arm], weights=weights[t == arm]) for arm in (0, 1)]
+
+
+def replicate(x, t, y, g, family, tuning, by_arm=False, robust=False, unit=None):
+    """Section 4 of the paper: (control, treated) means under the perturbation g."""
+    n, p = x.shape
+    x = (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
+    response = (y - y.mean()) / y.std(ddof=1) if family == "gaussian" else y
+    one = np.ones((n, 1))
+    alpha = adaptive_lasso(
+        np.hstack([one, x]), t, g, "binomial", np.arange(p + 1) > 0, tuning[0]
+    )
+    slopes = [x * (t == arm)[:, None] for arm in (0, 1)] if by_arm else [x]
+    design = np.hstack([one, t[:, None], *slopes])
+    penalised = np.arange(design.shape[1]) > (1 if robust else 0)
+    beta = adaptive_lasso(design, response, g, family, penalised, tuning[1])
+    scores = [(x @ alpha[1:], x @ b) for b in (beta[2 : 2 + p], beta[-p:])]
+    pair_weights = np.where(unit[:, None] == unit, 1.0, g) if robust else g
+    return ipw(
+        t, y, g / propensities(t, scores, g, floor=robust, pair_weights=pair_weights)
+    )

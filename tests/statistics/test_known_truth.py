@@ -1,0 +1,168 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from dips.simulation.feature_designs import FEATURES
+from dips.simulation.nonlinear_designs import curves
+from dips.simulation.statins import synthetic_statins
+from tests.helpers import ROOT, patients, row, run, warned
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_each_feature_recovers_its_truth(name):
+    feature = FEATURES[name]
+    frame = feature.draw(np.random.default_rng(1), 30_000)
+    rows = feature.rows(run(frame, **feature.config(), replicates=40, se="sd"))
+    scale = np.log if "ratio" in feature.measure else float
+    truth = scale(feature.truth())
+    for estimator, found in rows.drop("unadjusted").iterrows():
+        assert abs(scale(found.estimate) - truth) < 3.5 * found.se, estimator
+    if not feature.contrast:  # where both levels' confounding cancels
+        crude = rows.loc["unadjusted"]
+        assert abs(scale(crude.estimate) - truth) > 7 * crude.se
+
+
+@pytest.mark.parametrize("wrong", ["propensity", "outcome"])
+def test_double_robustness(wrong):
+    errors = []
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        a, b, c = x = random.standard_normal((3, 5000))
+        curved = 0.8 * a + 0.5 * (b**2 - 1) + 0.5 * a * c
+        logit, mean = (
+            (curved, a + b + c)
+            if wrong == "propensity"
+            else (0.8 * a + 0.5 * b, 2 * curved)
+        )
+        t = 1 * (random.random(5000) < expit(logit))
+        frame = pd.DataFrame(x.T).assign(t=t, y=t + mean + random.standard_normal(5000))
+        errors.append(
+            run(frame)
+            .summary.query("measure == 'difference'")
+            .set_index("estimator")["estimate"]
+            - 1
+        )
+    bias = pd.concat(errors, axis=1).mean(axis=1)
+    assert bias["unadjusted"] > 0.5
+    assert (
+        bias[["dips", "dips_aug", "dr_alas"]].abs() < 0.1 * bias["unadjusted"]
+    ).all()
+
+
+def test_intervals_cover_with_fifty_clusters_only_if_told_of_them():
+    feature, covered = FEATURES["clusters_of_40"], {"cluster": 0, None: 0}
+    for seed in range(40):
+        frame = feature.draw(np.random.default_rng(seed), 2000)
+        for key in covered:
+            found = row(
+                run(frame, **feature.config() | {"cluster": key}, replicates=60)
+            )
+            covered[key] += found.ci_low < 0.75 < found.ci_high
+    assert covered["cluster"] >= 34  # under 1 chance in 100 of failing at 94%
+    assert covered[None] < covered["cluster"]
+
+
+def test_sampling_weights_act_as_repeated_rows():
+    frame = patients(1500)
+    w = 1 + np.arange(1500) % 3
+    keys = {
+        "always_adjust": "*",
+        "estimators": ["ipw_alas", "dr_alas", "unadjusted", "madr"],
+    }
+    weighted = run(frame.assign(w=w), sampling_weights="w", **keys)
+    repeated = run(frame.loc[frame.index.repeat(w)], **keys)
+    np.testing.assert_allclose(
+        weighted.summary["estimate"], repeated.summary["estimate"], atol=1e-6
+    )
+
+
+def test_trimming_is_an_analysis_of_the_rows_kept():
+    frame = patients(1500)
+    trimmed = run(frame, trim=0.25)
+    by_hand = run(frame.iloc[trimmed.weights["row"]])
+    np.testing.assert_allclose(
+        trimmed.summary["estimate"], by_hand.summary["estimate"], atol=1e-7
+    )
+    lost = trimmed.cohort_flow.set_index("step").loc["Propensity outside 0.25 to 0.75"]
+    assert lost.treated + lost.control == 1500 - row(trimmed).n > 0
+    assert warned(trimmed, "not for the whole cohort")
+
+
+@pytest.fixture(scope="module")
+def curved():
+    sample = curves(np.random.default_rng(0), 6000).sample
+    return (
+        pd.DataFrame(sample.covariates)
+        .add_prefix("x")
+        .assign(t=sample.treated, y=sample.y)
+    )
+
+
+def test_linear_models_fail_on_curves_and_say_so(curved):
+    result = run(curved)
+    assert row(result).estimate > 1.5
+    assert warned(result, "`models: splines`")
+    assert not warned(run(patients(6000)), "splines")
+
+
+@pytest.mark.parametrize("models", ["splines", "boosted"])
+def test_flexible_models_remove_curved_confounding(curved, models):
+    result = run(curved, models=models)
+    assert row(result, "dips_aug").estimate == pytest.approx(1, abs=0.12)
+    assert list(result.balance["term"]) == list(curved.columns[:10])
+    assert set(result.coefficients["covariate"]) <= {"(intercept)", *curved.columns}
+
+
+def test_a_named_interaction_removes_its_confounding():
+    random = np.random.default_rng(0)
+    a, b = random.standard_normal((2, 5000))
+    t = 1 * (random.random(5000) < expit(0.6 * a * b))
+    frame = pd.DataFrame(
+        {"a": a + 9, "b": b, "t": t, "y": t + a * b + random.standard_normal(5000)}
+    )
+    assert row(run(frame), "dips_aug").estimate > 1.3
+    assert row(
+        run(frame, interactions=[["a", "b"]]), "dips_aug"
+    ).estimate == pytest.approx(1, abs=0.1)
+
+
+def test_boosting_never_predicts_a_row_from_its_own_cluster():
+    random = np.random.default_rng(0)
+    cluster = np.arange(3000) // 30
+    frame = pd.DataFrame(
+        {"cluster": cluster, "x": random.random(100)[cluster], "t": np.arange(3000) % 2}
+    )
+    frame["y"] = random.standard_normal(100)[cluster]
+
+    def fit(**keys):
+        table = run(frame, models="boosted", covariates="x", **keys).weights
+        return np.corrcoef(table["y"], table["outcome_score_0"])[0, 1]
+
+    assert fit(cluster="cluster") < 0.3 < 0.8 < fit()
+
+
+def test_plain_dips_has_no_interval_with_boosted_models(frame):
+    result = run(
+        frame, models="boosted", estimators=["dips", "dips_aug"], replicates=20
+    )
+    assert np.isnan(row(result).se)
+    assert row(result, "dips_aug").se > 0
+    assert warned(result, "no valid interval")
+
+
+def test_the_demo_is_its_generators_output_and_finds_its_truth():
+    frame, effect = synthetic_statins()
+    path = ROOT / "data" / "synthetic_statins.csv"
+    assert path.read_text() == frame.to_csv(index=False)
+    assert frame.shape == (10_817, 18)
+    assert (frame["statin"] == "yes").mean() == pytest.approx(0.13, abs=0.01)
+    result = run(
+        path,
+        treatment="statin",
+        outcome="colorectal_cancer",
+        id="patient_id",
+        replicates=200,
+    )
+    assert row(result).ci_low < effect < row(result).ci_high
+    assert effect < row(result, "unadjusted").ci_low

@@ -1,0 +1,85 @@
+"""A study in a scratch folder, run as a user would."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pandas as pd
+
+from tests.helpers import KEYS, ROOT, patients
+
+
+class Project:
+    def __init__(self, folder, frame=None, root=ROOT, **keys):
+        self.folder, self.root = folder, root
+        self.keys = (
+            KEYS | {"input": "extract.csv", "replicates": 40, "shard_size": 20} | keys
+        )
+        self.extract = folder / self.keys["input"]
+        (patients(400) if frame is None else frame).to_csv(self.extract, index=False)
+
+    @property
+    def results(self):
+        return self.folder / self.keys.get("results", "results")
+
+    def configure(self, name="study.json", **changes):
+        self.keys |= changes
+        (self.folder / name).write_text(json.dumps(self.keys))
+        return name
+
+    def command(self, *options, **changes):
+        snakemake = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            "--snakefile",
+            self.root / "Snakefile",
+        ]
+        return [
+            *snakemake,
+            "--configfile",
+            self.configure(**changes),
+            "--cores",
+            "2",
+            *options,
+        ]
+
+    def call(self, command, succeeds=True, **options):
+        done = subprocess.run(
+            command,
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=600,
+            **options,
+        )
+        assert (done.returncode == 0) == succeeds, done.stdout
+        return done.stdout
+
+    def start(self, command):
+        with (self.folder / "terminal.txt").open("a") as log:
+            return subprocess.Popen(
+                command, cwd=self.folder, stdout=log, stderr=log, start_new_session=True
+            )
+
+    def run(self, *options, **changes):
+        """The rules that ran, once for each job."""
+        output = self.call(self.command(*options, **changes))
+        rules = re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", output)
+        return sorted(rule for rule in rules if rule != "all")
+
+    def table(self, name="summary.csv"):
+        if name.endswith(".parquet"):
+            return pd.read_parquet(self.results / name)
+        return pd.read_csv(self.results / name, float_precision="round_trip")
+
+    def published(self):
+        return {path.name: path.read_bytes() for path in self.results.glob("[a-z]*.*")}
+
+    def shards(self):
+        return {
+            path: path.stat().st_mtime_ns
+            for path in self.results.glob("stages/**/perturb-*/*.npz")
+        }

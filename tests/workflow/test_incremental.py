@@ -1,0 +1,121 @@
+import os
+import shutil
+
+import pytest
+
+from tests.helpers import ROOT, effects, patients, run
+from tests.workflow.project import Project
+
+ENDING = ["report", "summarize"]
+POINT = ["adaptive_lasso", "diagnose", "ipw", "ridge", "smooth", "transform_scores"]
+EVERYTHING = sorted(["clean", *POINT, "perturb", "perturb", *ENDING])
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(
+        tmp_path_factory.mktemp("finished"), covariates=["age", "lab", "sex"]
+    )
+    assert project.run() == EVERYTHING
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    copy = Project(tmp_path, **finished.keys)
+    shutil.copytree(finished.folder, tmp_path, dirs_exist_ok=True)
+    return copy
+
+
+def test_a_second_run_does_nothing_even_if_the_extract_is_touched(project):
+    project.extract.touch()
+    assert project.run() == []
+
+
+def test_more_replicates_run_only_new_shards(project):
+    before = project.shards()
+    assert project.run(replicates=80) == ["perturb", "perturb", *ENDING]
+    assert before.items() <= project.shards().items()
+    assert set(project.table()["replicates"]) == {80}
+
+
+def test_level_and_se_rerun_only_the_ending(project):
+    assert project.run(level=0.9) == project.run(se="sd") == ENDING
+
+
+def test_a_new_bandwidth_keeps_the_fits_and_its_shards_stay_apart(project):
+    before = project.published()
+    assert project.run(bandwidth=2) == [
+        "diagnose",
+        "ipw",
+        "perturb",
+        "perturb",
+        "report",
+        "smooth",
+        "summarize",
+    ]
+    assert project.published()["replicates.parquet"] != before["replicates.parquet"]
+    shutil.rmtree(project.folder / ".snakemake")  # as from another working directory
+    assert project.run(bandwidth="plugin") == ENDING
+    assert project.published() == before
+
+
+def test_a_new_seed_keeps_the_point_estimate(project):
+    before = project.table()
+    assert project.run(seed=2) == ["perturb", "perturb", *ENDING]
+    assert project.table()["estimate"].equals(before["estimate"])
+    assert (project.table()["se"] != before["se"]).all()
+
+
+def test_a_changed_extract_reruns_despite_an_older_time(project):
+    changed = patients(400, seed=5)
+    changed.to_csv(project.extract, index=False)
+    os.utime(project.extract, (0, 0))
+    assert project.run() == EVERYTHING
+    expected = effects(run(changed, covariates=project.keys["covariates"]))
+    assert list(
+        project.table().query("measure == 'difference'")["estimate"]
+    ) == pytest.approx(expected)
+    assert len(list(project.results.glob("stages/**/cohort.npz"))) == 1
+
+
+def test_changed_code_reruns(project, tmp_path):
+    project.root = tmp_path / "a checkout"
+    for name in "dips", "workflow", "envs":
+        shutil.copytree(ROOT / name, project.root / name)
+    shutil.copy(ROOT / "Snakefile", project.root)
+    source = project.root / "dips" / "estimators" / "unadjusted.py"
+    source.write_text(
+        source.read_text() + "\nestimate = lambda *_: ArmMeans(0.0, 42.0)\n"
+    )
+    os.utime(source, (0, 0))
+    assert project.run() == EVERYTHING
+    assert (
+        project.table().set_index(["estimator", "measure"])["estimate"][
+            "unadjusted", "difference"
+        ]
+        == 42
+    )
+
+
+def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):
+    before = project.shards()
+    assert project.run(outcome=["y", "noise"]) == EVERYTHING
+    assert project.run(outcome="y", subgroups="sex").count("ridge") == 2
+    assert before.items() <= project.shards().items()
+
+
+def test_deleted_caches_are_remade(project):
+    before = project.published()
+    shutil.rmtree(project.results / "stages" / "y")
+    assert project.run() == EVERYTHING
+    assert project.published() == before
+
+
+def test_a_refusal_reaches_the_terminal_and_leaves_earlier_results(project):
+    before, shards = project.published(), project.shards()
+    patients(400).assign(t=1).drop(columns="lab").to_csv(project.extract)
+    printed = project.call(project.command(), succeeds=False)
+    assert "dips: error: 2 problems" in printed
+    assert "Traceback" not in printed
+    assert (project.published(), project.shards()) == (before, shards)
