@@ -1,6 +1,7 @@
 """Text into levels, with the spellings of one level brought together."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import numpy as np
@@ -17,11 +18,12 @@ _GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
 
 
 def truth(label: str) -> bool | None:
-    return _TRUTH.get(tidy(label).casefold())
+    return _TRUTH.get(level_key(label).casefold())
 
 
 def level_key(label: str) -> str:
-    label = tidy(label).replace("\u2019", "'")
+    label = unicodedata.normalize("NFKC", tidy(label)).replace("\u2019", "'")
+    label = label.removesuffix(".")
     return label if _GENOTYPE.fullmatch(label) else label.casefold()
 
 

@@ -1,5 +1,7 @@
 """Covariates that should not be adjusted for, or not as they stand."""
 
+from difflib import get_close_matches
+
 import numpy as np
 
 from dips.errors import DipsError
@@ -48,12 +50,28 @@ def doubts_about_values(column: Column) -> list[str]:
     if not column.present.any():
         return [f"Column {column.name!r} is missing in every row. Check the export."]
     if column.kind != "number":
-        return []
+        return _likely_misspellings(column) if column.kind == "category" else []
     codes = _likely_missing_codes(np.unique(column.values[column.present]))
     return [
         f"Column {column.name!r} has the value {number_text(code)}, apart from the "
         "rest, which may be a code for missing. If so, list it under `missing_values`."
         for code in codes
+    ]
+
+
+def _likely_misspellings(column: Column) -> list[str]:
+    """The rare spelling is not quoted, since warnings reach the report."""
+    if len(column.levels) > 50:  # codes, which resemble each other by design
+        return []
+    counts = np.bincount(column.values[column.present].astype(int))
+    rare = [
+        level for level, count in zip(column.levels, counts, strict=True) if count <= 3
+    ]
+    return [
+        f"Column {column.name!r} has a rare level that resembles {level!r}. If it is a "
+        "misspelling, correct it: it counts as a level of its own."
+        for level, count in zip(column.levels, counts, strict=True)
+        if count > 10 and len(level) > 3 and get_close_matches(level, rare, cutoff=0.75)
     ]
 
 

@@ -114,7 +114,7 @@ def detect_encoding(
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + len(head[:2000]) // 10:
         return ("utf-16-le" if odd > even else "utf-16-be"), []
-    if b"\0" in head[:2000]:
+    if even + odd > 4:
         raise DipsError(
             "it is not text. Formats other than CSV are recognised by their ending "
             "(.parquet, .xlsx, .xls, .sas7bdat, .xpt, .dta, .sav) and must be unpacked."

@@ -147,6 +147,10 @@ def test_likely_missing_codes_are_warned_about(code):
     assert not warned(run(spoilt("age", code), missing_values=code), "has the value")
 
 
+def test_a_likely_misspelling_is_warned_about():
+    assert warned(run(spoilt("site", "nroth")), "'site'", "resembles 'north'")
+
+
 def test_clean_data_raise_no_doubt_about_the_extract():
     assert not run(FRAME).report_data["data_warnings"]
 

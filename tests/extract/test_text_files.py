@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dips.errors import DipsError
+from dips.extract.categories import level_key
 from tests.helpers import covariate, patients, study_of
 
 FRAME = patients(80).replace({"north": "Zürich", "south": "None"})
@@ -29,6 +30,7 @@ SAME = {
     "cp1252": CSV.encode("cp1252"),
     "mixed encodings": CSV[:1500].encode() + CSV[1500:].encode("cp1252"),
     "gzip": gzip.compress(CSV.encode()),
+    "a stray nul": CSV.replace("west", "we\0st", 1),
     "crlf": CSV.replace("\n", "\r\n"),
     "cr": CSV.replace("\n", "\r"),
     "tabs": CSV.replace(",", "\t"),
@@ -47,7 +49,9 @@ SAME = {
     "trailing delimiters": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "header's case": HEADER.upper().replace("LAB", "L AB") + "\n" + BODY,
     "spellings": re.sub(
-        ",male", lambda m: [",Male", ",male ", ",MALE"][m.start() % 3], CSV
+        ",male",
+        lambda m: [",Male", ",male. ", ",MALE", ",\uff4dale"][m.start() % 4],
+        CSV,
     ),
     "sql client": f"{HEADER}\n-,-,---,---,-----,---,----\n{BODY}\n(80 rows affected)\n",
     "joined files": f"{HEADER}\n" + BODY.replace("\n", f"\n{HEADER}\n", 1),
@@ -67,7 +71,7 @@ def assert_is_the_frame(study):
     np.testing.assert_array_equal(study.outcomes[0].values, FRAME["y"])
     for column, name in zip(study.covariates, FRAME.columns[2:], strict=True):
         if column.kind == "category":
-            labels = [column.levels[int(code)].lower() for code in column.values]
+            labels = [level_key(column.levels[int(code)]) for code in column.values]
             assert labels == list(FRAME[name].str.lower())
         else:
             np.testing.assert_array_equal(column.values, FRAME[name])

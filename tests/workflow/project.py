@@ -73,7 +73,7 @@ class Project:
     def table(self, name="summary.csv"):
         if name.endswith(".parquet"):
             return pd.read_parquet(self.results / name)
-        return pd.read_csv(self.results / name, float_precision="round_trip")
+        return pd.read_csv(self.results / name)
 
     def published(self):
         return {path.name: path.read_bytes() for path in self.results.glob("[a-z]*.*")}

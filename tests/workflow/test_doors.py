@@ -16,7 +16,7 @@ OUTCOME, GROUP = "died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
 
 def assert_same_as_in_memory(project):
     keys = project.keys | {"input": None}
-    expected = run(pd.read_csv(project.extract, float_precision="round_trip"), **keys)
+    expected = run(pd.read_csv(project.extract), **keys)
     for name in (
         "summary.csv",
         "coefficients.csv",

@@ -108,6 +108,7 @@ def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):
 def test_deleted_caches_are_remade(project):
     before = project.published()
     shutil.rmtree(project.results / "stages" / "y")
+    (project.results / "summary.csv").unlink()
     assert project.run() == EVERYTHING
     assert project.published() == before
 

@@ -1,0 +1,148 @@
+"""Speed against direct sums, causallib and DoubleML: one thread a side, in one run."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from causallib.estimation import IPW
+from doubleml import DoubleMLData, DoubleMLIRM
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import PUBLIC_DATA, quiet_estimate, seconds, show
+from dips.cohort import cohort_from_arrays
+from dips.config import parse_config
+from dips.records import Cohort, Floats
+from dips.simulation.paper_design import draw_sample
+from dips.simulation.repetitions import array_config
+from dips.smoothing import propensity
+from dips.stages import weighting
+from dips.stages.chain import fit_point
+from dips.stages.clean import prepare, read_study
+from dips.stages.perturb import perturb
+
+RHC_KEYS = {
+    "treatment": "swang1",
+    "treated": "RHC",
+    "outcome": "dth30",
+    "covariates": "*",
+    "exclude": ["ptid", "*dte", "death", "t3d30", "adld3p", "urin1"],
+}
+_ROUNDS = 7
+_BLOCK = 16  # rows at a time: small enough to stay in cache
+
+
+def direct_sums(u: Floats, v: Floats, w: Floats, controls: int, order: int) -> Floats:
+    """What `kernel_sums` gives, over all pairs, with one exponential for each."""
+    assert order == 4
+    by_arm = np.zeros((len(w), 2))
+    by_arm[:controls, 0], by_arm[controls:, 1] = w[:controls], w[controls:]
+    sums = np.empty((len(w), 4))
+    for first in range(0, len(w), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        a, b = (u[rows, None] - u) ** 2, (v[rows, None] - v) ** 2
+        plain = np.exp(-0.5 * (a + b))
+        sums[rows, :2] = (plain * (3 - a) * (3 - b)) @ by_arm / 9
+        sums[rows, 2:] = plain @ by_arm
+    return np.ascontiguousarray(sums.T)
+
+
+def directly(work: Callable[[], object]) -> Callable[[], object]:
+    def with_direct_sums() -> object:
+        with patch.object(propensity._sums, "__defaults__", (direct_sums,)):
+            return work()
+
+    return with_direct_sums
+
+
+def race(
+    ours: Callable[[], object],
+    theirs: Callable[[], object],
+    ours_count: int = 1,
+    rounds: int = _ROUNDS,
+) -> dict[str, float]:
+    """Medians of alternating rounds, so that a slow spell costs both sides alike."""
+    ours()
+    times = np.array(
+        [(seconds(ours) / ours_count, seconds(theirs)) for _ in range(rounds)]
+    )
+    own, other = np.median(times, axis=0)
+    return {"dips_s": own, "other_s": other, "times_faster": other / own}
+
+
+def replicator(cohort: Cohort, count: int) -> Callable[[], object]:
+    settings = array_config()
+    tuned = fit_point(cohort, settings).tuned
+    return lambda: perturb(cohort, tuned, range(count), settings)
+
+
+def against_direct_sums() -> dict[str, dict[str, float]]:
+    sample = draw_sample(np.random.default_rng(0), "both_correct", 10_817)
+    events = 1.0 * (sample.y > np.quantile(sample.y, 0.95))
+    cohort = cohort_from_arrays(sample.covariates, sample.treated, events, "binomial")
+    settings = array_config()
+    axes = fit_point(cohort, settings).axes
+
+    def smooth() -> Floats:
+        return weighting.smooth(cohort, axes, settings).propensity
+
+    error = np.abs(smooth() - directly(smooth)()).max()
+    return {
+        "smoothing / direct sums": race(
+            lambda: [smooth() for _ in range(100)], directly(smooth), 100
+        )
+        | {"error": error},
+        "replicate / direct sums": race(
+            replicator(cohort, 100), directly(replicator(cohort, 1)), 100
+        ),
+    }
+
+
+def against_peers(path: Path) -> dict[str, dict[str, float]]:
+    """The peers are handed the standardised matrix, which is their best case."""
+    config = parse_config(RHC_KEYS | {"input": path})
+    cohort = prepare(read_study(config), config)[1][0].cohort()
+    order = np.argsort(cohort.row)
+    x = pd.DataFrame(cohort.x[1:].T[order]).add_prefix("x")
+    t, y = pd.Series(cohort.treated[order], dtype=int), pd.Series(cohort.y[order])
+    random, frame = np.random.default_rng(0), pd.read_csv(path)
+
+    def bootstrap_draw() -> object:
+        rows = random.integers(len(y), size=len(y))
+        drawn = [each.iloc[rows].reset_index(drop=True) for each in (x, t, y)]
+        model = IPW(LogisticRegression(C=np.inf, max_iter=1000)).fit(*drawn[:2])
+        return model.estimate_population_outcome(*drawn)
+
+    def double_ml() -> object:
+        lasso = LogisticRegressionCV(
+            l1_ratios=(1,), solver="liblinear", scoring="neg_log_loss"
+        )
+        data = DoubleMLData.from_arrays(x.to_numpy(), y.to_numpy(), t.to_numpy())
+        return DoubleMLIRM(data, lasso, lasso).fit()
+
+    return {
+        "rhc replicate / causallib draw": race(
+            replicator(cohort, 20), bootstrap_draw, 20, rounds=31
+        ),
+        "rhc, 1,000 replicates / DoubleML": race(
+            lambda: quiet_estimate(frame, **RHC_KEYS), double_ml, rounds=1
+        ),
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rhc", type=Path, default=PUBLIC_DATA / "rhc" / "rhc.csv")
+    rhc = parser.parse_args().rhc
+    warnings.simplefilter("ignore")  # the peers' deprecations
+    with threadpool_limits(1):
+        results = against_direct_sums()
+        if rhc.exists():
+            results |= against_peers(rhc)
+        else:
+            print("Skipping the peers: give the path of rhc.csv as RHC=...")
+    show("Speed", pd.DataFrame(results).T)
