@@ -40,9 +40,11 @@ def _question(study: dict[str, Any], analysis: dict[str, Any]) -> list[str]:
             "Ananthakrishnan and Cai"
         )
     sentences = [
-        f"We estimated the average effect of {config['treatment']} on "
-        f"{analysis['outcome']}{among} in {analysis['n']:,} records, with "
-        f"{count:,} candidate covariate{'s' * (count != 1)}, using {method}.",
+        (
+            f"We estimated the average effect of {config['treatment']} on "
+            f"{analysis['outcome']}{among} in {analysis['n']:,} records, with "
+            f"{count:,} candidate covariate{'s' * (count != 1)}, using {method}."
+        ),
         "Records without treatment or outcome were excluded"
         + {
             "indicator": (
@@ -102,8 +104,8 @@ def _boosted(config: dict[str, Any]) -> list[str]:
         "Extending the published method, the propensity and each arm's outcome were"
         f" predicted by gradient-boosted trees with {config['folds']}-fold"
         " cross-fitting. The outcome predictions were then recalibrated by a"
-        " regression on the three boosted scores and on linear splines selected by the"
-        " adaptive LASSO."
+        " regression on the three boosted scores and on linear splines and products"
+        " selected by the adaptive LASSO."
     ]
 
 

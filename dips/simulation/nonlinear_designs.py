@@ -61,6 +61,19 @@ def interacting_risk(random: np.random.Generator, n: int) -> KnownTruth:
     return KnownTruth(Sample(x, treated, y), effect)
 
 
+def guideline(random: np.random.Generator, n: int) -> KnownTruth:
+    """Treatment by clinical rules: thresholds, a ratio and a maximum of skewed labs."""
+    labs = np.exp(0.5 * random.standard_normal((n, 6)))
+    flags = random.random((n, 6)) < 0.3
+    indicated = (labs[:, 0] > 1.3) | (flags[:, 0] & (labs[:, 1] > 0.9))
+    ratio, worst = np.log(labs[:, 2] / labs[:, 3]), labs[:, 4:].max(axis=1)
+    treated = _assign(random, -1.5 + 1.2 * indicated + 0.6 * ratio + 0.4 * worst)
+    y = indicated + 0.7 * ratio + 0.6 * worst + 0.5 * flags[:, 1] - 0.5 * treated
+    sample = Sample(np.hstack([labs, flags]), treated, y + random.standard_normal(n))
+    return KnownTruth(sample, -0.5)
+
+
 DESIGNS = {
-    design.__name__: design for design in (kang_schafer, curves, interacting_risk)
+    design.__name__: design
+    for design in (kang_schafer, curves, interacting_risk, guideline)
 }

@@ -114,7 +114,7 @@ def test_flexible_models_remove_curved_confounding(curved, models):
     assert set(result.coefficients["covariate"]) <= {"(intercept)", *curved.columns}
 
 
-def test_a_named_interaction_removes_its_confounding():
+def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
     random = np.random.default_rng(0)
     a, b = random.standard_normal((2, 5000))
     t = 1 * (random.random(5000) < expit(0.6 * a * b))
@@ -122,6 +122,9 @@ def test_a_named_interaction_removes_its_confounding():
         {"a": a + 9, "b": b, "t": t, "y": t + a * b + random.standard_normal(5000)}
     )
     assert row(run(frame), "dips_aug").estimate > 1.3
+    assert row(run(frame, models="boosted"), "dips_aug").estimate == pytest.approx(
+        1, abs=0.1
+    )
     assert row(
         run(frame, interactions=[["a", "b"]]), "dips_aug"
     ).estimate == pytest.approx(1, abs=0.1)
