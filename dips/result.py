@@ -36,7 +36,7 @@ class Result:
         """Write the files that the workflow would."""
         folder = Path(folder)
         # First remove what would vouch for, or describe, an earlier result.
-        for stale in [*folder.glob("stages/summary-*"), folder / "report.html"]:
+        for stale in [*folder.glob("stages/summary-*.npz"), folder / "report.html"]:
             stale.unlink(missing_ok=True)
         for figure in folder.glob("figures/dips-*.svg"):
             figure.unlink()

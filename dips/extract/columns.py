@@ -83,7 +83,9 @@ class ColumnReader:
         kind = raw.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             seconds = pc.cast(raw, pa.timestamp("s"), safe=False).cast(pa.int64())
-            column = Column(name, "date", floats(seconds) / 86_400)
+            days = floats(seconds) / 86_400
+            days[np.isin(days, dates.read_dates(name, missing, "dmy"))] = np.nan
+            column = Column(name, "date", days)
         elif pa.types.is_duration(kind):
             seconds = pc.cast(raw, pa.duration("s"), safe=False).cast(pa.int64())
             column = Column(name, "number", floats(seconds) / 86_400)
@@ -117,7 +119,12 @@ class ColumnReader:
                 f"column {name!r} has infinite values ({self.table.locate(extreme)}). "
                 f"{_FIX_STRAYS}, as inf or -inf."
             )
-        return Column(name, "number", values)
+        days = dates.from_compact(values)
+        return (
+            Column(name, "number", values)
+            if days is None
+            else Column(name, "date", days)
+        )
 
     def _parsed(self, name: str, text: pa.Array, missing: list[str]) -> Column:
         reading = read_numbers(text, self.settings.decimal, self._likely_decimal(text))
@@ -138,10 +145,10 @@ class ColumnReader:
                 )
             return self._numbers(name, reading.values, missing)
         labels, positions = _distinct(text)
-        if all(truth(label) is not None for label in labels):
-            return _category(name, text)
         if sum(map(dates.looks_like_date, labels[:200])) >= len(labels[:200]) / 2:
             return self._dates(name, text, labels, positions)
+        if len(labels) <= 2 or all(truth(label) is not None for label in labels):
+            return _category(name, text)
         if len(numbers) >= strays or len(np.unique(numbers)) > 10:
             raise DipsError(
                 f"column {name!r} holds numbers, but also "

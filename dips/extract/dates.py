@@ -59,6 +59,18 @@ def read_dates(name: str, texts: list[str], order: str | None) -> Floats:
     return first
 
 
+def from_compact(values: Floats) -> Floats | None:
+    """Days, if the numbers are all dates written as 20200131."""
+    present = ~np.isnan(values)
+    if not present.any() or np.nanmin(values) < 19e6 or np.nanmax(values) > 21e6:
+        return None
+    distinct, positions = np.unique(values[present], return_inverse=True)
+    texts = [f"{v // 10_000:.0f}-{v // 100 % 100:.0f}-{v % 100:g}" for v in distinct]
+    days = np.full(len(values), np.nan)
+    days[present] = read_dates("", texts, "ymd")[positions]
+    return None if np.isnan(days[present]).any() else days
+
+
 def _days(parts: dict[str, str], order: str) -> float:
     if "a" in parts:
         parts = parts | dict(zip(order, map(parts.__getitem__, "abc"), strict=True))

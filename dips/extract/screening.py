@@ -27,6 +27,7 @@ _USUAL_CODES = (
     999999,
 )
 _NEGATIVE_CODES = (-1, -7, -8, -9, -77, -88, -99, -999, -9999, -99999)
+_PLAUSIBLE_DAYS = (-25_567, 47_117)  # 1900-01-01 and 2099-01-01
 _NEARLY = 0.95  # an AUC, or a correlation
 _SAMPLE = 50_000
 
@@ -49,8 +50,16 @@ def refuse_identifier(column: Column) -> None:
 def doubts_about_values(column: Column) -> list[str]:
     if not column.present.any():
         return [f"Column {column.name!r} is missing in every row. Check the export."]
-    if column.kind != "number":
-        return _likely_misspellings(column) if column.kind == "category" else []
+    if column.kind == "category":
+        return _likely_misspellings(column)
+    if column.kind == "date":
+        low, high = _PLAUSIBLE_DAYS
+        if low < np.nanmin(column.values) and np.nanmax(column.values) < high:
+            return []
+        return [
+            f"Column {column.name!r} has dates up to 1900-01-01 or from 2099, which may"
+            " stand for missing. If so, list them under `missing_values`."
+        ]
     codes = _likely_missing_codes(np.unique(column.values[column.present]))
     return [
         f"Column {column.name!r} has the value {number_text(code)}, apart from the "

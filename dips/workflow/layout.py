@@ -118,7 +118,7 @@ class Layout:
 
     def remove_superseded(self, manifest_path: Path, manifest: Manifest) -> None:
         """Cohorts that a newer extract, config or release has replaced."""
-        for path in self.stages.glob("clean-*"):
+        for path in self.stages.glob("clean-*.*"):
             if path not in (manifest_path, ids_beside(manifest_path)):
                 path.unlink()
         for analysis in manifest.analyses:

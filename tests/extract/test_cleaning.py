@@ -151,6 +151,20 @@ def test_a_likely_misspelling_is_warned_about():
     assert warned(run(spoilt("site", "nroth")), "'site'", "resembles 'north'")
 
 
+def test_a_placeholder_date_is_warned_about_and_can_be_declared():
+    seen = pd.Timestamp("2020-01-01") + pd.to_timedelta(ROWS, "D")
+    frame = FRAME.assign(seen=seen.where(ROWS > 20, pd.Timestamp("1900-01-01")))
+    assert warned(run(frame), "'seen'", "stand for missing")
+    assert "seen (missing)" in set(
+        run(frame, missing_values="1900-01-01").balance["term"]
+    )
+
+
+def test_a_treatment_of_zero_or_a_name():
+    coded = FRAME.assign(t=FRAME["t"].map({0: "0", 1: "statin"}))
+    assert row(run(coded, treated="statin")).estimate == row(run(FRAME)).estimate
+
+
 def test_clean_data_raise_no_doubt_about_the_extract():
     assert not run(FRAME).report_data["data_warnings"]
 

@@ -11,7 +11,7 @@ from tests.helpers import ROOT, patients, run
 from tests.workflow.project import Project
 
 DIPS = [sys.executable, "-m", "dips"]
-OUTCOME, GROUP = "died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
+OUTCOME, GROUP = "Clean died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
 
 
 def assert_same_as_in_memory(project):
