@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -33,17 +34,20 @@ RHC_KEYS = {
     "exclude": ["ptid", "*dte", "death", "t3d30", "adld3p", "urin1"],
 }
 _ROUNDS = 7
-_BLOCK = 16  # rows at a time: small enough to stay in cache
+# Rows at a time. The first stays in cache, which makes the direct sums much faster.
+_BLOCKS = (16, 256)
 
 
-def direct_sums(u: Floats, v: Floats, w: Floats, controls: int, order: int) -> Floats:
+def direct_sums(
+    u: Floats, v: Floats, w: Floats, controls: int, order: int, block: int
+) -> Floats:
     """What `kernel_sums` gives, over all pairs, with one exponential for each."""
     assert order == 4
     by_arm = np.zeros((len(w), 2))
     by_arm[:controls, 0], by_arm[controls:, 1] = w[:controls], w[controls:]
     sums = np.empty((len(w), 4))
-    for first in range(0, len(w), _BLOCK):
-        rows = slice(first, first + _BLOCK)
+    for first in range(0, len(w), block):
+        rows = slice(first, first + block)
         a, b = (u[rows, None] - u) ** 2, (v[rows, None] - v) ** 2
         plain = np.exp(-0.5 * (a + b))
         sums[rows, :2] = (plain * (3 - a) * (3 - b)) @ by_arm / 9
@@ -51,9 +55,11 @@ def direct_sums(u: Floats, v: Floats, w: Floats, controls: int, order: int) -> F
     return np.ascontiguousarray(sums.T)
 
 
-def directly(work: Callable[[], object]) -> Callable[[], object]:
+def directly(work: Callable[[], object], block: int) -> Callable[[], object]:
     def with_direct_sums() -> object:
-        with patch.object(propensity._sums, "__defaults__", (direct_sums,)):
+        with patch.object(
+            propensity._sums, "__defaults__", (partial(direct_sums, block=block),)
+        ):
             return work()
 
     return with_direct_sums
@@ -74,8 +80,8 @@ def race(
     return {"dips_s": own, "other_s": other, "times_faster": other / own}
 
 
-def replicator(cohort: Cohort, count: int) -> Callable[[], object]:
-    settings = array_config()
+def replicator(cohort: Cohort, count: int, **keys: object) -> Callable[[], object]:
+    settings = array_config(**keys)
     tuned = fit_point(cohort, settings).tuned
     return lambda: perturb(cohort, tuned, range(count), settings)
 
@@ -90,22 +96,40 @@ def against_direct_sums() -> dict[str, dict[str, float]]:
     def smooth() -> Floats:
         return weighting.smooth(cohort, axes, settings).propensity
 
-    error = np.abs(smooth() - directly(smooth)()).max()
-    return {
-        "smoothing / direct sums": race(
-            lambda: [smooth() for _ in range(100)], directly(smooth), 100
-        )
-        | {"error": error},
-        "replicate / direct sums": race(
-            replicator(cohort, 100), directly(replicator(cohort, 1)), 100
-        ),
-    }
+    results, replicates = {}, replicator(cohort, 100)
+    for block in _BLOCKS:
+        slow = directly(smooth, block)
+        timed = race(lambda: [smooth()[0] for _ in range(100)], slow, 100)
+        error = np.abs(smooth() - slow()).max()
+        results[f"smoothing / blocks of {block}"] = timed | {"error": error}
+        slow = directly(replicator(cohort, 1), block)
+        results[f"replicate / blocks of {block}"] = race(replicates, slow, 100)
+    return results
+
+
+def comparators(path: Path) -> dict[str, dict[str, float]]:
+    """What one replicate costs with each estimator, against the default five."""
+    sample = draw_sample(np.random.default_rng(0), "both_correct", 5000)
+    cohorts = {"n = 5,000, p = 15": cohort_from_arrays(*vars(sample).values())}
+    if path.exists():
+        cohorts["rhc"] = rhc_cohort(path)
+    costs: dict[str, dict[str, float]] = {}
+    for label, cohort in cohorts.items():
+        usual = replicator(cohort, 3)
+        for name in "dr_sim", "oal", "glider", "madr":
+            timed = race(usual, replicator(cohort, 3, estimators=[name]), rounds=3)
+            costs.setdefault(label, {})[name] = timed["times_faster"]
+    return costs
+
+
+def rhc_cohort(path: Path) -> Cohort:
+    config = parse_config(RHC_KEYS | {"input": path})
+    return prepare(read_study(config), config)[1][0].cohort()
 
 
 def against_peers(path: Path) -> dict[str, dict[str, float]]:
     """The peers are handed the standardised matrix, which is their best case."""
-    config = parse_config(RHC_KEYS | {"input": path})
-    cohort = prepare(read_study(config), config)[1][0].cohort()
+    cohort = rhc_cohort(path)
     order = np.argsort(cohort.row)
     x = pd.DataFrame(cohort.x[1:].T[order]).add_prefix("x")
     t, y = pd.Series(cohort.treated[order], dtype=int), pd.Series(cohort.y[order])
@@ -145,4 +169,5 @@ if __name__ == "__main__":
             results |= against_peers(rhc)
         else:
             print("Skipping the peers: give the path of rhc.csv as RHC=...")
-    show("Speed", pd.DataFrame(results).T)
+        show("Speed", pd.DataFrame(results).T)
+        show("A replicate's time over the default's", pd.DataFrame(comparators(rhc)))

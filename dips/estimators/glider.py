@@ -8,13 +8,13 @@ from dips.compiled import compiled
 from dips.errors import FitError
 from dips.estimators.common import Inputs, augmented
 from dips.models.families import BINOMIAL
-from dips.models.solver import Glm
+from dips.models.solver import Evaluation, Glm
 from dips.moments import mean_and_sd
 from dips.records import ArmMeans, Floats
 
 _GRID_POINTS = 100
 _SMALLEST_LAM = 5e-5
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -33,20 +33,35 @@ class _Problem:
     group_weights: Floats
 
     def solve(self, lam: float, start: Floats) -> Floats:
-        """Majorise the logistic loss by a quadratic, minimise, and repeat."""
-        glm, coefficients = self.propensity, start.copy()
-        bound = 0.25 * self.gram
-        bound[1, :] = bound[:, 1] = 0.0
-        hessians = np.stack([self.gram, bound])
-        for _ in range(20_000):
-            before = coefficients.copy()
-            gradient = glm.evaluate(np.delete(before[1], 1)).gradient
-            slopes = np.stack(
-                [self.gram @ before[0] - self.moments, np.insert(gradient, 1, 0.0)]
-            )
-            _descend(hessians, slopes, coefficients, lam * self.group_weights)
-            if np.abs(coefficients - before).max() < _TOLERANCE:
-                return coefficients
+        """Proximal Newton, with the steps halved if they overshoot."""
+        glm, coefficients, lasso = self.propensity, start, lam * self.group_weights
+
+        def evaluated(point: Floats) -> tuple[float, Evaluation]:
+            logistic = glm.evaluate(np.delete(point[1], 1))
+            squares = point[0] @ (self.gram @ point[0] / 2 - self.moments)
+            return logistic.loss + squares + lasso @ np.hypot(*point), logistic
+
+        objective, logistic = evaluated(start)
+        hessians, previous = np.stack([self.gram, np.eye(len(self.gram))]), 0.0
+        terms = np.delete(np.arange(len(self.gram)), 1)
+        hessians[1][np.ix_(terms, terms)] = glm.hessian(logistic.eta)
+        for _ in range(300):
+            outcome_slope = self.gram @ coefficients[0] - self.moments
+            slopes = np.stack([outcome_slope, np.insert(logistic.gradient, 1, 0.0)])
+            target = coefficients.copy()
+            _descend(hessians, slopes, target, lasso)
+            step = target - coefficients
+            size = np.einsum("mi,mij,mj", step, hessians, step)
+            if size < _TOLERANCE**2:
+                return target
+            for _ in range(50):
+                trial, logistic = evaluated(target)
+                if trial <= objective + 1e-13:
+                    break
+                target = (coefficients + target) / 2
+            if 0 < previous < 100 * size:  # the Hessian has gone stale
+                hessians[1][np.ix_(terms, terms)] = glm.hessian(logistic.eta)
+            coefficients, objective, previous = target, trial, size
         raise FitError("`glider` did not converge. Remove it from `estimators`.")
 
     def gcv(self, outcome: Floats) -> float:
@@ -104,7 +119,12 @@ def _tune(problem: _Problem, null: Floats) -> tuple[dict[str, float], Floats]:
     largest = float(entry.max(initial=_SMALLEST_LAM))
     best, coefficients = (np.inf, largest, null), null
     for lam in np.linspace(largest, _SMALLEST_LAM, _GRID_POINTS):
-        coefficients = problem.solve(lam, coefficients)
+        try:
+            coefficients = problem.solve(lam, coefficients)
+        except FitError:
+            if coefficients is null:
+                raise
+            break  # the arms have separated, and a smaller lam would only be worse
         gcv = problem.gcv(coefficients[0])
         if gcv < best[0]:
             best = gcv, float(lam), coefficients
@@ -118,8 +138,9 @@ def _descend(hessians: Floats, slopes: Floats, point: Floats, lasso: Floats) -> 
         largest = 0.0
         for j in range(point.shape[1]):
             curvature = hessians[0, j, j]  # bounds the logistic one too
+            own = curvature if lasso[j] else hessians[1, j, j] + 1e-14
             outcome = point[0, j] - slopes[0, j] / curvature
-            propensity = point[1, j] - slopes[1, j] / curvature
+            propensity = point[1, j] - slopes[1, j] / own
             size = curvature * np.hypot(outcome, propensity)
             kept = 1 - lasso[j] / size if size > lasso[j] else 0.0
             for model, target in enumerate((outcome * kept, propensity * kept)):
