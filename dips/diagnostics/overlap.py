@@ -80,7 +80,7 @@ def surfaces(
         control, treated, *plain = at_probes(axis, cohort.weights)
         nearby = at_probes(axis, np.ones(cohort.n))[2:].sum(axis=0)
         # Off the edge of the data, the kernel's negative lobes cancel the total.
-        dense = (nearby >= max(min_cell, 1)) & (control + treated > 0.15 * sum(plain))
+        dense = (nearby >= max(min_cell, 1)) & (control + treated > 0.25 * sum(plain))
         panels.append(
             np.where(dense, treated, np.nan) / np.where(dense, control + treated, 1)
         )

@@ -103,9 +103,9 @@ def _boosted(config: dict[str, Any]) -> list[str]:
     return [
         "Extending the published method, the propensity and each arm's outcome were"
         f" predicted by gradient-boosted trees with {config['folds']}-fold"
-        " cross-fitting. The outcome predictions were then recalibrated by a"
-        " regression on the three boosted scores and on linear splines and products"
-        " selected by the adaptive LASSO."
+        " cross-fitting. Given 80 or more informative records, the outcome predictions"
+        " were then recalibrated by a regression on the three boosted scores and on"
+        " linear splines and products selected by the adaptive LASSO."
     ]
 
 

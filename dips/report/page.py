@@ -23,6 +23,7 @@ from dips.workflow.layout import slug
 
 MOST_IN_TABLE_ONE = 100
 MOST_SELECTED = 60
+_CHECKS_WITH_COUNTS = ("Effective sample size", "Events", "Target population")
 
 Row = dict[str, Any]
 
@@ -164,8 +165,9 @@ class Section:
                 check for check in each["checks"] if check.status in ("warn", "fail")
             ]
             notes = {
-                f"{c.name}: {c.finding if c.status == 'fail' else 'in doubt.'} "
-                + c.advice: None
+                f"{c.name}: in doubt. {c.advice}"
+                if c.name in _CHECKS_WITH_COUNTS
+                else f"{c.finding} {c.advice}": None
                 for c in doubts
             }
             if notes:
