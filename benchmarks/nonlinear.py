@@ -149,7 +149,9 @@ if __name__ == "__main__":
     table = resumably(comparison, cases).astype({"covered": float})
     show(
         "Nonlinear confounding",
-        table.groupby(["design", "method"], sort=False).apply(figures),
+        table.groupby(["design", "method"], sort=False)[
+            ["error", "covered", "seconds"]
+        ].apply(figures),
     )
     if sipp_path.exists():
         show("401(k) eligibility", sipp(sipp_path))

@@ -11,7 +11,7 @@ import numpy as np
 from dips.diagnostics.overlap import RARITY
 from dips.disclosure import cell, is_small, rows_phrase
 from dips.errors import listing
-from dips.estimators.support import has_interval
+from dips.estimators.support import has_interval, headline
 from dips.inference.intervals import MEANS, RATIOS
 from dips.records import Check
 from dips.summary.finished import Finished
@@ -277,6 +277,21 @@ class Verdict:
                     finding,
                     "Smoothing may be biasing DiPS: report dips_aug beside it.",
                 )
+        main = effects[headline(config.estimators, config.models)]
+        distant = [
+            estimator
+            for estimator, row in effects.items()
+            if estimator not in ("unadjusted", "dips", "dips_aug")
+            and abs(row["estimate"] - main["estimate"]) > 2 * main["se"]
+        ]
+        if distant:
+            yield Check(
+                name,
+                "warn",
+                f"Over two SEs from the headline estimate: {listing(distant)}.",
+                "Their weights are not smoothed, so a few extreme ones or a wrong "
+                "model can move them far. Try `models: splines` or `trim`.",
+            )
         for estimator in effects:
             if config.replicates and not has_interval(estimator, config.models):
                 finding = (

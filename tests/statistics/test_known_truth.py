@@ -169,3 +169,10 @@ def test_the_demo_is_its_generators_output_and_finds_its_truth():
     )
     assert row(result).ci_low < effect < row(result).ci_high
     assert effect < row(result, "unadjusted").ci_low
+
+
+def test_a_comparator_thrown_by_one_extreme_weight_is_warned_about():
+    frame = patients(3000)
+    assert not warned(run(frame, replicates=30), "Over two SEs")
+    frame.loc[0, ["t", "age", "y"]] = 0, 160, 20
+    assert warned(run(frame, replicates=30), "Over two SEs", "ipw_alas")
