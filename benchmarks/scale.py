@@ -46,7 +46,7 @@ def run(extract: Path, replicates: int, cores: int) -> dict[str, float]:
     )
     figures = {
         "wall_s": wall,
-        "report_mb": (extract.parent / name / "report.html").stat().st_size / 1e6,
+        "html_mb": (extract.parent / name / "report.html").stat().st_size / 1e6,
     }
     for log in (extract.parent / name / "logs").rglob("*.log"):
         time, peak = re.findall(r"in ([\d.]+) s, peak memory (\d+)", log.read_text())[0]

@@ -120,3 +120,9 @@ def test_a_refusal_reaches_the_terminal_and_leaves_earlier_results(project):
     assert "dips: error: 2 problems" in printed
     assert "Traceback" not in printed
     assert (project.published(), project.shards()) == (before, shards)
+
+
+def test_a_run_can_stop_at_a_rule_once_clean_has_run(tmp_path):
+    project = Project(tmp_path)
+    assert project.run("--until", "clean") == ["clean"]
+    assert project.run("--until", "adaptive_lasso") == ["adaptive_lasso", "ridge"]
