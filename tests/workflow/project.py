@@ -78,6 +78,9 @@ class Project:
     def published(self):
         return {path.name: path.read_bytes() for path in self.results.glob("[a-z]*.*")}
 
+    def published_tables(self):
+        return [name for name in self.published() if name.endswith(("csv", "parquet"))]
+
     def shards(self):
         return {
             path: path.stat().st_mtime_ns
