@@ -25,6 +25,7 @@ lint: $(DEV)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 simulation: $(BASE)
 	$(BIN)/snakemake simulation --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")

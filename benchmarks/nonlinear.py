@@ -12,8 +12,9 @@ from doubleml import DoubleMLData, DoubleMLIRM
 
 from benchmarks.common import PUBLIC_DATA, quiet_estimate, resumably, show
 from dips.cohort import cohort_from_arrays
-from dips.models.boosted import Booster, learner
-from dips.models.folds import assign_folds, canonical_order
+from dips.learners.folds import assign_folds, canonical_order
+from dips.learners.trees.booster import Booster, trees
+from dips.outcomes import binary, kind_of
 from dips.records import Cohort
 from dips.simulation.nonlinear_designs import DESIGNS, KnownTruth
 from dips.simulation.paper_design import TRUE_EFFECT, Sample, draw_sample
@@ -53,10 +54,11 @@ def double_ml(cohort: Cohort) -> dict[str, float]:
     """With the rows in the order dips uses, so that the trees are the same too."""
     order = canonical_order(cohort)
     folds, y = assign_folds(cohort, 5, 0)[order], cohort.y[order]
-    center, scale = (y.mean(), y.std(ddof=1)) if cohort.family == "gaussian" else (0, 1)
+    kind = kind_of(cohort.family)
+    center, scale = kind.center_and_scale(cohort)
     x, y = Booster(cohort, 0).features(order), np.round((y - center) / scale, 9)
     data = DoubleMLData.from_arrays(x, y, cohort.treated[order])
-    learners = learner(cohort.family, 0), learner("binomial", 0)
+    learners = trees(kind, 0), trees(binary.KIND, 0)
     model = DoubleMLIRM(data, *learners, draw_sample_splitting=False)
     splits = [
         (np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in range(5)

@@ -16,15 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import PUBLIC_DATA, quiet_estimate, seconds, show
 from dips.cohort import cohort_from_arrays
-from dips.config import parse_config
+from dips.config.validation import parse_config
+from dips.pipeline.clean import clean, read_study
+from dips.pipeline.graph import STAGES
+from dips.pipeline.in_memory import Products
+from dips.pipeline.perturb import perturb
+from dips.pipeline.smooth import smooth as smooth_stage
 from dips.records import Cohort, Floats
 from dips.simulation.paper_design import draw_sample
 from dips.simulation.repetitions import array_config
 from dips.smoothing import propensity
-from dips.stages import weighting
-from dips.stages.chain import fit_point
-from dips.stages.clean import prepare, read_study
-from dips.stages.perturb import perturb
+from dips.smoothing.grid import KernelSums
 
 RHC_KEYS = {
     "treatment": "swang1",
@@ -40,7 +42,7 @@ _BLOCKS = (16, 256)
 
 def direct_sums(
     u: Floats, v: Floats, w: Floats, controls: int, order: int, block: int
-) -> Floats:
+) -> KernelSums:
     """What `kernel_sums` gives, over all pairs, with one exponential for each."""
     assert order == 4
     by_arm = np.zeros((len(w), 2))
@@ -52,14 +54,12 @@ def direct_sums(
         plain = np.exp(-0.5 * (a + b))
         sums[rows, :2] = (plain * (3 - a) * (3 - b)) @ by_arm / 9
         sums[rows, 2:] = plain @ by_arm
-    return np.ascontiguousarray(sums.T)
+    return KernelSums(*np.ascontiguousarray(sums.T))
 
 
 def directly(work: Callable[[], object], block: int) -> Callable[[], object]:
     def with_direct_sums() -> object:
-        with patch.object(
-            propensity._sums, "__defaults__", (partial(direct_sums, block=block),)
-        ):
+        with patch.object(propensity, "kernel_sums", partial(direct_sums, block=block)):
             return work()
 
     return with_direct_sums
@@ -82,8 +82,9 @@ def race(
 
 def replicator(cohort: Cohort, count: int, **keys: object) -> Callable[[], object]:
     settings = array_config(**keys)
-    tuned = fit_point(cohort, settings).tuned
-    return lambda: perturb(cohort, tuned, range(count), settings)
+    products = Products(cohort, settings)
+    inputs = [products[name] for name in STAGES["perturb"].takes]
+    return lambda: perturb(*inputs, settings, range(count))
 
 
 def against_direct_sums() -> dict[str, dict[str, float]]:
@@ -91,10 +92,10 @@ def against_direct_sums() -> dict[str, dict[str, float]]:
     events = 1.0 * (sample.y > np.quantile(sample.y, 0.95))
     cohort = cohort_from_arrays(sample.covariates, sample.treated, events, "binomial")
     settings = array_config()
-    axes = fit_point(cohort, settings).axes
+    axes = Products(cohort, settings)["axes"]
 
     def smooth() -> Floats:
-        return weighting.smooth(cohort, axes, settings).propensity
+        return smooth_stage(cohort, axes, settings).propensity
 
     results, replicates = {}, replicator(cohort, 100)
     for block in _BLOCKS:
@@ -124,7 +125,7 @@ def comparators(path: Path) -> dict[str, dict[str, float]]:
 
 def rhc_cohort(path: Path) -> Cohort:
     config = parse_config(RHC_KEYS | {"input": path})
-    return prepare(read_study(config), config)[1][0].cohort()
+    return clean(read_study(config), config)[1][0].cohort()
 
 
 def against_peers(path: Path) -> dict[str, dict[str, float]]:

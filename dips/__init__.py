@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dips.errors import DipsError, DipsWarning
+from dips.version import __version__
 
 if TYPE_CHECKING:
     from dips.api import estimate
     from dips.result import Result
 
-__version__ = "0.1.0"
 __all__ = ["DipsError", "DipsWarning", "Result", "__version__", "estimate"]
 
 # Every workflow job imports this package, and few of them need pandas.

@@ -8,12 +8,11 @@ import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-
-from dips import records
 
 _MAPPED_FROM_BYTES = 2**20
 _ALIGNMENT = 64
@@ -95,8 +94,12 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
         arrays.append(value)
         return {"array": f"array_{len(arrays) - 1}"}
     if dataclasses.is_dataclass(value):
-        fields = {name: _outline(item, arrays) for name, item in vars(value).items()}
-        return {"record": type(value).__name__, "fields": fields}
+        fields = {
+            field.name: _outline(getattr(value, field.name), arrays)
+            for field in dataclasses.fields(value)
+        }
+        kind = type(value)
+        return {"record": f"{kind.__module__}:{kind.__name__}", "fields": fields}
     if isinstance(value, dict):
         return {"mapping": {key: _outline(item, arrays) for key, item in value.items()}}
     if isinstance(value, tuple):
@@ -106,12 +109,22 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _record_class(name: str) -> Any:
+    """Only one of this package's, so that a cache file cannot name code to run."""
+    module, _, attribute = name.partition(":")
+    if module.startswith("dips.") and "__" not in name:
+        found = getattr(import_module(module), attribute)
+        if dataclasses.is_dataclass(found):
+            return found
+    raise ValueError(f"{name} is not one of this package's records.")
+
+
 def _rebuilt(outline: Any, arrays: dict[str, np.ndarray]) -> Any:
     match outline:
         case {"array": name}:
             return arrays[name]
         case {"record": name, "fields": fields}:
-            return getattr(records, name)(**_rebuilt({"mapping": fields}, arrays))
+            return _record_class(name)(**_rebuilt({"mapping": fields}, arrays))
         case {"mapping": mapping}:
             return {key: _rebuilt(item, arrays) for key, item in mapping.items()}
         case {"tuple": items}:

@@ -1,21 +1,31 @@
-"""Counts of patients, as they may appear in what leaves the hospital."""
+"""The one rule for counts of patients in what leaves the hospital."""
+
+from dataclasses import dataclass
+from typing import Any
 
 
-def is_small(count: float, min_cell: int) -> bool:
-    return 0 < count < min_cell
+@dataclass(frozen=True)
+class Disclosure:
+    min_cell: int
 
+    def hides(self, count: Any) -> Any:
+        """Whether a count, or each of an array of counts, is too small to show."""
+        return (count > 0) & (count < self.min_cell)
 
-def cell(count: int, min_cell: int) -> str:
-    return f"<{min_cell}" if is_small(count, min_cell) else f"{count:,}"
+    @property
+    def smallest_group(self) -> int:
+        """The fewest patients that a figure may describe."""
+        return max(self.min_cell, 1)
 
+    def cell(self, count: int) -> str:
+        return f"<{self.min_cell}" if self.hides(count) else f"{count:,}"
 
-def rows_phrase(count: int, min_cell: int) -> str:
-    if is_small(count, min_cell):
-        return f"fewer than {min_cell} rows"
-    return "1 row" if count == 1 else f"{count:,} rows"
+    def rows(self, count: int) -> str:
+        if self.hides(count):
+            return f"fewer than {self.min_cell} rows"
+        return "1 row" if count == 1 else f"{count:,} rows"
 
-
-def blurred(count: int, min_cell: int) -> str:
-    """For a total from which a masked count could be had by subtraction."""
-    step = 10 * (min_cell // 10 + 1)
-    return f"about {max(round(count / step), 1) * step:,}"
+    def blurred(self, count: int) -> str:
+        """For a total from which a hidden count could be had by subtraction."""
+        step = 10 * (self.min_cell // 10 + 1)
+        return f"about {max(round(count / step), 1) * step:,}"

@@ -4,8 +4,9 @@ They live apart from the code that makes them so that a job can read its inputs
 without importing every solver.
 """
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,17 +50,18 @@ class FlowStep:
 class Cohort:
     """The rows of one analysis, controls first.
 
-    `x` has a row of ones and then one row for each standardised covariate. With the
-    arms contiguous, an arm-specific term is a slice of `x` and never a copy.
+    `x`, of shape (p + 1, n), has a row of ones and then one row for each standardised
+    covariate; the other arrays have shape (n,). With the arms contiguous, an
+    arm-specific term is a slice of `x` and never a copy.
     """
 
     x: Floats
     controls: int
     y: Floats
-    weights: Floats
+    weights: Floats  # the sampling weights, with mean 1
     family: str
     terms: tuple[Term, ...]
-    row: Integers
+    row: Integers  # each row's place in the extract
     unit: Integers  # which perturbation weight a row takes: its own or its cluster's
     clustered: bool = False
     reference_levels: dict[str, str] = field(default_factory=dict)
@@ -78,6 +80,10 @@ class Cohort:
         return slice(0, self.controls), slice(self.controls, self.n)
 
     @property
+    def arm_sizes(self) -> tuple[int, int]:
+        return self.controls, self.n - self.controls
+
+    @property
     def treated(self) -> Floats:
         flags = np.zeros(self.n)
         flags[self.controls :] = 1.0
@@ -87,37 +93,6 @@ class Cohort:
     def modelled_terms(self) -> list[Term]:
         """The terms that own `x[1:]`, in that order."""
         return [term for term in self.terms if term.modelled]
-
-
-@dataclass(frozen=True)
-class RidgeFit:
-    coefficients: Floats
-    penalty: float
-    curvature: Floats  # approximate Hessian of the loss: a head start for later fits
-    curve: Floats  # rows of (penalty, AIC); empty when the penalty was given
-
-
-@dataclass(frozen=True)
-class LassoFit:
-    coefficients: Floats  # after the refit
-    penalised: Floats
-    selected: Flags
-    log_lam: float
-    gamma: float
-    separated: bool
-    curve: Floats  # rows of (log lam, criterion, terms); empty when lam was given
-
-
-@dataclass(frozen=True)
-class RidgeFits:
-    propensity: RidgeFit
-    outcome: RidgeFit
-
-
-@dataclass(frozen=True)
-class LassoFits:
-    propensity: LassoFit
-    outcome: LassoFit
 
 
 @dataclass(frozen=True)
@@ -144,6 +119,13 @@ class Transformed:
     propensity_axis: Axis
     outcome_axes: tuple[Axis, ...]  # one if the arms share it, else (control, treated)
 
+    def outcome_axes_of(self, arms: tuple[int, ...]) -> tuple[Axis, ...]:
+        """The distinct axes of those arms."""
+        shared = len(self.outcome_axes) == 1
+        return (
+            self.outcome_axes if shared else tuple(self.outcome_axes[a] for a in arms)
+        )
+
 
 @dataclass(frozen=True)
 class Smoothed:
@@ -151,7 +133,7 @@ class Smoothed:
     balancing: Floats  # the factor that reweights a row to the target population
     floored: int
     negative: int  # before any floor
-    multiple: float
+    bandwidth_multiple: float  # of the plug-in bandwidth
     curve: Floats  # rows of (multiple, leave-one-out error); empty unless tuned
 
 
@@ -168,23 +150,80 @@ class Replicates:
     means: dict[str, Floats]  # by estimator: rows of (control, treated), NaN if failed
     failures: dict[str, list[str]]  # by estimator: the reason, or "" for a success
 
+    @property
+    def failure_counts(self) -> dict[str, int]:
+        return {name: sum(map(bool, why)) for name, why in self.failures.items()}
+
+
+@dataclass(frozen=True)
+class Interval:
+    """On the measure's own scale, but for a ratio's SE, which is that of its log."""
+
+    estimate: float
+    se: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    p_value: float = math.nan
+    replicates: int = 0
+
+
+@dataclass(frozen=True)
+class ArmBalance:
+    """One term in one arm, among the rows in which it was observed."""
+
+    count: float = math.nan  # of ones, for an indicator; else of observed rows
+    mean_before: float = math.nan
+    mean_after: float = math.nan
+    sd: float = math.nan  # before weighting
+
+
+@dataclass(frozen=True)
+class BalanceRow:
+    term: str
+    covariate: str
+    kind: str
+    masked: bool
+    control: ArmBalance = ArmBalance()
+    treated: ArmBalance = ArmBalance()
+    smd_before: float = math.nan
+    smd_after: float = math.nan
+
+    def shareable(self) -> "BalanceRow":
+        """A masked row loses every figure, since any of them leads to its count."""
+        if self.masked:
+            return BalanceRow(self.term, self.covariate, self.kind, masked=True)
+        return self
+
+
+@dataclass(frozen=True)
+class ArmWeights:
+    """How evenly an arm's weight is spread over its rows."""
+
+    rows: int
+    effective_size: float
+    heaviest_rows: int
+    heaviest_share: float  # of the arm's weight, carried by those rows
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Shares have shape (arm, bin), and are NaN where a bin's count is hidden."""
+
+    edges: Floats
+    before: Floats
+    after: Floats
+
 
 @dataclass(frozen=True)
 class Diagnostics:
     """Aggregates that say whether to trust an analysis. No patient rows."""
 
-    balance: list[dict[str, Any]]
-    arm_sizes: tuple[int, int]
-    events: (
-        tuple[int, int] | None
-    )  # non-zero outcomes, or zeros if a binary arm has fewer
+    balance: tuple[BalanceRow, ...]
+    weights: tuple[ArmWeights, ArmWeights]
+    events: tuple[int, int] | None  # as the outcome's kind counts them
     effective_clusters: float | None
-    effective_sizes: tuple[float, float]
-    heaviest_rows: tuple[int, int]
-    heaviest_shares: tuple[float, float]
     unsupported_share: float
-    overlap_edges: Floats
-    overlap_shares: Floats
+    overlap: Histogram
     surfaces: Floats
     outcome_sd: float
     spline_gains: dict[str, float]
@@ -195,9 +234,64 @@ class Check:
     """One line of the verdict."""
 
     name: str
-    status: str  # ok, note, warn or fail
+    status: Literal["ok", "note", "warn", "fail"]
     finding: str
     advice: str = ""
+    has_counts: bool = False  # which a subgroup's could be subtracted from
+
+    @classmethod
+    def judged(
+        cls,
+        name: str,
+        finding: str,
+        *,
+        doubtful: object,
+        advice: str,
+        has_counts: bool = False,
+    ) -> Self:
+        """A warning with its advice if `doubtful`, and otherwise just the finding."""
+        if doubtful:
+            return cls(name, "warn", finding, advice, has_counts)
+        return cls(name, "ok", finding, has_counts=has_counts)
+
+    @property
+    def is_doubt(self) -> bool:
+        return self.status in ("warn", "fail")
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    model: str
+    term: str
+    ridge: float
+    coefficient: float
+    selected: bool
+    covariate: str
+    standardised: float
+
+
+@dataclass(frozen=True)
+class TuningCurve:
+    title: str
+    parameter: str
+    criterion: str
+    grid: Floats
+    values: Floats
+    chosen: float
+
+
+@dataclass(frozen=True)
+class ModelSummary:
+    """What a learner has to say of its fit, for the tables and the report."""
+
+    methods: tuple[str, ...]  # its sentences in the methods paragraph
+    in_replicates: str  # a clause: what was repeated in each, and what was held fixed
+    without_terms: str  # shown when there is no selected term to list
+    on_balance: str = ""  # for the caption of the Love plot
+    checks: tuple[Check, ...] = ()
+    coefficients: tuple[Coefficient, ...] = ()
+    curves: tuple[TuningCurve, ...] = ()
+    tuning: dict[str, Any] = field(default_factory=dict)  # for provenance.json
 
 
 @dataclass(frozen=True)
@@ -222,6 +316,15 @@ class Analysis:
     p: int = 0
     digest: str = ""  # of the cohort's content, where it is cached
 
+    @property
+    def in_subgroup(self) -> bool:
+        return self.subgroup != EVERYONE
+
+    @property
+    def key(self) -> dict[str, str]:
+        """The first two columns of every table."""
+        return {"outcome": self.outcome, "subgroup": self.subgroup}
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -233,3 +336,25 @@ class Manifest:
     pooled_levels: dict[str, list[str]]
     warnings: tuple[str, ...]
     input_sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class CompletedAnalysis:
+    """An analysis with the products of all its stages, under their names."""
+
+    analysis: Analysis
+    cohort: Cohort
+    fitted: Any  # whatever the learner's last stage makes
+    axes: Transformed
+    smoothed: Smoothed
+    points: dict[str, ArmMeans]
+    diagnostics: Diagnostics
+    replicates: Replicates
+
+    @property
+    def flow(self) -> tuple[FlowStep, ...]:
+        if self.cohort.trimmed is None:
+            return self.analysis.flow
+        *earlier, last = self.analysis.flow
+        control, treated = self.cohort.arm_sizes
+        return *earlier, self.cohort.trimmed, FlowStep(last.step, treated, control)

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from dips.artifacts import write_text
+from dips.report.findings import Findings
+from dips.report.wording import as_text
 from dips.summary.files import TABLES, write_table
 
 
@@ -23,14 +25,14 @@ class Result:
     weights: pd.DataFrame
     replicates: pd.DataFrame
     provenance: dict[str, Any]
-    report_data: dict[str, Any]  # internal: its layout may change
+    report_data: Findings  # internal: its layout may change
 
     @property
     def warnings(self) -> list[str]:
         return list(self.provenance["warnings"])
 
     def __repr__(self) -> str:
-        return str(self.report_data["text"])
+        return as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the files that the workflow would."""

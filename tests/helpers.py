@@ -1,6 +1,7 @@
 """Synthetic data, and short ways to call the package."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ import pytest
 from scipy.special import expit
 
 import dips
-from dips.cohort import cohort_from_arrays
-from dips.config import parse_config
-from dips.stages.clean import read_study
+from dips.cohort import cohort_from_arrays, restricted
+from dips.config.validation import parse_config
+from dips.pipeline.clean import read_study
+from dips.pipeline.in_memory import Products
+from dips.simulation.repetitions import array_config
 
 ROOT = Path(__file__).parent.parent
 KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}
@@ -50,11 +53,19 @@ def patients(n=600, seed=0, family="gaussian"):
     )
 
 
-def numeric_cohort(family="gaussian", n=500, seed=0):
+def numeric_cohort(family="gaussian", n=500, seed=0, weighted=False):
     frame = patients(n, seed, family)
     x = pd.get_dummies(frame.drop(columns=["t", "y"]), drop_first=True)
     t, y = frame["t"].to_numpy(float), frame["y"].to_numpy(float)
-    return cohort_from_arrays(x.to_numpy(float), t, y, family)
+    cohort = cohort_from_arrays(x.to_numpy(float), t, y, family)
+    if not weighted:
+        return cohort
+    weights = np.exp(cohort.x[2] / 2)  # by the lab value, which affects the outcome
+    return restricted(replace(cohort, weights=weights), np.ones(n, bool), "")
+
+
+def products_of(cohort, **keys):
+    return Products(cohort, array_config(**keys))
 
 
 def run(source, **keys):

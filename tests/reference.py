@@ -55,6 +55,10 @@ def sd(values, w):
     return np.sqrt(np.average(centred**2, weights=w) * len(w) / (len(w) - 1))
 
 
+def standardised(values, w):
+    return (values - np.average(values, weights=w)) / sd(values, w)
+
+
 def kernel_matrix(
     scores, w, order, bandwidth_order=None, multiple=1.0, rows=slice(None)
 ):
@@ -90,11 +94,12 @@ def ipw(t, y, weights):
     return [np.average(y[t == arm], weights=weights[t == arm]) for arm in (0, 1)]
 
 
-def replicate(x, t, y, g, family, tuning, by_arm=False, robust=False, unit=None):
-    """Section 4 of the paper: (control, treated) means under the perturbation g."""
+def replicate(x, t, y, w, g, family, tuning, by_arm=False, robust=False, unit=None):
+    """Section 4 of the paper: (control, treated) means, for weights w times g."""
     n, p = x.shape
-    x = (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
-    response = (y - y.mean()) / y.std(ddof=1) if family == "gaussian" else y
+    x = np.column_stack([standardised(column, w) for column in x.T])
+    response = standardised(y, w) if family == "gaussian" else y
+    g = w * g
     one = np.ones((n, 1))
     alpha = adaptive_lasso(
         np.hstack([one, x]), t, g, "binomial", np.arange(p + 1) > 0, tuning[0]
@@ -104,7 +109,7 @@ def replicate(x, t, y, g, family, tuning, by_arm=False, robust=False, unit=None)
     penalised = np.arange(design.shape[1]) > (1 if robust else 0)
     beta = adaptive_lasso(design, response, g, family, penalised, tuning[1])
     scores = [(x @ alpha[1:], x @ b) for b in (beta[2 : 2 + p], beta[-p:])]
-    pair_weights = np.where(unit[:, None] == unit, 1.0, g) if robust else g
+    pair_weights = np.where(unit[:, None] == unit, w, g) if robust else g
     return ipw(
         t, y, g / propensities(t, scores, g, floor=robust, pair_weights=pair_weights)
     )

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from dips.cohort import standardise
-from dips.models.ridge import tune_ridge
-from dips.models.splines import hinges
-from dips.models.working import working_models
+from dips.hinges import hinges
+from dips.learners.glm.ridge import tune_ridge
+from dips.learners.glm.working import working_models
 from dips.records import Cohort, Floats, Integers, Scores, Term
 
 # Enough to see any curve that matters, and a bounded cost on any cohort.

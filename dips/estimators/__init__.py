@@ -1,15 +1,19 @@
 """The estimators, one to a module, each named as in the config."""
 
+import math
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from dips.estimators.common import Inputs
-    from dips.records import ArmMeans
+from dips.errors import FitError
+from dips.estimators.common import EstimatorInputs
+from dips.records import ArmMeans
 
 
-def arm_means(name: str, inputs: "Inputs", point: "ArmMeans | None") -> "ArmMeans":
+def arm_means(name: str, inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     """`point` is the estimator's own point estimate when this is a replicate."""
-    # Imported by name so that reading the table in `support` loads no solver.
     means: ArmMeans = import_module(f"{__name__}.{name}").estimate(inputs, point)
+    if not math.isfinite(means.control + means.treated):
+        raise FitError(
+            f"The estimator {name} has no finite value, because the covariates "
+            "separate the arms. Remove those that are only known after treatment."
+        )
     return means

@@ -5,23 +5,32 @@ from functools import cached_property
 
 import numpy as np
 
-from dips.models.working import WorkingModels, working_models
+from dips.estimands.base import Estimand
+from dips.learners.glm.working import WorkingModels, working_models
 from dips.moments import weighted_mean
 from dips.records import Cohort, Floats, Smoothed, Transformed
+from dips.weights import Weights
 
 
 @dataclass(frozen=True)
-class Inputs:
+class EstimatorInputs:
+    """The point estimate's stages, or one replicate of them."""
+
     cohort: Cohort
-    weights: Floats  # the sampling weights, times G in a replicate
+    weights: Weights
     axes: Transformed
     smoothed: Smoothed
-    att: bool
+    estimand: Estimand
 
     @cached_property
     def models(self) -> WorkingModels:
         """With shared slopes, for the estimators that make their own fits."""
-        return working_models(self.cohort).reweighted(self.weights)
+        return working_models(self.cohort).reweighted(self.weights.total)
+
+    @cached_property
+    def target_weights(self) -> Floats:
+        propensity = self.axes.scores.model_propensity
+        return self.weights.total * self.estimand.membership(self.cohort, propensity)
 
     @cached_property
     def model_balancing(self) -> Floats:
@@ -32,30 +41,35 @@ class Inputs:
         controls, treated = self.cohort.arms
         own = np.concatenate([1 - propensity[controls], propensity[treated]])
         # Only a probability that has rounded to 0 or 1 is touched.
-        return (propensity if self.att else 1.0) / np.maximum(own, 1e-300)
+        return self.estimand.balancing(self.cohort, np.maximum(own, 1e-300))
 
 
-def ipw(inputs: Inputs, balancing: Floats) -> tuple[float, float]:
-    """Each arm's mean under weights normalised within the arm."""
-    cohort, weights = inputs.cohort, inputs.weights * balancing
+def ipw(inputs: EstimatorInputs, balancing: Floats) -> tuple[float, float]:
+    """(control, treated) means: sum w b y / sum w b over each arm, with b (n,)."""
+    cohort, weights = inputs.cohort, inputs.weights.total * balancing
     control, treated = (weighted_mean(cohort.y[a], weights[a]) for a in cohort.arms)
     return control, treated
 
 
 def augmented(
-    inputs: Inputs,
+    inputs: EstimatorInputs,
     balancing: Floats,
     predictions: tuple[Floats, Floats],
     *,
     normalised: bool = False,
 ) -> tuple[float, float]:
-    """Each arm's mean prediction in the target, plus its weighted residuals."""
-    cohort, weights = inputs.cohort, inputs.weights
-    target = cohort.arms[1] if inputs.att else slice(None)
-    size, means = weights[target].sum(), []
+    """(control, treated) means: the target's mean prediction, plus the residuals.
+
+        sum_target w m / sum_target w  +  sum_arm w b (y - m) / D
+
+    b is `balancing` and m the arm's prediction, both (n,). D is sum_arm w b if
+    `normalised`, and otherwise sum_target w.
+    """
+    cohort, weights, means = inputs.cohort, inputs.weights.total, []
+    size = inputs.target_weights.sum()
     for arm, prediction in zip(cohort.arms, predictions, strict=True):
         reweighted = weights[arm] * balancing[arm]
         residual = reweighted @ (cohort.y[arm] - prediction[arm])
         correction = residual / (reweighted.sum() if normalised else size)
-        means.append(float(weights[target] @ prediction[target] / size + correction))
+        means.append(float(inputs.target_weights @ prediction / size + correction))
     return means[0], means[1]

@@ -1,9 +1,9 @@
 """DiPS weights on the outcome model's residuals. An extension of the paper."""
 
-from dips.estimators.common import Inputs, augmented
+from dips.estimators.common import EstimatorInputs, augmented
 from dips.records import ArmMeans
 
 
-def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     balancing, predictions = inputs.smoothed.balancing, inputs.axes.scores.predictions
     return ArmMeans(*augmented(inputs, balancing, predictions, normalised=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dips.estimators.common import Inputs, augmented
+from dips.estimators.common import EstimatorInputs, augmented
 from dips.moments import weighted_mean
 from dips.records import ArmMeans, Axis, Floats
 from dips.smoothing.grid import kernel_sums
@@ -12,13 +12,14 @@ from dips.smoothing.grid import kernel_sums
 _FALLBACK_WEIGHT = 1e-6
 
 
-def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
-    cohort, weights, axes = inputs.cohort, inputs.weights, inputs.axes
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    cohort, weights, axes = inputs.cohort, inputs.weights.total, inputs.axes
 
-    def sums_by_arm(axis: Axis, values: Floats) -> Floats:
+    def sums_by_arm(axis: Axis, values: Floats) -> tuple[Floats, Floats]:
         bandwidth = axis.spread * cohort.n ** (-1 / 5) or 1.0
         u, flat = axis.values / bandwidth, np.zeros(cohort.n)
-        return kernel_sums(u, flat, values, cohort.controls, order=2)[:2]
+        sums = kernel_sums(u, flat, values, cohort.controls, order=2)
+        return sums.control, sums.treated
 
     def prediction(arm: int, axis: Axis) -> Floats:
         rows = cohort.arms[arm]

@@ -6,9 +6,9 @@ import numpy as np
 
 from dips.compiled import compiled
 from dips.errors import FitError
-from dips.estimators.common import Inputs, augmented
-from dips.models.families import BINOMIAL
-from dips.models.solver import Evaluation, Glm
+from dips.estimators.common import EstimatorInputs, augmented
+from dips.learners.glm.families import BINOMIAL
+from dips.learners.glm.solver import Evaluation, Glm
 from dips.moments import mean_and_sd
 from dips.records import ArmMeans, Floats
 
@@ -71,8 +71,8 @@ class _Problem:
         return float(mean_square / (1 - df / n) ** 2) if df < n else np.inf
 
 
-def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
-    cohort, weights = inputs.cohort, inputs.weights
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    cohort, weights = inputs.cohort, inputs.weights.total
     # Squared loss whatever the outcome: a binary one gets a linear probability model.
     center, scale = mean_and_sd(cohort.y, weights)
     problem = _problem(inputs, (cohort.y - center) / scale)
@@ -91,9 +91,9 @@ def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
     return ArmMeans(*augmented(inputs, balancing, predictions), tuning)
 
 
-def _problem(inputs: Inputs, y: Floats) -> _Problem:
+def _problem(inputs: EstimatorInputs, y: Floats) -> _Problem:
     cohort, design = inputs.cohort, inputs.models.outcome.design
-    shares = inputs.weights / inputs.weights.sum()
+    shares = inputs.weights.total / inputs.weights.total.sum()
     gram, moments = design.gram(shares), design.project(shares * y)
     variances = (np.diag(gram) - gram[0] ** 2)[2:] * cohort.n / (cohort.n - 1)
     ridge = 1e-4 / cohort.n if cohort.p >= cohort.n - 1 else 1e-11

@@ -8,7 +8,7 @@ from random import Random
 
 import numpy as np
 
-from dips.estimators.common import Inputs
+from dips.estimators.common import EstimatorInputs
 from dips.estimators.model_search import (
     Criterion,
     Subset,
@@ -16,8 +16,8 @@ from dips.estimators.model_search import (
     posterior,
     proposed_subsets,
 )
-from dips.models.families import BINOMIAL
-from dips.models.solver import block, minimise
+from dips.learners.glm.families import BINOMIAL
+from dips.learners.glm.solver import block, minimise
 from dips.moments import weighted_mean
 from dips.records import ArmMeans, Floats, Integers
 
@@ -29,7 +29,7 @@ _CHAIN_SEED = 0
 Search = Callable[[Sequence[int], Criterion], dict[Subset, float]]
 
 
-def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     random = Random(_CHAIN_SEED)
 
     def search(candidates: Sequence[int], bic: Criterion) -> dict[Subset, float]:
@@ -41,8 +41,8 @@ def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
     return average_over_models(inputs, search)
 
 
-def average_over_models(inputs: Inputs, search: Search) -> ArmMeans:
-    cohort, weights = inputs.cohort, inputs.weights
+def average_over_models(inputs: EstimatorInputs, search: Search) -> ArmMeans:
+    cohort, weights = inputs.cohort, inputs.weights.total
     # By name, so that the chain does not depend on the order of the columns.
     by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
     candidates = [term.column for term in by_name if not term.forced]
@@ -66,7 +66,7 @@ def average_over_models(inputs: Inputs, search: Search) -> ArmMeans:
 class _Outcome:
     """Least squares on any subset, from one Gram matrix. Linear for any outcome."""
 
-    def __init__(self, inputs: Inputs, forced: Subset) -> None:
+    def __init__(self, inputs: EstimatorInputs, forced: Subset) -> None:
         self.design, self.forced = inputs.models.outcome.design, forced
         self.cohort, shares = inputs.cohort, inputs.models.outcome.shares
         self.center = weighted_mean(self.cohort.y, shares)
@@ -97,7 +97,7 @@ class _Outcome:
 class _Propensity:
     """Logistic fits on any subset, each started from the full model's quadratic."""
 
-    def __init__(self, inputs: Inputs, forced: Subset) -> None:
+    def __init__(self, inputs: EstimatorInputs, forced: Subset) -> None:
         self.inputs, self.forced = inputs, forced
         # The BIC's error is n times the square of this tolerance.
         tolerance = 1e-3 / math.sqrt(inputs.cohort.n)

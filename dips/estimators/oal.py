@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dips.errors import FitError
-from dips.estimators.common import Inputs, ipw
-from dips.models.adaptive_lasso import refit
-from dips.models.families import BINOMIAL
-from dips.models.solver import minimise
+from dips.estimators.common import EstimatorInputs, ipw
+from dips.learners.glm.adaptive_lasso import refit
+from dips.learners.glm.families import BINOMIAL
+from dips.learners.glm.solver import minimise
 from dips.moments import mean_and_sd
 from dips.records import ArmMeans, Floats
 
@@ -25,12 +25,12 @@ class Candidate:
     means: tuple[float, float]
 
 
-def estimate(inputs: Inputs, point: ArmMeans | None) -> ArmMeans:
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     best = min(candidates(inputs), key=lambda candidate: candidate.imbalance)
     return ArmMeans(*best.means, {"exponent": best.exponent})
 
 
-def candidates(inputs: Inputs) -> Iterator[Candidate]:
+def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:
     cohort, glm = inputs.cohort, inputs.models.propensity
     if cohort.n <= cohort.p + 2:
         raise FitError(
@@ -38,7 +38,9 @@ def candidates(inputs: Inputs) -> Iterator[Candidate]:
             "Remove it from `estimators`."
         )
     slopes = np.abs(_outcome_slopes(inputs))
-    sds = np.array([mean_and_sd(column, inputs.weights)[1] for column in cohort.x[1:]])
+    sds = np.array(
+        [mean_and_sd(column, inputs.weights.total)[1] for column in cohort.x[1:]]
+    )
     log_sizes = np.log(np.maximum(slopes * sds, 1e-300))
     # The authors' solver penalises columns of unit length; ours minimises a mean.
     log_scales = np.log(sds * math.sqrt(cohort.n - 1) / cohort.n)
@@ -55,14 +57,14 @@ def candidates(inputs: Inputs) -> Iterator[Candidate]:
         )
         propensity = BINOMIAL.mean(glm.design.combine(solution.coefficients))
         balancing = inputs.balancing(propensity)
-        contrast = inputs.weights * balancing
+        contrast = inputs.weights.total * balancing
         for arm, sign in zip(cohort.arms, (-1, 1), strict=True):
             contrast[arm] *= sign / contrast[arm].sum()
         imbalance = float(slopes @ np.abs(glm.design.project(contrast)[1:]))
         yield Candidate(exponent, imbalance, ipw(inputs, balancing))
 
 
-def _outcome_slopes(inputs: Inputs) -> Floats:
+def _outcome_slopes(inputs: EstimatorInputs) -> Floats:
     """In the outcome's own units, as the method has them."""
     glm = inputs.models.outcome
     start = glm.intercept_only()

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dips.config.choices import inferred_family
 from dips.errors import DipsError, listing, suggestion
-from dips.extract.categories import level_key, truth
-from dips.extract.columns import Column
+from dips.extract.columns.categories import level_key, truth
+from dips.extract.columns.reader import Column
 from dips.extract.table import Table, name_key, number_text
-from dips.records import Floats
+from dips.outcomes import kind_of
+from dips.outcomes.base import CodedOutcome
+from dips.records import Flags, Floats
 
 if TYPE_CHECKING:
-    from dips.config import Config
+    from dips.config.keys import Config
 
 
 @dataclass(frozen=True)
@@ -63,24 +66,40 @@ def code_outcome(column: Column, settings: Config, table: Table) -> Outcome:
     shared = isinstance(settings.event, str) and len(settings.outcome) > 1
     if shared and (len(distinct) > 2 or not _matching(column.as_category(), event)):
         event = None
-    if family == "binomial" or (family is None and (len(distinct) == 2 or event)):
-        column = column.as_category()
-        if len(distinct) > 2:
+    kind = family or inferred_family(two_valued=len(distinct) == 2 or bool(event))
+    coded = kind_of(kind).code(_OutcomeColumn(column, family, event, table))
+    return Outcome(name, kind, coded.values, coded.event)
+
+
+@dataclass(frozen=True)
+class _OutcomeColumn:
+    column: Column
+    declared_family: str | None
+    event: str | None
+    table: Table
+
+    def as_event(self) -> CodedOutcome:
+        column = self.column.as_category()
+        distinct = len(np.unique(column.values[column.present]))
+        if distinct > 2:
             raise DipsError(
-                f"the outcome {name!r} should have two values, since it is binomial or"
-                f" has an `event`, but has {len(distinct):,}"
+                f"the outcome {column.name!r} should have two values, since it is"
+                f" binomial or has an `event`, but has {distinct:,}"
                 f" ({listing(column.levels)}). Recode it, list values under"
                 " `missing_values`, or remove that key."
             )
-        at = _positive_level(column, event, "event")
-        return Outcome(name, "binomial", _indicator(column, at), column.levels[at])
-    values = _as_numbers(column, family, event)
-    if family == "poisson" and (values < 0).any():
-        raise DipsError(
-            f"the outcome {name!r} has negative counts ({table.locate(values < 0)}). "
-            "Correct them, list them under `missing_values`, or use `family: gaussian`."
-        )
-    return Outcome(name, family or "gaussian", values)
+        at = _positive_level(column, self.event, "event")
+        return CodedOutcome(_indicator(column, at), column.levels[at])
+
+    def as_numbers(self) -> Floats:
+        return _as_numbers(self.column, self.declared_family, self.event)
+
+    def refuse(self, rows: Flags, fault: str, fix: str) -> None:
+        if rows.any():
+            places = self.table.locate(rows)
+            raise DipsError(
+                f"the outcome {self.column.name!r} {fault} ({places}). {fix}"
+            )
 
 
 def _own(setting: Any, name: str) -> Any:

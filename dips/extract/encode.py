@@ -11,10 +11,10 @@ from itertools import product
 
 import numpy as np
 
-from dips.extract.categories import truth
-from dips.extract.columns import Column
+from dips.extract.columns.categories import truth
+from dips.extract.columns.reader import Column
 from dips.extract.table import number_text
-from dips.models.splines import hinge, hinge_knots
+from dips.hinges import hinge, hinge_knots
 from dips.moments import weighted_mean
 from dips.records import Floats, Integers, Term
 
@@ -30,7 +30,7 @@ class Encoder:
     rows: Integers
     weights: Floats
     rare_level: int
-    splines: bool
+    hinges: bool
     references: dict[str, str] = field(default_factory=dict)
     pooled: dict[str, list[str]] = field(default_factory=dict)
 
@@ -48,7 +48,7 @@ class Encoder:
         elif len(distinct) > 2 or (len(distinct) and column.kind == "date"):
             filled = partial(self._filled, column)
             recipes.append((term(column.name, "continuous"), filled))
-            for knot in hinge_knots(values) if self.splines else []:
+            for knot in hinge_knots(values) if self.hinges else []:
                 name = f"{column.name} above {knot:.6g}"
                 above = partial(_hinge, filled, knot)
                 recipes.append((Term(name, column.name, "hinge"), above))

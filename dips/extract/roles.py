@@ -12,7 +12,7 @@ from dips.extract.limits import check_width
 from dips.extract.table import name_key, tidy
 
 if TYPE_CHECKING:
-    from dips.config import Config
+    from dips.config.keys import Config
 
 _SINGLE_ROLES = ("treatment", "id", "cluster", "sampling_weights")
 

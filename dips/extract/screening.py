@@ -5,7 +5,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from dips.errors import DipsError
-from dips.extract.columns import Column
+from dips.extract.columns.reader import Column
 from dips.extract.table import number_text
 from dips.records import Floats
 

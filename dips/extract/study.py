@@ -10,18 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.disclosure import rows_phrase
+from dips.disclosure import Disclosure
 from dips.errors import DipsError, Problems
 from dips.extract import screening
 from dips.extract.coding import Outcome, code_outcome, code_treatment
-from dips.extract.columns import Column, ColumnReader
-from dips.extract.numbers import flags
+from dips.extract.columns.numbers import flags
+from dips.extract.columns.reader import Column, ColumnReader
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.table import Chooser, Table
 from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
-    from dips.config import Config
+    from dips.config.keys import Config
 
 MOST_SUBGROUP_LEVELS = 30
 
@@ -215,9 +215,9 @@ class _Loader:
                     "of bands to the extract, and name that in `subgroups`."
                 )
             if gaps := int((eligible & ~column.present).sum()):
+                rows = Disclosure(self.settings.min_cell).rows(gaps)
                 self.warnings.append(
-                    f"{column.name!r} is missing in "
-                    f"{rows_phrase(gaps, self.settings.min_cell)}, which are in the "
+                    f"{column.name!r} is missing in {rows}, which are in the "
                     "overall analysis but in none of its subgroups."
                 )
         return columns

@@ -1,48 +1,19 @@
 """From an estimate and its replicates to an SE, an interval and a p-value."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from dips.moments import effective_size
-from dips.records import Cohort, Floats
+from dips.outcomes.measures import Measure
+from dips.records import Cohort, Floats, Interval
 
 MAD_TO_SD = 1.4826
-RATIOS = ("ratio", "odds_ratio")
-MEANS = ("mean_treated", "mean_control")
-MEASURES = {
-    "gaussian": ("difference", *MEANS),
-    "poisson": ("difference", *MEANS, "ratio"),
-    "binomial": ("difference", *MEANS, *RATIOS),
-}
-
-
-@dataclass(frozen=True)
-class Interval:
-    estimate: float
-    se: float = math.nan
-    ci_low: float = math.nan
-    ci_high: float = math.nan
-    p_value: float = math.nan
-    replicates: int = 0
-
-
-def on_working_scale(measure: str, means: Floats) -> Floats:
-    """From rows of (control, treated): a log for ratios, and NaN if undefined."""
-    control, treated = means.T
-    if measure not in RATIOS:
-        by_name = {"mean_treated": treated, "mean_control": control}
-        return by_name.get(measure, treated - control)
-    with np.errstate(all="ignore"):
-        logs = np.log(means) - (np.log1p(-means) if measure == "odds_ratio" else 0.0)
-        contrast = logs[:, 1] - logs[:, 0]
-    return np.where(np.isfinite(contrast), contrast, np.nan)
 
 
 def interval(
-    measure: str,
+    measure: Measure,
     estimate: float,
     draws: Floats,
     *,
@@ -50,11 +21,13 @@ def interval(
     level: float,
     clusters: float | None = None,
 ) -> Interval:
-    """`estimate` and `draws` are on the working scale, and so is the SE returned.
+    """The SE is the spread of the draws (replicates,), the interval their percentiles,
+    and the p-value 2 P(Z > |estimate| / SE).
 
+    `estimate` and `draws` are on the working scale, and so is the SE returned.
     `clusters` is the effective number of clusters, if rows are not independent.
     """
-    natural = _exp if measure in RATIOS else float
+    natural = _exp if measure.is_ratio else float
     usable = draws[np.isfinite(draws)]
     if not math.isfinite(estimate) or too_few(len(usable), len(draws)):
         return Interval(natural(estimate), replicates=len(usable))
@@ -74,7 +47,7 @@ def interval(
             tail
         )
     p_value = math.nan
-    if measure not in MEANS and spread > 0:
+    if measure.compares_arms and spread > 0:
         p_value = 2 * float(stdtr(df, -abs(estimate) / spread))
     low, high = map(natural, ends)
     return Interval(natural(estimate), spread, low, high, p_value, len(usable))

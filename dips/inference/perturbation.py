@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dips.records import Cohort, Floats, Replicates
+from dips.records import Cohort, Replicates
+from dips.weights import Weights
 
 
-def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Floats:
-    """The sampling weights times G.
+def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Weights:
+    """The sampling weights times G, which is standard exponential.
 
     A row's G depends on the seed, the replicate and its place in the extract (or its
     cluster) alone. Outcomes and subgroups therefore share it, and their replicates
     can be subtracted from each other.
     """
     random = np.random.default_rng([seed, number])
-    return (
-        cohort.weights * random.standard_exponential(cohort.unit.max() + 1)[cohort.unit]
-    )
+    by_unit = random.standard_exponential(cohort.unit.max() + 1)
+    return Weights(sampling=cohort.weights, perturbation=by_unit[cohort.unit])
 
 
 def joined(shards: Sequence[Replicates]) -> Replicates:

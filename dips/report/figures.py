@@ -1,37 +1,44 @@
 """The report's figures. Each is drawn from aggregates, never from patient rows."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dips.records import Diagnostics, Floats
+from dips.records import BalanceRow, Floats, Histogram, TuningCurve
+from dips.report import wording
+from dips.report.checks.balance import LARGEST_SMD
 from dips.report.style import CONTROL, FAINT, INK, TREATED, WIDTH, shortened
-from dips.summary import wording
-from dips.summary.verdict import LARGEST_SMD
+from dips.summary.estimate import Estimate
 
 MOST_IN_LOVE_PLOT = 30
 _PROBABILITY_TICKS = np.array([1e-8, 1e-6, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5])
 
-Row = dict[str, Any]
+
+class ForestLine(NamedTuple):
+    label: str
+    found: Estimate
+    is_headline: bool
 
 
-def forest(lines: list[tuple[str, Row, bool]], label: str, factor: float) -> Figure:
-    """A line is its label, its row of the summary, and whether it is the headline."""
+def forest(lines: list[ForestLine]) -> Figure:
+    first = lines[0].found
+    label, factor = first.definition.heading, first.definition.factor
     figure = Figure((WIDTH, 0.75 + 0.26 * len(lines)))
     axes = figure.subplots()
     axes.axvline(0, color=FAINT, linewidth=0.8)
-    places, texts = wording.decimals(lines[0][1], factor), []
-    for at, (_, row, main) in enumerate(lines):
-        colour = TREATED if main else INK
+    places, texts = wording.decimals(first, factor), []
+    for at, (_, found, is_headline) in enumerate(lines):
+        colour = TREATED if is_headline else INK
         axes.plot(
-            [factor * row["ci_low"], factor * row["ci_high"]], [at, at], color=colour
+            [factor * found.ci_low, factor * found.ci_high], [at, at], color=colour
         )
-        axes.plot(factor * row["estimate"], at, "s", color=colour, markersize=5)
-        ends = wording.span(row, places, factor)
+        axes.plot(factor * found.estimate, at, "s", color=colour, markersize=5)
+        ends = wording.span(found, places, factor)
         texts.append(
-            wording.number(factor * row["estimate"], places)
+            wording.number(factor * found.estimate, places)
             + (f" ({ends})" if ends else "")
         )
     axes.set_yticks(range(len(lines)), [shortened(name) for name, _, _ in lines])
@@ -44,27 +51,26 @@ def forest(lines: list[tuple[str, Row, bool]], label: str, factor: float) -> Fig
     return figure
 
 
-def imbalance(row: Row) -> float:
+def imbalance(row: BalanceRow) -> float:
     """For choosing what to show: what is left after weighting counts for most."""
-    return float(np.nan_to_num(max(2 * abs(row["smd_after"]), abs(row["smd_before"]))))
+    return float(np.nan_to_num(max(2 * abs(row.smd_after), abs(row.smd_before))))
 
 
-def love(balance: list[Row]) -> Figure:
-    known = [row for row in balance if np.isfinite(row["smd_before"])]
+def love(balance: Sequence[BalanceRow]) -> Figure:
+    known = [row for row in balance if np.isfinite(row.smd_before)]
     rows = sorted(known, key=imbalance)[-MOST_IN_LOVE_PLOT:]
-    rows.sort(key=lambda row: abs(row["smd_before"]))
+    rows.sort(key=lambda row: abs(row.smd_before))
     figure = Figure((WIDTH, 1.0 + 0.17 * max(len(rows), 3)))
     axes, at = figure.subplots(), np.arange(len(rows))
-    before, after = (
-        [abs(row[f"smd_{when}"]) for row in rows] for when in ("before", "after")
-    )
+    before = [abs(row.smd_before) for row in rows]
+    after = [abs(row.smd_after) for row in rows]
     axes.hlines(at, before, after, color="#d5dae0", zorder=0)
     axes.axvline(LARGEST_SMD, color=FAINT, linestyle="--", linewidth=0.8)
     axes.scatter(
         before, at, 20, "white", edgecolors=INK, label="Before weighting", clip_on=False
     )
     axes.scatter(after, at, 20, TREATED, label="After weighting", clip_on=False)
-    axes.set_yticks(at, [shortened(row["term"]) for row in rows])
+    axes.set_yticks(at, [shortened(row.term) for row in rows])
     axes.set(
         xlim=(0, None),
         ylim=(-0.8, len(rows)),
@@ -74,9 +80,9 @@ def love(balance: list[Row]) -> Figure:
     return figure
 
 
-def overlap(diagnostics: Diagnostics) -> Figure:
+def overlap(histogram: Histogram) -> Figure:
     figure = Figure((WIDTH, 2.6))
-    edges, panels = diagnostics.overlap_edges, figure.subplots(1, 2, sharey=True)
+    edges, panels = histogram.edges, figure.subplots(1, 2, sharey=True)
     probabilities = np.unique([_PROBABILITY_TICKS, 1 - _PROBABILITY_TICKS])
     ticks: dict[float, str] = {}
     for probability in probabilities:
@@ -88,7 +94,7 @@ def overlap(diagnostics: Diagnostics) -> Figure:
             ticks[at] = np.format_float_positional(probability, precision=8)
     titles = "Before weighting", "After weighting"
     for axes, title, shares in zip(
-        panels, titles, diagnostics.overlap_shares, strict=True
+        panels, titles, (histogram.before, histogram.after), strict=True
     ):
         for arm, sign, colour, label in (
             (1, 1, TREATED, "Treated"),
@@ -113,8 +119,8 @@ def overlap(diagnostics: Diagnostics) -> Figure:
     return figure
 
 
-def surface(diagnostics: Diagnostics) -> Figure:
-    grids = np.clip(diagnostics.surfaces, 0, 1)
+def surface(surfaces: Floats) -> Figure:
+    grids = np.clip(surfaces, 0, 1)
     figure = Figure((WIDTH if len(grids) > 1 else 4.6, 3.3))
     shown = grids[np.isfinite(grids)]
     low, high = (shown.min(), shown.max()) if len(shown) else (0.0, 1.0)
@@ -138,41 +144,20 @@ def surface(diagnostics: Diagnostics) -> Figure:
     return figure
 
 
-def tuning(curves: dict[str, Floats], chosen: dict[str, Any], criterion: str) -> Figure:
+def tuning(curves: Sequence[TuningCurve]) -> Figure:
     """Each criterion less its least value, on a scale that shows the minimum."""
-    drawn = {name: curve for name, curve in curves.items() if len(curve)}
-    rows, columns = (len(drawn) + 1) // 2, min(len(drawn), 2)
+    rows, columns = (len(curves) + 1) // 2, min(len(curves), 2)
     figure = Figure((WIDTH * columns / 2, 1.9 * rows))
-    for at, (name, curve) in enumerate(drawn.items(), start=1):
-        axes, (model, _, stage) = (
-            figure.add_subplot(rows, columns, at),
-            name.partition(" "),
+    for at, curve in enumerate(curves, start=1):
+        axes = figure.add_subplot(rows, columns, at)
+        excess = curve.values - curve.values.min()
+        axes.plot(curve.grid, excess, color=INK, linewidth=1.2)
+        axes.axvline(curve.chosen, color=TREATED, linestyle="--", linewidth=1)
+        axes.set(
+            title=curve.title,
+            xlabel=curve.parameter,
+            ylabel=f"{curve.criterion} above least",
         )
-        x, excess = curve[:, 0], curve[:, 1] - curve[:, 1].min()
-        if stage == "ridge":
-            x, best = np.log10(x), np.log10(chosen[f"{model}_model"]["ridge_penalty"])
-            labels = (
-                f"{model.capitalize()} model: ridge",
-                "log10 penalty",
-                "AIC above least",
-            )
-        elif stage == "lasso":
-            x, best = x / np.log(10), chosen[f"{model}_model"]["log_lam"] / np.log(10)
-            labels = (
-                f"{model.capitalize()} model: adaptive LASSO",
-                "log10 \u03bb",
-                f"{criterion.upper()} above least",
-            )
-        else:
-            best = chosen["bandwidth_multiple"]
-            labels = (
-                "Bandwidth",
-                "Multiple of the plug-in value",
-                "Brier score above least",
-            )
-        axes.plot(x, excess, color=INK, linewidth=1.2)
-        axes.axvline(best, color=TREATED, linestyle="--", linewidth=1)
-        axes.set(**dict(zip(("title", "xlabel", "ylabel"), labels, strict=True)))
         if excess.max() > 100:
             axes.set_yscale("symlog", linthresh=10)
             axes.set_ylim(bottom=-1)
@@ -180,18 +165,17 @@ def tuning(curves: dict[str, Floats], chosen: dict[str, Any], criterion: str) ->
     return figure
 
 
-def replicates(draws: Floats, row: Row, label: str, factor: float) -> Figure:
+def replicates(draws: Floats, found: Estimate) -> Figure:
+    label, factor = found.definition.heading, found.definition.factor
     figure = Figure((WIDTH, 2.1))
     axes, draws = figure.subplots(), factor * draws[np.isfinite(draws)]
     # A wild replicate would squeeze the rest into one bar.
     low, high = np.quantile(draws, [0.025, 0.975])
     limits = low - (high - low), high + (high - low)
     axes.hist(np.clip(draws, *limits), min(40, 5 + len(draws) // 15), color="#b9c2cc")
-    axes.axvline(factor * row["estimate"], color=TREATED, label="Estimate")
-    for end, name in ("ci_low", "Interval"), ("ci_high", None):
-        axes.axvline(
-            factor * row[end], color=INK, linestyle="--", linewidth=1, label=name
-        )
+    axes.axvline(factor * found.estimate, color=TREATED, label="Estimate")
+    for end, name in (found.ci_low, "Interval"), (found.ci_high, None):
+        axes.axvline(factor * end, color=INK, linestyle="--", linewidth=1, label=name)
     axes.set(xlabel=label, ylabel="Replicates")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.legend()

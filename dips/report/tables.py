@@ -2,121 +2,106 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from dips.disclosure import blurred, cell, is_small
-from dips.estimators.support import ESTIMATORS
-from dips.inference.intervals import RATIOS
-from dips.records import FlowStep
-from dips.summary import wording
-from dips.summary.verdict import LARGEST_SMD
+from dips.disclosure import Disclosure
+from dips.records import ArmBalance, BalanceRow, Coefficient, FlowStep
+from dips.report import wording
+from dips.report.checks.balance import LARGEST_SMD
+from dips.summary.estimate import Estimate
 
-Row = dict[str, Any]
+_MODEL_NAMES = {
+    "propensity": "Propensity",
+    "outcome": "Outcome",
+    "outcome_0": "Outcome, controls",
+    "outcome_1": "Outcome, treated",
+}
 
 
-def figures_of(row: Row, family: str, like: Row) -> list[str]:
-    """Estimate, interval, SE and p-value, rounded as `like`. Risks are in percent."""
-    factor = 100 if family == "binomial" and row["measure"] not in RATIOS else 1
-    places = wording.decimals(row if row["measure"] in RATIOS else like, factor)
+def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
+    """Label, estimate, interval, SE and p-value. All but ratios are rounded `like`."""
+    factor = found.definition.factor
+    places = wording.decimals(found if found.definition.is_ratio else like, factor)
     return [
-        wording.number(factor * row["estimate"], places),
-        wording.span(row, places, factor),
-        "" if math.isnan(row["se"]) else wording.number(factor * row["se"], places),
-        wording.p_value(row["p_value"]),
+        label,
+        wording.number(factor * found.estimate, places),
+        wording.span(found, places, factor),
+        "" if math.isnan(found.se) else wording.number(factor * found.se, places),
+        wording.p_value(found.p_value),
     ]
 
 
-def measure_label(measure: str, family: str) -> str:
-    name = wording.measure_name(measure, family)
-    if family != "binomial" or measure in RATIOS:
-        return name
-    return f"{name} ({'percentage points' if measure == 'difference' else '%'})"
-
-
-def estimator_label(name: str) -> str:
-    return ESTIMATORS[name].label
-
-
-def flow_rows(flow: tuple[FlowStep, ...], min_cell: int) -> list[list[str]]:
+def flow_rows(flow: tuple[FlowStep, ...], disclosure: Disclosure) -> list[list[str]]:
     """Where a step is hidden, so is the exact total from which it was taken."""
     first, *losses, last = flow
     columns = []
-    for arm in "treated", "control", "unknown_arm":
-        start, lost = getattr(first, arm), [getattr(step, arm) for step in losses]
-        hidden = any(is_small(count, min_cell) for count in lost) and start >= min_cell
-        total = blurred(start, min_cell) if hidden else cell(start, min_cell)
-        columns.append(
-            [total, *(cell(n, min_cell) for n in (*lost, getattr(last, arm)))]
-        )
-    names = [
-        first.step,
-        *(f"Excluded: {step.step.lower()}" for step in losses),
-        last.step,
-    ]
+    for start, *lost, left in zip(
+        *((step.treated, step.control, step.unknown_arm) for step in flow), strict=True
+    ):
+        total = disclosure.cell(start)
+        if any(map(disclosure.hides, lost)) and not disclosure.hides(start):
+            total = disclosure.blurred(start)
+        columns.append([total, *map(disclosure.cell, (*lost, left))])
+    excluded = [f"Excluded: {step.step.lower()}" for step in losses]
+    names = [first.step, *excluded, last.step]
     return [list(row) for row in zip(names, *columns, strict=True)]
 
 
-def table_one(balance: list[Row], dates: set[str]) -> Iterator[Row]:
-    for row in balance:
-        cells = []
-        if not row["masked"]:
-            for when in "before", "after":
-                cells += [
-                    _summary(row, arm, when, row["covariate"] in dates)
-                    for arm in ("treated", "control")
-                ]
-                cells.append(wording.number(row[f"smd_{when}"], 2))
-        yield {
-            "term": row["term"],
-            "cells": cells,
-            "flagged": abs(row["smd_after"]) > LARGEST_SMD,
-        }
+@dataclass(frozen=True)
+class TableOneRow:
+    term: str
+    cells: list[str]  # treated, controls and SMD, before and then after; none if masked
+    flagged: bool
 
 
-def _summary(row: Row, arm: str, when: str, is_date: bool) -> str:
-    mean, sd = row[f"mean_{arm}_{when}"], row[f"sd_{arm}"]
-    if math.isnan(mean):
-        return "n/a"
-    if row["kind"] != "continuous":
-        share = f"{wording.number(100 * mean, 1)}%"
-        return f"{row[f'count_{arm}']:,.0f} ({share})" if when == "before" else share
-    if is_date:
-        return f"{1970 + mean / 365.25:.1f}" + (
-            f" ({sd / 365.25:.1f} y)" if when == "before" else ""
-        )
-    spread = max(row["sd_treated"], row["sd_control"])
-    places = (
-        min(max(1 - math.floor(math.log10(spread)), 0 if spread >= 100 else 1), 8)
-        if spread > 1e-12 * abs(mean)
-        else 1
-    )
-    text = wording.number(mean, places)
-    return f"{text} ({wording.number(sd, places)})" if when == "before" else text
+def table_one_row(row: BalanceRow, *, is_date: bool) -> TableOneRow:
+    if row.masked:
+        return TableOneRow(row.term, [], flagged=False)
+    treated_before, treated_after = _described(row, row.treated, is_date)
+    control_before, control_after = _described(row, row.control, is_date)
+    cells = [treated_before, control_before, wording.number(row.smd_before, 2)]
+    cells += [treated_after, control_after, wording.number(row.smd_after, 2)]
+    return TableOneRow(row.term, cells, abs(row.smd_after) > LARGEST_SMD)
 
 
-def selected_terms(coefficients: list[Row]) -> tuple[list[str], list[list[str]]]:
-    """The models' names, and each selected term's standardised coefficient in each."""
-    names = {
-        "propensity": "Propensity",
-        "outcome": "Outcome",
-        "outcome_0": "Outcome, controls",
-        "outcome_1": "Outcome, treated",
-    }
-    models = list(dict.fromkeys(row["model"] for row in coefficients))
+def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, str]:
+    """One arm, before and after weighting."""
+    if math.isnan(arm.mean_before):
+        return "n/a", "n/a"
+    means = arm.mean_before, arm.mean_after
+    if row.kind != "continuous":
+        before, after = (f"{wording.number(100 * mean, 1)}%" for mean in means)
+        before = f"{arm.count:,.0f} ({before})"
+    elif is_date:
+        before, after = (f"{1970 + mean / 365.25:.1f}" for mean in means)
+        before += f" ({arm.sd / 365.25:.1f} y)"
+    else:
+        places = _decimals(max(row.treated.sd, row.control.sd), arm.mean_before)
+        before, after = (wording.number(mean, places) for mean in means)
+        before += f" ({wording.number(arm.sd, places)})"
+    return before, "n/a" if math.isnan(arm.mean_after) else after
+
+
+def _decimals(spread: float, mean: float) -> int:
+    if not spread > 1e-12 * abs(mean):
+        return 1
+    return min(max(1 - math.floor(math.log10(spread)), 0 if spread >= 100 else 1), 8)
+
+
+def model_names(coefficients: Iterable[Coefficient]) -> list[str]:
+    return list(dict.fromkeys(_MODEL_NAMES[row.model] for row in coefficients))
+
+
+def selected_terms(coefficients: Sequence[Coefficient]) -> list[list[str]]:
+    """Each selected term, and its standardised coefficient in each model."""
     by_term: dict[str, dict[str, float]] = defaultdict(dict)
     for row in coefficients:
-        if row["selected"] and row["term"] not in ("(intercept)", "(treatment)"):
-            by_term[row["term"]][row["model"]] = row["standardised"]
+        if row.selected and row.term not in ("(intercept)", "(treatment)"):
+            by_term[row.term][_MODEL_NAMES[row.model]] = row.standardised
     ranked = sorted(by_term.items(), key=lambda item: -max(map(abs, item[1].values())))
-    rows = [
-        [
-            term,
-            *(
-                wording.number(own[model], 2) if model in own else ""
-                for model in models
-            ),
-        ]
+    models = model_names(coefficients)
+    return [
+        [term, *(wording.number(own[m], 2) if m in own else "" for m in models)]
         for term, own in ranked
     ]
-    return [names[model] for model in models], rows

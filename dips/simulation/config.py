@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from dips.config import Preset, Strict, Text, Texts, known_estimators, validated
-from dips.estimators.support import ESTIMATORS
+from dips.config.choices import ESTIMATORS
+from dips.config.keys import Preset, Strict, Text, Texts, known_estimators
+from dips.config.validation import validated
 
 TABLES = ("bias_rmse", "efficiency", "coverage", "negative_propensities")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dips.estimators.support import ESTIMATORS
+from dips.config.choices import ESTIMATORS
 from dips.report.style import CONTROL, FAINT, INK, TREATED
 
 # For each table: its plotted columns, their labels, and where a reference line goes.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from dips.cohort import cohort_from_arrays
-from dips.config import Config
+from dips.config.keys import Config
 from dips.errors import FitError
-from dips.inference.intervals import effective_clusters, interval, on_working_scale
+from dips.inference.intervals import effective_clusters, interval
+from dips.outcomes.measures import DIFFERENCE
+from dips.pipeline.in_memory import Products
 from dips.records import Cohort
 from dips.simulation.paper_design import SCENARIOS, draw_sample
-from dips.stages.chain import fit_point
-from dips.stages.perturb import perturb
 
 # These make their own fits, which no preset touches.
 WITHOUT_PRESET = ("unadjusted", "oal", "glider", "madr")
@@ -25,21 +25,18 @@ def array_config(**keys: Any) -> Config:
 
 def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
     """Each estimator's difference in means, with its interval if it has replicates."""
-    fit = fit_point(cohort, settings)
-    draws = {}
-    if settings.replicates:
-        draws = perturb(cohort, fit.tuned, range(settings.replicates), settings).means
-    for name, means in fit.points.items():
-        replicates = on_working_scale("difference", draws.get(name, np.empty((0, 2))))
+    products = Products(cohort, settings)
+    smoothed, draws = products["smoothed"], products["replicates"].means
+    for name, means in products["points"].items():
         result = interval(
-            "difference",
+            DIFFERENCE,
             means.treated - means.control,
-            replicates,
+            DIFFERENCE.on_working_scale(draws.get(name, np.empty((0, 2)))),
             se=settings.se,
             level=settings.level,
-            clusters=effective_clusters(cohort, fit.smoothed.balancing),
+            clusters=effective_clusters(cohort, smoothed.balancing),
         )
-        negative_share = fit.smoothed.negative / cohort.n
+        negative_share = smoothed.negative / cohort.n
         yield {"estimator": name, **vars(result), "negative_share": negative_share}
 
 

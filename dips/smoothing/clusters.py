@@ -6,7 +6,7 @@ import numpy as np
 
 from dips.compiled import compiled
 from dips.records import Floats, Integers
-from dips.smoothing.grid import kernel_sums
+from dips.smoothing.grid import KernelSums, kernel_sums
 from dips.smoothing.kernels import POLYNOMIALS
 
 # Up to this size a cluster's pairs cost less than a grid of its own.
@@ -15,7 +15,7 @@ _LARGEST_BY_PAIRS = 256
 
 def own_cluster_sums(
     u: Floats, v: Floats, weights: Floats, controls: int, order: int, unit: Integers
-) -> Floats:
+) -> KernelSums:
     """As `kernel_sums`, with j running over row i's cluster alone."""
     rows = np.argsort(unit, kind="stable")  # keeps a cluster's controls first
     bounds = np.concatenate(([0], np.flatnonzero(np.diff(unit[rows])) + 1, [len(rows)]))
@@ -26,7 +26,7 @@ def own_cluster_sums(
         sums[:, members] = kernel_sums(
             u[members], v[members], weights[members], own_controls, order
         )
-    return sums
+    return KernelSums(*sums)
 
 
 @compiled

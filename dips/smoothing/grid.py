@@ -7,6 +7,7 @@ the grid one axis at a time, and read the result back at each point.
 
 from functools import cache
 from math import comb, factorial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,18 @@ _NODES_PER_BANDWIDTH = 4
 _REACH = 10 * _NODES_PER_BANDWIDTH  # beyond ten bandwidths the kernel is below 1e-18
 _CHANNELS = 4  # two arms by two kernels
 _BATCH = 64
+
+
+class KernelSums(NamedTuple):
+    """At each point (n,), the sum over each arm.
+
+    The first two are under the chosen kernel, the last two under the plain Gaussian.
+    """
+
+    control: Floats
+    treated: Floats
+    plain_control: Floats
+    plain_treated: Floats
 
 
 def _spline_pieces() -> Floats:
@@ -49,12 +62,11 @@ def _taps(order: int) -> Floats:
 
 def kernel_sums(
     u: Floats, v: Floats, weights: Floats, controls: int, order: int
-) -> Floats:
+) -> KernelSums:
     """At every point, sum_j K(u_i - u_j) K(v_i - v_j) w_j over each arm.
 
-    Coordinates are in bandwidths, and the first `controls` points are the controls.
-    The result's rows are the control and the treated sums under the kernel of this
-    order, then the same two under the plain Gaussian kernel.
+    `u`, `v` and `weights` have shape (n,). Coordinates are in bandwidths, and the first
+    `controls` points are the controls.
     """
     u_first, u_offset, u_nodes = _place(u)
     v_first, v_offset, v_nodes = _place(v)
@@ -64,7 +76,7 @@ def kernel_sums(
     for channel, taps in (0, _taps(order)), (2, _taps(2)):
         convolved = _between(u_nodes, taps) @ mass @ _between(v_nodes, taps)
         field[:, :, channel], field[:, :, channel + 1] = convolved
-    return _gather(*stencils, field.ravel(), len(v_nodes))
+    return KernelSums(*_gather(*stencils, field.ravel(), len(v_nodes)))
 
 
 @compiled

@@ -3,105 +3,119 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from dips.config.choices import PresetChoice
+from dips.estimands.base import Estimand
 from dips.records import Axis, Cohort, Floats, Smoothed, Transformed
 from dips.smoothing.clusters import own_cluster_sums
-from dips.smoothing.grid import kernel_sums
+from dips.smoothing.grid import KernelSums, kernel_sums
 from dips.smoothing.kernels import plugin_rate
+from dips.weights import Weights
 
 CV_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+
+Summation = Callable[[Floats, Floats, Floats, int, int], KernelSums]
+
+
+class NearbyWeight(NamedTuple):
+    """Around each row (n,), in its own arm and in the other.
+
+    The first two are under the chosen kernel, the last two under the plain Gaussian.
+    """
+
+    own: Floats
+    other: Floats
+    plain_own: Floats
+    plain_other: Floats
 
 
 @dataclass(frozen=True)
 class Smoother:
     order: int
-    floor: bool
-    perturb_own: bool
-    att: bool
+    preset: PresetChoice
+    estimand: Estimand
+    bandwidth_multiple: float = 1.0
 
-    def coordinates(self, axis: Axis, multiple: float) -> Floats:
+    def coordinates(self, axis: Axis) -> Floats:
         """In bandwidths. On a constant axis every pair is at distance zero."""
         if axis.spread == 0:
             return np.zeros(len(axis.values))
-        return axis.values / self.bandwidth(axis, multiple)
+        return axis.values / self.bandwidth(axis)
 
-    def bandwidth(self, axis: Axis, multiple: float) -> float:
-        return multiple * axis.spread * plugin_rate(len(axis.values), self.order)
+    def bandwidth(self, axis: Axis) -> float:
+        rate = plugin_rate(len(axis.values), self.order)
+        return self.bandwidth_multiple * axis.spread * rate
 
+    def smooth(self, cohort: Cohort, axes: Transformed, weights: Weights) -> Smoothed:
+        """Each row's probability of its own arm, given its two scores.
 
-def smooth(
-    smoother: Smoother,
-    cohort: Cohort,
-    axes: Transformed,
-    weights: Floats,
-    multiple: float,
-) -> Smoothed:
-    """`weights` differ from the cohort's own in a replicate."""
-    sums = _sums(smoother, cohort, axes, weights, multiple)
-    if weights is not cohort.weights and not smoother.perturb_own:
-        # A row's perturbation would raise its own propensity and so cancel part of
-        # its effect on the estimate, leaving the SE too small. So would a cluster's.
-        excess = weights - cohort.weights
-        if cohort.clustered:
-            within = partial(own_cluster_sums, unit=cohort.unit)
-            sums -= _sums(smoother, cohort, axes, excess, multiple, within)
-        else:
-            sums[::2] -= excess
-    own, other, plain_own, plain_other = sums
-    propensity = own / (own + other)
-    negative, floored = int(np.count_nonzero(propensity <= 0)), 0
-    if smoother.floor:
-        floor = 0.5 * plain_own / (plain_own + plain_other)
-        floored = int(np.count_nonzero(propensity < floor))
-        propensity = np.maximum(propensity, floor)
-    balancing = 1 / propensity
-    if smoother.att:
-        balancing -= 1.0  # the odds of treatment, for a control
-        balancing[cohort.controls :] = 1.0
-        if smoother.floor:
+            pi_i = sum_j K_ij w_j [T_j = T_i] / sum_j K_ij w_j
+            K_ij = K((u_i - u_j) / h_u) K((v_i - v_j) / h_v)
+
+        u is the propensity's axis, and v the outcome's for row i's arm. Every array,
+        given or returned, has shape (n,).
+        """
+        near = self._nearby(cohort, axes, weights.total, kernel_sums)
+        if weights.perturbation is not None and not self.preset.perturbs_own_term:
+            near = self._without_own_perturbation(near, cohort, axes, weights)
+        propensity = near.own / (near.own + near.other)
+        negative, floored = int(np.count_nonzero(propensity <= 0)), 0
+        if self.preset.floors_propensity:
+            floor = 0.5 * near.plain_own / (near.plain_own + near.plain_other)
+            floored = int(np.count_nonzero(propensity < floor))
+            propensity = np.maximum(propensity, floor)
+        balancing = self.estimand.balancing(cohort, propensity)
+        if self.preset.floors_propensity:  # odds are negative where it exceeds 1
             balancing = np.maximum(balancing, 0.0)
-    no_curve = np.empty((0, 2))
-    return Smoothed(propensity, balancing, floored, negative, multiple, no_curve)
+        no_curve = np.empty((0, 2))
+        return Smoothed(
+            propensity, balancing, floored, negative, self.bandwidth_multiple, no_curve
+        )
 
-
-def leave_one_out_errors(
-    smoother: Smoother, cohort: Cohort, axes: Transformed
-) -> Floats:
-    """Rows of (bandwidth multiple, Brier score of the leave-one-out propensity)."""
-    weights, errors = cohort.weights, []
-    for multiple in CV_MULTIPLES:
-        own, other, _, _ = _sums(smoother, cohort, axes, weights, multiple)
-        own -= weights
-        total = own + other
+    def leave_one_out_error(self, cohort: Cohort, axes: Transformed) -> float:
+        """The Brier score of each row's propensity, smoothed from the other rows."""
+        near = self._nearby(cohort, axes, cohort.weights, kernel_sums)
+        own = near.own - cohort.weights
+        total = own + near.other
         isolated = total < 1e-6
         predicted = np.where(isolated, 0.5, own / np.where(isolated, 1.0, total))
-        errors.append(np.average((1 - np.clip(predicted, 0, 1)) ** 2, weights=weights))
-    return np.column_stack([CV_MULTIPLES, errors])
+        errors = (1 - np.clip(predicted, 0, 1)) ** 2
+        return float(np.average(errors, weights=cohort.weights))
 
+    def _without_own_perturbation(
+        self, near: NearbyWeight, cohort: Cohort, axes: Transformed, weights: Weights
+    ) -> NearbyWeight:
+        """A row's perturbation would raise its own propensity and so cancel part of its
+        effect on the estimate, leaving the SE too small. So would a cluster's."""
+        excess = weights.total - weights.unperturbed
+        if not cohort.clustered:  # a row is at distance zero from itself: K = 1
+            return near._replace(
+                own=near.own - excess, plain_own=near.plain_own - excess
+            )
+        within = partial(own_cluster_sums, unit=cohort.unit)
+        in_cluster = self._nearby(cohort, axes, excess, within)
+        return NearbyWeight(*map(np.subtract, near, in_cluster))
 
-def _sums(
-    smoother: Smoother,
-    cohort: Cohort,
-    axes: Transformed,
-    weights: Floats,
-    multiple: float,
-    summed: Callable[[Floats, Floats, Floats, int, int], Floats] = kernel_sums,
-) -> Floats:
-    """Sums over a row's own arm and the other, by the chosen kernel and the plain."""
-    u = smoother.coordinates(axes.propensity_axis, multiple)
-    outcome_axes = axes.outcome_axes[:1] if smoother.att else axes.outcome_axes
-    by_arm = [
-        summed(
-            u,
-            smoother.coordinates(axis, multiple),
-            weights,
-            cohort.controls,
-            smoother.order,
+    def _nearby(
+        self, cohort: Cohort, axes: Transformed, weights: Floats, summed: Summation
+    ) -> NearbyWeight:
+        u = self.coordinates(axes.propensity_axis)
+        by_axis = [
+            summed(u, self.coordinates(axis), weights, cohort.controls, self.order)
+            for axis in axes.outcome_axes_of(self.estimand.reweighted_arms)
+        ]
+        at_controls, at_treated = by_axis[0], by_axis[-1]
+
+        def joined(for_controls: Floats, for_treated: Floats) -> Floats:
+            first = cohort.controls
+            return np.concatenate([for_controls[:first], for_treated[first:]])
+
+        return NearbyWeight(
+            own=joined(at_controls.control, at_treated.treated),
+            other=joined(at_controls.treated, at_treated.control),
+            plain_own=joined(at_controls.plain_control, at_treated.plain_treated),
+            plain_other=joined(at_controls.plain_treated, at_treated.plain_control),
         )
-        for axis in outcome_axes
-    ]
-    sums, treated = by_arm[0], cohort.arms[1]
-    sums[:, treated] = by_arm[-1][[1, 0, 3, 2], treated]
-    return sums

@@ -8,7 +8,10 @@ from dips.records import Axis, Floats, Scores, Transformed
 
 
 def transform(scores: Scores, weights: Floats, population: slice) -> Transformed:
-    """`population` is the rows whose mean and SD standardise the scores."""
+    """Phi((s - mean) / SD) for each score s, of shape (n,).
+
+    `population` is the rows whose weighted mean and SD are used.
+    """
     control, treated = scores.outcome_scores
     distinct = [control] if np.array_equal(control, treated) else [control, treated]
     return Transformed(

@@ -1,1 +1,1 @@
-"""From finished analyses to the published tables and the verdict on them."""
+"""From completed analyses to the published tables."""

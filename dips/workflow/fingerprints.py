@@ -6,33 +6,29 @@ what it remembers in one working directory, and either can leave a result stale.
 
 import dataclasses
 import hashlib
-import json
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import dips
+from dips.extract.checksum import file_sha256, input_sha256
+from dips.naming import digest
 from dips.records import Cohort
-from dips.stages.keys import NUMERICAL_PACKAGES
+from dips.version import NUMERICAL_PACKAGES
 
-
-def digest(*parts: Any) -> str:
-    text = json.dumps(parts, sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+PACKAGE = Path(__file__).parent.parent
 
 
 def workflow_root() -> Path:
     """The folder with the Snakefile: inside an installed package, else the checkout."""
-    package = Path(dips.__file__).parent
+    package = PACKAGE
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
 
 
 @cache
 def code_digest() -> str:
-    package = Path(dips.__file__).parent
+    package = PACKAGE
     sources = [
         path
         for path in sorted(package.rglob("*"))
@@ -42,24 +38,6 @@ def code_digest() -> str:
     sources += sorted((workflow_root() / "workflow" / "scripts").glob("*.py"))
     contents = [file_sha256(path) for path in sources]
     return digest(contents, [version(name) for name in NUMERICAL_PACKAGES])
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def input_sha256(name: str) -> str | None:
-    """Of a file's bytes, or of a folder's names and files. None if it is unreadable."""
-    path = Path(name).expanduser()
-    try:
-        if not path.is_dir():
-            return file_sha256(path)
-        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
-        listed = [f"{file_sha256(file)}  {file.relative_to(path)}\n" for file in files]
-        return hashlib.sha256("".join(listed).encode()).hexdigest()
-    except OSError:
-        return None  # `clean` will say what is wrong
 
 
 def input_digest(name: str) -> str:

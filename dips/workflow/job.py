@@ -8,19 +8,19 @@ import json
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from dips.artifacts import load, save
+from dips.config.settings import as_settings
 from dips.errors import DipsError
-from dips.records import Skipped
-from dips.stages.keys import as_settings
+from dips.pipeline.graph import STAGES, run_stage
 
 if TYPE_CHECKING:
-    from dips.config import Config
+    from dips.config.keys import Config
 
 ERROR_MARK = "dips: error: "
 _PROGRESS_SECONDS = 30
@@ -28,6 +28,7 @@ _PROGRESS_SECONDS = 30
 
 @dataclass(frozen=True)
 class Job:
+    rule: str
     inputs: list[Path]
     output: Path  # the first; the rest have fixed names beside it
     log: Path
@@ -38,17 +39,17 @@ class Job:
     def settings(self) -> "Config":
         return as_settings(self.values)
 
-    def apply(self, stage: Callable[..., Any]) -> None:
-        """Load, call, save. A subgroup that cannot be fitted is passed along."""
-        loaded = [load(path) for path in self.inputs]
-        result = next((each for each in loaded if isinstance(each, Skipped)), None)
-        try:
-            result = result or stage(*loaded, self.settings)
-        except DipsError as error:
-            if not self.values["is_subgroup"]:
-                raise
-            result = Skipped(str(error))
-        save(self.output, result)
+    def run_stage(self) -> None:
+        """Load the inputs, call the rule's stage, and save its product."""
+        product = run_stage(
+            STAGES[self.rule],
+            [load(path) for path in self.inputs],
+            self.values,
+            in_subgroup=self.values["in_subgroup"],
+            threads=self.threads,
+            numbers=self.numbers("Replicates"),
+        )
+        save(self.output, product)
 
     def numbers(self, what: str) -> Iterator[int]:
         """This shard's replicates or repetitions, with progress if they are slow."""
@@ -81,13 +82,19 @@ class Job:
 @contextmanager
 def running() -> Iterator[Job]:
     parser = argparse.ArgumentParser()
+    parser.add_argument("--rule")
     parser.add_argument("--input", type=Path, nargs="*", default=[])
     parser.add_argument("--output", type=Path, nargs="+")
     parser.add_argument("--log", type=Path)
     parser.add_argument("--threads", type=int)
     given = parser.parse_args()
     job = Job(
-        given.input, given.output[0], given.log, given.threads, json.load(sys.stdin)
+        given.rule,
+        given.input,
+        given.output[0],
+        given.log,
+        given.threads,
+        json.load(sys.stdin),
     )
     started = time.monotonic()
     try:

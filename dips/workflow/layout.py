@@ -1,26 +1,19 @@
 """Where a study's files go."""
 
-import re
 import shutil
-import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from dips.config import Config
+from dips.config.keys import Config
+from dips.naming import digest, slug
+from dips.pipeline.graph import CLEAN, STAGES, Graph
 from dips.records import Analysis, Manifest
-from dips.stages.keys import settings_for
-from dips.workflow.fingerprints import code_digest, digest, input_digest
+from dips.stage import Stage
+from dips.workflow.fingerprints import code_digest, input_digest
 from dips.workflow.scheduling import automatic_shard_size
 
 ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
-
-
-def slug(text: str) -> str:
-    """Safe in any path or shell, and different for different texts."""
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    safe = re.sub(r"[^a-z0-9_]+", "-", plain.lower()).strip("-")[:40]
-    return safe if safe == text else f"{safe or 'x'}-{digest(text)[:8]}"
 
 
 def folder_of(analysis: Analysis) -> str:
@@ -50,46 +43,39 @@ class Layout:
     def stages(self) -> Path:
         return self.results / "stages"
 
-    def upstream(self, stage: str) -> list[str]:
-        """The stages whose files a stage loads, in the order it takes them."""
-        cohort = "trim" if self.config.trim else "cohort"
-        boosted = self.config.models == "boosted"
-        fits = ["boost"] if boosted else ["ridge", "adaptive_lasso"]
-        weighted = [cohort, "transform_scores", "smooth"]
-        return {
-            "cohort": [],
-            "trim": ["cohort"],
-            "ridge": [cohort],
-            "boost": [cohort],
-            "adaptive_lasso": [cohort, "ridge"],
-            "transform_scores": [cohort, fits[-1]],
-            "smooth": weighted[:2],
-            "ipw": weighted,
-            "diagnose": weighted,
-            "perturb": [cohort, "smooth", "ipw", *fits],
-            "summarize": [*weighted, "ipw", "diagnose", *([] if boosted else fits)],
-        }[stage]
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.config)
 
-    def _key(self, stage: str) -> str:
-        if stage == "cohort":  # its folder is named for its content and the code
+    def _key(self, stage: Stage) -> str:
+        if stage == CLEAN:  # a cohort's folder is named for its content and the code
             return ""
-        above = [self._key(each) for each in self.upstream(stage)]
-        return digest(settings_for(stage, self.config), above)
+        above = [self._key(each) for each in self.graph.upstream(stage)]
+        return digest(self.graph.settings(stage), above)
 
     def file(self, stage: str, analysis: str = "{analysis}") -> str:
-        name = stage if stage == "cohort" else f"{stage}-{self._key(stage)}"
+        key = self._key(STAGES[stage])
+        name = f"{stage}-{key}" if key else "cohort"
         return f"{self.stages}/{analysis}/{name}.npz"
 
-    def inputs(self, stage: str, analysis: str = "{analysis}") -> list[str]:
-        return [self.file(each, analysis) for each in self.upstream(stage)]
+    def inputs(self, stage: str) -> list[str]:
+        return [self.file(each.name) for each in self.graph.upstream(STAGES[stage])]
 
-    def shard_pattern(self, analysis: str = "{analysis}") -> str:
-        return (
-            self.file("perturb", analysis).removesuffix(".npz") + "/{first}-{last}.npz"
+    def files_of(self, product: str, analysis: Analysis) -> list[str]:
+        """One file, or the shards of a sharded stage."""
+        stage = self.graph.maker(product)
+        if stage.sharded:
+            return self._shards(stage.name, analysis)
+        return [self.file(stage.name, folder_of(analysis))]
+
+    def shard_pattern(self, stage: str, analysis: str = "{analysis}") -> str:
+        return self.file(stage, analysis).removesuffix(".npz") + "/{first}-{last}.npz"
+
+    def _shards(self, stage: str, analysis: Analysis) -> list[str]:
+        total, pattern = (
+            self.config.replicates,
+            self.shard_pattern(stage, folder_of(analysis)),
         )
-
-    def shards(self, analysis: Analysis) -> list[str]:
-        total, pattern = self.config.replicates, self.shard_pattern(folder_of(analysis))
         size = self.config.shard_size or automatic_shard_size(
             analysis.n, analysis.p, self.config, on_cluster=self.on_cluster
         )
@@ -108,7 +94,7 @@ class Layout:
     def study_digest(self) -> str:
         """Reads the whole extract."""
         extract = input_digest(self.config.input or "")
-        return digest(extract, settings_for("clean", self.config), code_digest())
+        return digest(extract, self.graph.settings(CLEAN), code_digest())
 
     @property
     def report_data(self) -> str:

@@ -5,19 +5,20 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-import dips
 from dips.artifacts import load, load_json
-from dips.config import Config, parse_config
-from dips.config_file import SOURCE_KEY, read_config_file
+from dips.config.file import SOURCE_KEY, read_config_file
+from dips.config.keys import Config
+from dips.config.validation import parse_config
+from dips.pipeline.graph import CLEAN, RESULTS, STAGES
 from dips.records import EVERYONE, Manifest
+from dips.report.wording import as_text
 from dips.simulation.config import SimulationConfig, parse_simulation
-from dips.stages.keys import settings_for
 from dips.workflow import scheduling
-from dips.workflow.fingerprints import workflow_root
+from dips.workflow.fingerprints import PACKAGE, workflow_root
 from dips.workflow.job import ERROR_MARK
 from dips.workflow.layout import Layout, folder_of
 
@@ -54,25 +55,27 @@ def resolve_configs(
 
 def job_command(script: str, inputs: str = "{input:q}", *, in_conda: bool) -> str:
     """Snakemake's `script:` would do, but it fails if Python's path has a space."""
-    root, home = workflow_root(), Path(dips.__file__).parent.parent
+    root, home = workflow_root(), PACKAGE.parent
     python = ["python" if in_conda else sys.executable]
     if in_conda or root == home:  # the job must import the code that was fingerprinted
         python = ["env", f"PYTHONPATH={home}", *python]
     words = shlex.join([*python, str(root / "workflow" / "scripts" / f"{script}.py")])
     words = words.replace("{", "{{").replace("}", "}}")
     return (
-        f"{words} --input {inputs} --output {{output:q}} --log {{log:q}} "
-        "--threads {threads} <<< {params.settings:q}"
+        f"{words} --rule {{rule}} --input {inputs} --output {{output:q}} "
+        "--log {log:q} --threads {threads} <<< {params.settings:q}"
     )
 
 
 class Plan(Layout):
-    def settings(self, stage: str) -> Callable[[Any], str]:
+    def settings(self, name: str) -> Callable[[Any], str]:
+        stage = STAGES[name]
+
         def for_job(wildcards: Any) -> str:
-            values = settings_for(stage, self.config)
-            if stage != "clean":
-                values["is_subgroup"] = wildcards.analysis.split("/")[1] != EVERYONE
-            if stage == "perturb":
+            values = self.graph.settings(stage)
+            if stage != CLEAN:
+                values["in_subgroup"] = wildcards.analysis.split("/")[1] != EVERYONE
+            if stage.sharded:
                 values |= {"first": int(wildcards.first), "last": int(wildcards.last)}
             return json.dumps(values, sort_keys=True)
 
@@ -88,20 +91,21 @@ class Plan(Layout):
         path = Path(self.manifest(self.study_digest))
         if path.exists():
             analyses = [a for a in load_json(path).analyses if not a.skipped]
-            files = (Path(self.file("cohort", folder_of(each))) for each in analyses)
+            files = (Path(self.file(CLEAN.name, folder_of(each))) for each in analyses)
             if not all(file.exists() for file in files):
                 path.unlink()
 
     def stage_files(self, manifest_path: str) -> list[str]:
         manifest: Manifest = load_json(manifest_path)
-        files = []
-        for analysis in manifest.analyses:
-            if not analysis.skipped:
-                files += self.inputs("summarize", folder_of(analysis))
-                files += self.shards(analysis)
-        return files
+        return [
+            file
+            for analysis in manifest.analyses
+            if not analysis.skipped
+            for product in RESULTS
+            for file in self.files_of(product, analysis)
+        ]
 
-    @property
+    @cached_property
     def extract_mb(self) -> float:
         """Roughly what the extract's numbers take in memory."""
         path = Path(self.config.input or "").expanduser()
@@ -115,6 +119,10 @@ class Plan(Layout):
         """Whether a point estimate takes less time than a job would wait in a queue."""
         return self.extract_mb < _SMALL_EXTRACT_MB
 
+    @property
+    def learner_is_cheap(self) -> bool:
+        return self.fits_are_cheap and not self.graph.learner.slow
+
     def clean_memory(self, wildcards: Any, attempt: int) -> int:
         return scheduling.grown(1000 + 3 * self.extract_mb, attempt)
 
@@ -125,7 +133,7 @@ class Plan(Layout):
         """`copies` of the design matrix that the job holds."""
 
         def request(wildcards: Any, attempt: int) -> int:
-            n, p = _shape(self.file("cohort", wildcards.analysis))
+            n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
             return scheduling.memory_mb(n, p, self.config, attempt, copies)
 
         return request
@@ -134,7 +142,7 @@ class Plan(Layout):
         """For a job as long as so many `replicates`; by default, its shard's."""
 
         def request(wildcards: Any, attempt: int) -> int:
-            n, p = _shape(self.file("cohort", wildcards.analysis))
+            n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
             count = replicates or int(wildcards.last) - int(wildcards.first)
             seconds = count * scheduling.replicate_seconds(n, p, self.config)
             return scheduling.runtime_minutes(seconds, attempt)
@@ -143,9 +151,8 @@ class Plan(Layout):
 
     def print_result(self) -> None:
         if Path(self.report_data).exists():
-            print(
-                f"\n{load(self.report_data)['text']}\n\nResults are in {self.results}"
-            )
+            text = as_text(load(self.report_data))
+            print(f"\n{text}\n\nResults are in {self.results}")
 
     def repeat_errors(self) -> None:
         """Last on the terminal, where a cluster job's own output never comes."""

@@ -5,8 +5,8 @@ The constants are rough fits to the benchmarks. They affect speed, never a resul
 
 import math
 
-from dips.config import Config
-from dips.estimators.support import ESTIMATORS
+from dips.config.choices import ESTIMATORS, LEARNERS
+from dips.config.keys import Config
 
 # Each divides 1,000, so that raising `replicates` leaves whole shards behind.
 _SHARD_SIZES = (500, 250, 100, 50, 25, 20, 10, 5, 2, 1)
@@ -19,7 +19,7 @@ def _terms(p: int, config: Config) -> int:
 
 
 def replicate_seconds(n: int, p: int, config: Config) -> float:
-    terms = 0 if config.models == "boosted" else _terms(p, config)
+    terms = _terms(p, config) if LEARNERS[config.models].refits else 0
     shared = 1e-3 + n * (1.5e-7 + 1.2e-8 * terms * (1 + terms / 1000)) + 1e-9 * terms**3
     return shared * (1 + sum(ESTIMATORS[name].cost for name in config.estimators))
 

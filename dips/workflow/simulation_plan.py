@@ -4,10 +4,11 @@ import json
 from itertools import product
 from typing import Any
 
-from dips.config import Config
+from dips.config.keys import Config
+from dips.naming import digest
 from dips.simulation.config import TABLES, Experiment, SimulationConfig
 from dips.workflow import scheduling
-from dips.workflow.fingerprints import code_digest, digest
+from dips.workflow.fingerprints import code_digest
 from dips.workflow.layout import results_folder
 
 _POINT_ESTIMATE_IN_REPLICATES = 30

@@ -105,10 +105,11 @@ def test_a_run_takes_over_a_released_folder(tmp_path):
         archive.extractall(tmp_path)
     before = {name: project.table(name) for name in project.published_tables()}
     assert len(before) == len(TABLES)
+    released_cohorts = list(project.results.glob("stages/**/cohort.npz"))
     old_report = (project.results / "report.html").stat().st_mtime_ns
 
     project.call([sys.executable, "-m", "dips", "run", "study.yaml", "--cores", "2"])
     for name, released in before.items():
         assert_holds_released(project.table(name), released)
     assert (project.results / "report.html").stat().st_mtime_ns > old_report
-    assert len(list(project.results.glob("stages/**/cohort.npz"))) == 1
+    assert [path.exists() for path in released_cohorts] == [False]

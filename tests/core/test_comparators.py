@@ -6,14 +6,14 @@ import pytest
 import statsmodels.api as sm
 
 from dips.cohort import cohort_from_arrays
+from dips.config.choices import ESTIMATORS
+from dips.estimands import ate
 from dips.estimators import madr, oal
-from dips.estimators.common import Inputs
+from dips.estimators.common import EstimatorInputs
 from dips.estimators.model_search import all_subsets, posterior
-from dips.estimators.support import ESTIMATORS
-from dips.simulation.repetitions import array_config
-from dips.stages.chain import fit_point
+from dips.weights import Weights
 from tests import reference
-from tests.helpers import patients, row, run
+from tests.helpers import patients, products_of, row, run
 
 COVARIATES = ["sex", "race", "age", "school", "smokeintensity", "smokeyrs", "wt71"]
 KEYS = {"treatment": "qsmk", "outcome": "wt82_71", "covariates": COVARIATES}
@@ -29,8 +29,10 @@ def nhefs():
 def inputs(nhefs):
     columns = nhefs[COVARIATES], nhefs["qsmk"], nhefs["wt82_71"]
     cohort = cohort_from_arrays(*(column.to_numpy() for column in columns))
-    fit = fit_point(cohort, array_config())
-    return Inputs(cohort, cohort.weights, fit.axes, fit.smoothed, att=False)
+    made, weights = products_of(cohort), Weights(cohort.weights)
+    return EstimatorInputs(
+        cohort, weights, made["axes"], made["smoothed"], ate.ESTIMAND
+    )
 
 
 def test_published_estimates(nhefs):

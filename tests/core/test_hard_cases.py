@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.estimators.support import ESTIMATORS
+from dips.config.choices import ESTIMATORS
 from tests.helpers import effects, patients, refusal, row, run, warned
 
 

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 
 from dips.errors import DipsError
-from dips.models import passes
-from dips.models.adaptive_lasso import fit_adaptive_lasso
-from dips.models.folds import assign_folds
-from dips.models.ridge import tune_ridge
-from dips.models.solver import minimise
-from dips.models.tuning import default_gamma, tune_adaptive_lasso
-from dips.models.working import working_models
+from dips.learners.folds import assign_folds
+from dips.learners.glm import passes
+from dips.learners.glm.adaptive_lasso import fit_adaptive_lasso
+from dips.learners.glm.ridge import tune_ridge
+from dips.learners.glm.solver import minimise
+from dips.learners.glm.tuning import default_gamma, tune_adaptive_lasso
+from dips.learners.glm.working import working_models
 from tests import reference
 from tests.helpers import numeric_cohort
 

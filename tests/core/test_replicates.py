@@ -7,64 +7,71 @@ from scipy import stats
 from dips.errors import FitError
 from dips.inference.intervals import interval
 from dips.inference.perturbation import perturbed_weights
+from dips.learners.glm.selection import reselect
+from dips.learners.glm.working import working_models
+from dips.outcomes.measures import DIFFERENCE
+from dips.pipeline import perturb as stage
+from dips.pipeline.graph import STAGES
 from dips.simulation.repetitions import array_config
-from dips.stages import perturb as stage
-from dips.stages.chain import fit_point
 from tests import reference
-from tests.helpers import numeric_cohort, patients, refusal, row, run, warned
+from tests.helpers import (
+    numeric_cohort,
+    patients,
+    products_of,
+    refusal,
+    row,
+    run,
+    warned,
+)
 
 
 @pytest.mark.parametrize(
-    ("family", "preset", "slopes", "clustered"),
+    ("family", "preset", "slopes", "clustered", "weighted"),
     [
-        ("gaussian", "paper", "shared", False),
-        ("binomial", "paper", "by_arm", False),
-        ("poisson", "paper", "shared", False),
-        ("binomial", "robust", "shared", False),
-        ("gaussian", "robust", "by_arm", True),
+        ("gaussian", "paper", "shared", False, False),
+        ("binomial", "paper", "by_arm", False, False),
+        ("poisson", "paper", "shared", False, False),
+        ("binomial", "robust", "shared", False, False),
+        ("gaussian", "robust", "by_arm", True, False),
+        ("gaussian", "robust", "shared", False, True),
+        ("binomial", "robust", "shared", True, True),
     ],
 )
-def test_replicates_match_a_literal_transcription(family, preset, slopes, clustered):
-    cohort = numeric_cohort(family, n=400)
+def test_replicates_match_a_literal_transcription(
+    family, preset, slopes, clustered, weighted
+):
+    cohort = numeric_cohort(family, n=400, weighted=weighted)
     if clustered:
         cohort = replace(cohort, unit=cohort.row % 60, clustered=True)
-    settings = array_config(preset=preset, slopes=slopes)
-    fit = fit_point(cohort, settings)
+    made = products_of(cohort, preset=preset, slopes=slopes, replicates=4, seed=1)
     tuning = [
-        (ridge.penalty, np.exp(lasso.log_lam), lasso.gamma)
-        for ridge, lasso in zip(
-            *(vars(fits).values() for fits in fit.fits), strict=True
-        )
+        (model.ridge.penalty, np.exp(model.lasso.log_lam), model.lasso.gamma)
+        for model in (made["fitted"].propensity, made["fitted"].outcome)
     ]
-    fast = stage.perturb(cohort, fit.tuned, range(4), settings).means["dips"]
+    fast = made["replicates"].means["dips"]
     for number in range(4):
-        g = np.random.default_rng([settings.seed, number]).exponential(size=400)[
-            cohort.unit
-        ]
-        data = cohort.x[1:].T, cohort.treated, cohort.y, g, family, tuning
+        g = np.random.default_rng([1, number]).exponential(size=400)[cohort.unit]
+        data = cohort.x[1:].T, cohort.treated, cohort.y, cohort.weights, g
         slow = reference.replicate(
-            *data, slopes == "by_arm", preset == "robust", cohort.unit
+            *data, family, tuning, slopes == "by_arm", preset == "robust", cohort.unit
         )
         np.testing.assert_allclose(fast[number], slow, atol=2e-5)
 
 
 def test_replicates_select_afresh():
-    cohort, settings = numeric_cohort("binomial"), array_config()
-    ridges, lassos = fit_point(cohort, settings).fits
-    models = stage.models_of(cohort, settings)
+    cohort = numeric_cohort("binomial")
+    tuned, models = products_of(cohort)["fitted"].outcome, working_models(cohort)
     selections = set()
     for number in range(20):
-        glm = models.reweighted(perturbed_weights(cohort, 1, number)).outcome
-        selections.add(
-            tuple(stage.reselect(glm, ridges.outcome, lassos.outcome).selected)
-        )
+        glm = models.reweighted(perturbed_weights(cohort, 1, number).total).outcome
+        selections.add(tuple(reselect(glm, tuned).selected))
     assert len(selections) > 1
 
 
 def test_a_replicate_does_not_depend_on_its_shard():
-    cohort, settings = numeric_cohort("binomial"), array_config()
-    tuned = fit_point(cohort, settings).tuned
-    whole, tail = (stage.perturb(cohort, tuned, range(k, 9), settings) for k in (0, 7))
+    made = products_of(numeric_cohort("binomial"))
+    inputs = [made[name] for name in STAGES["perturb"].takes]
+    whole, tail = (stage.perturb(*inputs, array_config(), range(k, 9)) for k in (0, 7))
     np.testing.assert_array_equal(whole.means["dips"][7:], tail.means["dips"])
 
 
@@ -133,11 +140,48 @@ def test_the_cluster_correction_gives_the_t_test_for_a_mean():
     random = np.random.default_rng(0)
     values = random.standard_normal(12) + 0.5
     draws = random.dirichlet(np.ones(12), 200_000) @ values
-    found = interval(
-        "difference", values.mean(), draws, se="sd", level=0.95, clusters=12
-    )
+    found = interval(DIFFERENCE, values.mean(), draws, se="sd", level=0.95, clusters=12)
     expected = stats.ttest_1samp(values, 0)
     assert found.se == pytest.approx(stats.sem(values), rel=0.01)
     assert found.p_value == pytest.approx(expected.pvalue, rel=0.05)
     width = np.ptp(expected.confidence_interval())
     assert found.ci_high - found.ci_low == pytest.approx(width, rel=0.03)
+
+
+def test_the_published_interval_has_the_cluster_correction():
+    """Equal wards, each half treated, and equal weights: 12 effective clusters."""
+    frame = patients(480).assign(
+        t=np.arange(480) % 2, ward=np.arange(480) // 40, flat=1
+    )
+    result = run(frame, covariates="flat", cluster="ward", replicates=80, se="sd")
+    found, draws = row(result), replicate_differences(result)
+    inflation = np.sqrt(13 / 11)
+    assert found.se == pytest.approx(draws.std(ddof=1) * inflation)
+    assert found.p_value == pytest.approx(
+        2 * stats.t.sf(abs(found.estimate) / found.se, 11)
+    )
+    stretch = inflation * stats.t.ppf(0.975, 11) / stats.norm.ppf(0.975)
+    ends = found.estimate + stretch * (
+        np.percentile(draws, [2.5, 97.5]) - found.estimate
+    )
+    assert [found.ci_low, found.ci_high] == pytest.approx(ends)
+
+
+def test_subgroups_are_subtracted_replicate_by_replicate():
+    frame = patients(900)
+    frame["y"] += 3 * frame["t"] * (frame["sex"] == "male")
+    result = run(frame, subgroups="sex", replicates=80, se="sd")
+    draws = replicate_differences(result, "sex=male")
+    draws -= replicate_differences(result, "sex=female")
+    found = result.subgroup_differences.query("estimator == 'dips'").iloc[0]
+    assert found.se == pytest.approx(draws.std(ddof=1))
+    assert [found.ci_low, found.ci_high] == pytest.approx(
+        np.percentile(draws, [2.5, 97.5])
+    )
+    assert found.ci_low < 3 < found.ci_high
+
+
+def replicate_differences(result, subgroup="all"):
+    table = result.replicates
+    own = table[(table["estimator"] == "dips") & (table["subgroup"] == subgroup)]
+    return (own["mean_treated"] - own["mean_control"]).to_numpy(copy=True)

@@ -5,13 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dips.pipeline.smooth import smooth
 from dips.simulation.repetitions import array_config
 from dips.smoothing.clusters import own_cluster_sums
 from dips.smoothing.grid import kernel_sums
-from dips.stages import weighting
-from dips.stages.chain import fit_point
 from tests import reference
-from tests.helpers import numeric_cohort, patients, row, run
+from tests.helpers import numeric_cohort, patients, products_of, row, run
 
 
 def direct_sums(u, v, w, controls, order, pairs=1.0):
@@ -34,7 +33,7 @@ def test_grid_sums_match_direct_sums(seed, n, extent, order):
         random.random(n),
     )
     fast, direct = (f(u, v, w, n // 3, order) for f in (kernel_sums, direct_sums))
-    assert (np.abs(fast - direct) < 1e-6 * direct[2:].sum(axis=0).max()).all()
+    assert (np.abs(np.array(fast) - direct) < 1e-6 * direct[2:].sum(axis=0).max()).all()
 
 
 def test_a_far_outlier_needs_no_large_grid():
@@ -92,7 +91,7 @@ def test_published_propensities_and_estimate_match_direct_sums(keys):
 
 def test_the_floor_lifts_what_the_paper_leaves_negative():
     cohort = numeric_cohort(n=600)
-    axes = fit_point(cohort, array_config()).axes
+    axes = products_of(cohort)["axes"]
     # One control, with every other control two bandwidths away, in the negative lobe.
     score = np.where(cohort.treated, 0.0, 0.25)
     score[0] = 0.0
@@ -100,8 +99,7 @@ def test_the_floor_lifts_what_the_paper_leaves_negative():
     flat = replace(axis, spread=0.0)
     axes = replace(axes, propensity_axis=axis, outcome_axes=(flat,))
     paper, robust = (
-        weighting.smooth(cohort, axes, array_config(preset=p))
-        for p in ("paper", "robust")
+        smooth(cohort, axes, array_config(preset=p)) for p in ("paper", "robust")
     )
     assert paper.propensity[0] < 0 < robust.propensity.min()
     assert (paper.negative, paper.floored, robust.floored) == (1, 0, 1)
@@ -109,8 +107,8 @@ def test_the_floor_lifts_what_the_paper_leaves_negative():
 
 def test_cross_validated_bandwidth_minimises_the_leave_one_out_error():
     cohort = numeric_cohort(n=400)
-    fit = fit_point(cohort, array_config(bandwidth="cv"))
-    scores, t = fit.axes.scores, cohort.treated
+    made = products_of(cohort, bandwidth="cv")
+    scores, t = made["axes"].scores, cohort.treated
 
     def error(multiple):
         pair = scores.propensity_score, scores.outcome_scores[0]
@@ -121,6 +119,6 @@ def test_cross_validated_bandwidth_minimises_the_leave_one_out_error():
             (t - np.where(total > 0, np.clip(matrix @ t / total, 0, 1), 0.5)) ** 2
         )
 
-    multiples, errors = fit.smoothed.curve.T
+    multiples, errors = made["smoothed"].curve.T
     np.testing.assert_allclose(errors, [*map(error, multiples)], atol=1e-5)
-    assert fit.smoothed.multiple == min(multiples, key=error)
+    assert made["smoothed"].bandwidth_multiple == min(multiples, key=error)

@@ -3,8 +3,9 @@ import re
 import pytest
 
 from dips.cli import main
-from dips.config import Config, parse_config
-from dips.config_file import read_config_file
+from dips.config.file import read_config_file
+from dips.config.keys import Config
+from dips.config.validation import parse_config
 from dips.errors import DipsError
 from tests.helpers import KEYS, ROOT
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dips.errors import DipsError
-from dips.extract.categories import level_key
+from dips.extract.columns.categories import level_key
 from tests.helpers import covariate, patients, study_of
 
 FRAME = patients(80).replace({"north": "Zürich", "south": "None"})

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.report.evalue import e_value
+from dips.outcomes.evalue import e_value
 from tests.helpers import patients, row, run, warned
 
 MARKUP = "<script>document.title='ran'</script><b>$x^$ 体重"
@@ -143,9 +143,5 @@ def test_the_page_follows_the_config(frame, tmp_path, keys, phrase):
 
 def test_e_value_of_vanderweele_and_dings_example():
     for ratio, low, high in (3.9, 1.8, 8.7), (1 / 3.9, 1 / 8.7, 1 / 1.8):
-        rows = {
-            "difference": {},
-            "ratio": {"estimate": ratio, "ci_low": low, "ci_high": high},
-        }
-        found = e_value(rows, 1)
+        found = e_value(ratio, low, high)
         assert (found.estimate, found.limit) == pytest.approx((7.26, 3.0), abs=0.01)

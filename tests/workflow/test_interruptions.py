@@ -2,6 +2,7 @@ import os
 import resource
 import signal
 import time
+from itertools import pairwise
 
 import psutil
 import pytest
@@ -40,11 +41,7 @@ def kill_during(project, stage):
             ]
         except psutil.Error:
             continue
-        if any(
-            word.endswith(f"/scripts/{stage}.py")
-            for words in commands
-            for word in words
-        ):
+        if any(("--rule", stage) in pairwise(words) for words in commands):
             os.killpg(process.pid, signal.SIGKILL)
         time.sleep(0.02)
     assert process.returncode == -signal.SIGKILL, stage

@@ -43,7 +43,7 @@ def test_slow_shards_show_progress(tmp_path, monkeypatch, capsys):
     clock = iter(range(0, 10**6, 20))
     monkeypatch.setattr(job.time, "monotonic", lambda: next(clock))
     shard = job.Job(
-        [], tmp_path / "out", tmp_path / "log", 1, {"first": 10, "last": 15}
+        "perturb", [], tmp_path / "out", tmp_path / "log", 1, {"first": 10, "last": 15}
     )
     assert list(shard.numbers("Replicates")) == [10, 11, 12, 13, 14]
     assert "Replicates 11 to 15: 1 done" in capsys.readouterr().err

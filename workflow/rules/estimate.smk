@@ -18,7 +18,7 @@ rule transform_scores:
     params:
         settings=plan.settings("transform_scores"),
     shell:
-        command("transform_scores")
+        command("stage")
 
 
 rule smooth:
@@ -38,7 +38,7 @@ rule smooth:
     params:
         settings=plan.settings("smooth"),
     shell:
-        command("smooth")
+        command("stage")
 
 
 rule ipw:
@@ -58,7 +58,7 @@ rule ipw:
     params:
         settings=plan.settings("ipw"),
     shell:
-        command("ipw")
+        command("stage")
 
 
 rule diagnose:
@@ -78,14 +78,14 @@ rule diagnose:
     params:
         settings=plan.settings("diagnose"),
     shell:
-        command("diagnose")
+        command("stage")
 
 
 rule perturb:
     input:
         plan.inputs("perturb"),
     output:
-        plan.shard_pattern(),
+        plan.shard_pattern("perturb"),
     log:
         plan.log("{analysis}/perturb-{first}-{last}"),
     conda:
@@ -97,4 +97,4 @@ rule perturb:
     params:
         settings=plan.settings("perturb"),
     shell:
-        command("perturb")
+        command("stage")

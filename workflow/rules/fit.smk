@@ -1,4 +1,5 @@
 # The working models of one outcome in one subgroup.
+# A rule's inputs, settings and function are those of its stage in the graph.
 
 
 rule trim:
@@ -8,7 +9,7 @@ rule trim:
         plan.file("trim"),
     log:
         plan.log("{analysis}/trim"),
-    localrule: plan.fits_are_cheap and study.models != "boosted"
+    localrule: plan.learner_is_cheap
     conda:
         ENVIRONMENT
     threads: 1
@@ -18,7 +19,7 @@ rule trim:
     params:
         settings=plan.settings("trim"),
     shell:
-        command("trim")
+        command("stage")
 
 
 rule ridge:
@@ -38,7 +39,7 @@ rule ridge:
     params:
         settings=plan.settings("ridge"),
     shell:
-        command("ridge")
+        command("stage")
 
 
 rule adaptive_lasso:
@@ -58,7 +59,7 @@ rule adaptive_lasso:
     params:
         settings=plan.settings("adaptive_lasso"),
     shell:
-        command("adaptive_lasso")
+        command("stage")
 
 
 rule boost:
@@ -77,4 +78,4 @@ rule boost:
     params:
         settings=plan.settings("boost"),
     shell:
-        command("boost")
+        command("stage")

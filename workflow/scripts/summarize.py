@@ -1,4 +1,4 @@
-from dips.config import parse_config
+from dips.config.validation import parse_config
 from dips.workflow.job import running
 from dips.workflow.layout import Layout
 from dips.workflow.publish import publish

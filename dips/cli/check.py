@@ -1,0 +1,41 @@
+"""`dips check`: everything that `clean` would say, without fitting or writing."""
+
+from collections import Counter
+from pathlib import Path
+
+from dips.config.file import read_config_file, read_overrides
+from dips.config.validation import parse_config
+from dips.errors import listing
+from dips.pipeline.clean import clean, read_study
+from dips.report.wording import skipped
+
+
+def main(configfile: Path, config: list[str]) -> None:
+    values = read_config_file(configfile) | read_overrides(config)
+    settings = parse_config(values, str(configfile))
+    manifest, _ = clean(read_study(settings), settings)
+    control, treated = manifest.arm_labels
+    print(f"Treatment {settings.treatment!r}: {treated!r} against {control!r}")
+    for kind in Counter(manifest.covariates.values()):
+        names = [name for name, each in manifest.covariates.items() if each == kind]
+        print(f"Covariates read as {kind}: {listing(names, 100)}")
+    for name, labels in manifest.pooled_levels.items():
+        print(f"Pooled in {name!r}: {listing(labels, 20)}")
+    for analysis in manifest.analyses:
+        if analysis.in_subgroup:
+            state = skipped(analysis.skipped) if analysis.skipped else ""
+            print(
+                f"  Subgroup {analysis.subgroup}: {analysis.n:,} rows. {state}".rstrip()
+            )
+            continue
+        event = f", event {analysis.event!r}" if analysis.event else ""
+        print(
+            f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
+            " encoded covariates"
+        )
+        print(f"  {'':<22}{'treated':>10}{'control':>10}{'unknown':>10}")
+        for s in analysis.flow:
+            print(f"  {s.step:<22}{s.treated:>10,}{s.control:>10,}{s.unknown_arm:>10,}")
+    for warning in manifest.warnings:
+        print(f"\nWarning: {warning}")
+    print("\nReady to run.")

@@ -1,0 +1,104 @@
+"""`dips init`: a commented config that lists an extract's columns."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from dips.artifacts import write_text
+from dips.config.keys import Config
+from dips.config.validation import parse_config
+from dips.errors import DipsError, listing
+from dips.extract import screening
+from dips.extract.columns.reader import ColumnReader
+from dips.extract.formats.read import read_file
+from dips.extract.table import Table
+
+_TEMPLATE = """\
+# Fill in `treatment`, `outcome` and `covariates`, then:
+#   dips check {name}
+#   dips run {name}
+{reading}
+results: results
+
+treatment:
+# treated:          # its treated value, unless it is coded 0/1, true/false or yes/no
+outcome:            # a column, or a list of them
+# event:            # its event value, if it is binary and not so coded
+# family:           # gaussian, binomial or poisson; inferred unless it is a count
+
+# Uncomment the columns that were measured BEFORE treatment. One measured later biases
+# the estimate, and no check can always tell.
+covariates:
+{columns}
+
+# categorical: []   # numeric codes that are categories
+# always_adjust: [] # known confounders, never selected out
+# missing_values: [] # codes such as -9, for all columns or as {{column: [codes]}}
+# id:
+# cluster:          # if rows are not independent
+# sampling_weights:
+# subgroups: []
+# estimand: ate     # or att
+# models: linear    # or splines, or boosted
+
+replicates: 1000
+"""
+_FEWEST_ROWS_TO_NAME = 11
+
+
+def main(extract: str, output: Path, **options: str | None) -> None:
+    if output.exists():
+        raise DipsError(f"{output} exists already. Name another file with --output.")
+    reading = {"input": extract} | {
+        key: value for key, value in options.items() if value
+    }
+    roles = {"treatment": "", "outcome": [""], "covariates": ["*"]}
+    settings = parse_config(reading | roles, "options")
+    try:
+        table = read_file(
+            Path(extract), settings, [], lambda names: [*range(len(names))]
+        )
+        if not table.rows:
+            raise DipsError("it has a header but no rows. Export the extract again.")
+    except DipsError as error:
+        raise DipsError(f"{extract}: {error}") from None
+    lines = [
+        f"  # - {_quoted(name):<24} # {_describe(table, at, settings)}"
+        for at, name in enumerate(table.names)
+        if name
+    ]
+    text = _TEMPLATE.format(
+        name=_quoted(str(output)),
+        reading="\n".join(f"{key}: {_quoted(value)}" for key, value in reading.items()),
+        columns="\n".join(lines),
+    )
+    write_text(output, text)
+    print(f"Wrote {output}, listing {len(lines):,} columns of {table.rows:,} rows.")
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _describe(table: Table, at: int, settings: Config) -> str:
+    """Without any one patient's values, since configs get shared."""
+    name, reader = table.names[at], ColumnReader(table, settings)
+    try:
+        column = reader.typed(name, at, table.take(at), categorical=False)
+    except DipsError:
+        return "mixed or ambiguous: `dips check` says what to do if you use it"
+    try:
+        screening.refuse_identifier(column)
+    except DipsError:
+        return "identifier or free text"
+    distinct, counts = np.unique(column.values[column.present], return_counts=True)
+    text = column.kind
+    if screening.looks_like_serial_number(column):
+        text += ", perhaps an identifier"
+    elif column.kind == "category" or (column.kind == "number" and len(distinct) <= 6):
+        levels = zip(column.as_category().levels, counts, strict=True)
+        common = [level for level, count in levels if count >= _FEWEST_ROWS_TO_NAME]
+        text += f", {len(distinct)} values" + (f": {listing(common)}" if common else "")
+    gaps = 1 - column.present.mean()
+    return text + (f"; {max(gaps, 0.01):.0%} missing" if gaps else "")

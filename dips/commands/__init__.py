@@ -1,1 +1,0 @@
-"""The subcommands of `dips`, each imported only when it is run."""

@@ -1,0 +1,1 @@
+"""A study's settings: the keys, their choices, validation, and reading the file."""

@@ -1,0 +1,114 @@
+"""The cases that a config can choose, and which of them go together.
+
+Each has a row here and a module of its own, which is found by name.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+# Modules of dips.estimands.
+ESTIMANDS = ("ate", "att")
+
+# Each value of `family`, and its module of dips.outcomes.
+FAMILIES = {"gaussian": "continuous", "binomial": "binary", "poisson": "count"}
+
+
+def inferred_family(*, two_valued: bool) -> str:
+    return "binomial" if two_valued else "gaussian"
+
+
+@dataclass(frozen=True)
+class LearnerChoice:
+    defaults: dict[str, Any] = field(default_factory=dict)  # of other keys
+    refits: bool = True  # in each replicate; if not, its scores are held fixed
+    shared_slopes: bool = True  # whether `slopes: shared` has a meaning
+
+
+# Each value of `models`, which is a module of dips.learners.
+LEARNERS = {
+    "linear": LearnerChoice(),
+    "splines": LearnerChoice({"slopes": "by_arm", "criterion": "bic", "gamma": 1.0}),
+    "boosted": LearnerChoice(
+        {"slopes": "by_arm", "estimators": ["dips_aug", "unadjusted"]},
+        refits=False,
+        shared_slopes=False,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class EstimatorChoice:
+    """All take clusters, sampling weights, subgroups and trimming."""
+
+    label: str
+    default: bool = False
+    estimands: tuple[str, ...] = ESTIMANDS
+    families: tuple[str, ...] = tuple(FAMILIES)
+    any_learner: bool = False  # if not, it needs one that refits
+    # Whether replicates that hold the scores fixed still give a valid interval. They
+    # do if the scores' errors are of second order in the estimate, or play no part.
+    tolerates_fixed_scores: bool = False
+    adjusts: bool = True
+    # Rough time for a replicate, in units of the shared fits. Only sizes the shards.
+    cost: float = 0.0
+
+
+_ATE = ("ate",)
+_NO_COUNTS = ("gaussian", "binomial")
+
+# Modules of dips.estimators.
+ESTIMATORS = {
+    "dips": EstimatorChoice("DiPS", default=True, any_learner=True),
+    "dips_aug": EstimatorChoice(
+        "Augmented DiPS", default=True, any_learner=True, tolerates_fixed_scores=True
+    ),
+    "unadjusted": EstimatorChoice(
+        "Unadjusted",
+        default=True,
+        any_learner=True,
+        tolerates_fixed_scores=True,
+        adjusts=False,
+    ),
+    "ipw_alas": EstimatorChoice("IPW-ALAS", default=True),
+    "dr_alas": EstimatorChoice("DR-ALAS", default=True),
+    "dr_sim": EstimatorChoice("DR-SIM", estimands=_ATE, cost=0.5),
+    "oal": EstimatorChoice("OAL", estimands=_ATE, families=_NO_COUNTS, cost=3),
+    "glider": EstimatorChoice("GLiDeR", estimands=_ATE, families=_NO_COUNTS, cost=2),
+    "madr": EstimatorChoice("MADR", estimands=_ATE, families=_NO_COUNTS, cost=200),
+}
+
+
+@dataclass(frozen=True)
+class PresetChoice:
+    """The departures from the paper, which docs/method.md explains."""
+
+    floors_propensity: bool
+    perturbs_own_term: bool
+    penalises_treatment: bool
+    caps_gamma: bool
+
+
+PRESETS = {
+    "robust": PresetChoice(
+        floors_propensity=True,
+        perturbs_own_term=False,
+        penalises_treatment=False,
+        caps_gamma=True,
+    ),
+    "paper": PresetChoice(
+        floors_propensity=False,
+        perturbs_own_term=True,
+        penalises_treatment=True,
+        caps_gamma=False,
+    ),
+}
+
+
+def has_interval(estimator: str, models: str) -> bool:
+    return LEARNERS[models].refits or ESTIMATORS[estimator].tolerates_fixed_scores
+
+
+def headline(estimators: list[str], models: str) -> str:
+    preferred = [name for name in ("dips", "dips_aug") if has_interval(name, models)]
+    adjusted = [name for name in estimators if ESTIMATORS[name].adjusts]
+    return next(n for n in (*preferred, *adjusted, *estimators) if n in estimators)

@@ -1,0 +1,158 @@
+"""The one typed definition of a study's settings, for the workflow and for Python."""
+
+import os
+from collections.abc import Collection
+from copy import copy
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from dips.config.choices import ESTIMANDS, ESTIMATORS, FAMILIES, LEARNERS, PRESETS
+from dips.errors import suggestion
+
+
+def _text(value: Any) -> Any:
+    """YAML and `--config` turn a column called 2019, or the code 1, into a number."""
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _list(value: Any) -> Any:
+    if value is None:
+        return []
+    value = _text(value) if getattr(value, "ndim", 0) == 0 else list(value)
+    return [value] if isinstance(value, str) else value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.strip().isdigit() else value
+
+
+def _one_of(choices: Collection[str]) -> AfterValidator:
+    def chosen(value: str) -> str:
+        if value not in choices:
+            *others, last = map(repr, choices)
+            raise ValueError(f"should be {', '.join(others)} or {last}")
+        return value
+
+    return AfterValidator(chosen)
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Texts = Annotated[list[Text], BeforeValidator(_list)]
+Word = BeforeValidator(_word)
+Family = Annotated[Text, Word, _one_of(FAMILIES)]
+Preset = Annotated[Text, Word, _one_of(PRESETS)]
+BandwidthMultiple = Annotated[float, Field(ge=0.1, le=100)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Config(Strict):
+    input: Text | None = None
+    results: Text = "results"
+    sheet: Text | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], Word] | None = None
+    max_memory_gb: Annotated[float, Field(gt=0)] = 32
+
+    treatment: Text
+    treated: Text | None = None
+    outcome: Annotated[Texts, Field(min_length=1)]
+    event: Text | dict[Text, Text] | None = None
+    family: Family | dict[Text, Family] | None = None
+    covariates: Annotated[Texts, Field(min_length=1)]
+    exclude: Texts = []
+    categorical: Texts = []
+    always_adjust: Texts = []
+    interactions: list[tuple[Text, Text]] = []
+    missing_values: dict[Text, Texts] | Texts = []
+    missing: Annotated[Literal["indicator", "drop", "error"], Word] = "indicator"
+    rare_level: Annotated[int, Field(ge=0)] = 10
+    id: Text | None = None
+    cluster: Text | None = None
+    sampling_weights: Text | None = None
+    subgroups: Texts = []
+
+    estimators: Annotated[Texts, Field(min_length=1)] = []
+    estimand: Annotated[Text, Word, _one_of(ESTIMANDS)] = "ate"
+    trim: Annotated[float, Field(gt=0, lt=0.5)] | None = None
+    models: Annotated[Text, Word, _one_of(LEARNERS)] = "linear"
+    preset: Preset = "robust"
+    slopes: Annotated[Literal["shared", "by_arm"], Word] = "shared"
+    criterion: Annotated[Literal["eric", "bic", "aic", "cv"], Word] = "eric"
+    gamma: Annotated[float, Field(gt=0, le=100)] | None = None
+    kernel_order: Annotated[Literal[4, 6], BeforeValidator(_whole)] = 4
+    bandwidth: Annotated[Literal["plugin", "cv"], Word] | BandwidthMultiple = "plugin"
+    folds: Annotated[int, Field(ge=2, le=20)] = 5
+    fold_seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+
+    replicates: Annotated[int, Field(ge=0, le=1_000_000)] = 1000
+    shard_size: Annotated[int, Field(ge=1)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 1
+    se: Annotated[Literal["mad", "sd"], Word] = "mad"
+    level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    min_cell: Annotated[int, Field(ge=0)] = 11
+
+    @field_validator("estimators")
+    @classmethod
+    def _known_estimators(cls, names: list[str]) -> list[str]:
+        return known_estimators(names)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "".encode(name)
+        except LookupError:
+            raise ValueError(
+                "should name an encoding, such as utf-8 or cp1252"
+            ) from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, delimiter: str) -> str:
+        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise ValueError('should be one character, such as ";", or the word tab')
+        return delimiter
+
+    @model_validator(mode="after")
+    def _defaults_follow_the_learner(self) -> Self:
+        usual = [name for name, choice in ESTIMATORS.items() if choice.default]
+        defaults = {"estimators": usual} | LEARNERS[self.models].defaults
+        for key in defaults.keys() - self.model_fields_set:
+            setattr(self, key, copy(defaults[key]))
+        return self
+
+
+def known_estimators(names: list[str]) -> list[str]:
+    names = list(dict.fromkeys(name.strip().lower() for name in names))
+    for name in names:
+        if name not in ESTIMATORS:
+            choices = ", ".join(ESTIMATORS)
+            raise ValueError(
+                f"should be among {choices}.{suggestion(name, ESTIMATORS)}"
+            )
+    return names

@@ -1,0 +1,17 @@
+"""Some of a config's keys, for code that must depend on no others."""
+
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, cast
+
+if TYPE_CHECKING:  # pydantic is slow to import, and a job does not need it
+    from dips.config.keys import Config
+
+
+def values_of_keys(config: "Config", keys: Iterable[str]) -> dict[str, Any]:
+    return config.model_dump(mode="json", include=set(keys))
+
+
+def as_settings(values: Mapping[str, Any]) -> "Config":
+    """Reading any other key fails loudly, where it would have left a cache stale."""
+    return cast("Config", SimpleNamespace(**values))

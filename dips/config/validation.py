@@ -1,0 +1,93 @@
+"""From the values given to a config, or to sentences that say what is wrong."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
+from dips.config.keys import Config, Strict
+from dips.errors import DipsError, Problems, suggestion
+
+# What to say where pydantic would list its complaint about each side of a union.
+_EXPECTED = {
+    "bandwidth": "should be plugin, cv, or a number from 0.1 to 100",
+    "family": f"should be one of {', '.join(FAMILIES)}, or map outcomes to those",
+    "event": "should be one value, or map outcomes to values",
+    "missing_values": "should be a list of codes, or map columns to lists of codes",
+    "interactions": "should be a list of pairs, such as [[age, sex]]",
+}
+
+Model = TypeVar("Model", bound=Strict)
+
+
+def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Model:
+    """A key set to null takes its default."""
+    given = {str(key): value for key, value in values.items() if value is not None}
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        sentences = [_sentence(model, given, dict(e)) for e in error.errors()]
+        raise DipsError(*(f"{where}: {text}" for text in sentences)) from None
+
+
+def _sentence(model: type[Model], given: dict[str, Any], error: dict[str, Any]) -> str:
+    key, inner = str(error["loc"][0]), str(error["loc"][-1])
+    if error["type"] == "extra_forbidden":
+        return f"`{inner}` is not a known key.{suggestion(inner, model.model_fields)}"
+    if error["type"] == "missing" and key not in _EXPECTED:
+        return f"`{inner}` is required. Add it."
+    reason = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if error["type"] == "too_short":
+        reason = "should not be empty"
+    reason = _EXPECTED.get(key, reason)
+    ending = "" if reason.endswith((".", "?")) else "."
+    return f"`{key}` is {given[key]!r:.100}, but {reason}{ending}"
+
+
+def parse_config(
+    values: Mapping[str, Any], where: str = "config", *, needs_input: bool = True
+) -> Config:
+    problems = Problems()
+    if needs_input and not values.get("input"):
+        problems.add(f"{where}: `input` is required. Set it to the extract's path.")
+    with problems.gathering():
+        config = validated(Config, values, where)
+        problems.found += [f"{where}: {text}" for text in _conflicts(config)]
+    problems.raise_any()
+    return config
+
+
+def _conflicts(config: Config) -> Iterator[str]:
+    for name in config.estimators:
+        for setting in _unsupported(name, config):
+            yield (
+                f"The estimator {name} does not support `{setting}`. "
+                "Remove it from `estimators`."
+            )
+    learner, models = LEARNERS[config.models], f"`models: {config.models}`"
+    if config.slopes == "shared" and not learner.shared_slopes:
+        yield f"{models} fits each arm apart. Remove `slopes`."
+    if not learner.refits:
+        valid = [
+            name
+            for name, choice in ESTIMATORS.items()
+            if choice.adjusts and has_interval(name, config.models)
+        ]
+        if not set(valid) & set(config.estimators):
+            yield f"{models} needs {' or '.join(valid)} in `estimators`."
+    if config.replicates == 1:
+        yield "`replicates` should be 0, for no interval, or at least 2."
+    if not config.results.strip() or set("{}\n") & set(config.results):
+        yield "`results` should name a folder without { or } in its path."
+
+
+def _unsupported(estimator: str, config: Config) -> Iterator[str]:
+    choice, given = ESTIMATORS[estimator], config.family
+    if config.estimand not in choice.estimands:
+        yield f"estimand: {config.estimand}"
+    if not (choice.any_learner or LEARNERS[config.models].refits):
+        yield f"models: {config.models}"
+    for family in given.values() if isinstance(given, dict) else [given]:
+        if family and family not in choice.families:
+            yield f"family: {family}"

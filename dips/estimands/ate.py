@@ -1,0 +1,31 @@
+"""The average effect in the whole cohort."""
+
+from dips.estimands.base import Estimand, Wording
+from dips.records import Cohort, Floats
+
+
+class Ate(Estimand):
+    name = "ate"
+    reweighted_arms = (0, 1)
+    wording = Wording(
+        population="the whole cohort",
+        trimmed_population="the cohort left after trimming",
+        among="",
+        members="cohort",
+        scarce_arm="one arm is",
+        weights="its normalised inverse",
+        smd_scale="the root of the arms' average variance",
+        remedy=(
+            "Use `estimand: att` for the effect in the treated, or `trim` to keep to "
+            "the patients found in both arms."
+        ),
+    )
+
+    def target_rows(self, cohort: Cohort) -> slice:
+        return slice(None)
+
+    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+        return 1 / own_propensity
+
+
+ESTIMAND = Ate()

@@ -1,0 +1,38 @@
+"""The average effect in the treated."""
+
+from dips.estimands.base import Estimand, Wording
+from dips.records import Cohort, Floats
+
+
+class Att(Estimand):
+    name = "att"
+    reweighted_arms = (0,)
+    wording = Wording(
+        population="the treated",
+        trimmed_population="the treated left after trimming",
+        among=" among the treated",
+        members="treated",
+        scarce_arm="controls are",
+        weights="the odds of treatment, for controls",
+        smd_scale="the treated's SD",
+        remedy="Use `trim` to keep to the patients found in both arms.",
+    )
+
+    def target_rows(self, cohort: Cohort) -> slice:
+        return slice(cohort.controls, cohort.n)
+
+    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+        odds_of_treatment = 1 / own_propensity - 1.0
+        odds_of_treatment[self.target_rows(cohort)] = 1.0
+        return odds_of_treatment
+
+    def smd_scale(self, sds: tuple[float, float], negligible: float) -> float:
+        _, treated = sds
+        return treated if treated > negligible else super().smd_scale(sds, negligible)
+
+    def useful_sizes(self, arm_sizes: tuple[int, int]) -> tuple[int, int]:
+        """Most of a large pool of controls may rightly count for nothing."""
+        return min(arm_sizes), min(arm_sizes)
+
+
+ESTIMAND = Att()

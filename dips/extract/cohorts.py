@@ -1,0 +1,184 @@
+"""From a study to one cohort for each outcome and subgroup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dips.cohort import standardise, why_unfittable
+from dips.errors import Problems
+from dips.extract.coding import Outcome
+from dips.extract.encode import Encoder, Recipe
+from dips.extract.limits import check_size, check_width
+from dips.extract.study import Study
+from dips.records import (
+    EVERYONE,
+    Analysis,
+    Cohort,
+    Flags,
+    FlowStep,
+    Manifest,
+)
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+@dataclass(frozen=True)
+class CohortRecipe:
+    """An analysis that has passed every check. Its matrix is not yet allocated."""
+
+    analysis: Analysis
+    study: Study
+    outcome: Outcome
+    encoder: Encoder | None = None
+    recipes: tuple[Recipe, ...] = ()
+
+    def cohort(self) -> Cohort:
+        assert self.encoder is not None
+        rows, weights = self.encoder.rows, self.encoder.weights
+        columns = ((term, values()) for term, values in self.recipes)
+        x, terms = standardise(columns, len(self.recipes), weights)
+        clusters = self.study.clusters
+        return Cohort(
+            x=x,
+            controls=int((self.study.treated[rows] == 0).sum()),
+            y=self.outcome.values[rows],
+            weights=weights,
+            family=self.outcome.family,
+            terms=terms,
+            row=rows,
+            unit=rows if clusters is None else clusters[rows],
+            clustered=clusters is not None,
+            reference_levels=self.encoder.references,
+        )
+
+
+def plan_cohorts(
+    study: Study, settings: Config, *, hinges: bool
+) -> tuple[Manifest, list[CohortRecipe]]:
+    """`hinges` is whether continuous covariates enter as linear splines."""
+    problems, planned = Problems(), []
+    for outcome in study.outcomes:
+        for subgroup, column, members in _subgroups(study):
+            with problems.gathering():
+                analysis = Analysis(
+                    outcome.name, subgroup, outcome.family, (), outcome.event, column
+                )
+                planned.append(
+                    _plan(analysis, study, outcome, members, settings, hinges)
+                )
+    overall = [each for each in planned if not each.analysis.in_subgroup]
+    pooled: dict[str, list[str]] = {}
+    for each in overall:
+        if each.analysis.skipped:
+            problems.add(
+                f"the outcome {each.outcome.name!r} cannot be analysed, because "
+                f"{each.analysis.skipped}. Check the extract, `missing` and "
+                "`missing_values`."
+            )
+        pooled |= each.encoder.pooled if each.encoder else {}
+    problems.raise_any(settings.input or "the data frame")
+    warnings = study.warnings + [
+        f"The {len(labels):,} levels of {name!r} with under {settings.rare_level} rows "
+        "each were pooled into one. Lower `rare_level` to keep them apart."
+        for name, labels in pooled.items()
+    ]
+    manifest = Manifest(
+        analyses=tuple(each.analysis for each in planned),
+        arm_labels=study.arm_labels,
+        covariates={column.name: column.kind for column in study.covariates},
+        pooled_levels=pooled,
+        warnings=(*warnings, *_losses(overall)),
+    )
+    return manifest, planned
+
+
+def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
+    yield EVERYONE, "", np.ones(len(study.treated), bool)
+    for column in study.subgroups:
+        for code, level in enumerate(column.levels):
+            yield f"{column.name}={level}", column.name, column.values == code
+
+
+def _plan(
+    analysis: Analysis,
+    study: Study,
+    outcome: Outcome,
+    members: Flags,
+    settings: Config,
+    hinges: bool,
+) -> CohortRecipe:
+    keep, flow = _flow(study, outcome, members, settings)
+    rows = np.flatnonzero(keep)
+    rows = rows[np.argsort(study.treated[rows], kind="stable")]
+    analysis = replace(analysis, flow=flow, n=len(rows))
+    reason = why_unfittable(
+        study.treated[rows],
+        outcome.values[rows],
+        None if study.clusters is None else study.clusters[rows],
+        subgroup=analysis.in_subgroup,
+    )
+    if reason:
+        return CohortRecipe(replace(analysis, skipped=reason), study, outcome)
+    weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
+    encoder = Encoder(rows, weights / weights.mean(), settings.rare_level, hinges)
+    by_name = {
+        column.name: encoder.encode(column, forced=column.name in study.forced)
+        for column in study.covariates
+    }
+    recipes = [recipe for each in by_name.values() for recipe in each]
+    widest = max(by_name, key=lambda name: len(by_name[name]))
+    products = sum(len(by_name[a]) * len(by_name[b]) for a, b in study.interactions)
+    blame = f" The widest is {widest!r}, with {len(by_name[widest]):,}."
+    check_width(len(recipes) + products, blame)
+    for first, second in study.interactions:
+        recipes += encoder.interact(by_name[first], by_name[second])
+    check_size(len(rows), len(recipes), settings.max_memory_gb)
+    if sum(term.forced for term, _ in recipes) > len(rows) / 4:
+        reason = "`always_adjust` leaves under 4 rows for each of its terms"
+        return CohortRecipe(replace(analysis, skipped=reason), study, outcome)
+    analysis = replace(analysis, p=len(recipes))
+    return CohortRecipe(analysis, study, outcome, encoder, tuple(recipes))
+
+
+def _flow(
+    study: Study, outcome: Outcome, members: Flags, settings: Config
+) -> tuple[Flags, tuple[FlowStep, ...]]:
+    def counted(step: str, rows: Flags) -> FlowStep:
+        arms = study.treated[rows]
+        counts = (arms == 1).sum(), (arms == 0).sum(), np.isnan(arms).sum()
+        return FlowStep(step, *map(int, counts))
+
+    losses = {
+        "Treatment missing": np.isnan(study.treated),
+        "Outcome missing": np.isnan(outcome.values),
+    }
+    if settings.missing == "drop":
+        gaps = np.zeros(len(members), bool)
+        for column in study.covariates:
+            gaps |= ~column.present
+        losses["Covariate missing"] = gaps
+    if study.weights is not None:
+        losses["Sampling weight zero"] = study.weights == 0
+    keep, steps = members.copy(), [counted("In the extract", members)]
+    for step, lost in losses.items():
+        steps.append(counted(step, keep & lost))
+        keep &= ~lost
+    return keep, (*steps, counted("Analysed", keep))
+
+
+def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
+    for each in overall:
+        first = each.analysis.flow[0]
+        total = first.treated + first.control + first.unknown_arm
+        lost = total - each.analysis.n
+        if lost > 0.1 * total:
+            yield (
+                f"More than a tenth of the extract is left out of the analysis of "
+                f"{each.outcome.name!r}. The estimate assumes that those rows are like "
+                "the rest: see the cohort flow, and consider imputation."
+            )

@@ -1,0 +1,119 @@
+"""Excel workbooks."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from dips.errors import DipsError, listing, suggestion
+from dips.extract.formats.grid import Row, filled, hints_found, to_table
+from dips.extract.limits import check_expansion, check_size
+from dips.extract.table import Chooser, Table, name_key, number_text
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+
+
+def read_excel(
+    path: Path, settings: Config, hints: list[str], choose: Chooser
+) -> Table:
+    try:
+        if zipfile.is_zipfile(path):
+            _check_limits(path, settings.max_memory_gb)
+        with path.open("rb") as stream:  # by content, since endings are often wrong
+            workbook = CalamineWorkbook.from_filelike(stream)
+        sheet = _choose_sheet(workbook, settings.sheet, hints)
+        table = to_table(_rows(workbook, sheet), settings, hints, choose)
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        raise DipsError(
+            f"the workbook is truncated, damaged or has a password ({error}). "
+            "Open it in Excel and save it again."
+        ) from None
+    table.decimal = table.decimal or "."
+    return table
+
+
+def _check_limits(path: Path, max_memory_gb: float) -> None:
+    """The reader allocates the whole rectangle out to a sheet's farthest cell."""
+    with zipfile.ZipFile(path) as archive:
+        expanded = sum(member.file_size for member in archive.infolist())
+        check_expansion(path.stat().st_size, expanded)
+        for name in archive.namelist():
+            if not re.search(r"worksheets/[^/]+\.xml$", name):
+                continue
+            last_row, last_column = 0, b"A"
+            with archive.open(name) as sheet:
+                while chunk := sheet.read(2**22):
+                    if cells := _CELL_WITH_CONTENT.findall(chunk):
+                        letters = {last_column, *(column for column, _ in cells)}
+                        last_column = max(letters, key=lambda c: (len(c), c))
+                        last_row = max(last_row, int(cells[-1][1]))
+            width = sum((c - 64) * 26**i for i, c in enumerate(last_column[::-1]))
+            check_size(last_row, width, max_memory_gb)
+
+
+def _choose_sheet(
+    workbook: CalamineWorkbook, wanted: str | None, hints: list[str]
+) -> str:
+    names = workbook.sheet_names
+    if wanted is not None:
+        matching = [name for name in names if name_key(name) == name_key(wanted)]
+        if matching:
+            return wanted if wanted in names else matching[0]
+        if wanted.isdigit() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise DipsError(
+            f"`sheet` is {wanted!r}, but the sheets are {listing(names, 20)}."
+            + suggestion(wanted, names)
+        )
+    visible = [
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+        and sheet.visible == SheetVisibleEnum.Visible
+    ] or names
+    if len(visible) == 1:
+        return visible[0]
+
+    def merit(name: str) -> int:
+        head = islice(filled(_rows(workbook, name)), 100)
+        return max((hints_found(cells, hints) for _, cells in head), default=-1)
+
+    merits = {name: merit(name) for name in visible}
+    best = [name for name in visible if merits[name] == max(merits.values())]
+    if len(best) > 1:
+        raise DipsError(
+            f"the extract could be on any of the sheets {listing(best, 20)}. "
+            "Set `sheet` to one of them."
+        )
+    return best[0]
+
+
+def _rows(workbook: CalamineWorkbook, name: str) -> Iterator[Row]:
+    sheet = workbook.get_sheet_by_name(name)
+    if sheet.start is None:
+        return
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        yield number, [_text(cell) for cell in cells]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        text = number_text(cell)
+        # A fourth decimal, so that a true number is never taken for thousands.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    return str(cell)

@@ -1,0 +1,43 @@
+"""What a learner owns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from dips.records import Cohort, Floats, ModelSummary, Scores
+from dips.stage import Stage
+from dips.weights import Weights
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+class Learner(ABC):
+    stages: tuple[Stage, ...]  # from the product "cohort" to the product "fitted"
+    hinges = False  # whether `clean` should encode spline terms
+    assumes_lines = False  # whether the linearity check applies
+    slow = False  # whether a fit is worth a cluster job, however small the extract
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The config keys that the methods below may read."""
+        return tuple(key for stage in self.stages for key in stage.keys)
+
+    @abstractmethod
+    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+        """P(treated), of shape (n,), from a fit of that model alone. For trimming."""
+
+    @abstractmethod
+    def scores(self, cohort: Cohort, fitted: Any, settings: Config) -> Scores: ...
+
+    def refitter(
+        self, cohort: Cohort, fitted: Any, settings: Config
+    ) -> Callable[[Weights], Scores]:
+        """From a replicate's weights to its scores. Unless overridden, held fixed."""
+        scores = self.scores(cohort, fitted, settings)
+        return lambda _: scores
+
+    @abstractmethod
+    def summary(self, cohort: Cohort, fitted: Any, config: Config) -> ModelSummary: ...

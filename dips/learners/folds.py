@@ -1,0 +1,53 @@
+"""Folds for cross-validation and cross-fitting."""
+
+import warnings
+
+import numpy as np
+
+from dips.outcomes import binary, kind_of
+from dips.records import Cohort, Integers
+
+
+def canonical_order(cohort: Cohort) -> Integers:
+    """An order that ignores the file's, the units, and which arm is called treated.
+
+    Rows are ranked by their distance from the centre of the standardised data. Rows
+    that tie are, but for coincidence, interchangeable.
+    """
+    distance = np.zeros(cohort.n)
+    by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
+    for rank, term in enumerate(by_name):
+        distance += np.sqrt(rank + 2.0) * (cohort.x[term.column] + 0.1) ** 2
+    outcome = (cohort.y - cohort.y.mean()) / cohort.y.std()
+    keys = (cohort.weights, _arm_strata(cohort), outcome, distance)
+    return np.lexsort([np.round(key, 8) for key in keys])
+
+
+def assign_folds(cohort: Cohort, count: int, seed: int) -> Integers:
+    """Folds that share out each arm and its events, and keep clusters whole."""
+    strata = _arm_strata(cohort) + 2 * kind_of(cohort.family).fold_strata(cohort.y)
+    if cohort.clustered:
+        return _cluster_folds(strata, cohort.unit, count, seed)
+    order = np.random.default_rng(seed).permutation(canonical_order(cohort))
+    order = order[np.argsort(strata[order], kind="stable")]
+    folds = np.empty(cohort.n, np.int64)
+    folds[order] = np.arange(cohort.n) % count
+    return folds
+
+
+def _arm_strata(cohort: Cohort) -> Integers:
+    return binary.KIND.fold_strata(cohort.treated)
+
+
+def _cluster_folds(strata: Integers, unit: Integers, count: int, seed: int) -> Integers:
+    from sklearn.model_selection import StratifiedGroupKFold  # takes a second
+
+    # Ties are broken by label, so relabelling at random is what seeds the split.
+    labels = np.random.default_rng(seed).permutation(unit.max() + 1)[unit]
+    splitter = StratifiedGroupKFold(min(count, len(np.unique(unit))))
+    folds = np.empty(len(unit), np.int64)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The least populated class")
+        for fold, (_, rows) in enumerate(splitter.split(strata, strata, labels)):
+            folds[rows] = fold
+    return folds

@@ -1,0 +1,1 @@
+"""Penalised generalised linear models: the solver, ridge and the adaptive LASSO."""

@@ -1,0 +1,92 @@
+"""The adaptive LASSO at one lam, and the unpenalised refit that follows it."""
+
+import numpy as np
+
+from dips.learners.glm.fits import LassoFit, RidgeFit
+from dips.learners.glm.quadratic import proximal_step
+from dips.learners.glm.solver import Glm, block, minimise
+from dips.records import Flags, Floats
+
+# Under separation: a normal prior with this SD on each standardised coefficient.
+_PRIOR_SD = 2.5
+_SUSPICIOUS_ETA = 10.0
+_RUNAWAY_ETA = 3.0
+
+
+def log_sizes(ridge: RidgeFit, gamma: float) -> Floats:
+    """log |ridge|^gamma. The power itself underflows when gamma is large."""
+    return gamma * np.log(np.maximum(np.abs(ridge.coefficients), 1e-300))
+
+
+def lasso_penalties(glm: Glm, sizes: Floats, log_lam: float) -> Floats:
+    return np.exp(np.minimum(log_lam - sizes, 200.0)) * glm.penalised
+
+
+def solve_lasso(glm: Glm, lasso: Floats, start: Floats, curvature: Floats) -> Floats:
+    """Solve on a working set, growing it until every other term is rightly zero."""
+    working = (start != 0) | (lasso == 0)
+    coefficients = start.copy()
+    while True:
+        terms = np.flatnonzero(working)
+        solution = minimise(
+            glm.subset(terms),
+            coefficients[terms],
+            lasso=lasso[terms],
+            curvature=block(curvature, terms),
+        )
+        coefficients[terms] = solution.coefficients
+        rest = np.flatnonzero(~working)
+        residual = solution.last.residual
+        entering = np.abs(glm.design.subset(rest).project(residual)) > lasso[rest]
+        if not entering.any():
+            return coefficients
+        working[rest[entering]] = True
+
+
+def refit(
+    glm: Glm, selected: Flags, start: Floats, curvature: Floats
+) -> tuple[Floats, bool]:
+    """Maximum likelihood on the selected terms, and whether the data are separated."""
+    terms = np.flatnonzero(selected)
+    model, start, curvature = glm.subset(terms), start[terms], block(curvature, terms)
+    solution = minimise(model, start, curvature=curvature)
+    eta, separated = solution.last.eta, False
+    if glm.family.extremity(eta) > _SUSPICIOUS_ETA:
+        # An outlying covariate also gives an extreme eta, but one that a weak prior
+        # barely moves.
+        ridge = np.full(len(terms), 1 / (_PRIOR_SD**2 * glm.n))
+        ridge[0] = 0.0
+        steadied = minimise(model, start, ridge=ridge)
+        moved = np.abs(steadied.last.eta - eta)
+        if (moved > np.maximum(_RUNAWAY_ETA, 0.1 * np.abs(eta))).any():
+            solution, separated = steadied, True
+    coefficients = np.zeros(len(selected))
+    coefficients[terms] = solution.coefficients
+    return coefficients, separated
+
+
+def fit_adaptive_lasso(
+    glm: Glm, ridge: RidgeFit, log_lam: float, gamma: float, start: Floats | None = None
+) -> LassoFit:
+    """Select at a given lam, then refit."""
+    lasso = lasso_penalties(glm, log_sizes(ridge, gamma), log_lam)
+    if start is None:
+        start = _guess_from_ridge(glm, ridge, lasso)
+    penalised = solve_lasso(glm, lasso, start, ridge.curvature)
+    selected = (penalised != 0) | ~glm.penalised
+    unshrunk = _guess_from_ridge(glm, ridge, np.where(selected, 0.0, 1e100))
+    coefficients, separated = refit(glm, selected, unshrunk, ridge.curvature)
+    no_curve = np.empty((0, 3))
+    return LassoFit(
+        coefficients, penalised, selected, log_lam, gamma, separated, no_curve
+    )
+
+
+def _guess_from_ridge(glm: Glm, ridge: RidgeFit, lasso: Floats) -> Floats:
+    """The LASSO on the loss's quadratic expansion about the ridge fit: no data read."""
+    gradient = -ridge.penalty * glm.penalised * ridge.coefficients
+    steadying = np.full(len(lasso), 1e-11)
+    step, _ = proximal_step(
+        ridge.curvature, gradient, ridge.coefficients, steadying, lasso
+    )
+    return ridge.coefficients + step

@@ -1,0 +1,142 @@
+"""The selected GLMs as the tables, the verdict and the report show them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from dips.learners.glm.fits import SelectedModel, SelectedModels
+from dips.outcomes import kind_of
+from dips.records import Check, Coefficient, Cohort, Flags, Floats, Term, TuningCurve
+
+_INTERCEPT = Term("(intercept)", "(intercept)", "binary")
+_TREATMENT = Term("(treatment)", "(treatment)", "binary")
+
+
+def _by_name(fitted: SelectedModels) -> dict[str, SelectedModel]:
+    return {"propensity": fitted.propensity, "outcome": fitted.outcome}
+
+
+def tuning(fitted: SelectedModels) -> dict[str, Any]:
+    return {
+        f"{name}_model": {
+            "ridge_penalty": model.ridge.penalty,
+            "gamma": model.lasso.gamma,
+            "lam": math.exp(min(model.lasso.log_lam, 700)),
+            "log_lam": model.lasso.log_lam,
+            "separated": model.lasso.separated,
+        }
+        for name, model in _by_name(fitted).items()
+    }
+
+
+def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
+    for name, model in _by_name(fitted).items():
+        penalties, aics = model.ridge.curve.T
+        yield TuningCurve(
+            f"{name.capitalize()} model: ridge",
+            "log10 penalty",
+            "AIC",
+            np.log10(penalties),
+            aics,
+            np.log10(model.ridge.penalty),
+        )
+    for name, model in _by_name(fitted).items():
+        log_lams, values, _ = model.lasso.curve.T
+        yield TuningCurve(
+            f"{name.capitalize()} model: adaptive LASSO",
+            "log10 \u03bb",
+            criterion.upper(),
+            log_lams / np.log(10),
+            values,
+            model.lasso.log_lam / np.log(10),
+        )
+
+
+def checks(fitted: SelectedModels) -> Iterator[Check]:
+    for name, fit, first_slope in (
+        ("propensity", fitted.propensity.lasso, 1),
+        ("outcome", fitted.outcome.lasso, 2),
+    ):
+        slopes = fit.selected[first_slope:]
+        finding = f"The {name} model kept {slopes.sum()} of {len(slopes)} terms."
+        if not slopes.any():
+            finding = (
+                f"The {name} model is empty: no covariate was selected, so its score "
+                "plays no part."
+            )
+        yield Check.judged(
+            "Working models",
+            finding,
+            doubtful=not slopes.any(),
+            advice=(
+                "Weak confounders may be missed: list known ones under `always_adjust`."
+            ),
+        )
+        if fit.separated:
+            yield Check(
+                "Working models",
+                "warn",
+                f"The {name} model shows separation, so a slight ridge kept its refit "
+                "finite.",
+                "Look in coefficients.csv for a very large coefficient: a level with "
+                "no events or one arm, or a covariate recorded after treatment.",
+            )
+
+
+def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient]:
+    terms, p = cohort.modelled_terms, cohort.p
+    yield from _Equation.of(fitted.propensity).rows("propensity", terms, 0.0, 1.0)
+    outcome = _Equation.of(fitted.outcome)
+    units = kind_of(cohort.family).center_and_scale(cohort)
+    if len(outcome.refit) == p + 2:
+        yield from outcome.rows("outcome", [_TREATMENT, *terms], *units)
+        return
+    for arm in 0, 1:
+        yield from outcome.of_arm(arm, p).rows(f"outcome_{arm}", terms, *units)
+
+
+@dataclass(frozen=True)
+class _Equation:
+    """Coefficients of the standardised terms, the intercept first."""
+
+    ridge: Floats
+    refit: Floats
+    selected: Flags
+
+    @classmethod
+    def of(cls, model: SelectedModel) -> Self:
+        lasso = model.lasso
+        return cls(model.ridge.coefficients, lasso.coefficients, lasso.selected)
+
+    def of_arm(self, arm: int, p: int) -> "_Equation":
+        """From an intercept, the treatment, and then p slopes for each arm."""
+        slopes = slice(2 + arm * p, 2 + (arm + 1) * p)
+        ridge, refit = (
+            np.append(b[0] + arm * b[1], b[slopes]) for b in (self.ridge, self.refit)
+        )
+        return _Equation(ridge, refit, np.append(True, self.selected[slopes]))
+
+    def rows(
+        self, model: str, terms: list[Term], center: float, scale: float
+    ) -> Iterator[Coefficient]:
+        """`center` and `scale` are those by which the response was standardised."""
+
+        def in_own_units(standardised: Floats) -> Floats:
+            slopes = scale * standardised[1:] / [term.scale for term in terms]
+            shift = slopes @ [term.center for term in terms]
+            return np.append(center + scale * standardised[0] - shift, slopes)
+
+        ridge, refit = in_own_units(self.ridge), in_own_units(self.refit)
+        for j, term in enumerate([_INTERCEPT, *terms]):
+            yield Coefficient(
+                model=model,
+                term=term.name,
+                ridge=float(ridge[j]),
+                coefficient=float(refit[j]) + 0.0,  # never a negative zero
+                selected=bool(self.selected[j]),
+                covariate=term.covariate,
+                standardised=float(self.refit[j]),
+            )

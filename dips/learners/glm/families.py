@@ -1,0 +1,102 @@
+"""Exponential families with their canonical links."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from dips.records import Floats
+
+# How `passes.evaluate`, which holds the compiled losses, knows each family.
+GAUSSIAN_CODE, BINOMIAL_CODE, POISSON_CODE = 0, 1, 2
+LARGEST_EXPONENT = 600.0
+
+
+def _exp(eta: Floats) -> Floats:
+    capped = np.minimum(eta, LARGEST_EXPONENT)
+    return np.exp(capped, out=capped)
+
+
+class Family(ABC):
+    name: str
+    code: int
+    # If so, the Hessian is constant and the noise has a variance to estimate.
+    least_squares = False
+
+    def extremity(self, eta: Floats) -> float:
+        """The furthest that any `eta` goes towards a bound of the mean."""
+        return -math.inf
+
+    @abstractmethod
+    def mean(self, eta: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def link(self, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def saturated_loss(self, y: Floats, weights: Floats) -> float: ...
+
+
+class Gaussian(Family):
+    name, code = "gaussian", GAUSSIAN_CODE
+    least_squares = True
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def link(self, mean: Floats) -> Floats:
+        return mean
+
+    def saturated_loss(self, y: Floats, weights: Floats) -> float:
+        return -0.5 * float(weights @ (y * y))
+
+
+class Binomial(Family):
+    name, code = "binomial", BINOMIAL_CODE
+
+    def extremity(self, eta: Floats) -> float:
+        return float(np.abs(eta).max())
+
+    def mean(self, eta: Floats) -> Floats:
+        odds = _exp(eta)  # NumPy's exp is vectorised; SciPy's expit is not
+        odds /= odds + 1.0
+        return odds
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1.0 - mean)
+
+    def link(self, mean: Floats) -> Floats:
+        inside = np.clip(mean, 1e-12, 1 - 1e-12)
+        return np.log(inside / (1.0 - inside))
+
+    def saturated_loss(self, y: Floats, weights: Floats) -> float:
+        return 0.0
+
+
+class Poisson(Family):
+    name, code = "poisson", POISSON_CODE
+
+    def extremity(self, eta: Floats) -> float:
+        return float(-eta.min())
+
+    def mean(self, eta: Floats) -> Floats:
+        return _exp(eta)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(np.maximum(mean, 1e-12))
+
+    def saturated_loss(self, y: Floats, weights: Floats) -> float:
+        return float(weights @ (y - y * self.link(y)))
+
+
+GAUSSIAN, BINOMIAL, POISSON = Gaussian(), Binomial(), Poisson()
+FAMILY_OF_LOSS = {"squared_error": GAUSSIAN, "log_loss": BINOMIAL, "poisson": POISSON}

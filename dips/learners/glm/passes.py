@@ -1,0 +1,173 @@
+"""Compiled passes over the rows, in blocks that stay in the processor's cache.
+
+`x` holds one covariate to a row. Each row of `spans` is a term: a row of `x`, and the
+first and one-past-last observation to which it applies.
+"""
+
+import math
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.learners.glm.families import BINOMIAL_CODE, GAUSSIAN_CODE, LARGEST_EXPONENT
+from dips.records import Floats, Integers
+
+_BLOCK = 1024
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
+_ATANH_SERIES = np.array([2 / k for k in range(31, 0, -2)])
+
+
+@compiled
+def evaluate(
+    x: Floats, spans: Integers, beta: Floats, y: Floats, shares: Floats, family: int
+) -> tuple[float, Floats, Floats, Floats]:
+    """Loss, gradient, linear predictor and weighted residual, reading `x` once."""
+    eta, residual = np.zeros(len(y)), np.empty(len(y))
+    loss, gradient = 0.0, np.zeros(len(spans))
+    for first in range(0, len(y), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        _combine_block(x, spans, beta, eta, first)
+        loss += _loss(eta[rows], y[rows], shares[rows], residual[rows], family)
+        _project_block(x, spans, residual, gradient, first)
+    return loss, gradient, eta, residual
+
+
+@compiled
+def combine(x: Floats, spans: Integers, beta: Floats) -> Floats:
+    eta = np.zeros(x.shape[1])
+    for first in range(0, len(eta), _BLOCK):
+        _combine_block(x, spans, beta, eta, first)
+    return eta
+
+
+@compiled
+def project(x: Floats, spans: Integers, values: Floats) -> Floats:
+    totals = np.zeros(len(spans))
+    for first in range(0, len(values), _BLOCK):
+        _project_block(x, spans, values, totals, first)
+    return totals
+
+
+@compiled
+def scaled(
+    x: Floats, columns: Integers, factors: Floats, first: int, last: int
+) -> Floats:
+    block = np.empty((len(columns), last - first))
+    factor = factors[first:last]
+    for term in range(len(columns)):
+        source, target = x[columns[term], first:last], block[term]
+        for i in range(last - first):
+            target[i] = source[i] * factor[i]
+    return block
+
+
+@compiled
+def _run_of_four(spans: Integers, term: int) -> bool:
+    """Whether four terms from here on cover the same rows, and so can share a loop."""
+    if term + 4 > len(spans):
+        return False
+    for other in range(term + 1, term + 4):
+        if spans[other, 1] != spans[term, 1] or spans[other, 2] != spans[term, 2]:
+            return False
+    return True
+
+
+@compiled
+def _combine_block(
+    x: Floats, spans: Integers, beta: Floats, eta: Floats, block: int
+) -> None:
+    term = 0
+    while term < len(spans):
+        # Unsigned indices spare numba its check for negative ones.
+        first = np.uint64(max(block, spans[term, 1]))
+        last = np.uint64(min(block + _BLOCK, spans[term, 2]))
+        a, on_a = spans[term, 0], beta[term]
+        if on_a != 0.0 and _run_of_four(spans, term):
+            b, c, d = spans[term + 1, 0], spans[term + 2, 0], spans[term + 3, 0]
+            on_b, on_c, on_d = beta[term + 1], beta[term + 2], beta[term + 3]
+            for i in range(first, last):
+                eta[i] += (
+                    on_a * x[a, i] + on_b * x[b, i] + on_c * x[c, i] + on_d * x[d, i]
+                )
+            term += 3
+        elif on_a != 0.0:
+            for i in range(first, last):
+                eta[i] += on_a * x[a, i]
+        term += 1
+
+
+@compiled
+def _project_block(
+    x: Floats, spans: Integers, values: Floats, totals: Floats, block: int
+) -> None:
+    term = 0
+    while term < len(spans):
+        first = np.uint64(max(block, spans[term, 1]))
+        last = np.uint64(min(block + _BLOCK, spans[term, 2]))
+        a = spans[term, 0]
+        on_a = on_b = on_c = on_d = 0.0
+        if _run_of_four(spans, term):
+            b, c, d = spans[term + 1, 0], spans[term + 2, 0], spans[term + 3, 0]
+            for i in range(first, last):
+                on_a += x[a, i] * values[i]
+                on_b += x[b, i] * values[i]
+                on_c += x[c, i] * values[i]
+                on_d += x[d, i] * values[i]
+            for total in on_a, on_b, on_c, on_d:
+                totals[term] += total
+                term += 1
+        else:
+            for i in range(first, last):
+                on_a += x[a, i] * values[i]
+            totals[term] += on_a
+            term += 1
+
+
+@compiled
+def _loss(
+    eta: Floats, y: Floats, shares: Floats, residual: Floats, family: int
+) -> float:
+    """The weighted sum of cumulant(eta) - y eta."""
+    total = 0.0
+    if family == GAUSSIAN_CODE:
+        for i in range(len(y)):
+            residual[i] = shares[i] * (eta[i] - y[i])
+            total += shares[i] * eta[i] * (0.5 * eta[i] - y[i])
+    elif family == BINOMIAL_CODE:
+        for i in range(len(y)):
+            small = _exp(-abs(eta[i]))
+            mean = (1.0 if eta[i] > 0 else small) / (1.0 + small)
+            residual[i] = shares[i] * (mean - y[i])
+            total += shares[i] * (max(eta[i], 0.0) - y[i] * eta[i] + _log1p(small))
+    else:
+        for i in range(len(y)):
+            mean = _exp(eta[i])
+            residual[i] = shares[i] * (mean - y[i])
+            total += shares[i] * (mean - y[i] * eta[i])
+    return total
+
+
+# A call into the C library would stop the loops above from vectorising, and would take
+# most of a replicate's time. These two are good to about 1e-14.
+
+
+@compiled
+def _exp(value: float) -> float:
+    value = min(max(value, -LARGEST_EXPONENT), LARGEST_EXPONENT)
+    doublings = np.floor(value * (1 / math.log(2)) + 0.5)
+    remainder = value - doublings * math.log(2)
+    total = 0.0
+    for k in range(len(_EXP_SERIES)):
+        total = total * remainder + _EXP_SERIES[k]
+    power_of_two = np.int64((np.int64(np.int32(doublings)) + 1023) << 52)
+    return total * power_of_two.view(np.float64)
+
+
+@compiled
+def _log1p(value: float) -> float:
+    """For values from 0 to 1."""
+    ratio = value / (2.0 + value)
+    square, total = ratio * ratio, 0.0
+    for k in range(len(_ATANH_SERIES)):
+        total = total * square + _ATANH_SERIES[k]
+    return total * ratio

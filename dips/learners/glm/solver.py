@@ -1,0 +1,141 @@
+"""One solver for every GLM here: ridge, LASSO or unpenalised, under any weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dips.errors import FitError
+from dips.learners.glm.design import Design
+from dips.learners.glm.families import Family
+from dips.learners.glm.passes import evaluate
+from dips.learners.glm.quadratic import bfgs_update, penalty, proximal_step
+from dips.records import Flags, Floats, Integers
+
+# The root-mean-square change in the linear predictor at which to stop. That last
+# step is still taken, so the error left is about ten times smaller.
+TOLERANCE = 1e-8
+# Keeps collinear and separated problems strictly convex; far below sampling error.
+_BASE_RIDGE = 1e-11
+_MOST_ITERATIONS = 400
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    loss: float
+    gradient: Floats
+    eta: Floats
+    residual: Floats  # share * (mean - y)
+
+
+@dataclass(frozen=True)
+class Glm:
+    """A weighted GLM whose first term is the intercept."""
+
+    design: Design
+    y: Floats
+    shares: Floats  # observation weights over n, so that the loss is a mean
+    family: Family
+    penalised: Flags
+    tolerance: float = TOLERANCE
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    def subset(self, terms: Integers | Flags) -> "Glm":
+        design, penalised = self.design.subset(terms), self.penalised[terms]
+        return Glm(design, self.y, self.shares, self.family, penalised, self.tolerance)
+
+    def evaluate(self, coefficients: Floats) -> Evaluation:
+        x, spans, link = self.design.x, self.design.spans, self.family.code
+        return Evaluation(*evaluate(x, spans, coefficients, self.y, self.shares, link))
+
+    def hessian(self, eta: Floats) -> Floats:
+        variance = self.family.variance(self.family.mean(eta))
+        return self.design.gram(self.shares * variance)
+
+    def deviance(self, coefficients: Floats) -> float:
+        if self.family.least_squares:  # avoids cancellation when the fit is near exact
+            residual = self.y - self.design.combine(coefficients)
+            return max(self.n * float(self.shares @ residual**2), 1e-200)
+        used = coefficients != 0
+        loss = self.subset(used).evaluate(coefficients[used]).loss
+        return 2 * self.n * (loss - self.family.saturated_loss(self.y, self.shares))
+
+    def misfit(self, deviance: float) -> float:
+        """Minus twice the log-likelihood, up to a constant."""
+        if self.family.least_squares:
+            return self.n * float(np.log(deviance / self.n))
+        return deviance
+
+    def intercept_only(self) -> Floats:
+        coefficients = np.zeros(len(self.design))
+        average = np.array([self.shares @ self.y / self.shares.sum()])
+        coefficients[0] = self.family.link(average)[0]
+        return coefficients
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: Floats
+    curvature: Floats
+    last: Evaluation  # made one negligible step before `coefficients`
+
+
+def minimise(
+    glm: Glm,
+    start: Floats | None = None,
+    *,
+    ridge: Floats | None = None,
+    lasso: Floats | None = None,
+    curvature: Floats | None = None,
+) -> Solution:
+    """Minimise loss + sum(ridge b^2) / 2 + sum(lasso |b|).
+
+    A Hessian costs about p/10 gradients, so it is updated by BFGS and recomputed
+    only when progress stalls. `start` and `curvature` change the time taken, not the
+    optimum.
+    """
+    size = len(glm.design)
+    coefficients = glm.intercept_only() if start is None else start
+    ridge = np.full(size, _BASE_RIDGE) if ridge is None else ridge + _BASE_RIDGE
+    lasso = np.zeros(size) if lasso is None else lasso
+    current = glm.evaluate(coefficients)
+    objective = current.loss + penalty(coefficients, ridge, lasso)
+    curvature = glm.hessian(current.eta) if curvature is None else curvature.copy()
+    patience, age, previous = min(2 + size // 12, 40), 0, np.inf
+
+    for _ in range(_MOST_ITERATIONS):
+        step, gain = proximal_step(
+            curvature, current.gradient, coefficients, ridge, lasso
+        )
+        if abs(gain) < glm.tolerance**2:
+            return Solution(coefficients + step, curvature, current)
+        if not np.isfinite(gain):
+            break
+        allowed = objective + _ROUNDING * (1 + abs(objective))
+        for halvings in range(60):  # noqa: B007
+            moved = coefficients + step
+            trial = glm.evaluate(moved)
+            objective = trial.loss + penalty(moved, ridge, lasso)
+            if objective <= allowed:
+                break
+            step *= 0.5
+        else:
+            break
+        age += 1
+        if halvings > 1 or (age >= patience and gain > 0.1 * previous):
+            curvature, age, previous = glm.hessian(trial.eta), 0, np.inf
+        else:
+            bfgs_update(curvature, step, current.gradient, trial.gradient)
+            previous = gain
+        coefficients, current = moved, trial
+    raise FitError(
+        f"A {glm.family.name} model did not converge. Look for extreme values in the "
+        "outcome, the covariates or the weights, and transform or correct them."
+    )
+
+
+def block(matrix: Floats, terms: Integers) -> Floats:
+    return matrix.take(terms, axis=0).take(terms, axis=1)

@@ -1,0 +1,114 @@
+"""The paper's working models: ridge, then the adaptive LASSO, then a refit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from dips.learners.base import Learner
+from dips.learners.glm import description
+from dips.learners.glm.fits import SelectedModels
+from dips.outcomes import kind_of
+from dips.records import Cohort, Floats, ModelSummary, Scores
+from dips.stage import Stage
+from dips.weights import Weights
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_CRITERIA = {
+    "eric": "the extended regularised information criterion",
+    "bic": "BIC",
+    "aic": "AIC",
+    "cv": "cross-validation",
+}
+
+
+class Linear(Learner):
+    stages = (
+        Stage(
+            "ridge",
+            "dips.learners.glm.selection:ridge",
+            takes=("cohort",),
+            makes="ridges",
+            keys=("slopes", "preset"),
+        ),
+        Stage(
+            "adaptive_lasso",
+            "dips.learners.glm.selection:adaptive_lasso",
+            takes=("cohort", "ridges"),
+            makes="fitted",
+            keys=("slopes", "preset", "criterion", "gamma", "folds", "fold_seed"),
+        ),
+    )
+    assumes_lines = True
+    basis_sentences: tuple[str, ...] = ()  # on how covariates enter, if not as lines
+
+    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+        from dips.learners.glm.selection import selected_propensity
+
+        return selected_propensity(cohort, settings)
+
+    def scores(
+        self, cohort: Cohort, fitted: SelectedModels, settings: Config
+    ) -> Scores:
+        from dips.learners.glm.selection import models_of
+
+        return models_of(cohort, settings).scores(
+            fitted.propensity.lasso.coefficients, fitted.outcome.lasso.coefficients
+        )
+
+    def refitter(
+        self, cohort: Cohort, fitted: SelectedModels, settings: Config
+    ) -> Callable[[Weights], Scores]:
+        from dips.learners.glm.selection import models_of, reselected_scores
+
+        models = models_of(cohort, settings)
+        return lambda weights: reselected_scores(models, fitted, weights.total)
+
+    def summary(
+        self, cohort: Cohort, fitted: SelectedModels, config: Config
+    ) -> ModelSummary:
+        return ModelSummary(
+            methods=tuple(self._methods(cohort, fitted, config)),
+            in_replicates=(
+                "selection, refitting, smoothing and weighting were repeated with the "
+                "tuning fixed"
+            ),
+            without_terms="No covariate was selected.",
+            on_balance=(
+                "A covariate that neither model selects need not be balanced, which "
+                "matters only if it affects the outcome."
+            ),
+            checks=tuple(description.checks(fitted)),
+            coefficients=tuple(description.coefficients(cohort, fitted)),
+            curves=tuple(description.curves(fitted, config.criterion)),
+            tuning=description.tuning(fitted),
+        )
+
+    def _methods(
+        self, cohort: Cohort, fitted: SelectedModels, config: Config
+    ) -> Iterator[str]:
+        slopes = (
+            "separate slopes in each arm"
+            if config.slopes == "by_arm"
+            else "slopes shared by the arms"
+        )
+        yield (
+            f"A logistic propensity model and a {kind_of(cohort.family).regression} "
+            f"outcome model with {slopes} were selected by the adaptive LASSO (ridge "
+            f"initial estimates tuned by AIC, power {fitted.outcome.lasso.gamma:g}, "
+            f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
+            "penalty."
+        )
+        if fitted.propensity.lasso.separated or fitted.outcome.lasso.separated:
+            yield "Because of separation, a refit kept a slight ridge penalty."
+        yield from self.basis_sentences
+        if config.interactions:
+            pairs = ", ".join(" by ".join(pair) for pair in config.interactions)
+            yield f"Interactions were offered for {pairs}."
+        if config.always_adjust:
+            yield f"Both models always included {', '.join(config.always_adjust)}."
+
+
+LEARNER = Linear()

@@ -1,0 +1,1 @@
+"""Cross-fitted gradient-boosted trees."""

@@ -1,0 +1,78 @@
+"""The boost stage: each row's scores, from trees that have not seen its fold."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dips.errors import FitError
+from dips.learners.folds import assign_folds, canonical_order
+from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
+from dips.learners.trees.booster import Booster
+from dips.learners.trees.recalibration import recalibrated
+from dips.outcomes import binary, kind_of
+from dips.outcomes.base import OutcomeKind
+from dips.records import Cohort, Floats, Scores
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+# A fold with no events predicts exactly zero, whose logit would swamp the score's SD.
+_LEAST_RELATIVE_MEAN = 1e-3
+
+
+def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Scores:
+    fitter = CrossFitter(cohort, settings, threads)
+    control, treated = fitter.outcome(arm=0), fitter.outcome(arm=1)
+    propensity = fitter.propensity()
+    indexes = on_link_scale(cohort, control), on_link_scale(cohort, treated)
+    scores = Scores(BINOMIAL.link(propensity), indexes, propensity, (control, treated))
+    with threadpool_limits(1, user_api="blas"):
+        return replace(scores, predictions=recalibrated(cohort, scores))
+
+
+def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:
+    kind = kind_of(cohort.family)
+    (low, high), margin = kind.bounds, _LEAST_RELATIVE_MEAN * min(cohort.y.mean(), 1.0)
+    return FAMILY_OF_LOSS[kind.loss].link(np.clip(mean, low + margin, high - margin))
+
+
+class CrossFitter:
+    def __init__(self, cohort: Cohort, settings: Config, threads: int = 1) -> None:
+        self.cohort, self.threads = cohort, threads
+        self.folds = assign_folds(cohort, settings.folds, settings.fold_seed)
+        self.order = canonical_order(cohort)
+        self.booster = Booster(cohort, settings.fold_seed)
+
+    def propensity(self) -> Floats:
+        return self._predict(self.cohort.treated, binary.KIND, slice(None))
+
+    def outcome(self, arm: int) -> Floats:
+        """Every row's mean outcome, were it in that arm."""
+        kind = kind_of(self.cohort.family)
+        center, scale = kind.center_and_scale(self.cohort)
+        y = np.round((self.cohort.y - center) / scale, 9)
+        return center + scale * self._predict(y, kind, self.cohort.arms[arm])
+
+    def _predict(self, y: Floats, kind: OutcomeKind, source: slice) -> Floats:
+        """Every row, from the `source` rows of the other folds."""
+        eligible, predictions = np.zeros(len(y), bool), np.empty(len(y))
+        eligible[source] = True
+
+        def fill(fold: int) -> None:
+            train = self.order[(eligible & (self.folds != fold))[self.order]]
+            if not len(train):
+                raise FitError(
+                    "One arm lies wholly in one fold, since it has too few clusters. "
+                    "Use `models: linear` or `splines`."
+                )
+            test = np.flatnonzero(self.folds == fold)
+            predictions[test] = self.booster.predict(y, kind, train, test)
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(fill, np.unique(self.folds)))
+        return predictions

@@ -1,0 +1,95 @@
+"""Taking the shrinkage out of boosted outcome predictions.
+
+Trees stopped early pull their predictions towards each arm's own mean, and what they
+leave out is the very confounding that they were meant to remove. One regression of the
+outcome on the three cross-fitted scores, with spline terms and products where BIC wants
+them, puts much of it back.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from dips.cohort import standardise
+from dips.hinges import hinges
+from dips.learners.glm.ridge import tune_ridge
+from dips.learners.glm.tuning import tune_adaptive_lasso
+from dips.learners.glm.working import working_models
+from dips.records import Cohort, Floats, Scores, Term
+
+# Ten for each of the eight unpenalised terms: the fit is in sample.
+_FEWEST_INFORMATIVE_ROWS = 80
+_MOST_PRODUCTS, _MOST_FACTORS = 20, 300
+
+
+def recalibrated(cohort: Cohort, scores: Scores) -> tuple[Floats, Floats]:
+    """The (control, treated) predictions."""
+    if (cohort.y != np.median(cohort.y)).sum() < _FEWEST_INFORMATIVE_ROWS:
+        return scores.predictions
+    control, treated = _regressed(cohort, scores, [])
+    pairs = _missed_products(
+        cohort, cohort.y - np.where(cohort.treated, treated, control)
+    )
+    return _regressed(cohort, scores, pairs) if pairs else (control, treated)
+
+
+def _missed_products(cohort: Cohort, residual: Floats) -> list[tuple[int, int]]:
+    """Pairs whose product follows the residual more than any would by chance.
+
+    Trees find a product only through its factors' own effects, which may be nil.
+    """
+    pull = cohort.weights * residual
+    # A factor of a missed product leaves the residuals larger where it is far from 0.
+    spread = pull**2 - np.mean(pull**2)
+    ranked = sorted(
+        range(1, cohort.p + 1), key=lambda j: -abs(cohort.x[j] ** 2 @ spread)
+    )
+    columns = np.array(ranked[:_MOST_FACTORS], np.int64)
+    if len(columns) < 2:
+        return []
+    x = cohort.x[columns]
+    weighted = x * pull
+    z = np.abs(weighted @ x.T) / np.sqrt(weighted**2 @ (x**2).T + 1e-300)
+    first, second = np.triu_indices(len(columns), 1)
+    z = z[first, second]
+    by_chance = np.sqrt(2 * np.log(max(len(z), 10)))
+    best = [k for k in np.argsort(-z)[:_MOST_PRODUCTS] if z[k] > by_chance]
+    return [(columns[first[k]], columns[second[k]]) for k in best]
+
+
+def _regressed(
+    cohort: Cohort, scores: Scores, pairs: list[tuple[int, int]]
+) -> tuple[Floats, Floats]:
+    base = [*scores.outcome_scores, scores.propensity_score]
+    base = [score - score.mean() for score in base]
+    continuous = sum(term.kind == "continuous" for term in cohort.modelled_terms)
+    most = 2 * len(base) + cohort.p + 3 * continuous + len(pairs)
+    product = Term("product", "product", "interaction")
+    products = ((product, cohort.x[a] * cohort.x[b]) for a, b in pairs)
+    x, terms = standardise(
+        chain(_columns(cohort, base), products), most, cohort.weights
+    )
+    models = working_models(replace(cohort, x=x, terms=terms))
+    glm = models.outcome
+    beta = tune_adaptive_lasso(glm, tune_ridge(glm), 1.0, "bic", None).coefficients
+    effect = np.full(cohort.n, beta[1])
+    for score, term in zip(base, terms[len(base) :], strict=False):
+        if term.modelled:
+            effect += beta[term.column + 1] / term.scale * score
+    control = glm.design.combine(beta) - cohort.treated * effect
+    return models.predict(control), models.predict(control + effect)
+
+
+def _columns(cohort: Cohort, base: list[Floats]) -> Iterator[tuple[Term, Floats]]:
+    always = Term("score", "score", "continuous", forced=True)
+    yield from ((always, score) for score in base)
+    yield from ((always, score * cohort.treated) for score in base)
+    for term in cohort.modelled_terms:
+        values = cohort.x[term.column]
+        yield term, values
+        if term.kind == "continuous":
+            yield from (
+                (replace(term, forced=False), hinge) for hinge in hinges(values)
+            )

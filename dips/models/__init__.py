@@ -1,1 +1,0 @@
-"""The working models: penalised GLMs, and boosted trees."""

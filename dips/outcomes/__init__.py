@@ -1,0 +1,11 @@
+"""The kinds of outcome, one to a module."""
+
+from importlib import import_module
+
+from dips.config.choices import FAMILIES
+from dips.outcomes.base import OutcomeKind
+
+
+def kind_of(family: str) -> OutcomeKind:
+    kind: OutcomeKind = import_module(f"{__name__}.{FAMILIES[family]}").KIND
+    return kind

@@ -1,0 +1,75 @@
+"""What a kind of outcome owns. Pairs are (control, treated)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dips.outcomes.evalue import EValue, e_value
+from dips.outcomes.measures import RATIO, Measure
+from dips.records import Cohort, Flags, Floats, Integers, Interval
+
+
+@dataclass(frozen=True)
+class CodedOutcome:
+    values: Floats  # one for each row of the extract; NaN if missing
+    event: str = ""  # the label of the value that is coded 1
+
+
+class OutcomeColumn(Protocol):
+    """The ways to read the extract's column. Each raises DipsError if it cannot."""
+
+    def as_event(self) -> CodedOutcome: ...
+
+    def as_numbers(self) -> Floats: ...
+
+    def refuse(self, rows: Flags, fault: str, fix: str) -> None: ...
+
+
+class OutcomeKind(ABC):
+    loss: str  # that the learners minimise, under scikit-learn's name for it
+    measures: tuple[Measure, ...]  # the difference first
+    bounds = (-math.inf, math.inf)  # of a mean
+
+    regression: str  # "a ... outcome model"
+    event_phrase = ""  # "... occurs in 12 treated"
+    coefficient_scale = ""  # "on the model's link scale..."
+
+    @abstractmethod
+    def code(self, column: OutcomeColumn) -> CodedOutcome: ...
+
+    def measure(self, name: str) -> Measure:
+        return next(measure for measure in self.measures if measure.name == name)
+
+    @property
+    def has_ratios(self) -> bool:
+        return any(measure.is_ratio for measure in self.measures)
+
+    def quantity(self, outcome: str, event: str) -> str:
+        """What the treatment "is estimated to change"."""
+        return f"the mean of {outcome}"
+
+    def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
+        """The learners fit (y - center) / scale."""
+        return 0.0, 1.0
+
+    def fold_strata(self, y: Floats) -> Integers:
+        """0 or 1 for each row. Every fold gets its share of each."""
+        return np.zeros(len(y), np.int64)
+
+    def informative_rows(self, y: Floats) -> int:
+        return int((y != np.median(y)).sum())
+
+    def event_counts(self, cohort: Cohort) -> tuple[int, int] | None:
+        """The counts that limit the precision, which the arms' means would reveal."""
+        return None
+
+    def e_value(
+        self, intervals: Mapping[str, Interval], outcome_sd: float
+    ) -> EValue | None:
+        """`intervals` are one estimator's, by measure."""
+        ratio = intervals[RATIO.name]
+        return e_value(ratio.estimate, ratio.ci_low, ratio.ci_high)

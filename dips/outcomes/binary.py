@@ -1,0 +1,61 @@
+"""An event that happens or does not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
+from dips.outcomes.measures import (
+    DIFFERENCE,
+    MEAN_CONTROL,
+    MEAN_TREATED,
+    RATIO,
+    Measure,
+)
+from dips.records import Cohort, Floats, Integers
+
+
+def _log_odds(risk: Floats) -> Floats:
+    return np.log(risk) - np.log1p(-risk)
+
+
+class Binary(OutcomeKind):
+    loss = "log_loss"
+    measures = (
+        replace(
+            DIFFERENCE, label="Risk difference", unit="percentage points", factor=100
+        ),
+        replace(MEAN_TREATED, label="Risk if treated", unit="%", factor=100),
+        replace(MEAN_CONTROL, label="Risk if untreated", unit="%", factor=100),
+        replace(RATIO, label="Risk ratio"),
+        Measure(
+            "odds_ratio",
+            "Odds ratio",
+            lambda control, treated: _log_odds(treated) - _log_odds(control),
+            is_ratio=True,
+            is_defined=lambda y: y.any() and not y.all(),
+        ),
+    )
+    bounds = (0.0, 1.0)
+    regression = "logistic"
+    event_phrase = "The rarer outcome"
+
+    def code(self, column: OutcomeColumn) -> CodedOutcome:
+        return column.as_event()
+
+    def quantity(self, outcome: str, event: str) -> str:
+        return f"the risk of {outcome} = {event}"
+
+    def fold_strata(self, y: Floats) -> Integers:
+        """The rarer value, so that the folds do not depend on which is coded 1."""
+        return (y == (y.mean() <= 0.5)).astype(np.int64)
+
+    def event_counts(self, cohort: Cohort) -> tuple[int, int]:
+        control, treated = (
+            int(min(cohort.y[arm].sum(), (1 - cohort.y[arm]).sum()))
+            for arm in cohort.arms
+        )
+        return control, treated
+
+
+KIND = Binary()

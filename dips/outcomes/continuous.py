@@ -1,0 +1,46 @@
+"""A measurement on any scale."""
+
+import math
+from collections.abc import Mapping
+
+from dips.moments import mean_and_sd
+from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
+from dips.outcomes.evalue import EValue, e_value
+from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
+from dips.records import Cohort, Interval
+
+# VanderWeele and Ding's conversion from a standardised difference.
+_LOG_RATIO_PER_SD = 0.91
+
+
+class Continuous(OutcomeKind):
+    loss = "squared_error"
+    measures = (DIFFERENCE, MEAN_TREATED, MEAN_CONTROL)
+    regression = "linear"
+    coefficient_scale = ", in SDs of the outcome"
+
+    def code(self, column: OutcomeColumn) -> CodedOutcome:
+        return CodedOutcome(column.as_numbers())
+
+    def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
+        """So that no penalty or tolerance depends on the outcome's units."""
+        return mean_and_sd(cohort.y, cohort.weights)
+
+    def e_value(
+        self, intervals: Mapping[str, Interval], outcome_sd: float
+    ) -> EValue | None:
+        def as_ratio(difference: float) -> float:
+            sds = min(max(difference / outcome_sd, -100), 100)
+            return math.exp(_LOG_RATIO_PER_SD * sds)
+
+        found = intervals[DIFFERENCE.name]
+        return e_value(
+            as_ratio(found.estimate),
+            as_ratio(found.ci_low),
+            as_ratio(found.ci_high),
+            "For a continuous outcome this is approximate, taking the risk ratio as "
+            f"exp({_LOG_RATIO_PER_SD} \u00d7 difference / SD).",
+        )
+
+
+KIND = Continuous()

@@ -1,0 +1,1 @@
+"""The stage graph, and one function for each stage: from records to a record."""

@@ -1,0 +1,27 @@
+"""The clean stage: from an extract to one cohort for each outcome and subgroup."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dips.extract.cohorts import CohortRecipe, plan_cohorts
+from dips.extract.formats.read import read_file
+from dips.extract.roles import hints
+from dips.extract.study import Study, load_study
+from dips.learners import learner_named
+from dips.records import Manifest
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+def read_study(settings: Config) -> Study:
+    path = Path(settings.input or "").expanduser()
+    read = partial(read_file, path, settings, hints(settings))
+    return load_study(read, settings, str(path))
+
+
+def clean(study: Study, settings: Config) -> tuple[Manifest, list[CohortRecipe]]:
+    return plan_cohorts(study, settings, hinges=learner_named(settings.models).hinges)

@@ -1,0 +1,156 @@
+"""Each stage's inputs, config keys and function, declared once.
+
+The Snakemake rules take their files and settings from here, and `in_memory` walks the
+same graph. `clean` comes before it, and makes one cohort for each analysis;
+`summarize` comes after, and takes every analysis's RESULTS.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from dips.config.choices import LEARNERS
+from dips.config.settings import as_settings, values_of_keys
+from dips.errors import DipsError
+from dips.learners import learner_named
+from dips.records import CompletedAnalysis, Skipped
+from dips.stage import Stage
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+CLEAN = Stage(
+    "clean",
+    "dips.pipeline.clean:clean",
+    takes=(),
+    makes="cohort",
+    keys=(
+        *("input", "sheet", "header_row", "encoding", "delimiter", "decimal"),
+        *("date_order", "max_memory_gb", "treatment", "treated", "outcome", "event"),
+        *("family", "covariates", "exclude", "categorical", "always_adjust"),
+        *("interactions", "missing_values", "missing", "rare_level", "id", "cluster"),
+        *("sampling_weights", "subgroups", "models", "min_cell"),
+    ),
+)
+TRIM = Stage(
+    "trim",
+    "dips.pipeline.trim:trim",
+    takes=("cohort",),
+    makes="cohort",
+    keys=("trim", "estimand"),
+    calls_learner=True,
+)
+# The learner's own stages come here, and end in the product "fitted".
+_SMOOTHER_KEYS = ("preset", "kernel_order", "estimand")
+AFTER_THE_LEARNER = (
+    Stage(
+        "transform_scores",
+        "dips.pipeline.transform_scores:transform_scores",
+        takes=("cohort", "fitted"),
+        makes="axes",
+        keys=("estimand",),
+        calls_learner=True,
+    ),
+    Stage(
+        "smooth",
+        "dips.pipeline.smooth:smooth",
+        takes=("cohort", "axes"),
+        makes="smoothed",
+        keys=(*_SMOOTHER_KEYS, "bandwidth"),
+    ),
+    Stage(
+        "ipw",
+        "dips.pipeline.ipw:ipw",
+        takes=("cohort", "axes", "smoothed"),
+        makes="points",
+        keys=("estimators", "estimand"),
+    ),
+    Stage(
+        "diagnose",
+        "dips.pipeline.diagnose:diagnose",
+        takes=("cohort", "axes", "smoothed"),
+        makes="diagnostics",
+        keys=(*_SMOOTHER_KEYS, "models", "min_cell"),
+    ),
+    Stage(
+        "perturb",
+        "dips.pipeline.perturb:perturb",
+        takes=("cohort", "fitted", "smoothed", "points"),
+        makes="replicates",
+        keys=(*_SMOOTHER_KEYS, "seed"),
+        calls_learner=True,
+        sharded=True,
+    ),
+)
+RESULTS = tuple(f.name for f in fields(CompletedAnalysis) if f.name != "analysis")
+
+STAGES = {
+    stage.name: stage
+    for stage in (
+        CLEAN,
+        TRIM,
+        *(stage for name in LEARNERS for stage in learner_named(name).stages),
+        *AFTER_THE_LEARNER,
+    )
+}
+
+
+class Graph:
+    """The stages as one config links them."""
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.learner = config, learner_named(config.models)
+        # Every rule is defined whatever the config, so even a stage that will not run
+        # has inputs. The chosen learner is linked last, and has the last word.
+        self._upstream = {TRIM.name: [CLEAN]}
+        for name in (*LEARNERS, config.models):
+            self._makers = self._link(learner_named(name).stages)
+
+    def _link(self, learner_stages: Iterable[Stage]) -> dict[str, Stage]:
+        """Each stage takes a product from the latest earlier stage that makes it."""
+        makers: dict[str, Stage] = {}
+        first = (CLEAN, TRIM) if self.config.trim else (CLEAN,)
+        for stage in (*first, *learner_stages, *AFTER_THE_LEARNER):
+            self._upstream[stage.name] = [makers[product] for product in stage.takes]
+            makers[stage.makes] = stage
+        return makers
+
+    def maker(self, product: str) -> Stage:
+        return self._makers[product]
+
+    def upstream(self, stage: Stage) -> list[Stage]:
+        """In the order in which the stage's function takes their products."""
+        return self._upstream[stage.name]
+
+    def settings(self, stage: Stage) -> dict[str, Any]:
+        learner_keys = ("models", *self.learner.keys) if stage.calls_learner else ()
+        return values_of_keys(self.config, (*stage.keys, *learner_keys))
+
+
+def run_stage(
+    stage: Stage,
+    inputs: Sequence[Any],
+    settings: Mapping[str, Any],
+    *,
+    in_subgroup: bool,
+    threads: int = 1,
+    numbers: Iterable[int] = (),
+) -> Any:
+    """A subgroup that cannot be fitted is passed along, and stops no other."""
+    if skipped := first_skipped(inputs):
+        return skipped
+    extras: dict[str, Any] = {"threads": threads} if stage.threaded else {}
+    extras |= {"numbers": numbers} if stage.sharded else {}
+    try:
+        return resolve_name(stage.function)(*inputs, as_settings(settings), **extras)
+    except DipsError as error:
+        if not in_subgroup:
+            raise
+        return Skipped(str(error))
+
+
+def first_skipped(products: Iterable[Any]) -> Skipped | None:
+    return next((each for each in products if isinstance(each, Skipped)), None)

@@ -1,0 +1,40 @@
+"""The stage graph of one analysis, walked in this process."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from dips.inference.perturbation import joined
+from dips.pipeline.graph import CLEAN, Graph, run_stage
+from dips.records import Cohort
+from dips.stage import Stage
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+class Products:
+    """`products["points"]` runs the stages that it needs, each at most once."""
+
+    def __init__(
+        self, cohort: Cohort, config: Config, *, in_subgroup: bool = False
+    ) -> None:
+        self.graph, self.in_subgroup = Graph(config), in_subgroup
+        self.numbers = range(config.replicates)
+        self._made: dict[str, Any] = {CLEAN.name: cohort}
+
+    def __getitem__(self, product: str) -> Any:
+        return self._made_by(self.graph.maker(product))
+
+    def _made_by(self, stage: Stage) -> Any:
+        if stage.sharded and not self.numbers:
+            return joined([])
+        if stage.name not in self._made:
+            self._made[stage.name] = run_stage(
+                stage,
+                [self._made_by(earlier) for earlier in self.graph.upstream(stage)],
+                self.graph.settings(stage),
+                in_subgroup=self.in_subgroup,
+                numbers=self.numbers,
+            )
+        return self._made[stage.name]

@@ -1,0 +1,89 @@
+"""The perturb stage: the estimates again, under random weights."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dips.config.choices import has_interval
+from dips.errors import FitError
+from dips.estimators import arm_means
+from dips.estimators.common import EstimatorInputs
+from dips.inference.perturbation import perturbed_weights
+from dips.learners import learner_named
+from dips.pipeline.smooth import smoother_of
+from dips.records import ArmMeans, Cohort, Replicates, Smoothed
+from dips.smoothing.transform import transform
+from dips.weights import Weights
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
+
+
+def perturb(
+    cohort: Cohort,
+    fitted: Any,
+    smoothed: Smoothed,
+    points: dict[str, ArmMeans],
+    settings: Config,
+    numbers: Iterable[int],
+) -> Replicates:
+    """For each estimator, its (control, treated) means, of shape (replicates, 2).
+
+    Replicate b multiplies each row's weight by G_bi ~ Exp(1), and repeats the learner's
+    refit, the transform, the smoothing and the estimators. The tuning stays that of the
+    point estimate. No state passes between replicates, so sharding cannot change one.
+    """
+    replicator = Replicator(cohort, fitted, smoothed, settings)
+    points = {n: p for n, p in points.items() if has_interval(n, settings.models)}
+    done: dict[int, dict[str, ArmMeans | str]] = {}
+    with np.errstate(all="ignore"):
+        for number in numbers:
+            weights = perturbed_weights(cohort, settings.seed, number)
+            done[number] = replicator.estimates(weights, points)
+    means = {name: np.full((len(done), 2), np.nan) for name in points}
+    failures = {name: [""] * len(done) for name in points}
+    for at, results in enumerate(done.values()):
+        for name, result in results.items():
+            if isinstance(result, str):
+                failures[name][at] = result
+            else:
+                means[name][at] = result.control, result.treated
+    return Replicates(np.array(list(done)), means, failures)
+
+
+class Replicator:
+    def __init__(
+        self, cohort: Cohort, fitted: Any, smoothed: Smoothed, settings: Config
+    ) -> None:
+        self.cohort = cohort
+        self.refit = learner_named(settings.models).refitter(cohort, fitted, settings)
+        self.smoother = smoother_of(settings, smoothed.bandwidth_multiple)
+
+    def inputs(self, weights: Weights) -> EstimatorInputs:
+        cohort, estimand = self.cohort, self.smoother.estimand
+        axes = transform(
+            self.refit(weights), weights.total, estimand.target_rows(cohort)
+        )
+        smoothed = self.smoother.smooth(cohort, axes, weights)
+        return EstimatorInputs(cohort, weights, axes, smoothed, estimand)
+
+    def estimates(
+        self, weights: Weights, points: dict[str, ArmMeans]
+    ) -> dict[str, ArmMeans | str]:
+        """Each estimator's means, or the reason why it has none."""
+        try:
+            inputs = self.inputs(weights)
+        except _NUMERICAL as error:
+            return dict.fromkeys(points, str(error))
+        results: dict[str, ArmMeans | str] = {}
+        for name, point in points.items():
+            try:
+                results[name] = arm_means(name, inputs, point)
+            except _NUMERICAL as error:
+                results[name] = str(error)
+        return results

@@ -1,0 +1,32 @@
+"""The trim stage: keep the rows in which both arms are plausible."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dips.cohort import restricted, why_unfittable
+from dips.errors import DipsError
+from dips.estimands import estimand_named
+from dips.learners import learner_named
+from dips.records import Cohort
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+def trim(cohort: Cohort, settings: Config) -> Cohort:
+    """The rows kept are a population of their own, in which everything is refitted."""
+    assert settings.trim is not None
+    low, high = settings.trim, 1 - settings.trim
+    propensity = learner_named(settings.models).propensity(cohort, settings)
+    keep = estimand_named(settings.estimand).kept_by_trim(propensity, settings.trim)
+    clusters = cohort.unit[keep] if cohort.clustered else None
+    reason = why_unfittable(
+        cohort.treated[keep], cohort.y[keep], clusters, subgroup=False
+    )
+    if reason:
+        raise DipsError(
+            f"After `trim: {low:g}`, {reason}. Lower `trim`: it should be well under "
+            "the share of rows in the smaller arm."
+        )
+    return restricted(cohort, keep, f"Propensity outside {low:g} to {high:g}")

@@ -1,0 +1,27 @@
+"""The verdict on an analysis. It reaches the report, so it hides small counts."""
+
+from dips.records import Check
+from dips.report.checks import agreement, balance, models, overlap, precision, weights
+from dips.report.checks.evidence import Evidence
+
+_CHECKS = (
+    overlap.support,
+    balance.balance,
+    weights.effective_size,
+    weights.largest_weights,
+    weights.smoothed_propensities,
+    precision.replicates,
+    precision.clusters,
+    precision.events,
+    models.working_models,
+    models.linearity,
+    agreement.between_estimators,
+    agreement.without_interval,
+    agreement.undefined_ratios,
+    agreement.impossible_means,
+    overlap.target_population,
+)
+
+
+def verdict(evidence: Evidence) -> tuple[Check, ...]:
+    return tuple(line for check in _CHECKS for line in check(evidence))

@@ -1,0 +1,76 @@
+"""All that the report and the terminal are told of a study. No patient rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dips.config.settings import as_settings
+from dips.estimands import estimand_named
+from dips.estimands.base import Estimand
+from dips.outcomes import kind_of
+from dips.outcomes.base import OutcomeKind
+from dips.outcomes.measures import DIFFERENCE
+from dips.records import (
+    Analysis,
+    Check,
+    Diagnostics,
+    Floats,
+    Manifest,
+    ModelSummary,
+    TuningCurve,
+)
+from dips.summary.estimate import Estimate
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+@dataclass(frozen=True)
+class AnalysisFindings:
+    analysis: Analysis  # with its size and flow after any trimming
+    headline: str
+    estimates: tuple[Estimate, ...]
+    checks: tuple[Check, ...]
+    diagnostics: Diagnostics  # whose masked rows have lost their figures
+    models: ModelSummary
+    curves: tuple[TuningCurve, ...]
+    draws: Floats  # the replicates of the headline's difference
+
+    @property
+    def kind(self) -> OutcomeKind:
+        return kind_of(self.analysis.family)
+
+    @property
+    def headline_estimates(self) -> dict[str, Estimate]:
+        """By measure."""
+        return {e.measure: e for e in self.estimates if e.estimator == self.headline}
+
+    @property
+    def effect(self) -> Estimate:
+        return self.headline_estimates[DIFFERENCE.name]
+
+    @property
+    def differences(self) -> list[Estimate]:
+        """One for each estimator."""
+        return [estimate for estimate in self.estimates if estimate.is_difference]
+
+
+@dataclass(frozen=True)
+class Findings:
+    settings: dict[str, Any]  # the whole config, as provenance.json has it
+    manifest: Manifest  # whose analyses say why, if they were not fitted
+    fitted: tuple[AnalysisFindings, ...]
+    subgroup_differences: tuple[Estimate, ...]
+    versions: dict[str, str]
+
+    @property
+    def config(self) -> Config:
+        return as_settings(self.settings)
+
+    @property
+    def estimand(self) -> Estimand:
+        return estimand_named(self.config.estimand)
+
+    def of(self, analysis: Analysis) -> AnalysisFindings:
+        return next(each for each in self.fitted if each.analysis.key == analysis.key)

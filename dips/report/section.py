@@ -1,0 +1,174 @@
+"""One outcome's part of the page: what the template may show of its findings."""
+
+import math
+from functools import cached_property
+
+from matplotlib.figure import Figure
+
+from dips.config.choices import ESTIMATORS
+from dips.disclosure import Disclosure
+from dips.outcomes.evalue import EValue
+from dips.records import Check
+from dips.report import figures, tables, wording
+from dips.report.figures import ForestLine
+from dips.report.findings import AnalysisFindings, Findings
+from dips.report.methods import methods_paragraph
+
+_MOST_IN_TABLE_ONE = 100
+_MOST_SELECTED = 60
+_WORST_FIRST = ("fail", "warn", "ok", "note")
+
+
+def _without_counts(check: Check) -> str:
+    finding = f"{check.name}: in doubt." if check.has_counts else check.finding
+    return f"{finding} {check.advice}"
+
+
+class Section:
+    most_in_love_plot = figures.MOST_IN_LOVE_PLOT
+
+    def __init__(self, study: Findings, findings: AnalysisFindings) -> None:
+        self.study, self.findings = study, findings
+        self.outcome, self.kind = findings.analysis.outcome, findings.kind
+        self.effect, self.models = findings.effect, findings.models
+        self.headline = ESTIMATORS[findings.headline].label
+        self.disclosure = Disclosure(study.config.min_cell)
+        self.subgroups = [
+            each
+            for each in study.manifest.analyses
+            if each.outcome == self.outcome and each.in_subgroup
+        ]
+
+    @property
+    def answer(self) -> str:
+        return wording.answer(self.study, self.findings)
+
+    @property
+    def methods(self) -> str:
+        return methods_paragraph(self.study, self.findings)
+
+    @property
+    def checks(self) -> list[Check]:
+        return sorted(self.findings.checks, key=lambda c: _WORST_FIRST.index(c.status))
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "fail"]
+
+    @property
+    def doubts(self) -> int:
+        own = sum(check.status == "warn" for check in self.checks)
+        return own + len(self.study.manifest.warnings)
+
+    @property
+    def subgroup_doubts(self) -> dict[str, list[str]]:
+        """Without counts, which could be subtracted from the whole cohort's."""
+        found = {}
+        for each in self.subgroups:
+            if each.skipped:
+                found[each.subgroup] = [wording.skipped(each.skipped)]
+            elif doubts := [c for c in self.study.of(each).checks if c.is_doubt]:
+                found[each.subgroup] = list(dict.fromkeys(map(_without_counts, doubts)))
+        return found
+
+    @property
+    def hides_events(self) -> bool:
+        """An arm's risk, times its size, is its number of events."""
+        return any(map(self.disclosure.hides, self.findings.diagnostics.events or ()))
+
+    @property
+    def measures(self) -> list[list[str]]:
+        return [
+            tables.estimate_row(found.definition.heading, found, self.effect)
+            for found in self.findings.headline_estimates.values()
+            if found.is_difference or not self.hides_events
+        ]
+
+    @property
+    def estimators(self) -> list[list[str]]:
+        return [
+            tables.estimate_row(line.label, line.found, self.effect)
+            for line in self._estimator_lines()
+        ]
+
+    def _estimator_lines(self) -> list[ForestLine]:
+        lines = [ForestLine(self.headline, self.effect, is_headline=True)]
+        for found in self.findings.differences:
+            choice = ESTIMATORS[found.estimator]
+            withheld = self.hides_events and not choice.adjusts
+            if found.estimator != self.findings.headline and not withheld:
+                lines.append(ForestLine(choice.label, found, is_headline=False))
+        return lines
+
+    @property
+    def subgroup_differences(self) -> list[list[str]]:
+        return [
+            tables.estimate_row(f"{e.subgroup} minus {e.reference}", e, self.effect)
+            for e in self.study.subgroup_differences
+            if (e.outcome, e.estimator) == (self.outcome, self.findings.headline)
+            and e.is_difference
+        ]
+
+    @property
+    def e_value(self) -> EValue | None:
+        if self.hides_events:
+            return None
+        outcome_sd = self.findings.diagnostics.outcome_sd
+        return self.kind.e_value(self.findings.headline_estimates, outcome_sd)
+
+    @property
+    def flow(self) -> list[list[str]]:
+        return tables.flow_rows(self.findings.analysis.flow, self.disclosure)
+
+    @property
+    def terms(self) -> int:
+        return len(self.findings.diagnostics.balance)
+
+    @cached_property
+    def table_one(self) -> list[tables.TableOneRow]:
+        balance, kinds = (
+            self.findings.diagnostics.balance,
+            self.study.manifest.covariates,
+        )
+        ranked = sorted(balance, key=figures.imbalance)
+        shown = {row.term for row in ranked[-_MOST_IN_TABLE_ONE:]}
+        return [
+            tables.table_one_row(row, is_date=kinds[row.covariate] == "date")
+            for row in balance
+            if row.term in shown
+        ]
+
+    @property
+    def model_names(self) -> list[str]:
+        return tables.model_names(self.models.coefficients)
+
+    @cached_property
+    def _all_selected(self) -> list[list[str]]:
+        return tables.selected_terms(self.models.coefficients)
+
+    @property
+    def selected(self) -> list[list[str]]:
+        return self._all_selected[:_MOST_SELECTED]
+
+    @property
+    def unlisted(self) -> int:
+        return len(self._all_selected[_MOST_SELECTED:])
+
+    def figures(self) -> dict[str, Figure]:
+        findings, diagnostics = self.findings, self.findings.diagnostics
+        subgroups = [
+            ForestLine(each.subgroup, self.study.of(each).effect, is_headline=True)
+            for each in self.subgroups
+            if not each.skipped
+        ]
+        drawn = {
+            "forest": figures.forest(self._estimator_lines() + subgroups),
+            "love": figures.love(diagnostics.balance),
+            "overlap": figures.overlap(diagnostics.overlap),
+            "surface": figures.surface(diagnostics.surfaces),
+        }
+        if findings.curves:
+            drawn["tuning"] = figures.tuning(findings.curves)
+        if math.isfinite(self.effect.se):
+            drawn["replicates"] = figures.replicates(findings.draws, self.effect)
+        return drawn

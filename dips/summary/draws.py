@@ -1,0 +1,109 @@
+"""From an analysis's replicates to its estimates, and to contrasts of subgroups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dips.errors import DipsError
+from dips.inference.intervals import interval, too_few
+from dips.outcomes import kind_of
+from dips.outcomes.measures import Measure
+from dips.records import Analysis, CompletedAnalysis, Floats
+from dips.summary.estimate import Estimate
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One estimator's value of one measure, on the working scale."""
+
+    analysis: Analysis
+    estimator: str
+    measure: Measure
+    point: float
+    replicates: Floats
+    n: int
+    effective_clusters: float | None
+    reference: str = ""
+
+    def less(self, other: Draws) -> Draws:
+        """Replicate by replicate. For ratios, a ratio of ratios."""
+        clusters = self.effective_clusters, other.effective_clusters
+        return replace(
+            self,
+            point=self.point - other.point,
+            replicates=self.replicates - other.replicates,
+            effective_clusters=min(filter(None, clusters), default=None),
+            reference=other.analysis.subgroup,
+        )
+
+    def summarised(self, config: Config) -> Estimate:
+        found = interval(
+            self.measure,
+            self.point,
+            self.replicates,
+            se=config.se,
+            level=config.level,
+            clusters=self.effective_clusters,
+        )
+        return Estimate(
+            **vars(found),
+            outcome=self.analysis.outcome,
+            subgroup=self.analysis.subgroup,
+            estimator=self.estimator,
+            estimand=config.estimand,
+            measure=self.measure.name,
+            family=self.analysis.family,
+            n=self.n,
+            reference=self.reference,
+        )
+
+
+def draws_of(completed: CompletedAnalysis) -> Iterator[Draws]:
+    cohort = completed.cohort
+    for name, point in completed.points.items():
+        means = completed.replicates.means.get(name, np.empty((0, 2)))
+        _require_enough(completed, name, means)
+        point_first = np.vstack([[point.control, point.treated], means])
+        for measure in kind_of(cohort.family).measures:
+            values = measure.on_working_scale(point_first)
+            if not all(measure.is_defined(cohort.y[arm]) for arm in cohort.arms):
+                values[:] = np.nan
+            yield Draws(
+                completed.analysis,
+                name,
+                measure,
+                float(values[0]),
+                values[1:],
+                cohort.n,
+                completed.diagnostics.effective_clusters,
+            )
+
+
+def _require_enough(completed: CompletedAnalysis, name: str, means: Floats) -> None:
+    usable, analysis = int(np.isfinite(means).all(axis=1).sum()), completed.analysis
+    if len(means) and too_few(usable, len(means)) and not analysis.in_subgroup:
+        reason = next(filter(None, completed.replicates.failures[name]))
+        raise DipsError(
+            f"Only {usable:,} of {len(means):,} replicates of {name} succeeded for "
+            f"{analysis.outcome!r}, too few to summarise. {reason} "
+            "`replicates: 0` gives the point estimates and the diagnostics."
+        )
+
+
+def subgroup_contrasts(by_analysis: list[list[Draws]]) -> Iterator[Draws]:
+    """For each pair of levels of one column, the later less the earlier."""
+    for earlier, later in combinations(by_analysis, 2):
+        a, b = earlier[0].analysis, later[0].analysis
+        same_column = a.subgroup_column == b.subgroup_column
+        if a.in_subgroup and same_column and a.outcome == b.outcome:
+            for reference, own in zip(earlier, later, strict=True):
+                if own.measure.compares_arms:
+                    yield own.less(reference)

@@ -1,0 +1,51 @@
+"""The content of provenance.json."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from dips.records import CompletedAnalysis, Manifest, ModelSummary
+from dips.summary.files import FORMAT_VERSION
+from dips.version import NUMERICAL_PACKAGES, __version__
+
+
+def versions() -> dict[str, str]:
+    own = {"dips": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in (*NUMERICAL_PACKAGES, "snakemake")}
+
+
+def tuning_of(completed: CompletedAnalysis, models: ModelSummary) -> dict[str, Any]:
+    cohort, smoothed = completed.cohort, completed.smoothed
+    return {
+        **completed.analysis.key,
+        "family": cohort.family,
+        "event": completed.analysis.event or None,
+        "n": cohort.n,
+        "encoded_covariates": cohort.p,
+        "bandwidth_multiple": smoothed.bandwidth_multiple,
+        "floored_propensities": smoothed.floored,
+        "negative_propensities": smoothed.negative,
+        "failed_replicates": completed.replicates.failure_counts,
+        **models.tuning,
+        **{name: p.tuning for name, p in completed.points.items() if p.tuning},
+    }
+
+
+def provenance(
+    settings: dict[str, Any],
+    manifest: Manifest,
+    tuning: list[dict[str, Any]],
+    warnings: list[str],
+) -> dict[str, Any]:
+    control, treated = manifest.arm_labels
+    return {
+        "format_version": FORMAT_VERSION,
+        "config": settings,
+        "input_sha256": manifest.input_sha256,
+        "versions": versions(),
+        "covariates": manifest.covariates,
+        "arms": {"control": control, "treated": treated},
+        "pooled_levels": manifest.pooled_levels,
+        "tuning": tuning,
+        "warnings": warnings,
+    }

@@ -1,0 +1,172 @@
+import hashlib
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import ROOT, patients, run
+from tests.workflow.project import Project
+
+DIPS = [sys.executable, "-m", "dips"]
+OUTCOME, GROUP = "Clean died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
+
+
+def assert_same_as_in_memory(project):
+    keys = project.keys | {"input": None}
+    expected = run(pd.read_csv(project.extract), **keys)
+    for name in (
+        "summary.csv",
+        "coefficients.csv",
+        "balance.csv",
+        "subgroup_differences.csv",
+        "weights.parquet",
+        "replicates.parquet",
+    ):
+        table = getattr(expected, name.split(".")[0])
+        pd.testing.assert_frame_equal(
+            project.table(name), table, check_dtype=False, rtol=1e-9, atol=1e-12
+        )
+
+
+def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path):
+    frame = patients(500).assign(w=1 + np.arange(500) % 3, ward=np.arange(500) % 50)
+    frame[OUTCOME] = patients(500, family="binomial")["y"]
+    frame[GROUP] = np.where(frame.index < 8, "tiny", "a/b 'c'")
+    keys = {
+        "outcome": OUTCOME,
+        "exclude": "y",
+        "subgroups": GROUP,
+        "sampling_weights": "w",
+        "cluster": "ward",
+    }
+    keys |= {
+        "input": "my extract {1}.csv",
+        "results": "my results/é 'x'",
+        "estimand": "att",
+        "trim": 0.15,
+    }
+    project = Project(tmp_path, frame, **keys)
+    printed = project.call(project.command())
+    assert "is estimated to change the risk of" in printed
+    assert "not fitted" in printed
+    assert_same_as_in_memory(project)
+    first = project.published()
+    provenance = json.loads(first["provenance.json"])
+    assert (
+        provenance["input_sha256"]
+        == hashlib.sha256(project.extract.read_bytes()).hexdigest()
+    )
+    assert provenance["config"]["id"] is None  # which the demo sets
+
+    project.call(
+        [
+            *DIPS,
+            "run",
+            project.configure(results="other", shard_size=27),
+            "--cores",
+            "1",
+        ]
+    )
+    second = project.published()
+    assert {name for name in first if first[name] != second[name]} == {
+        "provenance.json",
+        "report.html",
+    }
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {
+            "models": "boosted",
+            "outcome": ["y", "noise"],
+            "folds": 3,
+            "shard_size": None,
+        },
+        {
+            "models": "splines",
+            "estimators": ["dr_sim", "oal", "glider", "madr"],
+            "replicates": 4,
+        },
+    ],
+    ids=["boosted", "splines"],
+)
+def test_other_modes_agree_with_the_notebook(tmp_path, keys):
+    project = Project(tmp_path, **keys)
+    project.run()
+    assert_same_as_in_memory(project)
+
+
+def test_a_subgroup_that_fails_in_a_later_stage_does_not_stop_the_rest(tmp_path):
+    flags = pd.DataFrame(np.random.default_rng(0).random((300, 60))).add_prefix("x")
+    frame = patients(300).join(flags).assign(ward=1 * (np.arange(300) < 50))
+    project = Project(tmp_path, frame, subgroups="ward", preset="paper", replicates=0)
+    assert "[y, ward=1] This subgroup was not fitted. With 66" in project.call(
+        project.command()
+    )
+    assert set(project.table()["subgroup"]) == {"all", "ward=0"}
+
+
+def test_a_bad_config_gives_one_message(tmp_path):
+    project = Project(tmp_path)
+    printed = project.call(
+        [*DIPS, "run", project.configure(replicatez=5)], succeeds=False
+    )
+    assert "dips: error: study.json: `replicatez` is not a known key" in printed
+    assert "Traceback" not in printed
+
+
+def test_input_on_the_command_line_inherits_nothing_from_the_demo(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "-s",
+        ROOT / "Snakefile",
+        "-n",
+        "--config",
+        "input=a.csv",
+    ]
+    assert "`treatment` is required" in Project(tmp_path).call(command, succeeds=False)
+
+
+def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT],
+        check=True,
+    )
+    target = tmp_path / "site packages"
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")],
+        check=True,
+    )
+    project, dips = Project(tmp_path), ["env", f"PYTHONPATH={target}", *DIPS]
+    project.call([*dips, "demo"])
+    printed = project.call([*dips, "run", "config.yaml", "--config", "replicates=20"])
+    assert str(target / "dips" / "_workflow") in printed
+    assert set(project.table()["n"]) == {10_817}
+    assert "Methods" in (project.results / "report.html").read_text()
+
+
+def test_the_simulation_runs_and_resumes(tmp_path):
+    project = Project(tmp_path)
+    cell = {
+        "n": [200],
+        "scenarios": ["outcome_wrong"],
+        "estimators": ["dips", "dr_alas", "glider"],
+    }
+    project.keys = {"experiments": [cell | {"repetitions": 4, "replicates": 10}]}
+    assert project.run() == ["simulate", "tabulate_simulation"]
+    more = [*project.keys["experiments"], cell | {"repetitions": 6}]
+    assert project.run(experiments=more) == ["simulate", "tabulate_simulation"]
+    table = project.table("simulation/efficiency.csv").set_index(
+        ["estimator", "preset"]
+    )
+    assert table.loc["dr_alas", "paper"].efficiency == 1
+    assert table.loc["glider", "none"].repetitions == 6
+    assert set(project.table("simulation/coverage.csv")["repetitions"]) == {4}
+    assert len(list(project.results.glob("simulation/*.svg"))) == 4
