@@ -3,18 +3,24 @@ CORES ?= all
 CONFIG ?=
 
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+# Without bytecode, every one of the workflow's jobs would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 # Each stamp is remade when its pins change.
 BASE := .venv/.base
 DEV := .venv/.dev
 PEERS := .venv-bench/.peers
 
-.PHONY: run test test-slurm lint simulation bench bench-nonlinear bench-features pins
+.PHONY: run test test-slow test-slurm lint simulation bench bench-nonlinear bench-features pins
 
 run: $(BASE)
 	$(BIN)/snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
 
 test: $(DEV)
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadscope
+	$(PYTEST)
+
+test-slow: $(DEV)
+	$(PYTEST) -m slow
 
 test-slurm: $(DEV)
 	tests/with-slurm.sh $(BIN)/pytest -m slurm tests/workflow/test_slurm.py

@@ -106,6 +106,13 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class Fitted:
+    """A learner's result. A subclass adds what its replicates and summary need."""
+
+    scores: Scores
+
+
+@dataclass(frozen=True)
 class Axis:
     """A score on the unit interval. `spread` is its SD, and 0 if it is constant."""
 
@@ -344,7 +351,7 @@ class CompletedAnalysis:
 
     analysis: Analysis
     cohort: Cohort
-    fitted: Any  # whatever the learner's last stage makes
+    fitted: Fitted
     axes: Transformed
     smoothed: Smoothed
     points: dict[str, ArmMeans]

@@ -18,6 +18,14 @@ from dips.simulation.repetitions import array_config
 
 ROOT = Path(__file__).parent.parent
 KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}
+NHEFS = {
+    "treatment": "qsmk",
+    "outcome": "wt82_71",
+    "covariates": [
+        *("sex", "race", "age", "education", "smoke[iy]*", "exercise", "active", "wt71")
+    ],
+    "categorical": ["education", "exercise", "active"],
+}
 
 
 def public_data(name):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Learner(ABC):
-    stages: tuple[Stage, ...]  # from the product "cohort" to the product "fitted"
+    stages: tuple[Stage, ...]  # from the product "cohort" to "fitted", a Fitted record
     hinges = False  # whether `clean` should encode spline terms
     assumes_lines = False  # whether the linearity check applies
     slow = False  # whether a fit is worth a cluster job, however small the extract
@@ -29,15 +29,11 @@ class Learner(ABC):
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
         """P(treated), of shape (n,), from a fit of that model alone. For trimming."""
 
-    @abstractmethod
-    def scores(self, cohort: Cohort, fitted: Any, settings: Config) -> Scores: ...
-
     def refitter(
         self, cohort: Cohort, fitted: Any, settings: Config
     ) -> Callable[[Weights], Scores]:
         """From a replicate's weights to its scores. Unless overridden, held fixed."""
-        scores = self.scores(cohort, fitted, settings)
-        return lambda _: scores
+        return lambda _: fitted.scores
 
     @abstractmethod
     def summary(self, cohort: Cohort, fitted: Any, config: Config) -> ModelSummary: ...

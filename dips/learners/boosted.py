@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dips.learners.base import Learner
-from dips.records import Check, Cohort, Floats, ModelSummary, Scores
+from dips.records import Check, Cohort, Fitted, Floats, ModelSummary
 from dips.stage import Stage
 
 if TYPE_CHECKING:
@@ -30,10 +30,7 @@ class Boosted(Learner):
 
         return CrossFitter(cohort, settings).propensity()
 
-    def scores(self, cohort: Cohort, fitted: Scores, settings: Config) -> Scores:
-        return fitted
-
-    def summary(self, cohort: Cohort, fitted: Scores, config: Config) -> ModelSummary:
+    def summary(self, cohort: Cohort, fitted: Fitted, config: Config) -> ModelSummary:
         methods = (
             "Extending the published method, the propensity and each arm's outcome "
             f"were predicted by gradient-boosted trees with {config.folds}-fold "

@@ -49,15 +49,6 @@ class Linear(Learner):
 
         return selected_propensity(cohort, settings)
 
-    def scores(
-        self, cohort: Cohort, fitted: SelectedModels, settings: Config
-    ) -> Scores:
-        from dips.learners.glm.selection import models_of
-
-        return models_of(cohort, settings).scores(
-            fitted.propensity.lasso.coefficients, fitted.outcome.lasso.coefficients
-        )
-
     def refitter(
         self, cohort: Cohort, fitted: SelectedModels, settings: Config
     ) -> Callable[[Weights], Scores]:

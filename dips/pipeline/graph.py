@@ -52,7 +52,6 @@ AFTER_THE_LEARNER = (
         takes=("cohort", "fitted"),
         makes="axes",
         keys=("estimand",),
-        calls_learner=True,
     ),
     Stage(
         "smooth",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dips.estimators.common import EstimatorInputs
 from dips.inference.perturbation import perturbed_weights
 from dips.learners import learner_named
 from dips.pipeline.smooth import smoother_of
-from dips.records import ArmMeans, Cohort, Replicates, Smoothed
+from dips.records import ArmMeans, Cohort, Fitted, Replicates, Smoothed
 from dips.smoothing.transform import transform
 from dips.weights import Weights
 
@@ -26,7 +26,7 @@ _NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
 
 def perturb(
     cohort: Cohort,
-    fitted: Any,
+    fitted: Fitted,
     smoothed: Smoothed,
     points: dict[str, ArmMeans],
     settings: Config,
@@ -58,7 +58,7 @@ def perturb(
 
 class Replicator:
     def __init__(
-        self, cohort: Cohort, fitted: Any, smoothed: Smoothed, settings: Config
+        self, cohort: Cohort, fitted: Fitted, smoothed: Smoothed, settings: Config
     ) -> None:
         self.cohort = cohort
         self.refit = learner_named(settings.models).refitter(cohort, fitted, settings)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dips.estimands import estimand_named
-from dips.learners import learner_named
-from dips.records import Cohort, Transformed
+from dips.records import Cohort, Fitted, Transformed
 from dips.smoothing.transform import transform
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 
-def transform_scores(cohort: Cohort, fitted: Any, settings: Config) -> Transformed:
+def transform_scores(cohort: Cohort, fitted: Fitted, settings: Config) -> Transformed:
     """The learner's scores, standardised in the target and put on the unit interval."""
-    scores = learner_named(settings.models).scores(cohort, fitted, settings)
     target = estimand_named(settings.estimand).target_rows(cohort)
-    return transform(scores, cohort.weights, target)
+    return transform(fitted.scores, cohort.weights, target)

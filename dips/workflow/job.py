@@ -4,8 +4,10 @@ A job's paths come on its command line and its settings, as JSON, on standard in
 """
 
 import argparse
+import gc
 import json
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Iterator
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 ERROR_MARK = "dips: error: "
 _PROGRESS_SECONDS = 30
+_START_UP_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,22 @@ class Job:
 
 
 @contextmanager
+def _without_needless_collection() -> Iterator[None]:
+    """Searching the libraries' objects for cycles takes 40% of a short job's time,
+    half of it while they are imported and half as Python exits."""
+    gc.disable()
+    timer = threading.Timer(_START_UP_SECONDS, gc.enable)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        gc.freeze()
+
+
+@contextmanager
 def running() -> Iterator[Job]:
+    """A script imports its stage inside this block, where importing is quicker."""
     parser = argparse.ArgumentParser()
     parser.add_argument("--rule")
     parser.add_argument("--input", type=Path, nargs="*", default=[])
@@ -99,7 +117,8 @@ def running() -> Iterator[Job]:
     started = time.monotonic()
     try:
         job.log.unlink(missing_ok=True)
-        yield job
+        with _without_needless_collection():
+            yield job
     except DipsError as error:
         job.fail(str(error))
     except OSError as error:

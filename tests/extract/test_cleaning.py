@@ -166,7 +166,7 @@ def test_a_treatment_of_zero_or_a_name():
 
 
 def test_clean_data_raise_no_doubt_about_the_extract():
-    assert not run(FRAME).report_data["data_warnings"]
+    assert not run(FRAME).report_data.manifest.warnings
 
 
 def test_a_near_copy_of_the_treatment_is_warned_about():

@@ -1,13 +1,30 @@
+import causaldata
 import numpy as np
 import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+import xlwt
 
 from dips.errors import DipsError
-from tests.helpers import effects, public_data, refusal, row, run, study_of, warned
+from tests.helpers import NHEFS, effects, patients, refusal, row, run, study_of, warned
+
+
+def write_xls(frame, path):
+    book = xlwt.Workbook()
+    sheet, as_date = book.add_sheet("data"), xlwt.easyxf(num_format_str="YYYY-MM-DD")
+    for line, cells in enumerate([frame.columns, *frame.itertuples(index=False)]):
+        for column, cell in enumerate(cells):
+            if not pd.isna(cell):
+                style = [as_date] if isinstance(cell, pd.Timestamp) else []
+                sheet.write(line, column, cell, *style)
+    book.save(path)
+
 
 WRITERS = {
+    "a.xls": write_xls,
+    "a.ods": lambda frame, path: frame.to_excel(path, index=False),
+    "a.zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
     "a.parquet": lambda frame, path: frame.to_parquet(path),
     "a.xlsx": lambda frame, path: frame.to_excel(path, startrow=2, startcol=1),
     "a.dta": lambda frame, path: frame.to_stata(path, write_index=False),
@@ -107,94 +124,53 @@ def test_pandas_extension_types(frame):
     )
 
 
-NHEFS = {
-    "treatment": "qsmk",
-    "outcome": "wt82_71",
-    "covariates": [
-        "sex",
-        "race",
-        "age",
-        "education",
-        "smoke[iy]*",
-        "exercise",
-        "active",
-        "wt71",
-    ],
-    "categorical": ["education", "exercise", "active"],
-}
+@pytest.fixture(scope="module")
+def nhefs():
+    data = causaldata.nhefs.load_pandas().data
+    wanted = "qsmk|wt82_71|sex|race|age|education|smoke[iy].*|exercise|active|wt71"
+    return data.filter(regex=f"^({wanted})$").astype(float)
 
 
-@pytest.mark.parametrize("name", ["NHEFS.xls", "nhefs.dta", "nhefs.sas7bdat"])
-def test_the_nhefs_files_agree(name):
-    expected = run(public_data("nhefs/nhefs.csv"), **NHEFS)
-    assert row(expected, "unadjusted").estimate == pytest.approx(2.5406, abs=1e-4)
-    assert (
-        expected.cohort_flow.set_index("step")
-        .loc["Outcome missing", ["treated", "control"]]
-        .sum()
-        == 63
+@pytest.mark.parametrize("name", ["a.xls", "a.dta", "a.sav", "a.xpt"])
+def test_nhefs_gives_one_result_in_every_format(tmp_path, nhefs, name):
+    WRITERS[name](nhefs, tmp_path / name)
+    result = run(tmp_path / name, **NHEFS)
+    assert row(result, "unadjusted").estimate == pytest.approx(2.5406, abs=1e-4)
+    lost = result.cohort_flow.set_index("step").loc["Outcome missing"]
+    assert lost.treated + lost.control == 63
+    np.testing.assert_allclose(effects(result), effects(run(nhefs, **NHEFS)), atol=1e-5)
+
+
+def test_a_labelled_missing_code_is_not_a_level(tmp_path, frame):
+    labels = {1: "SUNDAY", 2: "MONDAY", 3: "TUESDAY", 9: "MISSING"}
+    pyreadstat.write_sav(
+        frame.assign(day=np.resize([3, 1, 2, 9], len(frame))),
+        tmp_path / "a.sav",
+        variable_value_labels={"day": labels, "t": {0: "NO", 1: "YES"}},
+        missing_ranges={"day": [9]},
     )
-    np.testing.assert_allclose(
-        effects(run(public_data(f"nhefs/{name}"), **NHEFS)),
-        effects(expected),
-        atol=1e-5,
-    )
+    study = study_of(tmp_path / "a.sav", covariates="day")
+    assert study.arm_labels == ("NO", "YES")
+    assert list(study.covariates[0].levels) == ["SUNDAY", "MONDAY", "TUESDAY"]
+    assert study.covariates[0].present.sum() == 450
 
 
-def test_rhc_with_every_column_warns_of_the_leaks():
-    keys = {"treatment": "swang1", "treated": "RHC", "outcome": "dth30", "id": "ptid"}
-    result = run(public_data("rhc/rhc.csv"), **keys)
-    assert row(result, "unadjusted").estimate == pytest.approx(0.0736, abs=1e-4)
-    for name in "t3d30", "death":
-        assert warned(result, f"'{name}' nearly determines the outcome")
-    assert result.weights["id"][0] == "00005"
-
-
-def test_the_other_rhc_files_hold_the_same_patients():
-    ages = pd.read_csv(public_data("rhc/rhc.csv"))["age"]
-    for name, treatment in (
-        ("rhc_semicolon_decimal_comma.csv", "treatment"),
-        ("rhc_tutorial.dta", "rhc"),
-    ):
-        study = study_of(
-            public_data(f"rhc/{name}"),
-            treatment=treatment,
-            outcome="death",
-            covariates="age",
-        )
-        assert study.treated.sum() == 2184
-        np.testing.assert_allclose(
-            np.sort(study.covariates[0].values), np.sort(ages), atol=1e-4
-        )
-
-
-def test_spss_and_transport_files_from_the_wild():
-    keys = {"treatment": "FAMHXCVR", "outcome": "VITAL10", "event": "DEAD"}
-    electric = study_of(
-        public_data("formats/electric.sav"), **keys, covariates="DAYOFWK"
-    )
-    assert electric.arm_labels == ("NO", "YES")
-    assert electric.covariates[0].levels[0] == "SUNDAY"
-    assert "MISSING" not in electric.covariates[0].levels
-
-    keys = {
-        "treatment": "TRT",
-        "treated": 1,
-        "outcome": "STATUS",
-        "covariates": ["CHOL"],
-    }
+def test_an_undeclared_missing_code_is_refused_or_named(tmp_path, frame):
+    frame["t"] += 1
+    frame.loc[:49, "t"] = frame.loc[40:89, "lab"] = -9
+    pyreadstat.write_sav(frame, path := tmp_path / "a.sav")
     with pytest.raises(DipsError, match="'-9', '1', '2'"):
-        study_of(public_data("formats/pbc.sav"), **keys)
-    pbc = study_of(public_data("formats/pbc.sav"), **keys, missing_values={"TRT": -9})
-    assert np.isfinite(pbc.treated).sum() == 312
-    assert any("'CHOL' has the value -9" in warning for warning in pbc.warnings)
+        study_of(path, treated=1)
+    study = study_of(path, treated=1, missing_values={"t": -9})
+    assert np.isfinite(study.treated).sum() == 550
+    assert any("'lab' has the value -9" in warning for warning in study.warnings)
 
-    keys = {
-        "treatment": "SEX",
-        "treated": "F",
-        "outcome": "AGE",
-        "covariates": ["TRTSDT", "ARM"],
-    }
-    adsl = study_of(public_data("formats/adsl.xpt"), **keys)
-    assert [column.kind for column in adsl.covariates] == ["date", "category"]
-    assert (len(adsl.treated), adsl.treated.sum()) == (254, 143)
+
+def test_an_export_with_every_column_warns_of_the_leak(tmp_path):
+    frame = patients(family="binomial")
+    frame["days"] = np.where(frame["y"], np.arange(600) % 29, 30)
+    frame["mrn"] = [f"{number:05d}" for number in frame.index + 5]
+    frame.to_csv(tmp_path / "a.csv", sep=";", decimal=",")
+    result = run(tmp_path / "a.csv", id="mrn")
+    assert warned(result, "'days' nearly determines the outcome")
+    assert result.weights["id"][0] == "00005"

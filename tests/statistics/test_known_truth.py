@@ -8,24 +8,43 @@ from dips.simulation.nonlinear_designs import curves
 from dips.simulation.statins import synthetic_statins
 from tests.helpers import ROOT, patients, row, run, warned
 
+# Wide, so that a right interval seldom misses whatever the seed.
+INTERVAL = {"replicates": 200, "se": "sd", "level": 0.999}
 
+
+def assert_covers(found, truth, se):
+    """`se` is the one to expect: an interval can also cover by being far too wide."""
+    assert found.ci_low < truth < found.ci_high
+    assert found.se == pytest.approx(se, rel=0.35)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_feature_recovers_its_truth(name):
     feature = FEATURES[name]
-    frame = feature.draw(np.random.default_rng(1), 30_000)
-    rows = feature.rows(run(frame, **feature.config(), replicates=40, se="sd"))
-    scale = np.log if "ratio" in feature.measure else float
-    truth = scale(feature.truth())
-    for estimator, found in rows.drop("unadjusted").iterrows():
-        assert abs(scale(found.estimate) - truth) < 3.5 * found.se, estimator
-    if not feature.contrast:  # where both levels' confounding cancels
-        crude = rows.loc["unadjusted"]
-        assert abs(scale(crude.estimate) - truth) > 7 * crude.se
+    frames = (feature.draw(np.random.default_rng(seed), 5000) for seed in range(6))
+    keys = feature.config() | {"replicates": 200, "se": "sd"}
+    rows = pd.concat(feature.rows(run(frame, **keys)) for frame in frames)
+    scale = np.log if "ratio" in feature.measure else np.asarray
+    truth = feature.truth()
+    for estimator, found in rows.groupby("estimator"):
+        error = (scale(found.estimate) - scale(truth)).mean()
+        se_of_mean = found.se.mean() / np.sqrt(len(found))
+        covered = ((found.ci_low < truth) & (truth < found.ci_high)).sum()
+        width = (scale(found.ci_high) - scale(found.ci_low)) / found.se
+        assert width.mean() == pytest.approx(2 * 1.96, rel=0.1), estimator
+        if estimator != "unadjusted":
+            assert abs(error) < 3.5 * se_of_mean, estimator
+            assert covered >= 4, estimator  # 2 chances in 1,000 of failing at 95%
+        elif not feature.contrast:  # where both levels' confounding cancels
+            assert abs(error) > 7 * se_of_mean
+            assert covered < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", ["propensity", "outcome"])
 def test_double_robustness(wrong):
-    errors = []
+    errors, covered = [], []
     for seed in range(8):
         random = np.random.default_rng(seed)
         a, b, c = x = random.standard_normal((3, 5000))
@@ -37,19 +56,21 @@ def test_double_robustness(wrong):
         )
         t = 1 * (random.random(5000) < expit(logit))
         frame = pd.DataFrame(x.T).assign(t=t, y=t + mean + random.standard_normal(5000))
-        errors.append(
-            run(frame)
-            .summary.query("measure == 'difference'")
-            .set_index("estimator")["estimate"]
-            - 1
-        )
+        result = run(frame, **INTERVAL)
+        found = result.summary.query("measure == 'difference'").set_index("estimator")
+        errors.append(found["estimate"] - 1)
+        covered.append((found["ci_low"] < 1) & (found["ci_high"] > 1))
     bias = pd.concat(errors, axis=1).mean(axis=1)
+    hits = pd.concat(covered, axis=1).sum(axis=1)
+    assert (hits[["dips", "dips_aug", "dr_alas"]] >= 7).all()
+    assert hits["unadjusted"] == 0
     assert bias["unadjusted"] > 0.5
     assert (
         bias[["dips", "dips_aug", "dr_alas"]].abs() < 0.1 * bias["unadjusted"]
     ).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_with_fifty_clusters_only_if_told_of_them():
     feature, covered = FEATURES["clusters_of_40"], {"cluster": 0, None: 0}
     for seed in range(40):
@@ -100,20 +121,23 @@ def curved():
 
 
 def test_linear_models_fail_on_curves_and_say_so(curved):
-    result = run(curved)
-    assert row(result).estimate > 1.5
+    result = run(curved, **INTERVAL)
+    assert row(result).ci_low > 1.5
     assert warned(result, "`models: splines`")
     assert not warned(run(patients(6000)), "splines")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("models", ["splines", "boosted"])
 def test_flexible_models_remove_curved_confounding(curved, models):
-    result = run(curved, models=models)
+    result = run(curved, models=models, **INTERVAL)
+    assert_covers(row(result, "dips_aug"), 1, se=2 / 6000**0.5)
     assert row(result, "dips_aug").estimate == pytest.approx(1, abs=0.12)
     assert list(result.balance["term"]) == list(curved.columns[:10])
     assert set(result.coefficients["covariate"]) <= {"(intercept)", *curved.columns}
 
 
+@pytest.mark.slow
 def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
     random = np.random.default_rng(0)
     a, b = random.standard_normal((2, 5000))
@@ -122,14 +146,13 @@ def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
         {"a": a + 9, "b": b, "t": t, "y": t + a * b + random.standard_normal(5000)}
     )
     assert row(run(frame), "dips_aug").estimate > 1.3
-    assert row(run(frame, models="boosted"), "dips_aug").estimate == pytest.approx(
-        1, abs=0.1
-    )
-    assert row(
-        run(frame, interactions=[["a", "b"]]), "dips_aug"
-    ).estimate == pytest.approx(1, abs=0.1)
+    for keys in {"models": "boosted"}, {"interactions": [["a", "b"]]}:
+        found = row(run(frame, **keys, **INTERVAL), "dips_aug")
+        assert found.estimate == pytest.approx(1, abs=0.1)
+        assert_covers(found, 1, se=2 / 5000**0.5)
 
 
+@pytest.mark.slow
 def test_boosting_never_predicts_a_row_from_its_own_cluster():
     random = np.random.default_rng(0)
     cluster = np.arange(3000) // 30

@@ -74,6 +74,7 @@ def repetitions(random, count):
     return pd.concat(frames)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "truth"),
     [

@@ -9,15 +9,22 @@ import pandas as pd
 
 from tests.helpers import KEYS, ROOT, patients
 
+ENDING = ["report", "summarize"]
+POINT = ["adaptive_lasso", "diagnose", "ipw", "ridge", "smooth", "transform_scores"]
+EVERYTHING = sorted(["clean", *POINT, "perturb", "perturb", *ENDING])
+
 
 class Project:
-    def __init__(self, folder, frame=None, root=ROOT, **keys):
-        self.folder, self.root = folder, root
+    def __init__(self, folder, frame=None, root=ROOT, python=sys.executable, **keys):
+        self.folder, self.root, self.python = folder, root, python
         self.keys = (
             KEYS | {"input": "extract.csv", "replicates": 40, "shard_size": 20} | keys
         )
         self.extract = folder / self.keys["input"]
-        (patients(400) if frame is None else frame).to_csv(self.extract, index=False)
+        if not self.extract.exists():
+            (patients(400) if frame is None else frame).to_csv(
+                self.extract, index=False
+            )
 
     @property
     def results(self):
@@ -30,7 +37,7 @@ class Project:
 
     def command(self, *options, **changes):
         snakemake = [
-            sys.executable,
+            self.python,
             "-m",
             "snakemake",
             "--snakefile",

@@ -1,7 +1,9 @@
 import hashlib
 import json
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -31,7 +33,7 @@ def assert_same_as_in_memory(project):
         )
 
 
-def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path):
+def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, warm):
     frame = patients(500).assign(w=1 + np.arange(500) % 3, ward=np.arange(500) % 50)
     frame[OUTCOME] = patients(500, family="binomial")["y"]
     frame[GROUP] = np.where(frame.index < 8, "tiny", "a/b 'c'")
@@ -48,7 +50,7 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path):
         "estimand": "att",
         "trim": 0.15,
     }
-    project = Project(tmp_path, frame, **keys)
+    project = Project(tmp_path, frame, python=warm, **keys)
     printed = project.call(project.command())
     assert "is estimated to change the risk of" in printed
     assert "not fitted" in printed
@@ -94,16 +96,18 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path):
     ],
     ids=["boosted", "splines"],
 )
-def test_other_modes_agree_with_the_notebook(tmp_path, keys):
-    project = Project(tmp_path, **keys)
+def test_other_modes_agree_with_the_notebook(tmp_path, keys, warm):
+    project = Project(tmp_path, python=warm, **keys)
     project.run()
     assert_same_as_in_memory(project)
 
 
-def test_a_subgroup_that_fails_in_a_later_stage_does_not_stop_the_rest(tmp_path):
+def test_a_subgroup_that_fails_in_a_later_stage_does_not_stop_the_rest(tmp_path, warm):
     flags = pd.DataFrame(np.random.default_rng(0).random((300, 60))).add_prefix("x")
     frame = patients(300).join(flags).assign(ward=1 * (np.arange(300) < 50))
-    project = Project(tmp_path, frame, subgroups="ward", preset="paper", replicates=0)
+    project = Project(
+        tmp_path, frame, python=warm, subgroups="ward", preset="paper", replicates=0
+    )
     assert "[y, ward=1] This subgroup was not fitted. With 66" in project.call(
         project.command()
     )
@@ -133,6 +137,7 @@ def test_input_on_the_command_line_inherits_nothing_from_the_demo(tmp_path):
     assert "`treatment` is required" in Project(tmp_path).call(command, succeeds=False)
 
 
+@pytest.mark.usefixtures("finished")
 def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run(
@@ -144,6 +149,10 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         [*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")],
         check=True,
     )
+    # Numba checks these against the sources' content; compiling again takes 30 s.
+    for compiled in ROOT.glob("dips/**/__pycache__/*.nb?"):
+        with suppress(FileNotFoundError):
+            shutil.copy(compiled, target / compiled.relative_to(ROOT))
     project, dips = Project(tmp_path), ["env", f"PYTHONPATH={target}", *DIPS]
     project.call([*dips, "demo"])
     printed = project.call([*dips, "run", "config.yaml", "--config", "replicates=20"])
@@ -152,8 +161,8 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert "Methods" in (project.results / "report.html").read_text()
 
 
-def test_the_simulation_runs_and_resumes(tmp_path):
-    project = Project(tmp_path)
+def test_the_simulation_runs_and_resumes(tmp_path, warm):
+    project = Project(tmp_path, python=warm)
     cell = {
         "n": [200],
         "scenarios": ["outcome_wrong"],

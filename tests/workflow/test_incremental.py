@@ -4,27 +4,7 @@ import shutil
 import pytest
 
 from tests.helpers import ROOT, effects, patients, run
-from tests.workflow.project import Project
-
-ENDING = ["report", "summarize"]
-POINT = ["adaptive_lasso", "diagnose", "ipw", "ridge", "smooth", "transform_scores"]
-EVERYTHING = sorted(["clean", *POINT, "perturb", "perturb", *ENDING])
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    project = Project(
-        tmp_path_factory.mktemp("finished"), covariates=["age", "lab", "sex"]
-    )
-    assert project.run() == EVERYTHING
-    return project
-
-
-@pytest.fixture
-def project(finished, tmp_path):
-    copy = Project(tmp_path, **finished.keys)
-    shutil.copytree(finished.folder, tmp_path, dirs_exist_ok=True)
-    return copy
+from tests.workflow.project import ENDING, EVERYTHING, Project
 
 
 def test_a_second_run_does_nothing_even_if_the_extract_is_touched(project):
@@ -122,7 +102,7 @@ def test_a_refusal_reaches_the_terminal_and_leaves_earlier_results(project):
     assert (project.published(), project.shards()) == (before, shards)
 
 
-def test_a_run_can_stop_at_a_rule_once_clean_has_run(tmp_path):
-    project = Project(tmp_path)
+def test_a_run_can_stop_at_a_rule_once_clean_has_run(tmp_path, warm):
+    project = Project(tmp_path, python=warm)
     assert project.run("--until", "clean") == ["clean"]
     assert project.run("--until", "adaptive_lasso") == ["adaptive_lasso", "ridge"]

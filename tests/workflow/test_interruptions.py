@@ -8,7 +8,6 @@ import psutil
 import pytest
 
 from dips.artifacts import atomic
-from tests.workflow.project import Project
 
 STAGES = [
     "clean",
@@ -23,16 +22,14 @@ STAGES = [
 ]
 
 
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("undisturbed"))
-    project.run()
-    return project.published()
+@pytest.fixture
+def undisturbed(finished):
+    return finished.published()
 
 
-def kill_during(project, stage):
+def kill_during(project, stage, *options):
     """kill -9 the whole run, while that stage's script is running."""
-    process = project.start(project.command("--rerun-incomplete"))
+    process = project.start(project.command("--rerun-incomplete", *options))
     while process.poll() is None:
         try:
             commands = [
@@ -43,23 +40,25 @@ def kill_during(project, stage):
             continue
         if any(("--rule", stage) in pairwise(words) for words in commands):
             os.killpg(process.pid, signal.SIGKILL)
-        time.sleep(0.02)
+        time.sleep(0.05)
     assert process.returncode == -signal.SIGKILL, stage
 
 
-def test_recovery_after_a_kill_in_every_stage(tmp_path, undisturbed):
-    project = Project(tmp_path)
-    for stage in STAGES:
-        kill_during(project, stage)
-        project.run("--unlock")
+def test_recovery_after_a_kill_in_every_stage(unstarted, undisturbed):
+    project = unstarted
+    *earlier, last = STAGES
+    for stage in earlier:  # a lock is the same whichever stage left it
+        kill_during(project, stage, "--nolock")
+    kill_during(project, last)
+    project.run("--unlock")
     shards = project.shards()
     assert len(shards) == 2
     assert project.run("--rerun-incomplete") == ["report"]
     assert (project.published(), project.shards()) == (undisturbed, shards)
 
 
-def test_recovery_after_running_out_of_room(tmp_path, undisturbed):
-    project = Project(tmp_path)
+def test_recovery_after_running_out_of_room(unstarted, undisturbed):
+    project = unstarted
 
     def small_files_only():  # enough for every stage file, but not for the report
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -82,13 +81,14 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_two_studies_run_at_once_from_one_folder(tmp_path, undisturbed):
-    project = Project(tmp_path)
+def test_two_studies_run_at_once_from_one_folder(unstarted, undisturbed, warm):
+    project = unstarted
+    project.python = warm
     other = project.command(name="other.json", results="other", seed=2)
     first = project.start(other)
     second = project.start(project.command(results="results", seed=1))
     assert first.wait(300) == second.wait(300) == 0
     assert project.published() == undisturbed
-    assert (tmp_path / "other" / "summary.csv").read_bytes() != undisturbed[
+    assert (project.folder / "other" / "summary.csv").read_bytes() != undisturbed[
         "summary.csv"
     ]

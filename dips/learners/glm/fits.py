@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dips.records import Flags, Floats
+from dips.records import Fitted, Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,6 @@ class SelectedModel:
 
 
 @dataclass(frozen=True)
-class SelectedModels:
+class SelectedModels(Fitted):
     propensity: SelectedModel
     outcome: SelectedModel

@@ -46,10 +46,10 @@ def adaptive_lasso(
 ) -> SelectedModels:
     """Each model's minimum of loss + lam sum_j |b_j| / |ridge_j|^gamma, refitted."""
     models = models_of(cohort, settings)
-    return SelectedModels(
-        _select(cohort, models.propensity, ridges.propensity, settings),
-        _select(cohort, models.outcome, ridges.outcome, settings),
-    )
+    propensity = _select(cohort, models.propensity, ridges.propensity, settings)
+    outcome = _select(cohort, models.outcome, ridges.outcome, settings)
+    scores = models.scores(propensity.lasso.coefficients, outcome.lasso.coefficients)
+    return SelectedModels(scores, propensity, outcome)
 
 
 def selected_propensity(cohort: Cohort, settings: Config) -> Floats:

@@ -16,7 +16,7 @@ from dips.learners.trees.booster import Booster
 from dips.learners.trees.recalibration import recalibrated
 from dips.outcomes import binary, kind_of
 from dips.outcomes.base import OutcomeKind
-from dips.records import Cohort, Floats, Scores
+from dips.records import Cohort, Fitted, Floats, Scores
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 _LEAST_RELATIVE_MEAN = 1e-3
 
 
-def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Scores:
+def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Fitted:
     fitter = CrossFitter(cohort, settings, threads)
     control, treated = fitter.outcome(arm=0), fitter.outcome(arm=1)
     propensity = fitter.propensity()
     indexes = on_link_scale(cohort, control), on_link_scale(cohort, treated)
     scores = Scores(BINOMIAL.link(propensity), indexes, propensity, (control, treated))
     with threadpool_limits(1, user_api="blas"):
-        return replace(scores, predictions=recalibrated(cohort, scores))
+        return Fitted(replace(scores, predictions=recalibrated(cohort, scores)))
 
 
 def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:

@@ -1,0 +1,35 @@
+"""Reading report.html as its reader would."""
+
+import html
+import re
+
+
+class Page:
+    def __init__(self, result, folder):
+        result.save(folder)
+        self.source = (folder / "report.html").read_text()
+        self.rows = [
+            [_text(cell) for cell in re.findall(r"<t[dh]\b.*?</t[dh]>", line, re.S)]
+            for line in re.findall(r"<tr\b.*?</tr>", self.source, re.S)
+        ]
+        self.text = _text(self.source.partition("<body>")[2])
+
+    def row(self, label):
+        """The other cells of the first row that starts with that one."""
+        return next(cells[1:] for cells in self.rows if cells[0] == label)
+
+    def paragraph(self, kind):
+        return _text(re.search(f'<p class="{kind}".*?</p>', self.source, re.S)[0])
+
+    def check(self, name):
+        """A line of the verdict: its status and its words."""
+        status, _, words = next(cells for cells in self.rows if cells[1:2] == [name])
+        return status, words
+
+
+def _text(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
+
+
+def numbers(text):
+    return [float(n.replace(",", "")) for n in re.findall(r"[+-]?\d[\d,]*\.?\d*", text)]

@@ -1,0 +1,82 @@
+"""The rules of docs/architecture.md that import-linter cannot see."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+
+from dips import artifacts
+from dips.config.choices import ESTIMANDS, FAMILIES, LEARNERS, PRESETS
+from dips.pipeline.graph import CLEAN, STAGES, Graph, run_stage
+from dips.simulation.repetitions import array_config
+from tests.helpers import ROOT, numeric_cohort, products_of
+
+MODES = {*ESTIMANDS, *FAMILIES, *LEARNERS, *PRESETS}
+RULES = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+
+
+def modes_tested_for(source):
+    tests = (
+        n
+        for n in ast.walk(ast.parse(source))
+        if isinstance(n, ast.Compare | ast.MatchValue)
+    )
+    constants = (
+        n for test in tests for n in ast.walk(test) if isinstance(n, ast.Constant)
+    )
+    return {node.value for node in constants} & MODES
+
+
+def test_no_code_outside_the_config_tests_for_a_mode_by_name():
+    assert modes_tested_for("x in ('att', 'other') or y != 'boosted'") == {
+        "att",
+        "boosted",
+    }
+    # The simulation draws data of each family, which is not the analysis.
+    sources = [
+        path
+        for path in ROOT.glob("dips/**/*.py")
+        if path.parent.name not in ("config", "simulation")
+    ]
+    found = {path.name: modes_tested_for(path.read_text()) for path in sources}
+    assert {name: modes for name, modes in found.items() if modes} == {}
+    template = (ROOT / "dips/report/report.html.j2").read_text()
+    assert not set(re.findall(r'"(\w+)"', template + RULES)) & MODES - set(STAGES)
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_each_stage_has_a_rule_that_takes_its_own_settings(name):
+    rule = re.search(rf"^(rule|checkpoint) {name}:\n((    .*\n)+)", RULES, re.M)[2]
+    assert set(re.findall(r'plan\.(?:inputs|file|settings)\("(\w+)"', rule)) == {name}
+
+
+def test_a_stage_cannot_read_a_key_that_it_does_not_declare():
+    made, smooth = products_of(numeric_cohort()), STAGES["smooth"]
+    settings = Graph(array_config()).settings(smooth)
+    del settings["bandwidth"]
+    with pytest.raises(AttributeError, match="bandwidth"):
+        run_stage(smooth, [made["cohort"], made["axes"]], settings, in_subgroup=False)
+
+
+def test_later_stages_take_the_trimmed_cohort_and_the_chosen_learners_fit():
+    def upstream(**keys):
+        stages = Graph(array_config(**keys)).upstream(STAGES["transform_scores"])
+        return [stage.name for stage in stages]
+
+    assert upstream() == [CLEAN.name, "adaptive_lasso"]
+    assert upstream(trim=0.1, models="boosted") == ["trim", "boost"]
+
+
+def test_planning_a_run_imports_no_solver():
+    code = "import sys, dips.workflow.plan; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT)
+    assert not {"numba", "sklearn", "scipy", "pandas"} & set(modules.split())
+
+
+def test_a_cache_file_can_name_only_this_packages_records(tmp_path):
+    for name in "os:system", "dips.artifacts:write_text":
+        (tmp_path / "a.json").write_text(f'{{"record": "{name}", "fields": {{}}}}')
+        with pytest.raises(ValueError, match="not one of this package's records"):
+            artifacts.load_json(tmp_path / "a.json")
