@@ -11,7 +11,8 @@ BASE := .venv/.base
 DEV := .venv/.dev
 PEERS := .venv-bench/.peers
 
-.PHONY: run test test-slow test-slurm lint simulation bench bench-nonlinear bench-features pins
+.PHONY: run test test-slow test-slurm lint simulation pins
+.PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features
 
 run: $(BASE)
 	$(BIN)/snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
@@ -42,6 +43,15 @@ bench: $(BASE) $(PEERS)
 
 bench-nonlinear: $(PEERS)
 	.venv-bench/bin/python -m benchmarks.nonlinear $(if $(SIPP),--sipp "$(SIPP)")
+
+bench-default: $(PEERS)
+	.venv-bench/bin/python -m benchmarks.default
+
+bench-acic: $(PEERS)
+	.venv-bench/bin/python -m benchmarks.acic $(if $(ACIC),--folder "$(ACIC)")
+
+bench-checks: $(BASE)
+	$(BIN)/python -m benchmarks.checks
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features

@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -17,6 +18,7 @@ from dips.artifacts import write_text
 
 ROOT = Path(__file__).parent.parent
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
+KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}
 OUTPUT = ROOT / "results" / "benchmarks"
 
 
@@ -53,3 +55,48 @@ def _cached(work: Callable[..., list[dict]], case: tuple) -> list[dict]:
         with threadpool_limits(1):
             write_text(path, json.dumps(work(*case), default=float))
     return json.loads(path.read_text())
+
+
+def scored(found: Any, truth: float, scale: float = 1.0) -> dict[str, float]:
+    """`found` is a row of a summary, or anything with its three fields."""
+    return {
+        "error": (found["estimate"] - truth) / scale,
+        "covered": float(found["ci_low"] <= truth <= found["ci_high"]),
+    }
+
+
+def accuracy(group: pd.DataFrame) -> pd.Series:
+    """Of rows from `scored`, each figure with its Monte Carlo error."""
+    error, squares = group["error"], group["error"] ** 2
+    rmse = np.sqrt(squares.mean())
+    return pd.Series(
+        {
+            "samples": len(group),
+            "bias_in_sds": error.mean() / error.std(),
+            "bias_mcse": len(group) ** -0.5,
+            "rmse": rmse,
+            "rmse_mcse": squares.sem() / (2 * rmse),
+            "coverage": group["covered"].mean(),
+            "coverage_mcse": group["covered"].sem(),
+        }
+    )
+
+
+def rmse_ratio(own: pd.Series, other: pd.Series) -> pd.Series:
+    """Of errors on the same samples, with its Monte Carlo error by the delta method."""
+    a, b = own**2, other**2
+    ratio = np.sqrt(a.mean() / b.mean())
+    return pd.Series(
+        {"ratio": ratio, "mcse": ratio / 2 * (a / a.mean() - b / b.mean()).sem()}
+    )
+
+
+def differences(result: dips.Result) -> pd.DataFrame:
+    return result.summary.query("measure == 'difference'").set_index("estimator")
+
+
+def doubts(result: dips.Result) -> list[str]:
+    """The names of the checks that warned of the first analysis."""
+    return [
+        check.name for check in result.report_data.fitted[0].checks if check.is_doubt
+    ]

@@ -109,7 +109,7 @@ def against_direct_sums() -> dict[str, dict[str, float]]:
 
 
 def comparators(path: Path) -> dict[str, dict[str, float]]:
-    """What one replicate costs with each estimator, against the default five."""
+    """What one replicate costs with each estimator, against the default six."""
     sample = draw_sample(np.random.default_rng(0), "both_correct", 5000)
     cohorts = {"n = 5,000, p = 15": cohort_from_arrays(*vars(sample).values())}
     if path.exists():
@@ -121,6 +121,15 @@ def comparators(path: Path) -> dict[str, dict[str, float]]:
             timed = race(usual, replicator(cohort, 3, estimators=[name]), rounds=3)
             costs.setdefault(label, {})[name] = timed["times_faster"]
     return costs
+
+
+def cost_of_balancing(path: Path) -> dict[str, dict[str, float]]:
+    cohort = rhc_cohort(path)
+    without = [name for name in array_config().estimators if name != "dips_balanced"]
+    timed = race(
+        replicator(cohort, 20, estimators=without), replicator(cohort, 20), rounds=15
+    )
+    return {"20 rhc replicates without / with dips_balanced": timed}
 
 
 def rhc_cohort(path: Path) -> Cohort:
@@ -167,7 +176,7 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         results = against_direct_sums()
         if rhc.exists():
-            results |= against_peers(rhc)
+            results |= against_peers(rhc) | cost_of_balancing(rhc)
         else:
             print("Skipping the peers: give the path of rhc.csv as RHC=...")
         show("Speed", pd.DataFrame(results).T)

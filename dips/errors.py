@@ -63,3 +63,11 @@ def listing(items: Iterable[object], most: int = 5) -> str:
         repr(item[:80]) if isinstance(item, str) else str(item) for item in every[:most]
     )
     return shown + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def in_prose(names: Iterable[str], most: int = 15) -> str:
+    """As "a, b and c", with a count of any past the first few."""
+    every = list(names)
+    if len(every) > most:
+        every[most - 1 :] = [f"{len(every) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(every[:-1]), *every[-1:]]))

@@ -1,7 +1,7 @@
 """The method written slowly and literally. It imports nothing from dips."""
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, root
 from scipy.special import expit
 from scipy.stats import norm
 
@@ -92,6 +92,23 @@ def propensities(
 
 def ipw(t, y, weights):
     return [np.average(y[t == arm], weights=weights[t == arm]) for arm in (0, 1)]
+
+
+def tilted(weights, x, goal, penalty, unperturbed=None):
+    """An arm's balanced weights, with a column of x for every level of a category."""
+    shares = weights / weights.sum()
+    settled = shares if unperturbed is None else unperturbed / unperturbed.sum()
+    size = 1 / np.sum(settled**2)
+    stiffness = (1 + size * settled) / 2
+
+    def moved(b):
+        return shares * np.exp((b[0] + (x - goal) @ b[1:]) / stiffness)
+
+    def conditions(b):
+        gap = moved(b) @ (x - goal) + penalty / size * b[1:]
+        return np.append(moved(b).sum() - 1, gap)
+
+    return weights.sum() * moved(root(conditions, np.zeros(len(goal) + 1), tol=1e-12).x)
 
 
 def replicate(x, t, y, w, g, family, tuning, by_arm=False, robust=False, unit=None):

@@ -40,7 +40,7 @@ covariates:
 # sampling_weights:
 # subgroups: []
 # estimand: ate     # or att
-# models: linear    # or splines, or boosted
+# models: linear    # or ensemble, if the report says that lines do not fit
 
 replicates: 1000
 """

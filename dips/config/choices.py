@@ -24,12 +24,19 @@ class LearnerChoice:
     shared_slopes: bool = True  # whether `slopes: shared` has a meaning
 
 
+_WITH_FIXED_SCORES = ["dips_aug", "unadjusted", "dips", "dips_balanced"]
+
 # Each value of `models`, which is a module of dips.learners.
 LEARNERS = {
     "linear": LearnerChoice(),
     "splines": LearnerChoice({"slopes": "by_arm", "criterion": "bic", "gamma": 1.0}),
     "boosted": LearnerChoice(
-        {"slopes": "by_arm", "estimators": ["dips_aug", "unadjusted"]},
+        {"slopes": "by_arm", "estimators": _WITH_FIXED_SCORES},
+        refits=False,
+        shared_slopes=False,
+    ),
+    "ensemble": LearnerChoice(
+        {"slopes": "by_arm", "estimators": _WITH_FIXED_SCORES},
         refits=False,
         shared_slopes=False,
     ),
@@ -49,6 +56,9 @@ class EstimatorChoice:
     # do if the scores' errors are of second order in the estimate, or play no part.
     tolerates_fixed_scores: bool = False
     adjusts: bool = True
+    uses_learner: bool = True  # if not, it fits models of its own, or none
+    uses_dips: bool = False
+    balances: bool = False  # on every covariate, whether selected or not
     # Rough time for a replicate, in units of the shared fits. Only sizes the shards.
     cost: float = 0.0
 
@@ -58,9 +68,13 @@ _NO_COUNTS = ("gaussian", "binomial")
 
 # Modules of dips.estimators.
 ESTIMATORS = {
-    "dips": EstimatorChoice("DiPS", default=True, any_learner=True),
+    "dips": EstimatorChoice("DiPS", default=True, any_learner=True, uses_dips=True),
     "dips_aug": EstimatorChoice(
-        "Augmented DiPS", default=True, any_learner=True, tolerates_fixed_scores=True
+        "Augmented DiPS",
+        default=True,
+        any_learner=True,
+        tolerates_fixed_scores=True,
+        uses_dips=True,
     ),
     "unadjusted": EstimatorChoice(
         "Unadjusted",
@@ -68,13 +82,29 @@ ESTIMATORS = {
         any_learner=True,
         tolerates_fixed_scores=True,
         adjusts=False,
+        uses_learner=False,
     ),
     "ipw_alas": EstimatorChoice("IPW-ALAS", default=True),
     "dr_alas": EstimatorChoice("DR-ALAS", default=True),
+    "dips_balanced": EstimatorChoice(
+        "Balanced DiPS",
+        default=True,
+        any_learner=True,
+        tolerates_fixed_scores=True,
+        uses_dips=True,
+        balances=True,
+        cost=0.25,
+    ),
     "dr_sim": EstimatorChoice("DR-SIM", estimands=_ATE, cost=0.5),
-    "oal": EstimatorChoice("OAL", estimands=_ATE, families=_NO_COUNTS, cost=3),
-    "glider": EstimatorChoice("GLiDeR", estimands=_ATE, families=_NO_COUNTS, cost=2),
-    "madr": EstimatorChoice("MADR", estimands=_ATE, families=_NO_COUNTS, cost=200),
+    "oal": EstimatorChoice(
+        "OAL", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=3
+    ),
+    "glider": EstimatorChoice(
+        "GLiDeR", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=2
+    ),
+    "madr": EstimatorChoice(
+        "MADR", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=200
+    ),
 }
 
 
@@ -86,6 +116,7 @@ class PresetChoice:
     perturbs_own_term: bool
     penalises_treatment: bool
     caps_gamma: bool
+    headlines: tuple[str, ...]  # in order of preference
 
 
 PRESETS = {
@@ -94,12 +125,14 @@ PRESETS = {
         perturbs_own_term=False,
         penalises_treatment=False,
         caps_gamma=True,
+        headlines=("dips_balanced", "dips_aug", "dips"),
     ),
     "paper": PresetChoice(
         floors_propensity=False,
         perturbs_own_term=True,
         penalises_treatment=True,
         caps_gamma=False,
+        headlines=("dips", "dips_balanced", "dips_aug"),
     ),
 }
 
@@ -108,7 +141,7 @@ def has_interval(estimator: str, models: str) -> bool:
     return LEARNERS[models].refits or ESTIMATORS[estimator].tolerates_fixed_scores
 
 
-def headline(estimators: list[str], models: str) -> str:
-    preferred = [name for name in ("dips", "dips_aug") if has_interval(name, models)]
+def default_headline(estimators: list[str], models: str, preset: str) -> str:
+    preferred = [n for n in PRESETS[preset].headlines if has_interval(n, models)]
     adjusted = [name for name in estimators if ESTIMATORS[name].adjusts]
     return next(n for n in (*preferred, *adjusted, *estimators) if n in estimators)

@@ -15,7 +15,14 @@ from pydantic import (
     model_validator,
 )
 
-from dips.config.choices import ESTIMANDS, ESTIMATORS, FAMILIES, LEARNERS, PRESETS
+from dips.config.choices import (
+    ESTIMANDS,
+    ESTIMATORS,
+    FAMILIES,
+    LEARNERS,
+    PRESETS,
+    default_headline,
+)
 from dips.errors import suggestion
 
 
@@ -95,6 +102,7 @@ class Config(Strict):
     subgroups: Texts = []
 
     estimators: Annotated[Texts, Field(min_length=1)] = []
+    headline: Annotated[Text, Word, _one_of(ESTIMATORS)] = ""
     estimand: Annotated[Text, Word, _one_of(ESTIMANDS)] = "ate"
     trim: Annotated[float, Field(gt=0, lt=0.5)] | None = None
     models: Annotated[Text, Word, _one_of(LEARNERS)] = "linear"
@@ -139,11 +147,15 @@ class Config(Strict):
         return delimiter
 
     @model_validator(mode="after")
-    def _defaults_follow_the_learner(self) -> Self:
+    def _defaults_follow_other_keys(self) -> Self:
         usual = [name for name, choice in ESTIMATORS.items() if choice.default]
         defaults = {"estimators": usual} | LEARNERS[self.models].defaults
+        if self.headline and self.headline not in defaults["estimators"]:
+            defaults["estimators"] = [*defaults["estimators"], self.headline]
         for key in defaults.keys() - self.model_fields_set:
             setattr(self, key, copy(defaults[key]))
+        if not self.headline:
+            self.headline = default_headline(self.estimators, self.models, self.preset)
         return self
 
 

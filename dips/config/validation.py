@@ -67,7 +67,7 @@ def _conflicts(config: Config) -> Iterator[str]:
             )
     learner, models = LEARNERS[config.models], f"`models: {config.models}`"
     if config.slopes == "shared" and not learner.shared_slopes:
-        yield f"{models} fits each arm apart. Remove `slopes`."
+        yield f"{models} has no shared slopes. Remove `slopes`."
     if not learner.refits:
         valid = [
             name
@@ -76,6 +76,13 @@ def _conflicts(config: Config) -> Iterator[str]:
         ]
         if not set(valid) & set(config.estimators):
             yield f"{models} needs {' or '.join(valid)} in `estimators`."
+        elif not has_interval(config.headline, config.models):
+            yield (
+                f"With {models}, {config.headline} has no valid interval. Set "
+                f"`headline` to {' or '.join(valid)}."
+            )
+    if config.headline not in config.estimators:
+        yield f"`headline` is {config.headline}. Add it to `estimators`, or change it."
     if config.replicates == 1:
         yield "`replicates` should be 0, for no interval, or at least 2."
     if not config.results.strip() or set("{}\n") & set(config.results):

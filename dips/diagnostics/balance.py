@@ -13,7 +13,7 @@ from dips.records import ArmBalance, BalanceRow, Cohort, Flags, Floats, Term
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
     """A line of the table: its values (n,), and the rows where they were observed."""
 
     name: str
@@ -36,33 +36,38 @@ def balance_rows(
     by the sampling weights before, and by those times `balancing` (n,) after.
     """
     rows: list[BalanceRow] = []
-    shown = [term for term in cohort.terms if term.kind not in ("hinge", "interaction")]
-    for _, terms in groupby(shown, key=lambda term: term.covariate):
+    for lines in lines_of(cohort):
         own = [
-            _compare(cohort, line, balancing, estimand, disclosure)
-            for line in _lines(cohort, list(terms))
+            _compare(cohort, line, balancing, estimand, disclosure) for line in lines
         ]
         rows += _with_revealing_rows_masked(own, disclosure)
     return tuple(rows)
 
 
-def _lines(cohort: Cohort, terms: list[Term]) -> Iterator[_Line]:
+def lines_of(cohort: Cohort) -> Iterator[Iterator[Line]]:
+    """Covariate by covariate, each made only when it is asked for."""
+    shown = [term for term in cohort.terms if term.kind not in ("hinge", "interaction")]
+    for _, terms in groupby(shown, key=lambda term: term.covariate):
+        yield _lines(cohort, list(terms))
+
+
+def _lines(cohort: Cohort, terms: list[Term]) -> Iterator[Line]:
     everyone = known = np.ones(cohort.n, bool)
     covariate = terms[0].covariate
     if covariate in cohort.reference_levels:
         reference = 1.0 - sum(values_of(cohort, term) for term in terms)
         name = f"{covariate}={cohort.reference_levels[covariate]}"
-        yield _Line(name, covariate, "level", np.asarray(reference), everyone)
+        yield Line(name, covariate, "level", np.asarray(reference), everyone)
     elif terms[-1].kind == "missing":
         known = values_of(cohort, terms[-1]) == 0
     for term in terms:
         observed = everyone if term.kind == "missing" else known
-        yield _Line(term.name, covariate, term.kind, values_of(cohort, term), observed)
+        yield Line(term.name, covariate, term.kind, values_of(cohort, term), observed)
 
 
 def _compare(
     cohort: Cohort,
-    line: _Line,
+    line: Line,
     balancing: Floats,
     estimand: Estimand,
     disclosure: Disclosure,
@@ -91,7 +96,7 @@ def _compare(
     )
 
 
-def _in_arm(cohort: Cohort, line: _Line, balancing: Floats, arm: slice) -> ArmBalance:
+def _in_arm(cohort: Cohort, line: Line, balancing: Floats, arm: slice) -> ArmBalance:
     x, known = line.values[arm], line.observed[arm]
     before, observed = cohort.weights[arm] * known, int(known.sum())
     after = before * balancing[arm]

@@ -1,63 +1,147 @@
-"""Whether splines would fit the working models clearly better than lines."""
+"""Whether a working model misses a curve or a product of two covariates.
 
-from dataclasses import replace
-from functools import partial
+Each candidate gets a score test against a model that has the fitted score and every
+tried covariate's line, in each arm for the outcome. Its variance is the larger of the
+model's own and the sandwich over clusters, so that neither clusters, sampling weights
+nor overdispersion pass for a departure. The p-value is Bonferroni's.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr
 
-from dips.cohort import standardise
 from dips.hinges import hinges
-from dips.learners.glm.ridge import tune_ridge
-from dips.learners.glm.working import working_models
-from dips.records import Cohort, Floats, Integers, Scores, Term
+from dips.learners.glm.design import Design
+from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
+from dips.learners.glm.solver import Glm, minimise
+from dips.outcomes import kind_of
+from dips.records import Cohort, Departure, Floats, Integers, Scores, Term
 
-# Enough to see any curve that matters, and a bounded cost on any cohort.
+# Enough to see any departure that matters, and a bounded cost on any cohort.
 _MOST_ROWS = 20_000
-_MOST_COVARIATES = 25
+_MOST_COVARIATES = 40
+_ROWS_A_COVARIATE = 10
+_RIDGE = 0.1  # over n: it only keeps a separated fit finite
 
 
-def spline_gains(cohort: Cohort, scores: Scores) -> dict[str, float]:
-    """For each model, how far its AIC falls when hinges join its score and lines."""
+def departures(
+    cohort: Cohort, scores: Scores, *, curves: bool
+) -> tuple[Departure, ...]:
+    """For each model that can be tested. Without `curves`, only products are tried."""
     rows = np.arange(0, cohort.n, -(-cohort.n // _MOST_ROWS))
-    y, treated = cohort.y[rows], cohort.treated[rows]
-    columns = [t.column for t in cohort.modelled_terms if t.kind == "continuous"]
-    if not columns or not np.ptp(y) or not np.ptp(treated):
-        return {}
-    own_score = np.where(
-        treated, *(score[rows] for score in scores.outcome_scores[::-1])
+    kind, treated = kind_of(cohort.family), cohort.treated[rows]
+    center, scale = kind.center_and_scale(cohort)
+    own_score = np.where(cohort.treated, *reversed(scores.outcome_scores))[rows]
+    y = (cohort.y[rows] - center) / scale
+    tests = (
+        _Test("propensity", cohort, rows, treated, BINOMIAL),
+        _Test("outcome", cohort, rows, y, FAMILY_OF_LOSS[kind.loss], treated),
     )
-    gains = {}
-    for model, score, response in (
-        ("propensity", scores.propensity_score[rows], treated),
-        ("outcome", own_score, y),
-    ):
-        lines = [cohort.x[column, rows] for column in columns]
-        most = min(_MOST_COVARIATES, len(rows) // 40)
-        if len(lines) > most:
-            lines.sort(key=partial(_promise, response - response.mean()), reverse=True)
-            del lines[most:]
-        curves = [hinge for line in lines for hinge in hinges(line)]
-        straight = _aic(cohort, rows, model, [score, *lines], [])
-        gains[model] = straight - _aic(cohort, rows, model, [score, *lines], curves)
-    return gains
-
-
-def _promise(response: Floats, line: Floats) -> float:
-    """How strongly the response follows a covariate or its distance from the mean."""
-    return max(
-        abs(float(response @ x)) / (x.std() or 1.0) for x in (line, np.abs(line))
+    found = (
+        test.clearest(score, curves)
+        for test, score in zip(
+            tests, (scores.propensity_score[rows], own_score), strict=True
+        )
     )
+    return tuple(filter(None, found))
 
 
-def _aic(
-    cohort: Cohort, rows: Integers, model: str, free: list[Floats], shrunk: list[Floats]
-) -> float:
-    weights = cohort.weights[rows] / cohort.weights[rows].mean()
-    columns = [(Term("", "", "continuous", forced=True), values) for values in free]
-    columns += [(Term("", "", "hinge"), values) for values in shrunk]
-    x, terms = standardise(columns, len(columns), weights)
-    controls = int((rows < cohort.controls).sum())
-    sample = replace(
-        cohort, x=x, terms=terms, y=cohort.y[rows], weights=weights, controls=controls
-    )
-    return float(tune_ridge(getattr(working_models(sample), model)).curve[:, 1].min())
+class _Test:
+    def __init__(
+        self,
+        model: str,
+        cohort: Cohort,
+        rows: Integers,
+        y: Floats,
+        family: Family,
+        treated: Floats | None = None,
+    ) -> None:
+        self.model, self.y, self.family, self.treated = model, y, family, treated
+        self.weights = cohort.weights[rows] / cohort.weights[rows].mean()
+        _, unit = np.unique(cohort.unit[rows], return_inverse=True)
+        self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
+        terms = [
+            t for t in cohort.modelled_terms if t.kind not in ("hinge", "interaction")
+        ]
+        most = min(
+            _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
+        )
+        terms.sort(key=lambda term: -self._promise(cohort.x[term.column, rows]))
+        self.lines: dict[Term, Floats] = {
+            t: cohort.x[t.column, rows] for t in terms[:most]
+        }
+
+    def _promise(self, line: Floats) -> float:
+        """How strongly the response, or its spread, follows a covariate or its size."""
+        response = self.y - self.y.mean()
+        views = (response, line), (response, np.abs(line)), (response**2, np.abs(line))
+        return max(
+            abs(float((a - a.mean()) @ b)) / (a.std() * b.std() + 1e-6)
+            for a, b in views
+        )
+
+    def clearest(self, score: Floats, curves: bool) -> Departure | None:
+        if not self.lines:
+            return None
+        base = self._base(score, curves)
+        n, k = len(self.y), len(base)
+        spans = np.array([(row, 0, n) for row in range(k)])
+        glm = Glm(
+            Design(base, 0, spans),
+            self.y,
+            self.weights / n,
+            self.family,
+            np.ones(k, bool),
+            1e-6,
+        )
+        mean = self.family.mean(minimise(glm, ridge=np.full(k, _RIDGE / n)).last.eta)
+        residual, variance = self.y - mean, self.family.variance(mean)
+        dispersion = (self.weights @ residual**2) / (self.weights @ variance)
+        weighted = base * (self.weights * variance)
+        projector = np.linalg.solve(weighted @ base.T + 1e-6 * np.eye(k), weighted)
+        sizes: list[tuple[float, tuple[str, ...]]] = []
+        for names, values in self._candidates(curves):
+            left = values - (values @ projector.T) @ base
+            parts = (left * (self.weights * residual)) @ self.by_unit
+            by_model = dispersion * left**2 @ (self.weights**2 * variance)
+            spread = (
+                np.maximum((parts**2).sum(axis=1), by_model) + 1e-6 * n * dispersion
+            )
+            z = np.abs(parts.sum(axis=1)) / np.sqrt(spread + 1e-12)
+            sizes += zip(z, names, strict=True)
+        if not sizes:
+            return None
+        largest, terms = max(sizes)
+        return Departure(
+            self.model, terms, min(2 * len(sizes) * float(ndtr(-largest)), 1.0)
+        )
+
+    def _base(self, score: Floats, curves: bool) -> Floats:
+        lines = [np.ones(len(score)), *self.lines.values()]
+        if self.treated is not None:
+            lines += [self.treated * line for line in lines]
+        if not curves:  # the model was offered these
+            lines += [hinge for _, own in self._hinges() for hinge in own]
+        return np.array([*lines, (score - score.mean()) / (score.std() + 1e-12)])
+
+    def _hinges(self) -> Iterator[tuple[Term, list[Floats]]]:
+        for term, line in self.lines.items():
+            if term.kind == "continuous" and (own := hinges(line)):
+                yield term, own
+
+    def _candidates(
+        self, curves: bool
+    ) -> Iterator[tuple[list[tuple[str, ...]], Floats]]:
+        """Names and values (candidates, n), a few at a time to bound the memory."""
+        for term, own in self._hinges() if curves else ():
+            yield [(term.name,)] * len(own), np.array(own)
+        pairs = [
+            (a, b) for a, b in combinations(self.lines, 2) if a.covariate != b.covariate
+        ]
+        for first in range(0, len(pairs), _MOST_COVARIATES):
+            batch = pairs[first : first + _MOST_COVARIATES]
+            products = [self.lines[a] * self.lines[b] for a, b in batch]
+            yield [(a.name, b.name) for a, b in batch], np.array(products)

@@ -15,6 +15,8 @@ class Ate(Estimand):
         scarce_arm="one arm is",
         weights="its normalised inverse",
         smd_scale="the root of the arms' average variance",
+        floor_effect="",
+        trim_cost="",
         remedy=(
             "Use `estimand: att` for the effect in the treated, or `trim` to keep to "
             "the patients found in both arms."

@@ -15,7 +15,15 @@ class Att(Estimand):
         scarce_arm="controls are",
         weights="the odds of treatment, for controls",
         smd_scale="the treated's SD",
-        remedy="Use `trim` to keep to the patients found in both arms.",
+        floor_effect=", with negative odds raised to 0",
+        trim_cost=(
+            "For the ATT it also drops treated patients of low propensity, who have "
+            "ample controls, which costs precision and gains no overlap."
+        ),
+        remedy=(
+            "Restrict the extract to the kinds of patient who are found in both arms, "
+            "or add controls like the treated."
+        ),
     )
 
     def target_rows(self, cohort: Cohort) -> slice:

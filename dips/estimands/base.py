@@ -20,6 +20,8 @@ class Wording:
     scarce_arm: str  # where ... over 20 times rarer than overall
     weights: str  # the weights were ...
     smd_scale: str  # the difference in means, over ... before weighting
+    floor_effect: str  # after the weights, when the propensity is floored
+    trim_cost: str  # any sentence that the verdict adds under `trim`
     remedy: str  # a whole sentence, for when the arms overlap too little
 
 

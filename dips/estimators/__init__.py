@@ -3,9 +3,21 @@
 import math
 from importlib import import_module
 
+from dips.config.choices import ESTIMATORS
 from dips.errors import FitError
 from dips.estimators.common import EstimatorInputs
-from dips.records import ArmMeans
+from dips.records import ArmMeans, Floats
+
+
+def tilted_balancing(points: dict[str, ArmMeans]) -> Floats | None:
+    """The factors of the estimator that balances every covariate, if it was run."""
+    tilted = (p.balancing for name, p in points.items() if ESTIMATORS[name].balances)
+    return next(tilted, None)
+
+
+def methods_of(name: str) -> str:
+    """Its own sentences in the methods paragraph, when it is the headline."""
+    return str(import_module(f"{__name__}.{name}").METHODS)
 
 
 def arm_means(name: str, inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.estimands.base import Estimand
-from dips.learners.glm.working import WorkingModels, working_models
 from dips.moments import weighted_mean
-from dips.records import Cohort, Floats, Smoothed, Transformed
+from dips.records import ArmMeans, Cohort, Floats, Smoothed, Transformed
 from dips.weights import Weights
+
+if TYPE_CHECKING:
+    from dips.learners.glm.working import WorkingModels
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,13 @@ class EstimatorInputs:
     axes: Transformed
     smoothed: Smoothed
     estimand: Estimand
+    scores_are_fixed: bool = False  # in replicates, as a flexible learner's are
 
     @cached_property
-    def models(self) -> WorkingModels:
+    def models(self) -> "WorkingModels":
         """With shared slopes, for the estimators that make their own fits."""
+        from dips.learners.glm.working import working_models  # which imports Numba
+
         return working_models(self.cohort).reweighted(self.weights.total)
 
     @cached_property
@@ -44,11 +50,11 @@ class EstimatorInputs:
         return self.estimand.balancing(self.cohort, np.maximum(own, 1e-300))
 
 
-def ipw(inputs: EstimatorInputs, balancing: Floats) -> tuple[float, float]:
+def ipw(inputs: EstimatorInputs, balancing: Floats) -> ArmMeans:
     """(control, treated) means: sum w b y / sum w b over each arm, with b (n,)."""
     cohort, weights = inputs.cohort, inputs.weights.total * balancing
     control, treated = (weighted_mean(cohort.y[a], weights[a]) for a in cohort.arms)
-    return control, treated
+    return ArmMeans(control, treated, balancing)
 
 
 def augmented(
@@ -57,7 +63,7 @@ def augmented(
     predictions: tuple[Floats, Floats],
     *,
     normalised: bool = False,
-) -> tuple[float, float]:
+) -> ArmMeans:
     """(control, treated) means: the target's mean prediction, plus the residuals.
 
         sum_target w m / sum_target w  +  sum_arm w b (y - m) / D
@@ -72,4 +78,4 @@ def augmented(
         residual = reweighted @ (cohort.y[arm] - prediction[arm])
         correction = residual / (reweighted.sum() if normalised else size)
         means.append(float(inputs.target_weights @ prediction / size + correction))
-    return means[0], means[1]
+    return ArmMeans(means[0], means[1], balancing)

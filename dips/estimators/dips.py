@@ -3,6 +3,8 @@
 from dips.estimators.common import EstimatorInputs, ipw
 from dips.records import ArmMeans
 
+METHODS = ""  # the sentence on the DiPS says it all
+
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    return ArmMeans(*ipw(inputs, inputs.smoothed.balancing))
+    return ipw(inputs, inputs.smoothed.balancing)

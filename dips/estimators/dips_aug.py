@@ -3,7 +3,12 @@
 from dips.estimators.common import EstimatorInputs, augmented
 from dips.records import ArmMeans
 
+METHODS = (
+    "The weighted residuals were added to the outcome model's mean prediction, an "
+    "augmentation that is not in the published method."
+)
+
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     balancing, predictions = inputs.smoothed.balancing, inputs.axes.scores.predictions
-    return ArmMeans(*augmented(inputs, balancing, predictions, normalised=True))
+    return augmented(inputs, balancing, predictions, normalised=True)

@@ -3,7 +3,12 @@
 from dips.estimators.common import EstimatorInputs, augmented
 from dips.records import ArmMeans
 
+METHODS = (
+    "The outcome model's mean predictions were augmented by its residuals, weighted by "
+    "the propensity model's probabilities with no clipping."
+)
+
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     predictions = inputs.axes.scores.predictions
-    return ArmMeans(*augmented(inputs, inputs.model_balancing, predictions))
+    return augmented(inputs, inputs.model_balancing, predictions)

@@ -7,6 +7,12 @@ from dips.moments import weighted_mean
 from dips.records import ArmMeans, Axis, Floats
 from dips.smoothing.grid import kernel_sums
 
+METHODS = (
+    "Treatment and each arm's outcome were smoothed over their own model's score with a"
+    " Gaussian kernel, and the smooths combined by augmented inverse probability "
+    "weighting."
+)
+
 # Weight given to the arm's mean, which is then the prediction for a row with no
 # member of that arm within about five bandwidths.
 _FALLBACK_WEIGHT = 1e-6
@@ -33,4 +39,4 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
         prediction(0, axes.outcome_axes[0]),
         prediction(1, axes.outcome_axes[-1]),
     )
-    return ArmMeans(*augmented(inputs, balancing, predictions))
+    return augmented(inputs, balancing, predictions)

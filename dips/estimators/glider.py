@@ -12,6 +12,12 @@ from dips.learners.glm.solver import Evaluation, Glm
 from dips.moments import mean_and_sd
 from dips.records import ArmMeans, Floats
 
+METHODS = (
+    "A linear outcome model and a logistic propensity model were selected together by "
+    "the group LASSO (Koch, Vock and Wolfson, 2018), tuned by generalised cross-"
+    "validation, and combined by augmented inverse probability weighting."
+)
+
 _GRID_POINTS = 100
 _SMALLEST_LAM = 5e-5
 _TOLERANCE = 1e-7
@@ -88,7 +94,7 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     control = center + scale * design.combine(beta)
     predictions = control, control + scale * coefficients[0, 1]
     balancing = inputs.balancing(BINOMIAL.mean(design.combine(alpha)))
-    return ArmMeans(*augmented(inputs, balancing, predictions), tuning)
+    return replace(augmented(inputs, balancing, predictions), tuning=tuning)
 
 
 def _problem(inputs: EstimatorInputs, y: Floats) -> _Problem:

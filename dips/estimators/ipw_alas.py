@@ -3,6 +3,11 @@
 from dips.estimators.common import EstimatorInputs, ipw
 from dips.records import ArmMeans
 
+METHODS = (
+    "Each arm's mean was weighted by the propensity model's probabilities, with no "
+    "clipping, and the weights were normalised within the arm."
+)
+
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    return ArmMeans(*ipw(inputs, inputs.model_balancing))
+    return ipw(inputs, inputs.model_balancing)

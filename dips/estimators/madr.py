@@ -21,6 +21,11 @@ from dips.learners.glm.solver import block, minimise
 from dips.moments import weighted_mean
 from dips.records import ArmMeans, Floats, Integers
 
+METHODS = (
+    "Doubly robust estimates were averaged over linear outcome models and the logistic "
+    "propensity models nested in them, with BIC weights (Cefalu et al., 2017)."
+)
+
 STEPS = 500
 CUT = 0.95
 # Fixed, so that the config's seed moves no point estimate.
@@ -49,17 +54,21 @@ def average_over_models(inputs: EstimatorInputs, search: Search) -> ArmMeans:
     forced = frozenset(term.column for term in by_name if term.forced)
     outcome, propensity = _Outcome(inputs, forced), _Propensity(inputs, forced)
     outcome_models = search(candidates, outcome.bic)
-    means = np.zeros(2)
+    means, averaged = np.zeros(2), np.zeros(cohort.n)
     for subset, weight in outcome_models.items():
         nested = search([c for c in candidates if c in subset], propensity.bic)
         balancing = sum(share * propensity.balancing(q) for q, share in nested.items())
+        averaged += weight * balancing
         reweighted = weights * balancing / weights.sum()
         for k, prediction in enumerate(outcome.predictions(subset)):
             arm = cohort.arms[k]
             correction = reweighted[arm] @ (cohort.y - prediction)[arm]
             means[k] += weight * (weighted_mean(prediction, weights) + correction)
     return ArmMeans(
-        float(means[0]), float(means[1]), {"outcome_models": len(outcome_models)}
+        float(means[0]),
+        float(means[1]),
+        averaged,
+        {"outcome_models": len(outcome_models)},
     )
 
 

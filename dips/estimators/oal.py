@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,12 @@ from dips.learners.glm.solver import minimise
 from dips.moments import mean_and_sd
 from dips.records import ArmMeans, Floats
 
+METHODS = (
+    "A logistic propensity model was selected by the outcome-adaptive LASSO (Shortreed "
+    "and Ertefaie, 2017), tuned by the weighted absolute mean difference, and used for "
+    "inverse probability weights that were normalised within the arm."
+)
+
 EXPONENTS = (-10, -5, -2, -1, -0.75, -0.5, -0.25, 0.25, 0.49)
 _CONVERGENCE_RATE = 2
 
@@ -22,12 +28,12 @@ _CONVERGENCE_RATE = 2
 class Candidate:
     exponent: float
     imbalance: float  # the weighted absolute mean difference, wAMD
-    means: tuple[float, float]
+    means: ArmMeans
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     best = min(candidates(inputs), key=lambda candidate: candidate.imbalance)
-    return ArmMeans(*best.means, {"exponent": best.exponent})
+    return replace(best.means, tuning={"exponent": best.exponent})
 
 
 def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:

@@ -20,9 +20,11 @@ def interval(
     se: str,
     level: float,
     clusters: float | None = None,
+    student_df: float | None = None,
 ) -> Interval:
-    """The SE is the spread of the draws (replicates,), the interval their percentiles,
-    and the p-value 2 P(Z > |estimate| / SE).
+    """The SE is the spread of the draws (replicates,), and the p-value is
+    2 P(t > |estimate| / SE). The interval is the draws' percentiles; or, given
+    `student_df`, estimate +- t SE, which always agrees with that test.
 
     `estimate` and `draws` are on the working scale, and so is the SE returned.
     `clusters` is the effective number of clusters, if rows are not independent.
@@ -35,17 +37,17 @@ def interval(
         spread = MAD_TO_SD * float(np.median(np.abs(usable - np.median(usable))))
     else:
         spread = float(usable.std(ddof=1))
-    tail = (1 - level) / 2
-    ends, df = np.quantile(usable, [tail, 1 - tail]), math.inf
-    if clusters is not None:
-        # For a mean of C units the replicates' variance is (C - 1) / (C + 1) of the
-        # unbiased one, which itself has only C - 1 degrees of freedom.
-        df = max(clusters - 1, 1.0)
-        inflation = math.sqrt((df + 2) / df)
-        spread *= inflation
-        ends = estimate + (ends - estimate) * inflation * stdtrit(df, tail) / ndtri(
-            tail
-        )
+    df = min(max(clusters - 1, 1.0) if clusters else math.inf, student_df or math.inf)
+    # For a mean of C units the replicates' variance is (C - 1) / (C + 1) of the
+    # unbiased one, which itself has only C - 1 degrees of freedom.
+    inflation, tail = math.sqrt(1 + 2 / df), (1 - level) / 2
+    spread *= inflation
+    ends = np.quantile(usable, [tail, 1 - tail])
+    if student_df is not None:
+        ends = estimate + spread * stdtrit(df, tail) * np.array([1, -1])
+    elif clusters is not None:
+        stretch = inflation * stdtrit(df, tail) / ndtri(tail)
+        ends = estimate + (ends - estimate) * stretch
     p_value = math.nan
     if measure.compares_arms and spread > 0:
         p_value = 2 * float(stdtr(df, -abs(estimate) / spread))

@@ -13,17 +13,27 @@ from dips.weights import Weights
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
+FIXED_SCORES = "the cross-fitted predictions were held fixed"
+
 
 class Learner(ABC):
     stages: tuple[Stage, ...]  # from the product "cohort" to "fitted", a Fitted record
     hinges = False  # whether `clean` should encode spline terms
-    assumes_lines = False  # whether the linearity check applies
+    additive = False  # whether the linearity check applies
     slow = False  # whether a fit is worth a cluster job, however small the extract
 
     @property
     def keys(self) -> tuple[str, ...]:
         """The config keys that the methods below may read."""
         return tuple(key for stage in self.stages for key in stage.keys)
+
+    def parallel_fits(self, config: Config) -> int:
+        """How many threads its stages can use."""
+        return 1
+
+    def fit_bytes(self, n: int, p: int) -> int:
+        """What each of those needs, beyond three copies of the cohort."""
+        return 0
 
     @abstractmethod
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:

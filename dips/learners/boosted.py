@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.learners.base import Learner
+from dips.learners.base import FIXED_SCORES, Learner
 from dips.records import Check, Cohort, Fitted, Floats, ModelSummary
 from dips.stage import Stage
 
@@ -25,6 +25,12 @@ class Boosted(Learner):
     )
     slow = True
 
+    def parallel_fits(self, config: Config) -> int:
+        return config.folds
+
+    def fit_bytes(self, n: int, p: int) -> int:
+        return 16 * n * p
+
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
         from dips.learners.trees.cross_fit import CrossFitter
 
@@ -38,19 +44,18 @@ class Boosted(Learner):
             "predictions were then recalibrated by a regression on the three boosted "
             "scores and on linear splines and products selected by the adaptive LASSO."
         )
-        caveat = (
-            "The models are boosted trees, and the replicates hold their cross-fitted "
-            "scores fixed. That is justified only for augmented DiPS, in which the "
-            "trees' errors cancel to first order, so it is the headline. Bias that the "
-            "trees leave is not in the interval."
+        caveat = Check(
+            "Working models",
+            "warn",
+            "The models are boosted trees, which the replicates hold fixed. Trees "
+            "alone often leave confounding that the interval does not show.",
+            "Use `models: ensemble`.",
         )
         return ModelSummary(
             methods=(methods,),
-            in_replicates=(
-                "the scores were held fixed while smoothing and weighting were repeated"
-            ),
+            in_replicates=FIXED_SCORES,
             without_terms="Boosted trees use every covariate and have no coefficients.",
-            checks=(Check("Working models", "note", caveat),),
+            checks=(caveat,),
         )
 
 

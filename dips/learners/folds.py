@@ -8,6 +8,12 @@ from dips.outcomes import binary, kind_of
 from dips.records import Cohort, Integers
 
 
+def columns_by_name(cohort: Cohort) -> Integers:
+    """The rows of `x` in an order that ignores the file's; the constant if no other."""
+    by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
+    return np.array([term.column for term in by_name] or [0])
+
+
 def canonical_order(cohort: Cohort) -> Integers:
     """An order that ignores the file's, the units, and which arm is called treated.
 

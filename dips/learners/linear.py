@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from dips.config.choices import ESTIMATORS
+from dips.errors import in_prose
 from dips.learners.base import Learner
 from dips.learners.glm import description
 from dips.learners.glm.fits import SelectedModels
@@ -41,7 +43,7 @@ class Linear(Learner):
             keys=("slopes", "preset", "criterion", "gamma", "folds", "fold_seed"),
         ),
     )
-    assumes_lines = True
+    additive = True
     basis_sentences: tuple[str, ...] = ()  # on how covariates enter, if not as lines
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
@@ -63,15 +65,10 @@ class Linear(Learner):
         return ModelSummary(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
-                "selection, refitting, smoothing and weighting were repeated with the "
-                "tuning fixed"
+                "both models were selected and refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
-            on_balance=(
-                "A covariate that neither model selects need not be balanced, which "
-                "matters only if it affects the outcome."
-            ),
-            checks=tuple(description.checks(fitted)),
+            checks=tuple(description.checks(fitted, ESTIMATORS[config.headline])),
             coefficients=tuple(description.coefficients(cohort, fitted)),
             curves=tuple(description.curves(fitted, config.criterion)),
             tuning=description.tuning(fitted),
@@ -98,8 +95,9 @@ class Linear(Learner):
         if config.interactions:
             pairs = ", ".join(" by ".join(pair) for pair in config.interactions)
             yield f"Interactions were offered for {pairs}."
-        if config.always_adjust:
-            yield f"Both models always included {', '.join(config.always_adjust)}."
+        forced = dict.fromkeys(term.covariate for term in cohort.terms if term.forced)
+        if forced:
+            yield f"Both models always included {in_prose(forced)}."
 
 
 LEARNER = Linear()

@@ -5,7 +5,6 @@ from dips.learners.linear import Linear
 
 class Splines(Linear):
     hinges = True
-    assumes_lines = False
     basis_sentences = (
         "Extending the published method, continuous covariates entered as linear "
         "splines with knots at the quartiles.",

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from dips.outcomes.evalue import EValue, e_value
 from dips.outcomes.measures import RATIO, Measure
-from dips.records import Cohort, Flags, Floats, Integers, Interval
+from dips.records import Cohort, Events, Flags, Floats, Integers, Interval
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,6 @@ class OutcomeKind(ABC):
     bounds = (-math.inf, math.inf)  # of a mean
 
     regression: str  # "a ... outcome model"
-    event_phrase = ""  # "... occurs in 12 treated"
     coefficient_scale = ""  # "on the model's link scale..."
 
     @abstractmethod
@@ -63,13 +62,27 @@ class OutcomeKind(ABC):
     def informative_rows(self, y: Floats) -> int:
         return int((y != np.median(y)).sum())
 
-    def event_counts(self, cohort: Cohort) -> tuple[int, int] | None:
-        """The counts that limit the precision, which the arms' means would reveal."""
-        return None
+    @staticmethod
+    def is_two_valued(y: Floats) -> bool:
+        return bool(((y == y.min()) | (y == y.max())).all())
+
+    def events(self, cohort: Cohort) -> Events | None:
+        """Whatever its kind, an outcome with two values has events: the higher."""
+        if not self.is_two_valued(cohort.y):
+            return None
+        higher = cohort.y == cohort.y.max()
+        control, treated = (int(higher[arm].sum()) for arm in cohort.arms)
+        controls, all_treated = cohort.arm_sizes
+        rarer = min(control, controls - control), min(treated, all_treated - treated)
+        return Events((control, treated), limiting=rarer)
+
+    def event_phrase(self, outcome: str, event: str) -> str:
+        """What "occurs in 12 treated"."""
+        return f"The higher value of {outcome}"
 
     def e_value(
-        self, intervals: Mapping[str, Interval], outcome_sd: float
+        self, cohort: Cohort, interval_of: Callable[[Measure], Interval]
     ) -> EValue | None:
-        """`intervals` are one estimator's, by measure."""
-        ratio = intervals[RATIO.name]
+        """`interval_of` gives the headline's value of any measure."""
+        ratio = interval_of(RATIO)
         return e_value(ratio.estimate, ratio.ci_low, ratio.ci_high)

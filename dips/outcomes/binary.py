@@ -12,7 +12,7 @@ from dips.outcomes.measures import (
     RATIO,
     Measure,
 )
-from dips.records import Cohort, Floats, Integers
+from dips.records import Floats, Integers
 
 
 def _log_odds(risk: Floats) -> Floats:
@@ -38,7 +38,6 @@ class Binary(OutcomeKind):
     )
     bounds = (0.0, 1.0)
     regression = "logistic"
-    event_phrase = "The rarer outcome"
 
     def code(self, column: OutcomeColumn) -> CodedOutcome:
         return column.as_event()
@@ -50,12 +49,8 @@ class Binary(OutcomeKind):
         """The rarer value, so that the folds do not depend on which is coded 1."""
         return (y == (y.mean() <= 0.5)).astype(np.int64)
 
-    def event_counts(self, cohort: Cohort) -> tuple[int, int]:
-        control, treated = (
-            int(min(cohort.y[arm].sum(), (1 - cohort.y[arm]).sum()))
-            for arm in cohort.arms
-        )
-        return control, treated
+    def event_phrase(self, outcome: str, event: str) -> str:
+        return f"{outcome} = {event}"
 
 
 KIND = Binary()

@@ -1,12 +1,12 @@
 """A measurement on any scale."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 
 from dips.moments import mean_and_sd
 from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
 from dips.outcomes.evalue import EValue, e_value
-from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
+from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, Measure
 from dips.records import Cohort, Interval
 
 # VanderWeele and Ding's conversion from a standardised difference.
@@ -27,13 +27,20 @@ class Continuous(OutcomeKind):
         return mean_and_sd(cohort.y, cohort.weights)
 
     def e_value(
-        self, intervals: Mapping[str, Interval], outcome_sd: float
+        self, cohort: Cohort, interval_of: Callable[[Measure], Interval]
     ) -> EValue | None:
+        if self.is_two_valued(cohort.y):
+            # The conversion below fails for two values. If they are 0 and 1, the means
+            # are risks; otherwise nothing says which is the event.
+            are_risks = (cohort.y.min(), cohort.y.max()) == (0, 1)
+            return super().e_value(cohort, interval_of) if are_risks else None
+        _, outcome_sd = self.center_and_scale(cohort)
+
         def as_ratio(difference: float) -> float:
             sds = min(max(difference / outcome_sd, -100), 100)
             return math.exp(_LOG_RATIO_PER_SD * sds)
 
-        found = intervals[DIFFERENCE.name]
+        found = interval_of(DIFFERENCE)
         return e_value(
             as_ratio(found.estimate),
             as_ratio(found.ci_low),

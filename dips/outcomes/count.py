@@ -6,7 +6,7 @@ import numpy as np
 
 from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
 from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.records import Cohort, Floats, Integers
+from dips.records import Cohort, Events, Floats, Integers
 
 
 class Count(OutcomeKind):
@@ -14,7 +14,6 @@ class Count(OutcomeKind):
     measures = (DIFFERENCE, MEAN_TREATED, MEAN_CONTROL, RATIO)
     bounds = (0.0, math.inf)
     regression = "Poisson"
-    event_phrase = "A count above zero"
 
     def code(self, column: OutcomeColumn) -> CodedOutcome:
         values = column.as_numbers()
@@ -32,9 +31,14 @@ class Count(OutcomeKind):
     def informative_rows(self, y: Floats) -> int:
         return int(np.count_nonzero(y))
 
-    def event_counts(self, cohort: Cohort) -> tuple[int, int]:
+    def events(self, cohort: Cohort) -> Events:
+        if not cohort.y.min() and (two_valued := super().events(cohort)):
+            return two_valued
         control, treated = (self.informative_rows(cohort.y[a]) for a in cohort.arms)
-        return control, treated
+        return Events((control, treated), limiting=(control, treated))
+
+    def event_phrase(self, outcome: str, event: str) -> str:
+        return "A count above zero"
 
 
 KIND = Count()

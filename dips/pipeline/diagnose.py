@@ -4,47 +4,84 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from dips.config.choices import ESTIMATORS
 from dips.diagnostics.balance import balance_rows
-from dips.diagnostics.linearity import spline_gains
+from dips.diagnostics.dominance import dominance
+from dips.diagnostics.linearity import departures
 from dips.diagnostics.overlap import overlap_histogram, unsupported_share
+from dips.diagnostics.regions import empty_regions
 from dips.diagnostics.surface import surfaces
 from dips.diagnostics.weights import arm_weights
 from dips.disclosure import Disclosure
+from dips.estimators import tilted_balancing
 from dips.inference.intervals import effective_clusters
 from dips.learners import learner_named
-from dips.moments import mean_and_sd
 from dips.outcomes import kind_of
 from dips.pipeline.smooth import smoother_of
-from dips.records import Cohort, Diagnostics, Smoothed, Transformed
+from dips.records import (
+    ArmMeans,
+    BalanceRow,
+    Cohort,
+    Diagnostics,
+    Floats,
+    Smoothed,
+    Transformed,
+)
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 
 def diagnose(
-    cohort: Cohort, axes: Transformed, smoothed: Smoothed, settings: Config
+    cohort: Cohort,
+    axes: Transformed,
+    smoothed: Smoothed,
+    points: dict[str, ArmMeans],
+    settings: Config,
 ) -> Diagnostics:
     """From arrays of shape (n,) to aggregates, each defined in `dips.diagnostics`.
 
-    "After weighting" is under the sampling weights times the DiPS's balancing factors.
-    Overlap is judged by the model propensity, which smoothing has not made milder.
+    "After weighting" is under the sampling weights times the headline's balancing
+    factors. Overlap is judged by the model propensity, which is not smoothed.
     """
     smoother = smoother_of(settings, smoothed.bandwidth_multiple)
     estimand, disclosure = smoother.estimand, Disclosure(settings.min_cell)
-    balancing, propensity = smoothed.balancing, axes.scores.model_propensity
+    learner, scores = learner_named(settings.models), axes.scores
+    balancing = points[settings.headline].balancing
     control, treated = (
         arm_weights((cohort.weights * balancing)[arm], disclosure)
         for arm in cohort.arms
     )
-    assumes_lines = learner_named(settings.models).assumes_lines
+    balance = balance_rows(cohort, balancing, estimand, disclosure)
+
+    def balance_by(factors: Floats | None) -> tuple[BalanceRow, ...]:
+        if factors is None:
+            return ()
+        if np.array_equal(factors, balancing):
+            return balance
+        return balance_rows(cohort, factors, estimand, disclosure)
+
+    adjusts = ESTIMATORS[settings.headline].adjusts
+    residuals = scores.residuals(cohort) if adjusts else cohort.y
     return Diagnostics(
-        balance=balance_rows(cohort, balancing, estimand, disclosure),
+        balance=balance,
+        balance_by_dips=balance_by(smoothed.balancing),
+        balance_by_tilt=balance_by(tilted_balancing(points)),
         weights=(control, treated),
-        events=kind_of(cohort.family).event_counts(cohort),
-        effective_clusters=effective_clusters(cohort, balancing),
-        unsupported_share=unsupported_share(cohort, propensity, estimand),
-        overlap=overlap_histogram(cohort, propensity, balancing, disclosure),
+        events=kind_of(cohort.family).events(cohort),
+        dominance=dominance(cohort, balancing, residuals, disclosure),
+        effective_clusters=effective_clusters(cohort, smoothed.balancing),
+        unsupported_share=unsupported_share(cohort, scores.model_propensity, estimand),
+        empty_regions=empty_regions(cohort, estimand),
+        overlap=overlap_histogram(
+            cohort, scores.model_propensity, balancing, disclosure
+        ),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
-        outcome_sd=mean_and_sd(cohort.y, cohort.weights)[1],
-        spline_gains=spline_gains(cohort, axes.scores) if assumes_lines else {},
+        departures=(
+            departures(cohort, scores, curves=not learner.hinges)
+            if learner.additive and adjusts
+            else ()
+        ),
     )

@@ -65,14 +65,14 @@ AFTER_THE_LEARNER = (
         "dips.pipeline.ipw:ipw",
         takes=("cohort", "axes", "smoothed"),
         makes="points",
-        keys=("estimators", "estimand"),
+        keys=("estimators", "estimand", "models"),
     ),
     Stage(
         "diagnose",
         "dips.pipeline.diagnose:diagnose",
-        takes=("cohort", "axes", "smoothed"),
+        takes=("cohort", "axes", "smoothed", "points"),
         makes="diagnostics",
-        keys=(*_SMOOTHER_KEYS, "models", "min_cell"),
+        keys=(*_SMOOTHER_KEYS, "headline", "models", "min_cell"),
     ),
     Stage(
         "perturb",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.config.choices import has_interval
+from dips.config.choices import LEARNERS, has_interval
 from dips.errors import FitError
 from dips.estimators import arm_means
 from dips.estimators.common import EstimatorInputs
@@ -40,27 +40,28 @@ def perturb(
     """
     replicator = Replicator(cohort, fitted, smoothed, settings)
     points = {n: p for n, p in points.items() if has_interval(n, settings.models)}
-    done: dict[int, dict[str, ArmMeans | str]] = {}
+    done: list[int] = []
+    means: dict[str, list[tuple[float, float]]] = {name: [] for name in points}
+    failures: dict[str, list[str]] = {name: [] for name in points}
     with np.errstate(all="ignore"):
         for number in numbers:
             weights = perturbed_weights(cohort, settings.seed, number)
-            done[number] = replicator.estimates(weights, points)
-    means = {name: np.full((len(done), 2), np.nan) for name in points}
-    failures = {name: [""] * len(done) for name in points}
-    for at, results in enumerate(done.values()):
-        for name, result in results.items():
-            if isinstance(result, str):
-                failures[name][at] = result
-            else:
-                means[name][at] = result.control, result.treated
-    return Replicates(np.array(list(done)), means, failures)
+            for name, found in replicator.estimates(weights, points).items():
+                if isinstance(found, str):
+                    means[name].append((np.nan, np.nan))
+                else:
+                    means[name].append((found.control, found.treated))
+                failures[name].append(found if isinstance(found, str) else "")
+            done.append(number)
+    as_arrays = {name: np.array(pairs) for name, pairs in means.items()}
+    return Replicates(np.array(done), as_arrays, failures)
 
 
 class Replicator:
     def __init__(
         self, cohort: Cohort, fitted: Fitted, smoothed: Smoothed, settings: Config
     ) -> None:
-        self.cohort = cohort
+        self.cohort, self.fixed = cohort, not LEARNERS[settings.models].refits
         self.refit = learner_named(settings.models).refitter(cohort, fitted, settings)
         self.smoother = smoother_of(settings, smoothed.bandwidth_multiple)
 
@@ -70,7 +71,7 @@ class Replicator:
             self.refit(weights), weights.total, estimand.target_rows(cohort)
         )
         smoothed = self.smoother.smooth(cohort, axes, weights)
-        return EstimatorInputs(cohort, weights, axes, smoothed, estimand)
+        return EstimatorInputs(cohort, weights, axes, smoothed, estimand, self.fixed)
 
     def estimates(
         self, weights: Weights, points: dict[str, ArmMeans]

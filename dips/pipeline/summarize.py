@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
 
-from dips.config.choices import headline
+from dips.estimators import methods_of
 from dips.learners import learner_named
+from dips.outcomes import kind_of
 from dips.outcomes.measures import DIFFERENCE
 from dips.pipeline.graph import first_skipped
 from dips.records import Analysis, CompletedAnalysis, Manifest, Smoothed, TuningCurve
@@ -20,7 +22,7 @@ from dips.report.checks.evidence import Evidence
 from dips.report.findings import AnalysisFindings, Findings
 from dips.result import Result
 from dips.summary import provenance, tables
-from dips.summary.draws import Draws, draws_of, subgroup_contrasts
+from dips.summary.draws import Draws, draws_of, draws_of_measure, subgroup_contrasts
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -34,7 +36,7 @@ def summarize(
 ) -> Result:
     """`results_of` gives an analysis's products. One is held at a time."""
     analyses, fitted, draws, tuning = [], [], [], []
-    weights: list[pd.DataFrame] = []
+    balance, weights = [], []
     replicates: list[pd.DataFrame] = []
     for analysis in manifest.analyses:
         products = {} if analysis.skipped else results_of(analysis)
@@ -45,6 +47,7 @@ def summarize(
             draws.append(list(draws_of(completed)))
             fitted.append(_findings(completed, draws[-1], config))
             tuning.append(provenance.tuning_of(completed, fitted[-1].models))
+            balance.append(tables.balance(analysis, completed.diagnostics))
             weights.append(tables.weights(completed, ids))
             replicates += tables.replicates_by_estimator(completed)
             analysis = fitted[-1].analysis
@@ -62,9 +65,7 @@ def summarize(
         coefficients=tables.coefficients(
             (each.analysis, row) for each in fitted for row in each.models.coefficients
         ),
-        balance=tables.balance(
-            (each.analysis, row) for each in fitted for row in each.diagnostics.balance
-        ),
+        balance=pd.concat(balance, ignore_index=True),
         cohort_flow=tables.cohort_flow(analyses),
         weights=pd.concat(weights, ignore_index=True),
         replicates=tables.replicates(replicates),
@@ -79,23 +80,26 @@ def _findings(
     completed: CompletedAnalysis, draws: list[Draws], config: Config
 ) -> AnalysisFindings:
     cohort, diagnostics = completed.cohort, completed.diagnostics
-    main = headline(config.estimators, config.models)
+    headline = partial(draws_of_measure, completed, config.headline)
     models = learner_named(config.models).summary(cohort, completed.fitted, config)
     estimates = tuple(each.summarised(config) for each in draws)
     shareable = tuple(row.shareable() for row in diagnostics.balance)
     return AnalysisFindings(
         analysis=replace(completed.analysis, n=cohort.n, flow=completed.flow),
-        headline=main,
+        headline=config.headline,
+        headline_methods=methods_of(config.headline),
+        student_intervals=headline(DIFFERENCE).student_df is not None,
         estimates=estimates,
-        checks=verdict(Evidence(completed, models, estimates, main, config)),
-        diagnostics=replace(diagnostics, balance=shareable),
+        e_value=kind_of(cohort.family).e_value(
+            cohort, lambda measure: headline(measure).summarised(config)
+        ),
+        checks=verdict(Evidence(completed, models, estimates, config)),
+        diagnostics=replace(
+            diagnostics, balance=shareable, balance_by_dips=(), balance_by_tilt=()
+        ),
         models=models,
         curves=(*_bandwidth_curve(completed.smoothed), *models.curves),
-        draws=next(
-            each.replicates
-            for each in draws
-            if (each.estimator, each.measure.name) == (main, DIFFERENCE.name)
-        ),
+        draws=headline(DIFFERENCE).replicates,
     )
 
 

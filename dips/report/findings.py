@@ -10,6 +10,7 @@ from dips.estimands import estimand_named
 from dips.estimands.base import Estimand
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
+from dips.outcomes.evalue import EValue
 from dips.outcomes.measures import DIFFERENCE
 from dips.records import (
     Analysis,
@@ -30,7 +31,10 @@ if TYPE_CHECKING:
 class AnalysisFindings:
     analysis: Analysis  # with its size and flow after any trimming
     headline: str
+    headline_methods: str
+    student_intervals: bool  # the headline's; if not, they are percentiles
     estimates: tuple[Estimate, ...]
+    e_value: EValue | None
     checks: tuple[Check, ...]
     diagnostics: Diagnostics  # whose masked rows have lost their figures
     models: ModelSummary
@@ -52,8 +56,9 @@ class AnalysisFindings:
 
     @property
     def differences(self) -> list[Estimate]:
-        """One for each estimator."""
-        return [estimate for estimate in self.estimates if estimate.is_difference]
+        """One for each estimator, the headline's first."""
+        found = [estimate for estimate in self.estimates if estimate.is_difference]
+        return sorted(found, key=lambda estimate: estimate.estimator != self.headline)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from dips.config.choices import ESTIMATORS, PRESETS
+from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS
+from dips.errors import in_prose
 from dips.report.findings import AnalysisFindings, Findings
 from dips.report.wording import percent
 
@@ -18,63 +19,79 @@ _SPREADS = {"mad": "scaled median absolute deviation", "sd": "standard deviation
 
 
 def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
+    headline, trim = ESTIMATORS[findings.headline], study.config.trim
     sentences = [
-        *_question(study, findings),
-        *findings.models.methods,
-        *_weighting(study, findings),
+        _question(study, findings),
+        *_records(study, findings),
+        *(findings.models.methods if headline.uses_learner or trim else ()),
+        _dips(study, findings) if headline.uses_dips else "",
+        findings.headline_methods,
         *_inference(study, findings),
         *_subgroups(study),
         f"Analyses used dips {study.versions['dips']}.",
     ]
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
-def _question(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
-    config, analysis = study.config, findings.analysis
+def _question(study: Findings, findings: AnalysisFindings) -> str:
+    analysis, headline = findings.analysis, ESTIMATORS[findings.headline]
     count = len(study.manifest.covariates)
-    method = f"the estimator {ESTIMATORS[findings.headline].label}"
-    if findings.headline in ("dips", "dips_aug"):
+    method = f"the estimator {headline.label}"
+    if headline.uses_dips:
         method = (
             "the Double-index Propensity Score (DiPS) of Cheng, Chakrabortty, "
             "Ananthakrishnan and Cai"
         )
-    yield (
-        f"We estimated the average effect of {config.treatment} on "
-        f"{analysis.outcome}{study.estimand.wording.among} in {analysis.n:,} records, "
-        f"with {count:,} candidate covariate{'s' * (count != 1)}, using {method}."
+    how = f", with {count:,} candidate covariate{'s' * (count != 1)}, using {method}"
+    return (
+        f"We estimated the average effect of {study.config.treatment} on "
+        f"{analysis.outcome}{study.estimand.wording.among} in {analysis.n:,} records"
+        f"{how if headline.adjusts else ''}."
     )
+
+
+def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    config = study.config
     yield (
         "Records without treatment or outcome were excluded"
         + _MISSING_COVARIATES[config.missing]
     )
+    if pooled := study.manifest.pooled_levels:
+        yield (
+            f"Levels of {in_prose(pooled)} with fewer than {config.rare_level} "
+            "records, and under 2% of them, were pooled."
+        )
+    if config.sampling_weights:
+        yield (
+            f"Every fit and sum was weighted by {config.sampling_weights}, and any "
+            "record with a weight of zero was excluded."
+        )
     if trim := config.trim:
         yield (
             f"Records with a model propensity outside {trim:g} to {1 - trim:g} were "
             "excluded and all models refitted, so the effect is for those who remained."
         )
-    if config.sampling_weights:
-        yield f"Every fit and sum was weighted by {config.sampling_weights}."
 
 
-def _weighting(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
-    config = study.config
+def _dips(study: Findings, findings: AnalysisFindings) -> str:
+    config, words = study.config, study.estimand.wording
     bandwidth = {
         "plugin": "the plug-in bandwidth",
         "cv": "a cross-validated bandwidth",
     }.get(str(config.bandwidth), f"{config.bandwidth} times the plug-in bandwidth")
-    floor = ", and floored at half its value under a plain Gaussian kernel"
-    floor *= PRESETS[config.preset].floors_propensity
-    yield (
+    floor, weights = "", words.weights
+    if (
+        PRESETS[config.preset].floors_propensity
+        or ESTIMATORS[findings.headline].balances
+    ):
+        floor = ", and floored at half its value under a plain Gaussian kernel"
+        weights += words.floor_effect
+    return (
         "The DiPS, each record's probability of its own treatment, was smoothed over "
         "the two models' scores after a normal-CDF transform, with a Gaussian-based "
         f"kernel of order {config.kernel_order} and {bandwidth}{floor}; the weights "
-        f"were {study.estimand.wording.weights}."
+        f"were {weights}."
     )
-    if findings.headline == "dips_aug":
-        yield (
-            "The weighted residuals were added to the outcome model's mean prediction, "
-            "an augmentation that is not in the published method."
-        )
 
 
 def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
@@ -82,19 +99,23 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     if not config.replicates:
         return
     unit = f"each cluster of {config.cluster}" if config.cluster else "each record"
-    own = ""
-    if not PRESETS[config.preset].perturbs_own_term:
-        own = (
-            f", leaving {'a cluster' if config.cluster else 'a record'}'s contribution "
-            "to its own propensity unperturbed"
-        )
-    ratios = ", on the log scale for ratios" if findings.kind.has_ratios else ""
     yield (
         f"In each of {config.replicates:,} perturbation replicates, {unit} received a "
-        f"standard exponential weight and {findings.models.in_replicates}{own}. "
-        f"Standard errors are the replicates' {_SPREADS[config.se]}, "
-        f"{percent(config.level)} intervals their percentiles, and p-values from Wald "
-        f"tests{ratios}."
+        f"standard exponential weight and {_repeated(study, findings)}."
+    )
+    ratios = ", on the log scale for ratios" if findings.kind.has_ratios else ""
+    spread = f"Standard errors are the replicates' {_SPREADS[config.se]}"
+    if findings.student_intervals:
+        units = "clusters" if config.cluster else "records"
+        yield (
+            f"{spread}, corrected for the effective number of {units}; "
+            f"{percent(config.level)} intervals and p-values are from the t "
+            f"distribution with Satterthwaite's degrees of freedom{ratios}."
+        )
+        return
+    yield (
+        f"{spread}, {percent(config.level)} intervals their percentiles, and p-values "
+        f"from Wald tests{ratios}."
     )
     if config.cluster:
         yield (
@@ -103,9 +124,30 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         )
 
 
+def _repeated(study: Findings, findings: AnalysisFindings) -> str:
+    config, headline = study.config, ESTIMATORS[findings.headline]
+    if not headline.uses_learner:
+        return "the estimate was computed again"
+    models = findings.models.in_replicates
+    if headline.balances and not LEARNERS[config.models].refits:
+        return f"{models}, as were the balancing weights"
+    own = ""
+    if headline.uses_dips and not PRESETS[config.preset].perturbs_own_term:
+        own = (
+            f", leaving {'a cluster' if config.cluster else 'a record'}'s contribution "
+            "to its own propensity unperturbed"
+        )
+    return f"{models}; the weights were then computed again{own}"
+
+
 def _subgroups(study: Findings) -> Iterator[str]:
     if columns := study.config.subgroups:
         yield (
-            f"The analysis was repeated within each level of {', '.join(columns)}, "
+            f"The analysis was repeated within each level of {in_prose(columns)}, "
             "without adjustment for multiple comparisons."
         )
+        if study.config.trim:
+            yield (
+                "Each subgroup was trimmed by its own propensity model, so together "
+                "they need not be the trimmed cohort."
+            )

@@ -31,7 +31,8 @@ class Section:
         self.study, self.findings = study, findings
         self.outcome, self.kind = findings.analysis.outcome, findings.kind
         self.effect, self.models = findings.effect, findings.models
-        self.headline = ESTIMATORS[findings.headline].label
+        self.estimator = ESTIMATORS[findings.headline]
+        self.headline = self.estimator.label
         self.disclosure = Disclosure(study.config.min_cell)
         self.subgroups = [
             each
@@ -58,7 +59,7 @@ class Section:
     @property
     def doubts(self) -> int:
         own = sum(check.status == "warn" for check in self.checks)
-        return own + len(self.study.manifest.warnings)
+        return own + len(self.study.manifest.warnings) + len(self.subgroup_doubts)
 
     @property
     def subgroup_doubts(self) -> dict[str, list[str]]:
@@ -72,9 +73,19 @@ class Section:
         return found
 
     @property
+    def unsupported_subgroups(self) -> list[str]:
+        return [
+            each.subgroup
+            for each in self.subgroups
+            if not each.skipped
+            and any(c.status == "fail" for c in self.study.of(each).checks)
+        ]
+
+    @property
     def hides_events(self) -> bool:
         """An arm's risk, times its size, is its number of events."""
-        return any(map(self.disclosure.hides, self.findings.diagnostics.events or ()))
+        events = self.findings.diagnostics.events
+        return any(map(self.disclosure.hides, events.limiting if events else ()))
 
     @property
     def measures(self) -> list[list[str]]:
@@ -111,10 +122,7 @@ class Section:
 
     @property
     def e_value(self) -> EValue | None:
-        if self.hides_events:
-            return None
-        outcome_sd = self.findings.diagnostics.outcome_sd
-        return self.kind.e_value(self.findings.headline_estimates, outcome_sd)
+        return None if self.hides_events else self.findings.e_value
 
     @property
     def flow(self) -> list[list[str]]:
@@ -139,6 +147,15 @@ class Section:
         ]
 
     @property
+    def shares(self) -> list[list[str]]:
+        """Each member of a stack, and its share of each model."""
+        by_model = self.models.shares.values()
+        return [
+            [member, *(f"{shares[member]:.0%}" for shares in by_model)]
+            for member in next(iter(by_model), ())
+        ]
+
+    @property
     def model_names(self) -> list[str]:
         return tables.model_names(self.models.coefficients)
 
@@ -156,8 +173,13 @@ class Section:
 
     def figures(self) -> dict[str, Figure]:
         findings, diagnostics = self.findings, self.findings.diagnostics
+        unsupported = self.unsupported_subgroups
         subgroups = [
-            ForestLine(each.subgroup, self.study.of(each).effect, is_headline=True)
+            ForestLine(
+                each.subgroup + " (unsupported)" * (each.subgroup in unsupported),
+                self.study.of(each).effect,
+                is_headline=True,
+            )
             for each in self.subgroups
             if not each.skipped
         ]
@@ -165,9 +187,10 @@ class Section:
             "forest": figures.forest(self._estimator_lines() + subgroups),
             "love": figures.love(diagnostics.balance),
             "overlap": figures.overlap(diagnostics.overlap),
-            "surface": figures.surface(diagnostics.surfaces),
         }
-        if findings.curves:
+        if self.estimator.uses_dips:
+            drawn["surface"] = figures.surface(diagnostics.surfaces)
+        if findings.curves and self.estimator.uses_learner:
             drawn["tuning"] = figures.tuning(findings.curves)
         if math.isfinite(self.effect.se):
             drawn["replicates"] = figures.replicates(findings.draws, self.effect)

@@ -75,7 +75,9 @@ def as_text(study: Findings) -> str:
 def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     if findings.analysis.in_subgroup:
         effect = findings.effect
-        yield _estimate_line(effect.subgroup, effect, decimals(effect))
+        unsupported = any(check.status == "fail" for check in findings.checks)
+        line = _estimate_line(effect.subgroup, effect, decimals(effect))
+        yield line + "  NOT SUPPORTED" * unsupported
         return
     yield ""
     yield from (c.finding.upper() for c in findings.checks if c.status == "fail")

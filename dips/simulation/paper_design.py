@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, ndtri
 
 from dips.records import Floats
@@ -28,6 +29,13 @@ class Sample:
     covariates: Floats
     treated: Floats
     y: Floats
+
+    def frame(self) -> pd.DataFrame:
+        return (
+            pd.DataFrame(self.covariates)
+            .add_prefix("x")
+            .assign(t=self.treated, y=self.y)
+        )
 
 
 @cache

@@ -35,6 +35,7 @@ def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
             se=settings.se,
             level=settings.level,
             clusters=effective_clusters(cohort, smoothed.balancing),
+            student_df=means.degrees_of_freedom,
         )
         negative_share = smoothed.negative / cohort.n
         yield {"estimator": name, **vars(result), "negative_share": negative_share}

@@ -62,17 +62,24 @@ class Smoother:
         if weights.perturbation is not None and not self.preset.perturbs_own_term:
             near = self._without_own_perturbation(near, cohort, axes, weights)
         propensity = near.own / (near.own + near.other)
-        negative, floored = int(np.count_nonzero(propensity <= 0)), 0
-        if self.preset.floors_propensity:
-            floor = 0.5 * near.plain_own / (near.plain_own + near.plain_other)
-            floored = int(np.count_nonzero(propensity < floor))
-            propensity = np.maximum(propensity, floor)
-        balancing = self.estimand.balancing(cohort, propensity)
-        if self.preset.floors_propensity:  # odds are negative where it exceeds 1
-            balancing = np.maximum(balancing, 0.0)
-        no_curve = np.empty((0, 2))
+        negative = int(np.count_nonzero(propensity <= 0))
+        floor = 0.5 * near.plain_own / (near.plain_own + near.plain_other)
+        raised = np.maximum(propensity, floor)
+        # Odds are negative where a higher-order kernel takes the propensity above 1.
+        floored_balancing = np.maximum(self.estimand.balancing(cohort, raised), 0.0)
+        floors = self.preset.floors_propensity
         return Smoothed(
-            propensity, balancing, floored, negative, self.bandwidth_multiple, no_curve
+            propensity=raised if floors else propensity,
+            balancing=(
+                floored_balancing
+                if floors
+                else self.estimand.balancing(cohort, propensity)
+            ),
+            floored_balancing=floored_balancing,
+            floored=int(np.count_nonzero(propensity < floor)) if floors else 0,
+            negative=negative,
+            bandwidth_multiple=self.bandwidth_multiple,
+            curve=np.empty((0, 2)),
         )
 
     def leave_one_out_error(self, cohort: Cohort, axes: Transformed) -> float:

@@ -31,6 +31,7 @@ class Draws:
     replicates: Floats
     n: int
     effective_clusters: float | None
+    student_df: float | None
     reference: str = ""
 
     def less(self, other: Draws) -> Draws:
@@ -41,6 +42,9 @@ class Draws:
             point=self.point - other.point,
             replicates=self.replicates - other.replicates,
             effective_clusters=min(filter(None, clusters), default=None),
+            student_df=min(
+                filter(None, (self.student_df, other.student_df)), default=None
+            ),
             reference=other.analysis.subgroup,
         )
 
@@ -52,6 +56,7 @@ class Draws:
             se=config.se,
             level=config.level,
             clusters=self.effective_clusters,
+            student_df=self.student_df,
         )
         return Estimate(
             **vars(found),
@@ -67,27 +72,36 @@ class Draws:
 
 
 def draws_of(completed: CompletedAnalysis) -> Iterator[Draws]:
-    cohort = completed.cohort
-    for name, point in completed.points.items():
-        means = completed.replicates.means.get(name, np.empty((0, 2)))
-        _require_enough(completed, name, means)
-        point_first = np.vstack([[point.control, point.treated], means])
-        for measure in kind_of(cohort.family).measures:
-            values = measure.on_working_scale(point_first)
-            if not all(measure.is_defined(cohort.y[arm]) for arm in cohort.arms):
-                values[:] = np.nan
-            yield Draws(
-                completed.analysis,
-                name,
-                measure,
-                float(values[0]),
-                values[1:],
-                cohort.n,
-                completed.diagnostics.effective_clusters,
-            )
+    for name in completed.points:
+        _require_enough(completed, name)
+        for measure in kind_of(completed.cohort.family).measures:
+            yield draws_of_measure(completed, name, measure)
 
 
-def _require_enough(completed: CompletedAnalysis, name: str, means: Floats) -> None:
+def draws_of_measure(
+    completed: CompletedAnalysis, name: str, measure: Measure
+) -> Draws:
+    cohort, point = completed.cohort, completed.points[name]
+    means = completed.replicates.means.get(name, np.empty((0, 2)))
+    values = measure.on_working_scale(
+        np.vstack([[point.control, point.treated], means])
+    )
+    if not all(measure.is_defined(cohort.y[arm]) for arm in cohort.arms):
+        values[:] = np.nan
+    return Draws(
+        completed.analysis,
+        name,
+        measure,
+        float(values[0]),
+        values[1:],
+        cohort.n,
+        completed.diagnostics.effective_clusters,
+        point.degrees_of_freedom,
+    )
+
+
+def _require_enough(completed: CompletedAnalysis, name: str) -> None:
+    means = completed.replicates.means.get(name, np.empty((0, 2)))
     usable, analysis = int(np.isfinite(means).all(axis=1).sum()), completed.analysis
     if len(means) and too_few(usable, len(means)) and not analysis.in_subgroup:
         reason = next(filter(None, completed.replicates.failures[name]))

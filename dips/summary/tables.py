@@ -1,13 +1,21 @@
 """The published tables. docs/outputs.md describes their columns."""
 
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dips.records import Analysis, BalanceRow, Coefficient, CompletedAnalysis
+from dips.estimators import tilted_balancing
+from dips.records import (
+    Analysis,
+    BalanceRow,
+    Coefficient,
+    CompletedAnalysis,
+    Diagnostics,
+)
 from dips.summary.estimate import Estimate
 
 _KEY = ["outcome", "subgroup"]
@@ -37,22 +45,32 @@ def coefficients(rows: Iterable[tuple[Analysis, Coefficient]]) -> pd.DataFrame:
     )
 
 
-def balance(rows: Iterable[tuple[Analysis, BalanceRow]]) -> pd.DataFrame:
-    table = [
-        {
-            **analysis.key,
-            "term": row.term,
-            "smd_before": row.smd_before,
-            "smd_after": row.smd_after,
-            "mean_treated_before": row.treated.mean_before,
-            "mean_control_before": row.control.mean_before,
-            "mean_treated_after": row.treated.mean_after,
-            "mean_control_after": row.control.mean_after,
-            "covariate": row.covariate,
-            "masked": row.masked,
-        }
-        for analysis, row in rows
-    ]
+def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
+    table = []
+    for by_dips, by_tilt in zip_longest(
+        diagnostics.balance_by_dips, diagnostics.balance_by_tilt
+    ):
+        row = by_dips.shareable()
+        tilted = (
+            by_tilt.shareable() if by_tilt else BalanceRow("", "", "", masked=False)
+        )
+        table.append(
+            {
+                **analysis.key,
+                "term": row.term,
+                "smd_before": row.smd_before,
+                "smd_after": row.smd_after,
+                "mean_treated_before": row.treated.mean_before,
+                "mean_control_before": row.control.mean_before,
+                "mean_treated_after": row.treated.mean_after,
+                "mean_control_after": row.control.mean_after,
+                "covariate": row.covariate,
+                "masked": row.masked,
+                "smd_balanced": tilted.smd_after,
+                "mean_treated_balanced": tilted.treated.mean_after,
+                "mean_control_balanced": tilted.control.mean_after,
+            }
+        )
     return pd.DataFrame(table)
 
 
@@ -68,6 +86,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     columns: dict[str, Any] = {**completed.analysis.key, "row": cohort.row[order]}
     if ids is not None:
         columns["id"] = ids.take(cohort.row[order]).to_pandas()
+    tilted = tilted_balancing(completed.points)
     by_row = {
         "treated": cohort.treated.astype(np.int64),
         "y": cohort.y,
@@ -76,6 +95,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
         "outcome_score_1": scores.outcome_scores[1],
         "propensity": completed.smoothed.propensity,
         "weight": cohort.weights * completed.smoothed.balancing,
+        "balanced_weight": cohort.weights * (np.nan if tilted is None else tilted),
     }
     return pd.DataFrame(columns | {name: each[order] for name, each in by_row.items()})
 

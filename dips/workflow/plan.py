@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dips.artifacts import load, load_json
+from dips.config.choices import LEARNERS
 from dips.config.file import SOURCE_KEY, read_config_file
 from dips.config.keys import Config
 from dips.config.validation import parse_config
@@ -23,6 +24,8 @@ from dips.workflow.job import ERROR_MARK
 from dips.workflow.layout import Layout, folder_of
 
 _SMALL_EXTRACT_MB = 50
+_MOST_CLUSTER_THREADS = 8
+_WORKER_MB = 250
 _STARTED = time.time()
 
 
@@ -137,6 +140,25 @@ class Plan(Layout):
             return scheduling.memory_mb(n, p, self.config, attempt, copies)
 
         return request
+
+    @property
+    def learner_threads(self) -> int:
+        """Snakemake lowers this to the cores given, but a cluster would queue it."""
+        fits = self.graph.learner.parallel_fits(self.config)
+        return min(fits, _MOST_CLUSTER_THREADS) if self.on_cluster else fits
+
+    def learner_memory(self, wildcards: Any, attempt: int, threads: int) -> int:
+        n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
+        each = self.graph.learner.fit_bytes(n, p)
+        fits = max(min(threads * each, self.config.max_memory_gb * 2**30), each)
+        beside = scheduling.grown(fits / 2**20 + _WORKER_MB * (threads - 1), attempt)
+        return scheduling.memory_mb(n, p, self.config, attempt, copies=3) + beside
+
+    def balancing_memory(self, wildcards: Any, attempt: int) -> int:
+        """A flexible learner's weights are balanced on some 500 more features."""
+        n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
+        copies = 1.5 if LEARNERS[self.config.models].refits else 3 + 600 / max(p, 1)
+        return scheduling.memory_mb(n, p, self.config, attempt, copies)
 
     def runtime(self, replicates: int | None = None) -> Callable[..., int]:
         """For a job as long as so many `replicates`; by default, its shard's."""

@@ -77,7 +77,7 @@ def test_oal_at_every_exponent(inputs):
     ]
     found = list(oal.candidates(inputs))
     np.testing.assert_allclose(
-        [c.means[1] - c.means[0] for c in found], effects, atol=2e-6
+        [c.means.treated - c.means.control for c in found], effects, atol=2e-6
     )
     np.testing.assert_allclose([c.imbalance for c in found], imbalances, atol=2e-6)
 

@@ -11,6 +11,8 @@ from tests.helpers import effects, patients, refusal, row, run, warned
 def finite(frame, **keys):
     result = run(frame, **({"replicates": 30} | keys))
     rows = result.summary.query("measure == 'difference'")
+    if keys.get("models") == "boosted":  # where plain DiPS has no interval
+        rows = rows.query("estimator != 'dips'")
     assert np.isfinite(rows[["estimate", "se", "ci_low", "ci_high"]]).all(axis=None)
     assert (rows["replicates"] == result.provenance["config"]["replicates"]).all()
     return result
@@ -26,13 +28,14 @@ def test_nothing_selected_gives_the_crude_difference(frame):
     )
     assert warned(result, "propensity model is empty")
     assert warned(result, "outcome model is empty")
+    *unbalanced, _ = effects(result)
     np.testing.assert_allclose(
-        effects(result), row(result, "unadjusted").estimate, atol=1e-7
+        unbalanced, row(result, "unadjusted").estimate, atol=1e-7
     )
 
 
 def test_one_empty_model(frame):
-    result = finite(shuffled(frame, "t"))
+    result = finite(shuffled(frame, "t"), headline="dips")
     assert warned(result, "propensity model is empty")
     assert not warned(result, "outcome model is empty")
 

@@ -10,6 +10,7 @@ MODES = [
         "estimators": [
             "dips",
             "dips_aug",
+            "dips_balanced",
             "ipw_alas",
             "dr_alas",
             "dr_sim",

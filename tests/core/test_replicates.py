@@ -94,7 +94,7 @@ def test_failed_replicates_are_counted(monkeypatch, period, failed, warns):
     result = run(patients(200), replicates=200)
     assert row(result).replicates == 200 - failed
     assert result.provenance["tuning"][0]["failed_replicates"]["dips"] == failed
-    assert (result.replicates["failure"] == "It broke.").sum() == 5 * failed
+    assert (result.replicates["failure"] == "It broke.").sum() == 6 * failed
     assert warned(result, "failed") == warns
 
 

@@ -48,10 +48,15 @@ def test_bad_keys(keys, message):
 def test_defaults_follow_the_mode_unless_given():
     splines = config(models="splines", criterion="aic")
     assert (splines.slopes, splines.criterion, splines.gamma) == ("by_arm", "aic", 1)
-    assert config(models="boosted").estimators == ["dips_aug", "unadjusted"]
+    assert config(models="boosted").estimators == [
+        "dips_aug",
+        "unadjusted",
+        "dips",
+        "dips_balanced",
+    ]
 
 
-@pytest.mark.parametrize("models", ["linear", "splines", "boosted"])
+@pytest.mark.parametrize("models", ["linear", "splines", "boosted", "ensemble"])
 def test_a_resolved_config_reads_back_as_itself(models):
     first = config(models=models, interactions=[["a", "b"]], missing_values={"a": -9})
     assert parse_config(first.model_dump(mode="json")) == first

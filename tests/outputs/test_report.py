@@ -124,14 +124,14 @@ def test_a_thousand_covariates_stay_readable(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "phrase"),
     [
-        ({"models": "boosted"}, "justified only for augmented DiPS"),
+        ({"models": "boosted"}, "Use <code>models: ensemble"),
         ({"models": "splines", "estimand": "att"}, "knots at the quartiles"),
         (
             {"trim": 0.2, "preset": "paper", "se": "sd", "replicates": 9},
             "outside 0.2 to 0.8",
         ),
         (
-            {"covariates": "flat", "estimators": "unadjusted"},
+            {"covariates": "flat"},
             "No covariate was selected",
         ),
     ],

@@ -13,6 +13,7 @@ from tests.helpers import row, run
 from tests.outputs.page import Page, numbers
 
 KEYS = {"treatment": "drug", "treated": "new", "covariates": ["age", "sex"]}
+WEIGHT_COLUMNS = {"dips": "weight", "dips_balanced": "balanced_weight"}
 
 
 @pytest.fixture(scope="module")
@@ -34,9 +35,14 @@ def data():
     return frame
 
 
-@pytest.fixture(scope="module")
-def result(data):
-    return run(data, **KEYS, outcome="died", subgroups="sex", replicates=200)
+@pytest.fixture(scope="module", params=WEIGHT_COLUMNS)
+def result(data, request):
+    keys = {"outcome": "died", "subgroups": "sex", "headline": request.param}
+    return run(data, **KEYS, **keys, replicates=200)
+
+
+def headline(result, **which):
+    return row(result, result.provenance["config"]["headline"], **which)
 
 
 @pytest.fixture(scope="module")
@@ -48,16 +54,34 @@ def page(result, tmp_path_factory):
 def arms(data, result):
     """The treated and the controls who were analysed, with their published weights."""
     weights = result.weights.query("subgroup == 'all'").set_index("row")
-    analysed = data.dropna().assign(weight=weights["weight"])
+    column = WEIGHT_COLUMNS[result.provenance["config"]["headline"]]
+    analysed = data.dropna().assign(weight=weights[column])
     return [analysed[analysed["drug"] == label] for label in ("new", "old")]
 
 
-def risks(arms):
-    return [np.average(arm["died"] == "yes", weights=arm["weight"]) for arm in arms]
+@pytest.fixture(scope="module")
+def risks(arms, result):
+    """The treated's and the controls'; for balanced DiPS, with its augmentation."""
+    found = [np.average(arm["died"] == "yes", weights=arm["weight"]) for arm in arms]
+    if result.provenance["config"]["headline"] == "dips":
+        return found
+    fit = result.coefficients.query("subgroup == 'all' and model == 'outcome'")
+    b, everyone = fit.set_index("term")["coefficient"], pd.concat(arms)
+    eta = (
+        b["(intercept)"]
+        + b["age"] * everyone["age"]
+        + b["sex=male"] * (everyone["sex"] == "male")
+    )
+    for at, (arm, treated) in enumerate(zip(arms, (1, 0), strict=True)):
+        predicted = expit(eta + b["(treatment)"] * treated)
+        found[at] += predicted.mean() - np.average(
+            predicted[arm.index], weights=arm["weight"]
+        )
+    return found
 
 
-def test_the_answer(page, result, arms):
-    (treated, control), found = risks(arms), row(result)
+def test_the_answer(page, result, risks):
+    (treated, control), found = risks, headline(result)
     assert treated < control - 0.15
     answer = (
         "In the whole cohort, drug = new, compared with old, is estimated to change "
@@ -68,13 +92,13 @@ def test_the_answer(page, result, arms):
     assert repr(result).startswith(answer)
 
 
-def test_the_measures(page, result, arms):
-    treated, control = risks(arms)
+def test_the_measures(page, result, arms, risks):
+    treated, control = risks
     odds_ratio = treated / (1 - treated) / (control / (1 - control))
     assert page.row("Risk if treated (%)")[0] == f"{100 * treated:.1f}"
     assert page.row("Risk if untreated (%)")[0] == f"{100 * control:.1f}"
     assert page.row("Odds ratio")[0] == f"{odds_ratio:.2f}"
-    ratio = row(result, measure="ratio")
+    ratio = headline(result, measure="ratio")
     assert page.row("Risk ratio") == [
         f"{treated / control:.2f}",
         f"{ratio.ci_low:.2f} to {ratio.ci_high:.2f}",
@@ -86,7 +110,7 @@ def test_the_measures(page, result, arms):
 
 
 def test_the_difference_between_subgroups(page, result):
-    male, female = (row(result, subgroup=f"sex={s}") for s in ("male", "female"))
+    male, female = (headline(result, subgroup=f"sex={s}") for s in ("male", "female"))
     difference = 100 * (male.estimate - female.estimate)
     assert page.row("sex=male minus sex=female")[0] == f"{difference:.1f}"
 
@@ -142,16 +166,16 @@ def e_value_of(ratio):
     return larger + np.sqrt(larger**2 - larger)
 
 
-def test_the_e_value_of_a_risk_ratio(page, result, arms):
-    treated, control = risks(arms)
+def test_the_e_value_of_a_risk_ratio(page, result, risks):
+    treated, control = risks
     assert f"The E-value is {e_value_of(treated / control):.2f}:" in page.text
-    limit = e_value_of(row(result, measure="ratio").ci_high)
+    limit = e_value_of(headline(result, measure="ratio").ci_high)
     assert f"no effect, {limit:.2f} would do" in page.text
 
 
 def test_a_continuous_outcome_in_the_treated(data, tmp_path):
     result = run(data, **KEYS, outcome="pressure", estimand="att", replicates=50)
-    page, found = Page(result, tmp_path), row(result)
+    page, found = Page(result, tmp_path), headline(result)
     assert page.paragraph("answer").startswith(
         "In the treated, drug = new, compared with old, is estimated to change the "
         f"mean of pressure by {found.estimate:+.2f} units"
@@ -168,7 +192,7 @@ def test_the_balance_check_warns_exactly_when_an_smd_is_left(page, data, tmp_pat
         "OK",
         "Standardised mean differences above 0.1: 2 of 2 before weighting, none after.",
     )
-    result = run(data, **KEYS, outcome="died", bandwidth=100)  # which weights nothing
+    result = run(data, **KEYS, outcome="died", bandwidth=100, headline="dips")
     status, words = Page(result, tmp_path).check("Balance")
     assert status == "Check"
     assert "2 of 2 before weighting, 2 after: 'age', 'sex=male'." in words

@@ -8,7 +8,7 @@ import dips
 from tests.helpers import KEYS, patients, row, run, warned
 
 
-def test_released_columns(frame, tmp_path):
+def test_the_columns(frame, tmp_path):
     run(frame.assign(mrn=frame.index), id="mrn", replicates=5).save(
         tmp_path, report=False
     )
@@ -19,7 +19,7 @@ def test_released_columns(frame, tmp_path):
         ),
         "weights.parquet": (
             "outcome subgroup row id treated y ps_score outcome_score_0 outcome_score_1"
-            " propensity weight"
+            " propensity weight balanced_weight"
         ),
         "coefficients.csv": (
             "outcome subgroup model term ridge coefficient selected covariate"
@@ -28,7 +28,7 @@ def test_released_columns(frame, tmp_path):
         "balance.csv": (
             "outcome subgroup term smd_before smd_after mean_treated_before"
             " mean_control_before mean_treated_after mean_control_after covariate"
-            " masked"
+            " masked smd_balanced mean_treated_balanced mean_control_balanced"
         ),
         "replicates.parquet": (
             "outcome subgroup replicate estimator mean_treated mean_control failure"

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from dips.simulation import emr_designs, nonlinear_designs
 from dips.simulation.feature_designs import FEATURES
 from dips.simulation.nonlinear_designs import curves
 from dips.simulation.statins import synthetic_statins
@@ -62,11 +63,12 @@ def test_double_robustness(wrong):
         covered.append((found["ci_low"] < 1) & (found["ci_high"] > 1))
     bias = pd.concat(errors, axis=1).mean(axis=1)
     hits = pd.concat(covered, axis=1).sum(axis=1)
-    assert (hits[["dips", "dips_aug", "dr_alas"]] >= 7).all()
+    assert (hits[["dips", "dips_aug", "dips_balanced", "dr_alas"]] >= 7).all()
     assert hits["unadjusted"] == 0
     assert bias["unadjusted"] > 0.5
     assert (
-        bias[["dips", "dips_aug", "dr_alas"]].abs() < 0.1 * bias["unadjusted"]
+        bias[["dips", "dips_aug", "dips_balanced", "dr_alas"]].abs()
+        < 0.1 * bias["unadjusted"]
     ).all()
 
 
@@ -123,15 +125,16 @@ def curved():
 def test_linear_models_fail_on_curves_and_say_so(curved):
     result = run(curved, **INTERVAL)
     assert row(result).ci_low > 1.5
-    assert warned(result, "`models: splines`")
-    assert not warned(run(patients(6000)), "splines")
+    assert warned(result, "`models: ensemble`")
+    assert not warned(run(patients(6000)), "ensemble")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("models", ["splines", "boosted"])
+@pytest.mark.parametrize("models", ["splines", "boosted", "ensemble"])
 def test_flexible_models_remove_curved_confounding(curved, models):
     result = run(curved, models=models, **INTERVAL)
-    assert_covers(row(result, "dips_aug"), 1, se=2 / 6000**0.5)
+    for name in "dips_aug", "dips_balanced":
+        assert_covers(row(result, name), 1, se=2 / 6000**0.5)
     assert row(result, "dips_aug").estimate == pytest.approx(1, abs=0.12)
     assert list(result.balance["term"]) == list(curved.columns[:10])
     assert set(result.coefficients["covariate"]) <= {"(intercept)", *curved.columns}
@@ -153,7 +156,8 @@ def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
 
 
 @pytest.mark.slow
-def test_boosting_never_predicts_a_row_from_its_own_cluster():
+@pytest.mark.parametrize("models", ["boosted", "ensemble"])
+def test_no_row_is_predicted_from_its_own_cluster(models):
     random = np.random.default_rng(0)
     cluster = np.arange(3000) // 30
     frame = pd.DataFrame(
@@ -162,7 +166,7 @@ def test_boosting_never_predicts_a_row_from_its_own_cluster():
     frame["y"] = random.standard_normal(100)[cluster]
 
     def fit(**keys):
-        table = run(frame, models="boosted", covariates="x", **keys).weights
+        table = run(frame, models=models, covariates="x", **keys).weights
         return np.corrcoef(table["y"], table["outcome_score_0"])[0, 1]
 
     assert fit(cluster="cluster") < 0.3 < 0.8 < fit()
@@ -190,7 +194,8 @@ def test_the_demo_is_its_generators_output_and_finds_its_truth():
         id="patient_id",
         replicates=200,
     )
-    assert row(result).ci_low < effect < row(result).ci_high
+    for name in "dips", "dips_balanced":
+        assert row(result, name).ci_low < effect < row(result, name).ci_high
     assert effect < row(result, "unadjusted").ci_low
 
 
@@ -199,3 +204,34 @@ def test_a_comparator_thrown_by_one_extreme_weight_is_warned_about():
     assert not warned(run(frame, replicates=30), "Over two SEs")
     frame.loc[0, ["t", "age", "y"]] = 0, 160, 20
     assert warned(run(frame, replicates=30), "Over two SEs", "ipw_alas")
+
+
+def errors_and_hits(samples, **keys):
+    found = [
+        (row(run(frame, **keys), "dips_balanced"), truth) for frame, truth in samples
+    ]
+    errors = np.array([(each.estimate - truth) / each.se for each, truth in found])
+    return errors, sum(each.ci_low < truth < each.ci_high for each, truth in found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", emr_designs.DESIGNS)
+def test_the_default_is_right_on_emr_shaped_data(name):
+    samples = (emr_designs.DESIGNS[name](np.random.default_rng(k)) for k in range(20))
+    errors, hits = errors_and_hits(samples, replicates=60, se="sd")
+    assert abs(errors.mean()) < 3 / np.sqrt(20)  # plain DiPS has 0.6 to 2 SDs
+    assert 0.5 < errors.std() < 1.5
+    assert hits >= 16  # 3 chances in 1,000 of failing at 95%
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", nonlinear_designs.DESIGNS)
+def test_the_ensemble_covers_under_nonlinear_confounding(name):
+    draws = (
+        nonlinear_designs.DESIGNS[name](np.random.default_rng(k), 2000)
+        for k in range(5)
+    )
+    samples = ((known.sample.frame(), known.effect) for known in draws)
+    errors, hits = errors_and_hits(samples, models="ensemble", replicates=100, se="sd")
+    assert np.sqrt(np.mean(errors**2)) < 2
+    assert hits >= 3

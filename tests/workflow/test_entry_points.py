@@ -93,8 +93,9 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, w
             "estimators": ["dr_sim", "oal", "glider", "madr"],
             "replicates": 4,
         },
+        {"models": "ensemble", "folds": 2, "trim": 0.1},  # on two cores, against one
     ],
-    ids=["boosted", "splines"],
+    ids=["boosted", "splines", "ensemble"],
 )
 def test_other_modes_agree_with_the_notebook(tmp_path, keys, warm):
     project = Project(tmp_path, python=warm, **keys)

@@ -23,6 +23,10 @@ def test_level_and_se_rerun_only_the_ending(project):
     assert project.run(level=0.9) == project.run(se="sd") == ENDING
 
 
+def test_another_headline_keeps_every_fit_and_replicate(project):
+    assert project.run(headline="dips") == ["diagnose", *ENDING]
+
+
 def test_a_new_bandwidth_keeps_the_fits_and_its_shards_stay_apart(project):
     before = project.published()
     assert project.run(bandwidth=2) == [

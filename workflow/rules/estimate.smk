@@ -53,8 +53,8 @@ rule ipw:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=plan.memory(),
-        runtime=plan.runtime(replicates=20),
+        mem_mb=plan.balancing_memory,
+        runtime=plan.runtime(replicates=1000 if plan.graph.learner.slow else 20),
     params:
         settings=plan.settings("ipw"),
     shell:

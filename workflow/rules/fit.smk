@@ -14,8 +14,8 @@ rule trim:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=plan.memory(copies=3),
-        runtime=plan.runtime(replicates=2000),
+        mem_mb=plan.learner_memory,
+        runtime=plan.runtime(replicates=25_000 if plan.graph.learner.slow else 2000),
     params:
         settings=plan.settings("trim"),
     shell:
@@ -71,11 +71,30 @@ rule boost:
         plan.log("{analysis}/boost"),
     conda:
         ENVIRONMENT
-    threads: study.folds
+    threads: plan.learner_threads
     resources:
         mem_mb=plan.memory(copies=12),
         runtime=plan.runtime(replicates=20_000),
     params:
         settings=plan.settings("boost"),
+    shell:
+        command("stage")
+
+
+rule ensemble:
+    input:
+        plan.inputs("ensemble"),
+    output:
+        plan.file("ensemble"),
+    log:
+        plan.log("{analysis}/ensemble"),
+    conda:
+        ENVIRONMENT
+    threads: plan.learner_threads
+    resources:
+        mem_mb=plan.learner_memory,
+        runtime=plan.runtime(replicates=50_000),
+    params:
+        settings=plan.settings("ensemble"),
     shell:
         command("stage")

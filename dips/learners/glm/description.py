@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dips.config.choices import EstimatorChoice
 from dips.learners.glm.fits import SelectedModel, SelectedModels
 from dips.outcomes import kind_of
 from dips.records import Check, Coefficient, Cohort, Flags, Floats, Term, TuningCurve
@@ -55,26 +56,43 @@ def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
         )
 
 
-def checks(fitted: SelectedModels) -> Iterator[Check]:
-    for name, fit, first_slope in (
-        ("propensity", fitted.propensity.lasso, 1),
-        ("outcome", fitted.outcome.lasso, 2),
-    ):
-        slopes = fit.selected[first_slope:]
-        finding = f"The {name} model kept {slopes.sum()} of {len(slopes)} terms."
-        if not slopes.any():
+def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]:
+    models = {"propensity": fitted.propensity.lasso, "outcome": fitted.outcome.lasso}
+    slopes = {
+        "propensity": fitted.propensity.lasso.selected[1:],
+        "outcome": fitted.outcome.lasso.selected[2:],
+    }
+    advice = "Weak confounders may be missed: list known ones under `always_adjust`."
+    if headline.balances:
+        advice = f"{headline.label} still adjusts for every covariate, by balancing."
+    both_empty = not any(selected.any() for selected in slopes.values())
+    if both_empty:
+        who = (
+            "the estimators that rest on them alone give"
+            if headline.balances
+            else "the result is"
+        )
+        finding = (
+            "The propensity model is empty and the outcome model is empty: no "
+            f"covariate was selected, so {who} the crude difference, adjusted for "
+            "nothing."
+        )
+        yield Check("Working models", "warn", finding, advice)
+    for name, fit in models.items():
+        if kept := slopes[name].sum():
+            finding = f"The {name} model kept {kept} of {len(slopes[name])} terms."
+            yield Check("Working models", "ok", finding)
+        elif not both_empty:
             finding = (
                 f"The {name} model is empty: no covariate was selected, so its score "
                 "plays no part."
             )
-        yield Check.judged(
-            "Working models",
-            finding,
-            doubtful=not slopes.any(),
-            advice=(
-                "Weak confounders may be missed: list known ones under `always_adjust`."
-            ),
-        )
+            yield Check(
+                "Working models",
+                "note" if headline.balances else "warn",
+                finding,
+                advice,
+            )
         if fit.separated:
             yield Check(
                 "Working models",

@@ -31,6 +31,10 @@ class Family(ABC):
     def mean(self, eta: Floats) -> Floats: ...
 
     @abstractmethod
+    def cumulant(self, eta: Floats) -> Floats:
+        """A row's loss is this, less y eta."""
+
+    @abstractmethod
     def variance(self, mean: Floats) -> Floats: ...
 
     @abstractmethod
@@ -46,6 +50,9 @@ class Gaussian(Family):
 
     def mean(self, eta: Floats) -> Floats:
         return eta
+
+    def cumulant(self, eta: Floats) -> Floats:
+        return eta * eta / 2
 
     def variance(self, mean: Floats) -> Floats:
         return np.ones_like(mean)
@@ -68,6 +75,9 @@ class Binomial(Family):
         odds /= odds + 1.0
         return odds
 
+    def cumulant(self, eta: Floats) -> Floats:
+        return np.logaddexp(0.0, eta)
+
     def variance(self, mean: Floats) -> Floats:
         return mean * (1.0 - mean)
 
@@ -86,6 +96,9 @@ class Poisson(Family):
         return float(-eta.min())
 
     def mean(self, eta: Floats) -> Floats:
+        return _exp(eta)
+
+    def cumulant(self, eta: Floats) -> Floats:
         return _exp(eta)
 
     def variance(self, mean: Floats) -> Floats:

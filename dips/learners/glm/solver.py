@@ -1,6 +1,7 @@
 """One solver for every GLM here: ridge, LASSO or unpenalised, under any weights."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -28,6 +29,22 @@ class Evaluation:
     residual: Floats  # share * (mean - y)
 
 
+class Problem(Protocol):
+    """A smooth convex loss of a linear predictor."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def tolerance(self) -> float: ...
+
+    def intercept_only(self) -> Floats: ...
+
+    def evaluate(self, coefficients: Floats) -> Evaluation: ...
+
+    def hessian(self, eta: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Glm:
     """A weighted GLM whose first term is the intercept."""
@@ -42,6 +59,10 @@ class Glm:
     @property
     def n(self) -> int:
         return len(self.y)
+
+    @property
+    def name(self) -> str:
+        return self.family.name
 
     def subset(self, terms: Integers | Flags) -> "Glm":
         design, penalised = self.design.subset(terms), self.penalised[terms]
@@ -84,7 +105,7 @@ class Solution:
 
 
 def minimise(
-    glm: Glm,
+    problem: Problem,
     start: Floats | None = None,
     *,
     ridge: Floats | None = None,
@@ -97,27 +118,27 @@ def minimise(
     only when progress stalls. `start` and `curvature` change the time taken, not the
     optimum.
     """
-    size = len(glm.design)
-    coefficients = glm.intercept_only() if start is None else start
+    coefficients = problem.intercept_only() if start is None else start
+    size = len(coefficients)
     ridge = np.full(size, _BASE_RIDGE) if ridge is None else ridge + _BASE_RIDGE
     lasso = np.zeros(size) if lasso is None else lasso
-    current = glm.evaluate(coefficients)
+    current = problem.evaluate(coefficients)
     objective = current.loss + penalty(coefficients, ridge, lasso)
-    curvature = glm.hessian(current.eta) if curvature is None else curvature.copy()
+    curvature = problem.hessian(current.eta) if curvature is None else curvature.copy()
     patience, age, previous = min(2 + size // 12, 40), 0, np.inf
 
     for _ in range(_MOST_ITERATIONS):
         step, gain = proximal_step(
             curvature, current.gradient, coefficients, ridge, lasso
         )
-        if abs(gain) < glm.tolerance**2:
+        if abs(gain) < problem.tolerance**2:
             return Solution(coefficients + step, curvature, current)
         if not np.isfinite(gain):
             break
         allowed = objective + _ROUNDING * (1 + abs(objective))
         for halvings in range(60):  # noqa: B007
             moved = coefficients + step
-            trial = glm.evaluate(moved)
+            trial = problem.evaluate(moved)
             objective = trial.loss + penalty(moved, ridge, lasso)
             if objective <= allowed:
                 break
@@ -126,13 +147,13 @@ def minimise(
             break
         age += 1
         if halvings > 1 or (age >= patience and gain > 0.1 * previous):
-            curvature, age, previous = glm.hessian(trial.eta), 0, np.inf
+            curvature, age, previous = problem.hessian(trial.eta), 0, np.inf
         else:
             bfgs_update(curvature, step, current.gradient, trial.gradient)
             previous = gain
         coefficients, current = moved, trial
     raise FitError(
-        f"A {glm.family.name} model did not converge. Look for extreme values in the "
+        f"A {problem.name} model did not converge. Look for extreme values in the "
         "outcome, the covariates or the weights, and transform or correct them."
     )
 

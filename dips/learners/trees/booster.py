@@ -11,6 +11,7 @@ from sklearn.ensemble import (
 )
 from threadpoolctl import threadpool_limits
 
+from dips.learners.folds import columns_by_name
 from dips.moments import weighted_mean
 from dips.outcomes.base import OutcomeKind
 from dips.records import Cohort, Floats, Integers
@@ -43,8 +44,7 @@ class Booster:
 
     def features(self, rows: Integers) -> Floats:
         # By name, because trees break ties between columns by position.
-        by_name = sorted(self.cohort.modelled_terms, key=lambda term: term.name)
-        columns = np.array([term.column for term in by_name] or [0])
+        columns = columns_by_name(self.cohort)
         # Rounded, so that a change of units cannot move a value across a split.
         features = self.cohort.x.T[np.ix_(rows, columns)]
         return np.round(features, 9, out=features)
@@ -54,12 +54,12 @@ class Booster:
     ) -> Floats:
         """The mean of `y` in the test rows, learnt from the training rows."""
         weights = self.cohort.weights
-        if not _learnable(y[train], kind):
+        if not learnable(y[train], kind):
             return np.full(len(test), weighted_mean(y[train], weights[train]))
         model, held_out = trees(kind, self.seed), {}
         if self.cohort.clustered:
             fitting, stopping = self._split_by_cluster(train)
-            if len(stopping) and _learnable(y[fitting], kind):
+            if len(stopping) and learnable(y[fitting], kind):
                 train = fitting
                 held_out = {
                     "X_val": self.features(stopping),
@@ -82,5 +82,5 @@ class Booster:
         return rows[~stopping], rows[stopping]
 
 
-def _learnable(y: Floats, kind: OutcomeKind) -> bool:
+def learnable(y: Floats, kind: OutcomeKind) -> bool:
     return len(y) >= _FEWEST_ROWS and kind.informative_rows(y) >= _FEWEST_EVENTS

@@ -5,7 +5,9 @@ from dips.report.checks import agreement, balance, models, overlap, precision, w
 from dips.report.checks.evidence import Evidence
 
 _CHECKS = (
+    models.adjustment,
     overlap.support,
+    overlap.empty_regions,
     balance.balance,
     weights.effective_size,
     weights.largest_weights,
@@ -13,9 +15,11 @@ _CHECKS = (
     precision.replicates,
     precision.clusters,
     precision.events,
+    precision.dominant_outcomes,
     models.working_models,
     models.linearity,
-    agreement.between_estimators,
+    agreement.forms_of_dips,
+    agreement.comparators,
     agreement.without_interval,
     agreement.undefined_ratios,
     agreement.impossible_means,

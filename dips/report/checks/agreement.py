@@ -3,51 +3,75 @@
 import math
 from collections.abc import Iterator
 
-from dips.config.choices import has_interval
+from dips.config.choices import ESTIMATORS, LEARNERS, has_interval
 from dips.errors import listing
 from dips.records import Check
 from dips.report.checks.evidence import Evidence
+from dips.summary.estimate import Estimate
 
 _NAME = "Estimates"
+# The least biased first.
+_FORMS_OF_DIPS = {
+    "dips_balanced": "Balanced DiPS",
+    "dips_aug": "Augmented DiPS",
+    "dips": "Plain DiPS",
+}
 
 
-def between_estimators(evidence: Evidence) -> Iterator[Check]:
+def _better_form(evidence: Evidence, name: str) -> Estimate | None:
+    """The form of DiPS with least bias, if this one is over one of its SEs from it."""
     effects = evidence.effects
-    plain, augmented = effects.get("dips"), effects.get("dips_aug")
-    if plain and augmented and abs(plain.estimate - augmented.estimate) > plain.se:
-        yield Check(
-            _NAME,
-            "warn",
-            "DiPS and its augmented form differ by more than one SE.",
-            "Smoothing may be biasing DiPS: report dips_aug beside it.",
-        )
-    main = effects[evidence.headline]
+    best = next((effects[form] for form in _FORMS_OF_DIPS if form in effects), None)
+    if best and name in _FORMS_OF_DIPS and name in effects:
+        return best if abs(effects[name].estimate - best.estimate) > best.se else None
+    return None
+
+
+def forms_of_dips(evidence: Evidence) -> Iterator[Check]:
+    for name, label in _FORMS_OF_DIPS.items():
+        if better := _better_form(evidence, name):
+            yield Check(
+                _NAME,
+                "warn" if name == evidence.config.headline else "note",
+                f"{label} is more than one SE from {better.estimator}.",
+                "Smoothing, and the confounders that selection drops, can bias it: "
+                f"rely on {better.estimator}.",
+            )
+
+
+def comparators(evidence: Evidence) -> Iterator[Check]:
+    """They are not blamed for a gap that is the headline's own."""
+    headline = evidence.config.headline
+    main = _better_form(evidence, headline) or evidence.effects[headline]
     distant = [
         name
-        for name, effect in effects.items()
-        if name not in ("unadjusted", "dips", "dips_aug")
+        for name, effect in evidence.effects.items()
+        if ESTIMATORS[name].adjusts
+        and not ESTIMATORS[name].uses_dips
         and abs(effect.estimate - main.estimate) > 2 * main.se
     ]
     if distant:
-        yield Check(
-            _NAME,
-            "warn",
-            f"Over two SEs from the headline estimate: {listing(distant)}.",
-            "Their weights are not smoothed, so a few extreme ones or a wrong "
-            "model can move them far. Try `models: splines` or `trim`.",
-        )
+        advice = "Either may be at fault. Compare both with `dips_balanced`."
+        if ESTIMATORS[main.estimator].balances:
+            advice = (
+                "A few extreme weights, a dropped confounder or a wrong model can move "
+                "them far. Try `models: ensemble`."
+            )
+        finding = f"Over two SEs from {main.estimator}: {listing(distant)}."
+        yield Check(_NAME, "warn", finding, advice)
 
 
 def without_interval(evidence: Evidence) -> Iterator[Check]:
     config = evidence.config
+    by_default = config.estimators == LEARNERS[config.models].defaults.get("estimators")
     for name in evidence.effects:
         if config.replicates and not has_interval(name, config.models):
             yield Check(
                 _NAME,
-                "warn",
+                "note" if by_default else "warn",
                 f"With {config.models} models, {name} is biased and has no valid "
                 "interval.",
-                f"Report {evidence.headline}.",
+                f"Report {config.headline}.",
             )
 
 

@@ -20,8 +20,14 @@ def balance(evidence: Evidence) -> Iterator[Check]:
         f"Standardised mean differences above {LARGEST_SMD}: {before} of "
         f"{len(rows)} before weighting, {len(worst) or 'none'} after{names}.",
         doubtful=worst,
-        advice=(
-            "If any of these affects the outcome, list it under `always_adjust` and "
-            "compare the estimate with dips_aug."
-        ),
+        advice=_advice(evidence),
     )
+
+
+def _advice(evidence: Evidence) -> str:
+    if evidence.headline.balances:
+        return (
+            "Too few patients in one arm resemble the other on these, so the estimate "
+            f"leans on the outcome model. {evidence.estimand.wording.remedy}"
+        )
+    return "If any of these affects the outcome, use `headline: dips_balanced`."

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from dips.config.choices import ESTIMATORS, EstimatorChoice
 from dips.disclosure import Disclosure
 from dips.estimands import estimand_named
 from dips.estimands.base import Estimand
@@ -22,8 +23,11 @@ class Evidence:
     completed: CompletedAnalysis
     models: ModelSummary
     estimates: tuple[Estimate, ...]
-    headline: str
     config: Config
+
+    @property
+    def headline(self) -> EstimatorChoice:
+        return ESTIMATORS[self.config.headline]
 
     @property
     def diagnostics(self) -> Diagnostics:

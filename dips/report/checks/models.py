@@ -6,7 +6,18 @@ from dips.errors import listing
 from dips.records import Check
 from dips.report.checks.evidence import Evidence
 
-_CLEAR_AIC_GAIN = 20
+_CLEAR_DEPARTURE = 0.01
+
+
+def adjustment(evidence: Evidence) -> Iterator[Check]:
+    if not evidence.headline.adjusts:
+        yield Check(
+            "Adjustment",
+            "warn",
+            "The headline is the crude difference, adjusted for nothing.",
+            "It is causal only if treatment was randomised. Otherwise use "
+            "`headline: dips_balanced`.",
+        )
 
 
 def working_models(evidence: Evidence) -> Iterator[Check]:
@@ -18,26 +29,25 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
             f"Left out as constant or duplicate: {listing(unused)}.",
             "Check that the export is as meant.",
         )
-    yield from evidence.models.checks
+    if evidence.headline.uses_learner:
+        yield from evidence.models.checks
 
 
 def linearity(evidence: Evidence) -> Iterator[Check]:
-    if not (gains := evidence.diagnostics.spline_gains):
+    if not (tested := evidence.diagnostics.departures):
         return
-    curved = [
-        f"the {model} model by {gain:.0f}"
-        for model, gain in gains.items()
-        if gain > _CLEAR_AIC_GAIN
+    sentences = [
+        f"The {each.model} model misses "
+        + ("a curve in " if len(each.terms) == 1 else "a product of ")
+        + " and ".join(map(repr, each.terms))
+        + "."
+        for each in tested
+        if each.p_value < _CLEAR_DEPARTURE
     ]
-    finding = "Splines do not fit clearly better than lines."
-    if curved:
-        finding = (
-            "Splines fit clearly better than lines, lowering the AIC of "
-            f"{' and '.join(curved)}."
-        )
     yield Check.judged(
         "Linearity",
-        finding,
-        doubtful=curved,
-        advice="Try `models: splines` and compare the estimates.",
+        " ".join(sentences)
+        or "No curve or product that was tried fits clearly better.",
+        doubtful=sentences,
+        advice="Use `models: ensemble`, and compare the estimates.",
     )

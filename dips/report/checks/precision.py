@@ -8,6 +8,8 @@ from dips.report.checks.evidence import Evidence
 _FEW_EVENTS = 20
 _FEW_CLUSTERS = 20
 _FEW_REPLICATES = 200
+# Both are needed: weights alone can do the first, and a large cohort bears the second.
+_FEW_INFLUENTIAL, _HEAVY_TAIL = 15, 15
 
 
 def replicates(evidence: Evidence) -> Iterator[Check]:
@@ -43,16 +45,41 @@ def clusters(evidence: Evidence) -> Iterator[Check]:
 
 
 def events(evidence: Evidence) -> Iterator[Check]:
-    if counts := evidence.diagnostics.events:
-        control, treated = map(evidence.disclosure.cell, counts)
-        yield Check.judged(
-            "Events",
-            f"{evidence.kind.event_phrase} occurs in {treated} treated and {control} "
-            "controls.",
-            doubtful=min(counts) < _FEW_EVENTS,
-            advice=(
-                "With so few events the interval may be too narrow, most of all if an "
-                "arm has none. Use a broader outcome or more patients."
-            ),
-            has_counts=True,
-        )
+    if not (found := evidence.diagnostics.events):
+        return
+    analysis, disclosure = evidence.completed.analysis, evidence.disclosure
+    control, treated = (
+        f"all but {disclosure.cell(rarer)}"
+        if rarer < count and disclosure.hides(rarer)
+        else disclosure.cell(count)
+        for count, rarer in zip(found.counts, found.limiting, strict=True)
+    )
+    what = evidence.kind.event_phrase(analysis.outcome, analysis.event)
+    scarce = "events" if min(found.counts) < _FEW_EVENTS else "patients without it"
+    yield Check.judged(
+        "Events",
+        f"{what} occurs in {treated} treated and {control} controls.",
+        doubtful=min(found.limiting) < _FEW_EVENTS,
+        advice=(
+            f"With so few {scarce} the interval may be too narrow, most of all if an "
+            "arm has none. Use another outcome or more patients."
+        ),
+        has_counts=True,
+    )
+
+
+def dominant_outcomes(evidence: Evidence) -> Iterator[Check]:
+    if evidence.kind.is_two_valued(evidence.completed.cohort.y):
+        return  # none can be extreme, and `events` speaks for them
+    found = evidence.diagnostics.dominance
+    yield Check.judged(
+        "Extreme outcomes",
+        f"The {found.rows} most influential records account for {found.share:.0%} of "
+        "the estimate's variance.",
+        doubtful=found.effective_rows < _FEW_INFLUENTIAL
+        and found.kurtosis > _HEAVY_TAIL,
+        advice=(
+            "A few extreme outcomes dominate the estimate, so the interval is likely "
+            "too narrow. Check those values, and consider a capped or log outcome."
+        ),
+    )

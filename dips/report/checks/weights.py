@@ -42,11 +42,13 @@ def largest_weights(evidence: Evidence) -> Iterator[Check]:
             arm.heaviest_share > max(0.2, 4 * arm.heaviest_rows / useful)
             for arm, useful in _beside_useful_sizes(evidence)
         ),
-        advice=f"Check their records, found through weights.parquet. {remedy}",
+        advice=f"Check the records of patients who are unlike their arm. {remedy}",
     )
 
 
 def smoothed_propensities(evidence: Evidence) -> Iterator[Check]:
+    if not evidence.headline.uses_dips or evidence.headline.balances:
+        return  # a tilt corrects what the floor does to the balance
     smoothed = evidence.completed.smoothed
 
     def rows(count: int) -> str:

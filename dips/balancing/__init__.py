@@ -1,0 +1,1 @@
+"""Tilting an arm's weights until its covariates match the target's."""

@@ -1,0 +1,59 @@
+"""What is balanced, and how much an imbalance in each feature is minded.
+
+A penalty is the noise's variance over the prior variance of the feature's coefficient
+in what the outcome model has missed. A smaller one balances more, and adds more noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dips.records import Cohort, Floats, Scores
+
+# With the number of terms as the penalty, what is missed may be as large as the noise.
+# The extra few spare the weights of a small arm when there are few terms.
+_EXTRA_PENALTY = 5
+# A flexible learner has already fitted every covariate's line, and misses less of it.
+_FLEXIBLE_LINES = 4
+# At this many rows the kernel's penalty is 1. It falls as 1 / sqrt(n), since an
+# interval is valid only if the bias shrinks faster than the SE.
+_ROWS_AT_UNIT_PENALTY = 500
+
+
+@dataclass(frozen=True)
+class Features:
+    x: Floats  # (k, n), the first row constant
+    penalty: Floats  # (k, k)
+
+
+def linear_features(cohort: Cohort) -> Features:
+    """Every standardised term, selected or not, and each category's reference level.
+
+    A reference level is c'x for some c, so it needs no row. Balancing it as well turns
+    the identity penalty into the inverse of I + cc'.
+    """
+    penalty = np.eye(cohort.p + 1)
+    penalty[0, 0] = 0.0
+    references = {name: np.zeros(cohort.p + 1) for name in cohort.reference_levels}
+    shares = dict.fromkeys(references, 1.0)
+    for term in cohort.terms:
+        if term.covariate in references:
+            references[term.covariate][term.column] += term.scale
+            shares[term.covariate] -= term.center
+    for name, loadings in references.items():
+        if (variance := shares[name] * (1 - shares[name])) > 1e-9:
+            direction = penalty @ loadings
+            penalty -= np.outer(direction, direction) / (
+                variance + loadings @ direction
+            )
+    return Features(cohort.x, (cohort.p + _EXTRA_PENALTY) * penalty)
+
+
+def flexible_features(cohort: Cohort, scores: Scores) -> Features:
+    """The linear features, and a kernel's for curves, steps and products."""
+    from dips.balancing.kernel import with_kernel_features  # imports scikit-learn
+
+    x, lines = with_kernel_features(cohort, scores), slice(cohort.p + 1)
+    penalty = np.eye(len(x)) * np.sqrt(_ROWS_AT_UNIT_PENALTY / cohort.n)
+    penalty[lines, lines] = _FLEXIBLE_LINES * linear_features(cohort).penalty
+    return Features(x, penalty)

@@ -1,0 +1,66 @@
+"""Nystrom features of the kernel exp(-2 D / mean D).
+
+D is the L1 distance between two rows' ranks, with each covariate weighted by the root
+of its importance in the fitted scores. That spends the balance where the models found
+confounding, which is where they have also left some.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
+from sklearn.ensemble import ExtraTreesRegressor
+
+from dips.learners.folds import canonical_order, columns_by_name
+from dips.records import Cohort, Floats, Integers, Scores
+
+_LANDMARKS = 400
+_MOST_COVARIATES = 100
+_ROWS_AT_ONCE = 5000
+
+
+def with_kernel_features(cohort: Cohort, scores: Scores) -> Floats:
+    """`cohort.x` with the features below it: (p + 1 + at most 400, n)."""
+    # Fixed, so that no seed in the config moves the estimate.
+    sample = np.random.default_rng(0).permutation(canonical_order(cohort))[
+        :_ROWS_AT_ONCE
+    ]
+    columns = columns_by_name(cohort)
+    importance = _importance(cohort, scores, sample, columns)
+    if not importance.any():
+        return cohort.x
+    chosen = np.argsort(-importance, kind="stable")[:_MOST_COVARIATES]
+    ranks = np.column_stack(
+        [rankdata(cohort.x[columns[j]].round(9)) * importance[j] ** 0.5 for j in chosen]
+    )
+    landmarks = ranks[sample[:_LANDMARKS]]
+    distances = cdist(landmarks, landmarks, "cityblock")
+    rate = 2 / (distances.mean() or 1.0)
+    values, vectors = np.linalg.eigh(np.exp(-rate * distances))
+    kept = values > 1e-6 * values[-1]
+    whitening = (vectors[:, kept] / np.sqrt(values[kept])).T
+    x = np.empty((cohort.p + 1 + len(whitening), cohort.n))
+    x[: cohort.p + 1] = cohort.x
+    for first in range(0, cohort.n, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        kernel = np.exp(-rate * cdist(landmarks, ranks[rows], "cityblock"))
+        x[cohort.p + 1 :, rows] = whitening @ kernel
+    return x
+
+
+def _importance(
+    cohort: Cohort, scores: Scores, rows: Integers, columns: Integers
+) -> Floats:
+    """Each column's share of the splits' gain in trees that mimic a score, summed."""
+    covariates = cohort.x.T[np.ix_(rows, columns)].round(9)
+    total = np.zeros(len(columns))
+    for score in scores.propensity_score, *scores.outcome_scores:
+        if np.ptp(values := score[rows]) > 1e-9 * np.abs(values).max():
+            trees = ExtraTreesRegressor(
+                10,
+                min_samples_leaf=max(5, len(rows) // 200),
+                max_features=0.5,
+                random_state=0,
+            )
+            standardised = np.round((values - values.mean()) / values.std(), 6)
+            total += trees.fit(covariates, standardised).feature_importances_
+    return np.maximum(total, 0.0)

@@ -1,0 +1,32 @@
+"""Whether a few outcomes decide the estimate."""
+
+import numpy as np
+
+from dips.disclosure import Disclosure
+from dips.inference.influence import contributions
+from dips.moments import effective_size
+from dips.records import Cohort, Dominance, Floats
+
+
+def dominance(
+    cohort: Cohort, balancing: Floats, residuals: Floats, disclosure: Disclosure
+) -> Dominance:
+    """The variance is the sum of the rows' squared contributions. Arrays are (n,)."""
+    parts = contributions(cohort, balancing, residuals) ** 2
+    rows = max(disclosure.smallest_group, 5)
+    if not parts.sum() > 0:
+        return Dominance(rows, 0.0, cohort.n, 0.0)
+    parts /= parts.sum()
+
+    def kurtosis(arm: slice) -> float:
+        squares = (residuals[arm] - residuals[arm].mean()) ** 2
+        return (
+            len(squares) / effective_size(squares / squares.sum())
+            if squares.any()
+            else 0.0
+        )
+
+    share = float(np.sort(parts)[-rows:].sum())
+    return Dominance(
+        rows, share, effective_size(parts), max(map(kurtosis, cohort.arms))
+    )

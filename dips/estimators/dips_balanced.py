@@ -1,0 +1,61 @@
+"""DiPS weights tilted towards balance on every covariate, with augmentation.
+
+An extension of the paper. Smoothing leaves some imbalance in the two scores, and
+selection leaves all of it in the covariates that it drops. The tilt removes both.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from dips.estimators.common import EstimatorInputs, augmented
+from dips.inference.influence import degrees_of_freedom
+from dips.records import ArmMeans, Floats
+
+METHODS = (
+    "Extending the published method, these weights were then tilted exponentially, "
+    "under a ridge penalty, towards balance on every covariate, and the weighted "
+    "residuals were added to the outcome model's mean prediction."
+)
+
+
+def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    cohort, scores = inputs.cohort, inputs.axes.scores
+    if point is not None:
+        # With fixed scores the weights stay fixed too. Cross-fitted residuals keep the
+        # errors that a new tilt would cancel, so the interval errs on the wide side.
+        balancing = point.balancing
+        if not inputs.scores_are_fixed:
+            balancing, _ = _tilted(inputs, point.for_replicates)
+        return augmented(inputs, balancing, scores.predictions, normalised=True)
+    balancing, starts = _tilted(inputs, {})
+    df = degrees_of_freedom(cohort, balancing, scores.residuals(cohort))
+    return replace(
+        augmented(inputs, balancing, scores.predictions, normalised=True),
+        tuning={"degrees_of_freedom": df},
+        degrees_of_freedom=df,
+        for_replicates=starts,
+    )
+
+
+def _tilted(
+    inputs: EstimatorInputs, starts: dict[str, Any]
+) -> tuple[Floats, dict[str, Any]]:
+    """The balancing factors (n,), and each reweighted arm's solution."""
+    from dips.balancing.features import flexible_features, linear_features  # slow
+    from dips.balancing.tilt import tilt
+
+    cohort, balancing = inputs.cohort, inputs.smoothed.floored_balancing.copy()
+    if inputs.scores_are_fixed:
+        features = flexible_features(cohort, inputs.axes.scores)
+    else:
+        features = linear_features(cohort)
+    target = features.x @ inputs.target_weights / inputs.target_weights.sum()
+    solutions = {}
+    for arm in inputs.estimand.reweighted_arms:
+        rows, name = cohort.arms[arm], ("control", "treated")[arm]
+        weights = inputs.weights.total[rows] * balancing[rows]
+        factors, solutions[name] = tilt(
+            features, rows, weights, target, starts.get(name)
+        )
+        balancing[rows] *= factors
+    return balancing, solutions

@@ -1,0 +1,31 @@
+"""How many rows, or clusters, the variance of a weighted estimate rests on."""
+
+import numpy as np
+
+from dips.records import Cohort, Floats
+
+
+def contributions(cohort: Cohort, balancing: Floats, residuals: Floats) -> Floats:
+    """Each row's part (n,) in the error of the difference between the arms."""
+    weights, parts = cohort.weights * balancing, np.empty(cohort.n)
+    for sign, arm in zip((-1, 1), cohort.arms, strict=True):
+        shares = weights[arm] / weights[arm].sum()
+        parts[arm] = sign * shares * (residuals[arm] - shares @ residuals[arm])
+    return parts
+
+
+def degrees_of_freedom(cohort: Cohort, balancing: Floats, residuals: Floats) -> float:
+    """Satterthwaite's, for a variance that is the sum of the units' squared parts v:
+
+        2 (sum v)^2 / sum (v - mean v)^2
+
+    For n equal weights and normal residuals that is about n. Heavy weights, rare events
+    and outliers all lower it. It is at most the number of units less 1.
+    """
+    _, unit = np.unique(cohort.unit, return_inverse=True)
+    squares = np.bincount(unit, contributions(cohort, balancing, residuals)) ** 2
+    most = len(squares) - 1.0
+    if not squares.sum() > 0:
+        return most
+    shares = squares / squares.sum()
+    return 2 / max(float(((shares - shares.mean()) ** 2).sum()), 2 / most)

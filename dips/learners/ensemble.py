@@ -1,0 +1,80 @@
+"""A cross-fitted stack of four learners in place of each GLM."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dips.learners.base import FIXED_SCORES, Learner
+from dips.learners.stack.members import (
+    MEMBERS,
+    Stacked,
+    bytes_a_fit,
+)
+from dips.records import Check, Cohort, Floats, ModelSummary
+from dips.stage import Stage
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+
+class Ensemble(Learner):
+    stages = (
+        Stage(
+            "ensemble",
+            "dips.learners.stack.cross_fit:ensemble",
+            takes=("cohort",),
+            makes="fitted",
+            keys=("folds", "fold_seed", "max_memory_gb"),
+            threaded=True,
+        ),
+    )
+    slow = True
+
+    def parallel_fits(self, config: Config) -> int:
+        return 2 * len(MEMBERS) * config.folds
+
+    def fit_bytes(self, n: int, p: int) -> int:
+        return bytes_a_fit(n, p)
+
+    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+        from dips.learners.stack.cross_fit import EnsembleFitter
+
+        return EnsembleFitter(cohort, settings).propensity()
+
+    def summary(self, cohort: Cohort, fitted: Stacked, config: Config) -> ModelSummary:
+        methods = (
+            "Extending the published method, treatment and outcome were each predicted "
+            f"by a stack of four learners with {config.folds}-fold cross-fitting: a "
+            "linear model with adaptive ridge penalties, the same on smooth curves and "
+            "greedily grown steps and products, gradient-boosted trees, and a neural "
+            "network. Their non-negative weights maximised the held-out likelihood."
+        )
+        caveat = (
+            "The models are a cross-fitted ensemble, which the replicates hold fixed. "
+            "Confounding that no member can learn from this many records is not in the "
+            "interval."
+        )
+        shares = {
+            "propensity": _shares(fitted.propensity_weights),
+            "outcome": _shares(fitted.outcome_weights),
+        }
+        return ModelSummary(
+            methods=(methods,),
+            in_replicates=FIXED_SCORES,
+            without_terms="The ensemble has no coefficients.",
+            checks=(Check("Working models", "note", caveat),),
+            shares=shares,
+            tuning={"learner_shares": shares},
+        )
+
+
+def _shares(weights: Floats) -> dict[str, float]:
+    """All zero if no member predicted better than a constant."""
+    total = weights.sum() or 1.0
+    return {
+        label: float(weight / total)
+        for label, weight in zip(MEMBERS.values(), weights, strict=True)
+    }
+
+
+LEARNER = Ensemble()

@@ -1,0 +1,1 @@
+"""The ensemble's members, their cross-fitting, and their stacking."""

@@ -1,0 +1,163 @@
+"""The ensemble stage: every member on every fold, and then their stack."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from dips.errors import FitError
+from dips.learners.folds import assign_folds, canonical_order, columns_by_name
+from dips.learners.glm.families import BINOMIAL
+from dips.learners.stack.members import (
+    MEMBERS,
+    MOST_TRAINING_ROWS,
+    Stacked,
+    bytes_a_fit,
+)
+from dips.learners.stack.stacking import stacked
+from dips.learners.stack.task import Covariates, Task, covariates_of
+from dips.learners.trees.booster import learnable
+from dips.outcomes import binary, kind_of
+from dips.records import Cohort, Floats, Integers, Scores
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_MOST_COLUMNS = 300
+_ROWS_AT_ONCE = 20_000
+
+
+def ensemble(cohort: Cohort, settings: Config, threads: int = 1) -> Stacked:
+    fitter, kind = EnsembleFitter(cohort, settings, threads), kind_of(cohort.family)
+    center, scale = kind.center_and_scale(cohort)
+    outcome = replace(
+        fitter.treatment,
+        x=replace(fitter.treatment.x, treated=fitter.treatment.y),
+        y=np.round((cohort.y[fitter.order] - center) / scale, 9),
+        kind=kind,
+    )
+    (logits, for_treatment), (etas, for_outcome) = fitter.fit(fitter.treatment, outcome)
+    control, treated = center + scale * outcome.family.mean(etas)
+    indexes = center + scale * etas
+    scores = Scores(
+        logits[0],
+        (indexes[0], indexes[1]),
+        BINOMIAL.mean(logits[0]),
+        (control, treated),
+    )
+    return Stacked(scores, for_treatment, for_outcome)
+
+
+class EnsembleFitter:
+    """It sees rows and columns in an order that does not depend on the file's."""
+
+    def __init__(self, cohort: Cohort, settings: Config, threads: int = 1) -> None:
+        random = np.random.default_rng(settings.fold_seed)
+        self.order = order = random.permutation(canonical_order(cohort))
+        self.folds = assign_folds(cohort, settings.folds, settings.fold_seed)[order]
+        # Rounded, so that a change of units cannot move a value across a split.
+        values = cohort.x[np.ix_(columns_by_name(cohort), order)].round(9)
+        self.treatment = Task(
+            covariates_of(values),
+            cohort.treated[order],
+            cohort.weights[order].round(9),
+            binary.KIND,
+            cohort.unit[order] if cohort.clustered else None,
+            settings.fold_seed,
+        )
+        each = bytes_a_fit(cohort.n, cohort.p)
+        self.workers = int(np.clip(settings.max_memory_gb * 2**30 / each, 1, threads))
+
+    def propensity(self) -> Floats:
+        [(logits, _)] = self.fit(self.treatment)
+        return BINOMIAL.mean(logits[0])
+
+    def fit(self, *tasks: Task) -> list[tuple[Floats, Floats]]:
+        """For each task, its stack (arms, n) in the cohort's order, and its weights."""
+        folds = np.unique(self.folds)
+        if any(not np.ptp(self.treatment.y[self.folds != fold]) for fold in folds):
+            raise FitError(
+                "One arm lies wholly in one fold, since it has too few clusters. "
+                "Use `models: linear` or `splines`."
+            )
+        work = list(product(range(len(MEMBERS)), range(len(tasks)), folds))
+        # In processes, since the members hold Python's lock for much of their time.
+        # Without `max_nbytes`, joblib would put patients' rows in temporary files.
+        pool = Parallel(
+            self.workers, batch_size=1, pre_dispatch="n_jobs", max_nbytes=None
+        )
+        predictions = pool(
+            delayed(_held_out)(
+                list(MEMBERS)[member], *_split(tasks[task], self.folds, fold)
+            )
+            for member, task, fold in work
+        )
+        etas = [
+            np.empty((len(MEMBERS), len(task.x.under_each_treatment()), task.x.n))
+            for task in tasks
+        ]
+        for (member, task, fold), predicted in zip(work, predictions, strict=True):
+            etas[task][member][:, self.folds == fold] = _plausible(
+                tasks[task], predicted
+            )
+        with threadpool_limits(1):
+            stacks = list(map(stacked, tasks, etas))
+        return [
+            (_plausible(task, eta)[:, np.argsort(self.order)], weights)
+            for task, (eta, weights) in zip(tasks, stacks, strict=True)
+        ]
+
+
+def _split(whole: Task, folds: Integers, fold: int) -> tuple[Task, Covariates, float]:
+    """The other folds' rows, this one's covariates, and a fallback prediction."""
+    training = whole.at(np.flatnonzero(folds != fold)[:MOST_TRAINING_ROWS])
+    training = replace(training, seed=(whole.seed + int(fold)) % 2**32)
+    return training, whole.x.at(np.flatnonzero(folds == fold)), whole.null_eta
+
+
+def _held_out(member: str, task: Task, held: Covariates, null_eta: float) -> Floats:
+    """The held-out rows' linear predictors, (arms, rows)."""
+    predict = import_module(f"{__package__}.{member}").predict
+    shape = len(held.under_each_treatment()), held.n
+    # One thread a fit, so that the result does not depend on the core count.
+    with threadpool_limits(1):
+        columns = _screened(task)
+        if not len(columns) or not learnable(task.y, task.kind):
+            return np.full(shape, null_eta)
+        parts = np.array_split(np.arange(held.n), -(-held.n // _ROWS_AT_ONCE))
+        queries = [held.at(rows).only(columns).under_each_treatment() for rows in parts]
+        by_arm = [query for arm in zip(*queries, strict=True) for query in arm]
+        etas = predict(replace(task, x=task.x.only(columns)), by_arm)
+    return np.concatenate(etas).reshape(shape)
+
+
+def _screened(task: Task) -> Integers:
+    """The columns that vary; of very many, those closest to a response."""
+    scores = task.x.normal_scores
+    varying = np.flatnonzero(np.ptp(scores, axis=1) > 0)
+    if len(varying) <= _MOST_COLUMNS:
+        return varying
+    responses = np.array(
+        [task.y, *([] if task.x.treated is None else [task.x.treated])]
+    )
+    responses -= responses.mean(axis=1, keepdims=True)
+    responses /= responses.std(axis=1, keepdims=True) + 1e-12
+    strength = np.abs(responses @ scores.T).max(axis=0)[varying]
+    return np.sort(varying[np.argsort(-strength, kind="stable")[:_MOST_COLUMNS]])
+
+
+def _plausible(task: Task, eta: Floats) -> Floats:
+    """A mean may go past the responses seen by their range, but not reach a bound."""
+    (low, high), span = task.kind.bounds, np.ptp(task.y)
+    margin = 1e-4 * min(abs(task.y.mean()), 1.0)
+    ends = (
+        max(task.y.min() - span, low + margin),
+        min(task.y.max() + span, high - margin),
+    )
+    return np.clip(eta, *task.family.link(np.array(ends)))

@@ -1,0 +1,42 @@
+"""Boosted trees, from scikit-learn."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+
+from dips.learners.stack.task import Covariates, Task
+from dips.learners.trees.booster import trees
+from dips.records import Floats
+
+# Quicker than `models: boosted`, since other members supply the smooth part.
+_SETTINGS = {
+    "learning_rate": 0.12,
+    "max_iter": 300,
+    "max_features": 0.3,
+    "max_bins": 64,
+    "n_iter_no_change": 20,
+}
+
+
+def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
+    fitting, stopping = task.split_for_early_stopping()
+    weighted: dict[str, Any] = {}
+    if np.ptp(task.weights):
+        weighted["sample_weight"] = fitting.weights / fitting.weights.mean()
+        weighted["sample_weight_val"] = stopping.weights
+    model = trees(task.kind, task.seed).set_params(**_SETTINGS)
+    model.fit(
+        _features(fitting.x),
+        fitting.y,
+        X_val=_features(stopping.x),
+        y_val=stopping.y,
+        **weighted,
+    )
+    if is_classifier(model):
+        return [model.decision_function(_features(query)) for query in queries]
+    return [task.family.link(model.predict(_features(query))) for query in queries]
+
+
+def _features(x: Covariates) -> Floats:
+    return np.vstack([x.values, *([] if x.treated is None else [x.treated])]).T

@@ -1,0 +1,84 @@
+"""Smooth curves in each covariate, then steps, hinges and products, grown greedily.
+
+It starts from an additive model. Each round multiplies the terms so far by every
+factor, and admits those that explain more of the residual than the best of so many
+would by chance. All the coefficients are then shrunk as in `shrinkage`.
+"""
+
+import numpy as np
+
+from dips.learners.stack.search import Product, Search, values_of
+from dips.learners.stack.shrinkage import FREE, Terms, shrunk_fit
+from dips.learners.stack.task import Covariates, Task
+from dips.records import Floats
+
+_ROUNDS = 6
+_KNOTS_IN_ALL, _FEWEST_KNOTS, _ROWS_A_KNOT = 240, 7, 25
+_FREQUENCIES = np.arange(2, 6)[:, None]  # the first is nearly the normal score itself
+_REACH = 3.5  # of the curves, in normal scores
+_LINES, _CURVES, _EFFECTS, _GROWN = range(4)
+
+
+def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
+    knots = _knots(task.x)
+    terms, factors = _additive(task, task.x), _factors(task.x, knots)
+    search = Search(task, factors, plain=len(_plain_factors(task.x)))
+    fit = shrunk_fit(task, terms)
+    grown: list[Product] = []
+    for _ in range(_ROUNDS):
+        if not (new := search.admitted(fit, terms, grown)):
+            break
+        grown += new
+        terms = terms.joined(Terms.singly(_GROWN, values_of(new, factors)))
+        fit = shrunk_fit(task, terms, start=fit)
+    return [
+        fit.coefficients
+        @ np.vstack([_additive(task, x).values, values_of(grown, _factors(x, knots))])
+        for x in queries
+    ]
+
+
+def _lines(x: Covariates) -> Floats:
+    return np.vstack([x.normal_scores, x.values[x.continuous]])
+
+
+def _additive(task: Task, x: Covariates) -> Terms:
+    parts = [Terms.singly(_LINES, _lines(x))]
+    if x.treated is not None:
+        treated = x.treated - task.treated_share
+        parts.append(Terms.singly(FREE, treated[None]))
+        parts.append(Terms.singly(_EFFECTS, treated * x.values))
+    for score in x.normal_scores[x.continuous]:
+        angle = np.pi / 2 * (1 + np.clip(score / _REACH, -1, 1))
+        # Scaled as a cubic smoothing spline would penalise them.
+        waves = np.cos(_FREQUENCIES * angle) * (2 / _FREQUENCIES) ** 2
+        parts.append(Terms.as_block(_CURVES, waves))
+    return Terms.intercept(x.n).joined(*parts)
+
+
+def _knots(x: Covariates) -> list[tuple[int, float]]:
+    """At quantiles: as fine as the rows and a fixed amount of work allow."""
+    affordable = _KNOTS_IN_ALL // max(x.continuous.sum(), 1)
+    count = max(min(affordable, x.n // _ROWS_A_KNOT), _FEWEST_KNOTS)
+    levels = (np.arange(count) + 0.5) / count
+    return [
+        (int(j), knot)
+        for j in np.flatnonzero(x.continuous)
+        for knot in np.unique(np.quantile(x.normal_scores[j], levels, method="lower"))
+        if knot < x.normal_scores[j].max()
+    ]
+
+
+def _plain_factors(x: Covariates) -> list[Floats]:
+    return [np.ones(x.n), *([] if x.treated is None else [x.treated]), *_lines(x)]
+
+
+def _factors(x: Covariates, knots: list[tuple[int, float]]) -> Floats:
+    """(factors, n), in single precision, which halves the search's time."""
+    flags = x.values[~x.continuous] > 0
+    rows = [*_plain_factors(x), *flags, *~flags]
+    for j, knot in knots:
+        excess = (x.normal_scores[j] - knot).astype(np.float32)
+        above = excess > 0
+        rows += [above, ~above, excess * above, -excess * ~above]
+    return np.array(rows, np.float32)

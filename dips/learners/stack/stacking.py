@@ -1,0 +1,47 @@
+"""Combining the members' held-out predictions."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from dips.learners.stack.task import Task
+from dips.records import Floats
+
+# Above 1, a member's weight undoes its shrinkage. Far above, it magnifies noise.
+_LARGEST_WEIGHT = 2.0
+_PRIOR_SD = 10.0  # which keeps the free terms finite in an arm with no events
+
+
+def stacked(task: Task, etas: Floats) -> tuple[Floats, Floats]:
+    """eta = a + b treatment + sum_k c_k eta_k, with c >= 0, by maximum likelihood.
+
+    `etas` is (members, arms, n), where the propensity has one "arm" and no b. Returns
+    the combination (arms, n), and c. With a and b free and the sum of c unconstrained,
+    this also recalibrates.
+    """
+    members, arms, n = etas.shape
+    arm = (
+        np.zeros(n, np.int64) if task.x.treated is None else task.x.treated.astype(int)
+    )
+    etas, shares = etas - task.null_eta, task.weights / task.weights.sum()
+    design = np.vstack([np.arange(arms)[:, None] == arm, etas[:, arm, np.arange(n)]])
+    ridge = np.append(np.full(arms, 1 / (n * _PRIOR_SD**2)), np.zeros(members))
+    ridge *= not task.family.least_squares
+    variance = shares @ (task.y - shares @ task.y) ** 2
+
+    def objective(coefficients: Floats) -> tuple[float, Floats]:
+        eta = task.null_eta + coefficients @ design
+        loss = shares @ (task.family.cumulant(eta) - task.y * eta)
+        slope = design @ (shares * (task.family.mean(eta) - task.y))
+        loss, slope = loss + ridge @ coefficients**2 / 2, slope + ridge * coefficients
+        return loss / variance, slope / variance
+
+    found = minimize(
+        objective,
+        np.append(np.zeros(arms), np.full(members, 1 / members)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(None, None)] * arms + [(0, _LARGEST_WEIGHT)] * members,
+        options={"ftol": 1e-15, "gtol": 1e-9},
+    )
+    intercepts, weights = task.null_eta + found.x[:arms], found.x[arms:]
+    return intercepts[:, None] + np.tensordot(weights, etas, 1), weights

@@ -1,0 +1,179 @@
+"""A cohort, and what the numerical stages make of it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]  # float64 throughout
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One encoded covariate. Its values are `center + scale * x[column]`.
+
+    A constant or a duplicate has no column of its own: it borrows one, and is not
+    `modelled`.
+    """
+
+    name: str
+    covariate: str
+    kind: str  # continuous, binary, level, missing, hinge or interaction
+    forced: bool = False
+    column: int = 0
+    center: float = 0.0
+    scale: float = 1.0
+    modelled: bool = True
+
+
+@dataclass(frozen=True)
+class FlowStep:
+    """Rows counted at one step of the cohort flow."""
+
+    step: str
+    treated: int
+    control: int
+    unknown_arm: int = 0
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The rows of one analysis, controls first.
+
+    `x`, of shape (p + 1, n), has a row of ones and then one row for each standardised
+    covariate; the other arrays have shape (n,). With the arms contiguous, an
+    arm-specific term is a slice of `x` and never a copy.
+    """
+
+    x: Floats
+    controls: int
+    y: Floats
+    weights: Floats  # the sampling weights, with mean 1
+    family: str
+    terms: tuple[Term, ...]
+    row: Integers  # each row's place in the extract
+    unit: Integers  # which perturbation weight a row takes: its own or its cluster's
+    clustered: bool = False
+    reference_levels: dict[str, str] = field(default_factory=dict)
+    trimmed: FlowStep | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def p(self) -> int:
+        return len(self.x) - 1
+
+    @property
+    def arms(self) -> tuple[slice, slice]:
+        return slice(0, self.controls), slice(self.controls, self.n)
+
+    @property
+    def arm_sizes(self) -> tuple[int, int]:
+        return self.controls, self.n - self.controls
+
+    @property
+    def treated(self) -> Floats:
+        flags = np.zeros(self.n)
+        flags[self.controls :] = 1.0
+        return flags
+
+    @property
+    def modelled_terms(self) -> list[Term]:
+        """The terms that own `x[1:]`, in that order."""
+        return [term for term in self.terms if term.modelled]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """What the working models say of each row. Pairs are (control, treated)."""
+
+    propensity_score: Floats
+    outcome_scores: tuple[Floats, Floats]
+    model_propensity: Floats
+    predictions: tuple[Floats, Floats]
+
+    def residuals(self, cohort: Cohort) -> Floats:
+        control, treated = self.predictions
+        return cohort.y - np.where(cohort.treated, treated, control)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A learner's result. A subclass adds what its replicates and summary need."""
+
+    scores: Scores
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A score on the unit interval. `spread` is its SD, and 0 if it is constant."""
+
+    values: Floats
+    spread: float
+
+
+@dataclass(frozen=True)
+class Transformed:
+    scores: Scores
+    propensity_axis: Axis
+    outcome_axes: tuple[Axis, ...]  # one if the arms share it, else (control, treated)
+
+    def outcome_axes_of(self, arms: tuple[int, ...]) -> tuple[Axis, ...]:
+        """The distinct axes of those arms."""
+        shared = len(self.outcome_axes) == 1
+        return (
+            self.outcome_axes if shared else tuple(self.outcome_axes[a] for a in arms)
+        )
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    propensity: Floats  # of each row's own arm, as used
+    balancing: Floats  # the factor that reweights a row to the target population
+    floored_balancing: Floats  # the same, with the floor whatever the preset
+    floored: int
+    negative: int  # before any floor
+    bandwidth_multiple: float  # of the plug-in bandwidth
+    curve: Floats  # rows of (multiple, leave-one-out error); empty unless tuned
+
+
+@dataclass(frozen=True)
+class ArmMeans:
+    """One estimator's result."""
+
+    control: float
+    treated: float
+    balancing: Floats  # (n,): the factors by which it reweighted the rows
+    tuning: dict[str, float] = field(default_factory=dict)  # for provenance.json
+    # If given, its interval is Student's on these degrees of freedom, not percentiles.
+    degrees_of_freedom: float | None = None
+    for_replicates: Any = None  # records that they start from
+
+
+@dataclass(frozen=True)
+class Replicates:
+    numbers: Integers
+    means: dict[str, Floats]  # by estimator: rows of (control, treated), NaN if failed
+    failures: dict[str, list[str]]  # by estimator: the reason, or "" for a success
+
+    @property
+    def failure_counts(self) -> dict[str, int]:
+        return {name: sum(map(bool, why)) for name, why in self.failures.items()}
+
+
+@dataclass(frozen=True)
+class Interval:
+    """On the measure's own scale, but for a ratio's SE, which is that of its log."""
+
+    estimate: float
+    se: float = math.nan
+    ci_low: float = math.nan
+    ci_high: float = math.nan
+    p_value: float = math.nan
+    replicates: int = 0
