@@ -21,6 +21,9 @@ PUBLIC_DATA = ROOT.parent / "shared" / "data"
 KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}
 OUTPUT = ROOT / "results" / "benchmarks"
 
+# The peers hold pandas at a release that warns of a change these tables do not feel.
+warnings.filterwarnings("ignore", "DataFrameGroupBy.apply", FutureWarning)
+
 
 def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()

@@ -21,7 +21,7 @@ from benchmarks.peers import double_ml
 from dips.simulation.nonlinear_designs import DESIGNS
 
 N, REPLICATES = 2000, 200
-SAMPLES = {"ensemble": 150, "linear": 50, "splines": 50, "boosted": 50, "DoubleML": 50}
+SAMPLES = {"ensemble": 100, "linear": 40, "splines": 40, "boosted": 40, "DoubleML": 40}
 SIPP_KEYS = {
     "treatment": "e401",
     "outcome": "net_tfa",

@@ -5,6 +5,7 @@ in what the outcome model has missed. A smaller one balances more, and adds more
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -34,17 +35,22 @@ def linear_features(cohort: Cohort) -> Features:
     """
     penalty = np.eye(cohort.p + 1)
     penalty[0, 0] = 0.0
-    references = {name: np.zeros(cohort.p + 1) for name in cohort.reference_levels}
-    shares = dict.fromkeys(references, 1.0)
-    for term in cohort.terms:
-        if term.covariate in references:
-            references[term.covariate][term.column] += term.scale
-            shares[term.covariate] -= term.center
-    for name, loadings in references.items():
-        if (variance := shares[name] * (1 - shares[name])) > 1e-9:
-            direction = penalty @ loadings
-            penalty -= np.outer(direction, direction) / (
-                variance + loadings @ direction
+    levels = (
+        term for term in cohort.terms if term.covariate in cohort.reference_levels
+    )
+    for _, group in groupby(levels, key=lambda term: term.covariate):
+        terms = list(group)
+        share = 1 - sum(term.center for term in terms)
+        if (variance := share * (1 - share)) > 1e-9:
+            columns, scales = (
+                [t.column for t in terms],
+                np.array([t.scale for t in terms]),
+            )
+            direction = scales @ penalty[columns]  # Sherman and Morrison's update
+            moved = np.flatnonzero(direction)
+            change = np.outer(direction[moved], direction[moved])
+            penalty[np.ix_(moved, moved)] -= change / (
+                variance + scales @ direction[columns]
             )
     return Features(cohort.x, (cohort.p + _EXTRA_PENALTY) * penalty)
 

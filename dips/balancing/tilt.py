@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dips.balancing.features import Features
-from dips.errors import FitError
 from dips.learners.glm.solver import TOLERANCE, Evaluation, minimise
 from dips.moments import effective_size
 from dips.records import Floats
@@ -72,11 +71,6 @@ def tilt(
     features: Features, rows: slice, weights: Floats, target: Floats, start: Tilt | None
 ) -> tuple[Floats, Tilt]:
     """The factors by which to multiply `weights`, which are those of `rows`."""
-    if not weights.sum() > 0:
-        raise FitError(
-            "An arm has no weight left to balance, because the covariates separate "
-            "the arms. Remove those that are only known after treatment."
-        )
     shares = weights / weights.sum()
     size = start.effective_size if start else effective_size(shares)
     stiffness = start.stiffness if start else (1 + size * shares) / 2

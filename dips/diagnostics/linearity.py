@@ -7,12 +7,14 @@ nor overdispersion pass for a departure. The p-value is Bonferroni's.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr
 
+from dips.errors import FitError
 from dips.hinges import hinges
 from dips.learners.glm.design import Design
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
@@ -36,20 +38,22 @@ def departures(
     center, scale = kind.center_and_scale(cohort)
     own_score = np.where(cohort.treated, *reversed(scores.outcome_scores))[rows]
     y = (cohort.y[rows] - center) / scale
-    tests = (
-        _Test("propensity", cohort, rows, treated, BINOMIAL),
-        _Test("outcome", cohort, rows, y, FAMILY_OF_LOSS[kind.loss], treated),
-    )
-    found = (
-        test.clearest(score, curves)
-        for test, score in zip(
-            tests, (scores.propensity_score[rows], own_score), strict=True
-        )
-    )
+    outcome = _Test("outcome", cohort, rows, y, FAMILY_OF_LOSS[kind.loss], treated)
+    propensity = _Test("propensity", cohort, rows, treated, BINOMIAL)
+    found = []
+    for test, score in (
+        (propensity, scores.propensity_score[rows]),
+        (outcome, own_score),
+    ):
+        # A test that cannot be fitted is left out, and must not stop the analysis.
+        with suppress(FitError, np.linalg.LinAlgError):
+            found.append(test.clearest(score, curves))
     return tuple(filter(None, found))
 
 
 class _Test:
+    """Of one model, on `rows`. `treated` is given if it is the outcome's."""
+
     def __init__(
         self,
         model: str,
@@ -87,17 +91,7 @@ class _Test:
         if not self.lines:
             return None
         base = self._base(score, curves)
-        n, k = len(self.y), len(base)
-        spans = np.array([(row, 0, n) for row in range(k)])
-        glm = Glm(
-            Design(base, 0, spans),
-            self.y,
-            self.weights / n,
-            self.family,
-            np.ones(k, bool),
-            1e-6,
-        )
-        mean = self.family.mean(minimise(glm, ridge=np.full(k, _RIDGE / n)).last.eta)
+        (k, n), mean = base.shape, self._fitted_mean(base)
         residual, variance = self.y - mean, self.family.variance(mean)
         dispersion = (self.weights @ residual**2) / (self.weights @ variance)
         weighted = base * (self.weights * variance)
@@ -118,6 +112,12 @@ class _Test:
         return Departure(
             self.model, terms, min(2 * len(sizes) * float(ndtr(-largest)), 1.0)
         )
+
+    def _fitted_mean(self, base: Floats) -> Floats:
+        k, n = base.shape
+        design = Design(base, 0, np.array([(row, 0, n) for row in range(k)]))
+        glm = Glm(design, self.y, self.weights / n, self.family, np.ones(k, bool), 1e-6)
+        return self.family.mean(minimise(glm, ridge=np.full(k, _RIDGE / n)).last.eta)
 
     def _base(self, score: Floats, curves: bool) -> Floats:
         lines = [np.ones(len(score)), *self.lines.values()]

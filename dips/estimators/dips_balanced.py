@@ -7,6 +7,7 @@ selection leaves all of it in the covariates that it drops. The tilt removes bot
 from dataclasses import replace
 from typing import Any
 
+from dips.balancing.features import flexible_features, linear_features
 from dips.estimators.common import EstimatorInputs, augmented
 from dips.inference.influence import degrees_of_freedom
 from dips.records import ArmMeans, Floats
@@ -41,8 +42,7 @@ def _tilted(
     inputs: EstimatorInputs, starts: dict[str, Any]
 ) -> tuple[Floats, dict[str, Any]]:
     """The balancing factors (n,), and each reweighted arm's solution."""
-    from dips.balancing.features import flexible_features, linear_features  # slow
-    from dips.balancing.tilt import tilt
+    from dips.balancing.tilt import tilt  # Numba, which a summary should not wait for
 
     cohort, balancing = inputs.cohort, inputs.smoothed.floored_balancing.copy()
     if inputs.scores_are_fixed:
@@ -53,6 +53,8 @@ def _tilted(
     solutions = {}
     for arm in inputs.estimand.reweighted_arms:
         rows, name = cohort.arms[arm], ("control", "treated")[arm]
+        if not balancing[rows].any():  # the arms are separated, as the verdict will say
+            balancing[rows] = 1.0
         weights = inputs.weights.total[rows] * balancing[rows]
         factors, solutions[name] = tilt(
             features, rows, weights, target, starts.get(name)

@@ -34,7 +34,7 @@ def automatic_shard_size(n: int, p: int, config: Config, *, on_cluster: bool) ->
 
 
 def memory_mb(n: int, p: int, config: Config, attempt: int, copies: float = 1.5) -> int:
-    cells = n * (copies * p + 40) + 10 * _terms(p, config) ** 2
+    cells = n * (copies * p + 40) + 10 * _terms(p, config) ** 2 + 8 * p**2
     return grown(_BASE_MB + 8 * cells / 2**20, attempt)
 
 

@@ -13,6 +13,7 @@ from dips.inference.influence import degrees_of_freedom
 from dips.inference.intervals import interval
 from dips.inference.perturbation import perturbed_weights
 from dips.outcomes.measures import DIFFERENCE, RATIO
+from dips.pipeline.ipw import ipw
 from dips.pipeline.perturb import Replicator
 from dips.simulation.emr_designs import largest_site
 from tests import reference
@@ -169,3 +170,16 @@ def test_a_headline_that_cannot_lead_is_refused(frame):
     assert "Add it to `estimators`" in refusal(frame, headline="oal", estimators="dips")
     assert "no valid interval" in refusal(frame, headline="dips", models="ensemble")
     assert "`headline` is 'dip', but should be 'dips'" in refusal(frame, headline="dip")
+
+
+def test_controls_without_any_weight_start_from_equal_ones():
+    cohort = numeric_cohort()
+    made = products_of(cohort, estimand="att")
+
+    def balanced(control_factor):
+        factors = np.where(cohort.treated, 1.0, control_factor)
+        smoothed = replace(made["smoothed"], floored_balancing=factors)
+        found = ipw(cohort, made["axes"], smoothed, made.graph.config)["dips_balanced"]
+        return found.control
+
+    assert balanced(0.0) == pytest.approx(balanced(0.3))

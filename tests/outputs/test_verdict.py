@@ -221,3 +221,13 @@ def test_the_report_shows_each_learners_share(tmp_path):
     assert "a stack of four learners with 2-fold" in page.paragraph("methods")
     assert result.warnings == []
     assert warned(run(frame, models="boosted", folds=2), "Use `models: ensemble`")
+
+
+def test_a_headline_extrapolated_from_an_outlier_is_not_to_be_reported(tmp_path):
+    frame = patients(family="poisson")
+    keys = {"family": "poisson", "slopes": "by_arm"}
+    assert not warned(run(frame, **keys), "outside the outcome's range")
+    frame.loc[0, ["t", "lab"]] = 0, 30_000
+    result = run(frame, **keys)
+    assert row(result, "dips_balanced").estimate > 10 * frame["y"].max()
+    assert "outside the outcome's range" in Page(result, tmp_path).paragraph("alarm")

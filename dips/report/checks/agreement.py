@@ -97,18 +97,19 @@ def undefined_ratios(evidence: Evidence) -> Iterator[Check]:
 
 
 def impossible_means(evidence: Evidence) -> Iterator[Check]:
-    low, high = evidence.kind.bounds
-    outside = {
-        each.estimator
-        for each in evidence.estimates
-        if not each.definition.compares_arms
-        and not low - 1e-6 <= each.estimate <= high + 1e-6
-    }
-    if outside:
+    """A model can extrapolate without limit from a covariate's outlier."""
+    y = evidence.completed.cohort.y
+    low, high = y.min(), y.max()
+    beyond: dict[str, float] = {}  # in units of the range
+    for each in evidence.estimates:
+        excess = max(low - each.estimate, each.estimate - high) / (high - low)
+        if not each.definition.compares_arms and excess > 1e-6:
+            beyond[each.estimator] = max(excess, beyond.get(each.estimator, 0.0))
+    if beyond:
         yield Check(
             _NAME,
-            "warn",
-            "An arm's mean is outside the outcome's range for "
-            f"{listing(sorted(outside))}.",
-            f"Do not report those. {evidence.estimand.wording.remedy}",
+            "fail" if beyond.get(evidence.config.headline, 0.0) > 1 else "warn",
+            f"An arm's mean is outside the outcome's range for {listing(sorted(beyond))}.",
+            "Do not report those. Look for extreme values in the covariates. "
+            + evidence.estimand.wording.remedy,
         )
