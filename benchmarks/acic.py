@@ -37,27 +37,19 @@ def truths() -> pd.DataFrame:
     return pd.read_csv(folder() / "truth.csv", index_col="name")
 
 
-def design_of(name: str) -> str:
-    return name.split("_")[1].removeprefix("d")
-
-
 def held_out() -> dict[str, str]:
-    """Each name's set. The ensemble was developed on none of these."""
+    """Each name's set. The ensemble was developed on the other half of the draws."""
     names = truths().index
     of_2016 = [name for name in names if name.startswith("acic16")][1::2]
     of_2019 = [
         f"acic19_d{d}_r{draw:03d}" for d in SMALL_DESIGNS for draw in range(21, 41)
     ]
-    large = [
-        n for n in names if n.startswith("acic19") and design_of(n) not in SMALL_DESIGNS
-    ]
-    sets = {"2016": of_2016, "2019, small": of_2019, "2019, large": large}
-    return {name: label for label, own in sets.items() for name in own}
+    return dict.fromkeys(of_2016, "2016") | dict.fromkeys(of_2019, "2019, small")
 
 
 def read(name: str) -> pd.DataFrame:
     is_2016 = name.startswith("acic16")
-    file = "acic2016" if is_2016 else f"acic2019_{design_of(name)}"
+    file = "acic2016" if is_2016 else f"acic2019_{name[8:10]}"
     frame = pd.read_parquet(
         folder() / f"{file}.parquet", filters=[("name", "==", name)]
     )

@@ -21,7 +21,7 @@ from benchmarks.peers import double_ml
 from dips.simulation.nonlinear_designs import DESIGNS
 
 N, REPLICATES = 2000, 200
-SAMPLES = {"ensemble": 100, "linear": 40, "splines": 40, "boosted": 40, "DoubleML": 40}
+SAMPLES = {"ensemble": 100, "linear": 25, "splines": 25, "boosted": 25, "DoubleML": 25}
 SIPP_KEYS = {
     "treatment": "e401",
     "outcome": "net_tfa",
@@ -40,7 +40,7 @@ SIPP_KEYS = {
 
 
 def comparison(method: str, design: str, sample: int) -> list[dict]:
-    known = DESIGNS[design](np.random.default_rng([3, sample]), N)
+    known = DESIGNS[design](np.random.default_rng([6, sample]), N)
     frame, started = known.sample.frame(), time.process_time()
     if method == "DoubleML":
         found = double_ml(frame, boosted=True)

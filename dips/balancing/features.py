@@ -16,9 +16,10 @@ from dips.records import Cohort, Floats, Scores
 _EXTRA_PENALTY = 5
 # A flexible learner has already fitted every covariate's line, and misses less of it.
 _FLEXIBLE_LINES = 4
-# At this many rows the kernel's penalty is 1. It falls as 1 / sqrt(n), since an
-# interval is valid only if the bias shrinks faster than the SE.
-_ROWS_AT_UNIT_PENALTY = 500
+# The kernel's penalty is 1 while the smaller arm has up to this many rows, where noise
+# is the danger. It then falls, since the bias must shrink faster than the SE does.
+_SMALL_ARM = 250
+_LEAST_KERNEL_PENALTY = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def flexible_features(cohort: Cohort, scores: Scores) -> Features:
     from dips.balancing.kernel import with_kernel_features  # imports scikit-learn
 
     x, lines = with_kernel_features(cohort, scores), slice(cohort.p + 1)
-    penalty = np.eye(len(x)) * np.sqrt(_ROWS_AT_UNIT_PENALTY / cohort.n)
+    falling = (_SMALL_ARM / min(cohort.arm_sizes)) ** 1.5
+    penalty = np.eye(len(x)) * np.clip(falling, _LEAST_KERNEL_PENALTY, 1.0)
     penalty[lines, lines] = _FLEXIBLE_LINES * linear_features(cohort).penalty
     return Features(x, penalty)

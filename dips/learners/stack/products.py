@@ -13,7 +13,10 @@ from dips.learners.stack.task import Covariates, Task
 from dips.records import Floats
 
 _ROUNDS = 6
-_KNOTS_IN_ALL, _FEWEST_KNOTS, _ROWS_A_KNOT = 240, 7, 25
+# The most knots over all covariates, and the fewest rows between two of them.
+_USUAL_KNOTS, _FINE_KNOTS = (240, 25), (480, 14)
+_FEWEST_KNOTS = 7
+_MANY_ROWS, _FEW_CELLS = 1000, 100_000
 _FREQUENCIES = np.arange(2, 6)[:, None]  # the first is nearly the normal score itself
 _REACH = 3.5  # of the curves, in normal scores
 _LINES, _CURVES, _EFFECTS, _GROWN = range(4)
@@ -58,8 +61,10 @@ def _additive(task: Task, x: Covariates) -> Terms:
 
 def _knots(x: Covariates) -> list[tuple[int, float]]:
     """At quantiles: as fine as the rows and a fixed amount of work allow."""
-    affordable = _KNOTS_IN_ALL // max(x.continuous.sum(), 1)
-    count = max(min(affordable, x.n // _ROWS_A_KNOT), _FEWEST_KNOTS)
+    cheap_and_informative = x.n >= _MANY_ROWS and x.values.size <= _FEW_CELLS
+    in_all, rows_each = _FINE_KNOTS if cheap_and_informative else _USUAL_KNOTS
+    affordable = in_all // max(x.continuous.sum(), 1)
+    count = max(min(affordable, x.n // rows_each), _FEWEST_KNOTS)
     levels = (np.arange(count) + 0.5) / count
     return [
         (int(j), knot)

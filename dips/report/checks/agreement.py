@@ -109,7 +109,8 @@ def impossible_means(evidence: Evidence) -> Iterator[Check]:
         yield Check(
             _NAME,
             "fail" if beyond.get(evidence.config.headline, 0.0) > 1 else "warn",
-            f"An arm's mean is outside the outcome's range for {listing(sorted(beyond))}.",
+            f"An arm's mean is outside the outcome's range for "
+            f"{listing(sorted(beyond))}.",
             "Do not report those. Look for extreme values in the covariates. "
             + evidence.estimand.wording.remedy,
         )
