@@ -64,7 +64,7 @@ def draw_sample(
     noise_variance: float = 10.0,
     alpha_scale: float | None = None,
 ) -> Sample:
-    """The defaults are inferred from the paper's Table 1; see docs/validation.md."""
+    """The defaults are inferred from the paper's Table 1; see docs/paper.md."""
     if alpha_scale is None:
         alpha_scale = 0.01 if scenario == "propensity_wrong" else 0.07
     covariates = _covariates(random, n, p)

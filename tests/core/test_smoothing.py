@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dips.pipeline.ipw import ipw
 from dips.pipeline.smooth import smooth
 from dips.simulation.repetitions import array_config
 from dips.smoothing.clusters import own_cluster_sums
@@ -103,6 +104,11 @@ def test_the_floor_lifts_what_the_paper_leaves_negative():
     )
     assert paper.propensity[0] < 0 < robust.propensity.min()
     assert (paper.negative, paper.floored, robust.floored) == (1, 0, 1)
+    tilted = [
+        ipw(cohort, axes, smoothed, array_config())["dips_balanced"].balancing
+        for smoothed in (paper, robust)
+    ]
+    np.testing.assert_array_equal(*tilted)  # it starts from the floor under either
 
 
 def test_cross_validated_bandwidth_minimises_the_leave_one_out_error():

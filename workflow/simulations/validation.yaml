@@ -1,4 +1,4 @@
-# The run behind docs/validation.md: the paper's study, cut to suit two cores.
+# The run behind docs/paper.md: the paper's study, cut to suit two cores.
 experiments:
   - {n: [500, 5000], repetitions: 1000}
   - {n: [500, 5000], p: [50, 100], repetitions: 200}
