@@ -49,7 +49,7 @@ def test_no_code_outside_the_config_tests_for_a_mode_by_name():
 @pytest.mark.parametrize("name", STAGES)
 def test_each_stage_has_a_rule_that_takes_its_own_settings(name):
     rule = re.search(rf"^(rule|checkpoint) {name}:\n((    .*\n)+)", RULES, re.M)[2]
-    assert set(re.findall(r'plan\.(?:inputs|file|settings)\("(\w+)"', rule)) == {name}
+    assert set(re.findall(r'(?:plan\.\w+|command)\("(\w+)"', rule)) == {name}
 
 
 def test_a_stage_cannot_read_a_key_that_it_does_not_declare():

@@ -56,16 +56,17 @@ def resolve_configs(
     return study, parse_simulation(quick | shared, where)
 
 
-def job_command(script: str, inputs: str = "{input:q}", *, in_conda: bool) -> str:
+def job_command(rule: str, inputs: str = "{input:q}", *, in_conda: bool) -> str:
     """Snakemake's `script:` would do, but it fails if Python's path has a space."""
     root, home = workflow_root(), PACKAGE.parent
     python = ["python" if in_conda else sys.executable]
     if in_conda or root == home:  # the job must import the code that was fingerprinted
         python = ["env", f"PYTHONPATH={home}", *python]
+    script = "stage" if rule in STAGES and rule != CLEAN.name else rule
     words = shlex.join([*python, str(root / "workflow" / "scripts" / f"{script}.py")])
     words = words.replace("{", "{{").replace("}", "}}")
     return (
-        f"{words} --rule {{rule}} --input {inputs} --output {{output:q}} "
+        f"{words} --rule {rule} --input {inputs} --output {{output:q}} "
         "--log {log:q} --threads {threads} <<< {params.settings:q}"
     )
 

@@ -18,7 +18,7 @@ rule transform_scores:
     params:
         settings=plan.settings("transform_scores"),
     shell:
-        command("stage")
+        command("transform_scores")
 
 
 rule smooth:
@@ -38,7 +38,7 @@ rule smooth:
     params:
         settings=plan.settings("smooth"),
     shell:
-        command("stage")
+        command("smooth")
 
 
 rule ipw:
@@ -58,7 +58,7 @@ rule ipw:
     params:
         settings=plan.settings("ipw"),
     shell:
-        command("stage")
+        command("ipw")
 
 
 rule diagnose:
@@ -78,7 +78,7 @@ rule diagnose:
     params:
         settings=plan.settings("diagnose"),
     shell:
-        command("stage")
+        command("diagnose")
 
 
 rule perturb:
@@ -97,4 +97,4 @@ rule perturb:
     params:
         settings=plan.settings("perturb"),
     shell:
-        command("stage")
+        command("perturb")

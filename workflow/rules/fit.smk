@@ -19,7 +19,7 @@ rule trim:
     params:
         settings=plan.settings("trim"),
     shell:
-        command("stage")
+        command("trim")
 
 
 rule ridge:
@@ -39,7 +39,7 @@ rule ridge:
     params:
         settings=plan.settings("ridge"),
     shell:
-        command("stage")
+        command("ridge")
 
 
 rule adaptive_lasso:
@@ -59,7 +59,7 @@ rule adaptive_lasso:
     params:
         settings=plan.settings("adaptive_lasso"),
     shell:
-        command("stage")
+        command("adaptive_lasso")
 
 
 rule boost:
@@ -78,7 +78,7 @@ rule boost:
     params:
         settings=plan.settings("boost"),
     shell:
-        command("stage")
+        command("boost")
 
 
 rule ensemble:
@@ -97,4 +97,4 @@ rule ensemble:
     params:
         settings=plan.settings("ensemble"),
     shell:
-        command("stage")
+        command("ensemble")
