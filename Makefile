@@ -15,7 +15,7 @@ PEERS := .venv-bench/.peers
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features
 
 run: $(BASE)
-	$(BIN)/snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
 
 test: $(DEV)
 	$(PYTEST)
@@ -24,7 +24,7 @@ test-slow: $(DEV)
 	$(PYTEST) -m slow
 
 test-slurm: $(DEV)
-	tests/with-slurm.sh $(BIN)/pytest -m slurm tests/workflow/test_slurm.py
+	tests/with-slurm.sh $(BIN)/pytest -n 3 -m slurm tests/workflow/test_slurm.py
 
 lint: $(DEV)
 	$(BIN)/ruff check .

@@ -1,34 +1,22 @@
-import os
 import sys
-from functools import partial
 from pathlib import Path
 
 from snakemake.utils import min_version
 
 min_version("9.27")
 
+ROOT = Path(str(workflow.current_basedir))
 # In a checkout, the code beside this file runs, whatever version is installed.
-if Path(workflow.basedir, "dips").is_dir():
-    sys.path.insert(0, str(workflow.basedir))
+if (ROOT / "dips").is_dir():
+    sys.path.insert(0, str(ROOT))
 
-from dips.errors import DipsError
-from dips.workflow.job import ERROR_MARK
-from dips.workflow.plan import job_command, resolve_configs
+from dips.workflow.run import run_of
 
-try:
-    study, simulation = resolve_configs(
-        workflow.overwrite_configfiles, workflow.config_settings.config
-    )
-except DipsError as error:
-    # Snakemake would wrap any exception, even SystemExit, in its own report.
-    print(f"{ERROR_MARK}{error}", file=sys.stderr, flush=True)
-    os._exit(1)
+this_run = run_of(workflow, config)
+command = this_run.command
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
-ENVIRONMENT = str(Path(workflow.basedir, "envs", "environment.yaml"))
-deployment = {method.name for method in workflow.deployment_settings.deployment_method}
-command = partial(job_command, in_conda="CONDA" in deployment)
-
-if study is not None:
+if this_run.has_study:
 
     include: "workflow/rules/common.smk"
     include: "workflow/rules/study.smk"
@@ -42,4 +30,4 @@ include: "workflow/rules/simulation.smk"
 rule all:
     default_target: True
     input:
-        experiments.outputs if study is None else STUDY_OUTPUTS,
+        this_run.outputs if this_run.has_study else experiments.outputs,

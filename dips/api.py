@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from dips.config.settings import as_settings
 from dips.config.validation import parse_config
 from dips.errors import DipsError, DipsWarning
-from dips.extract.checksum import input_sha256
+from dips.extract.checksum import input_sha256, unchanged
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
 from dips.pipeline.clean import clean, read_study
@@ -47,15 +47,15 @@ def estimate(
         )
     settings = as_settings(Graph(config).settings(CLEAN))
     if config.input:
-        study = read_study(settings)
+        with unchanged(config.input):
+            sha256, study = input_sha256(config.input), read_study(settings)
     else:
         read = partial(read_frame, frame, settings)
-        study = load_study(read, settings, "the data frame")
+        sha256, study = None, load_study(read, settings, "the data frame")
     # As in the workflow's jobs: more threads would change the last digits.
     with threadpool_limits(1):
         manifest, recipes = clean(study, settings)
-        if config.input:
-            manifest = replace(manifest, input_sha256=input_sha256(config.input))
+        manifest = replace(manifest, input_sha256=sha256)
 
         def results_of(analysis: Analysis) -> dict[str, Any]:
             cohort = recipes[manifest.analyses.index(analysis)].cohort()

@@ -1,43 +1,35 @@
-"""Files in and out. Every write is atomic, and nothing is pickled."""
+"""Records in and out of cache files, which carry checksums. Nothing is pickled."""
 
 import dataclasses
 import json
 import os
 import struct
-import uuid
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
+
+from dips.errors import DipsError
+from dips.naming import digest
+from dips.writing import atomic, write_text
 
 _MAPPED_FROM_BYTES = 2**20
 _ALIGNMENT = 64
 _LOCAL_HEADER, _ZIP64_FIELD, _PADDING_FIELD = 30, 20, 0xD935
+_SIGNS_OF_DAMAGE = (
+    *(zipfile.BadZipFile, struct.error, NotImplementedError),
+    *(KeyError, TypeError, ValueError),
+)
 
 
-@contextmanager
-def atomic(path: str | Path) -> Iterator[IO[bytes]]:
-    """A file that appears under its name only once it is whole and on the disk."""
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        with partial.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_text(path: str | Path, text: str) -> None:
-    with atomic(path) as stream:
-        stream.write(text.encode())
+class DamagedCacheError(DipsError):
+    def __init__(self, path: str | Path) -> None:
+        super().__init__(f"{path} is damaged. Run again, and it will be remade.")
 
 
 def save(path: str | Path, record: Any) -> None:
@@ -59,40 +51,63 @@ def save(path: str | Path, record: Any) -> None:
 
 def load(path: str | Path) -> Any:
     """Large arrays are mapped, so that 32 shards share one copy of the cohort."""
-    with zipfile.ZipFile(path) as archive:
-        arrays = {
-            member.filename.removesuffix(".npy"): _array(path, archive, member)
-            for member in archive.infolist()
-        }
+    arrays = check(path)
     return _rebuilt(json.loads(arrays["outline"].tobytes()), arrays)
+
+
+def check(path: str | Path) -> dict[str, np.ndarray]:
+    """A file's arrays, once each has matched its checksum."""
+    with _reading(path), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        names = [f"array_{i}" for i in range(len(members) - 1)] + ["outline"]
+        if [member.filename for member in members] != [f"{n}.npy" for n in names]:
+            raise ValueError("wrong members")
+        return {n: _array(path, m) for n, m in zip(names, members, strict=True)}
 
 
 def save_json(path: str | Path, record: Any) -> None:
     """For a record without arrays."""
-    write_text(path, json.dumps(_outline(record, []), indent=1))
+    outline = _outline(record, [])
+    write_text(path, json.dumps([digest(outline), outline], indent=1))
 
 
 def load_json(path: str | Path) -> Any:
-    return _rebuilt(json.loads(Path(path).read_bytes()), {})
+    with _reading(path):
+        checksum, outline = json.loads(Path(path).read_bytes())
+        if checksum != digest(outline):
+            raise ValueError("wrong checksum")
+    return _rebuilt(outline, {})
 
 
-def _array(path: str | Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    with archive.open(member) as source:
-        if member.file_size < _MAPPED_FROM_BYTES:
-            return np.lib.format.read_array(source, allow_pickle=False)
-        np.lib.format.read_magic(source)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(source)
-        within = source.tell()
+@contextmanager
+def _reading(path: str | Path) -> Iterator[None]:
+    Path(path).open("rb").close()  # so that a missing file is not called damaged
+    try:
+        yield
+    except _SIGNS_OF_DAMAGE as error:
+        raise DamagedCacheError(path) from error
+
+
+def _array(path: str | Path, member: zipfile.ZipInfo) -> Any:
     with open(path, "rb") as stream:
-        stream.seek(member.header_offset + _LOCAL_HEADER - 4)
-        start = sum(struct.unpack("<HH", stream.read(4))) + stream.tell()
-    return np.asarray(np.memmap(path, dtype, "c", start + within, shape))
+        stream.seek(max(member.header_offset, 0) + _LOCAL_HEADER - 4)
+        start = stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
+        stored = np.memmap(path, np.uint8, "r", start, (member.file_size,))
+        if zlib.crc32(stored.data) != member.CRC:
+            raise ValueError("wrong checksum")
+        if member.file_size < _MAPPED_FROM_BYTES:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+        np.lib.format.read_magic(stream)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        return np.asarray(np.memmap(path, dtype, "c", stream.tell(), shape))
 
 
 def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return {"array": f"array_{len(arrays) - 1}"}
+    if isinstance(value, bytes):
+        return {"bytes": _outline(np.frombuffer(value, np.uint8), arrays)}
     if dataclasses.is_dataclass(value):
         fields = {
             field.name: _outline(getattr(value, field.name), arrays)
@@ -123,6 +138,8 @@ def _rebuilt(outline: Any, arrays: dict[str, np.ndarray]) -> Any:
     match outline:
         case {"array": name}:
             return arrays[name]
+        case {"bytes": array}:
+            return _rebuilt(array, arrays).tobytes()
         case {"record": name, "fields": fields}:
             return _record_class(name)(**_rebuilt({"mapping": fields}, arrays))
         case {"mapping": mapping}:

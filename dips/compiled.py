@@ -1,9 +1,25 @@
-"""The one way this package compiles a loop."""
+"""The one way this package compiles a loop, and keeps the result.
 
+Numba's own cache notices edits to a function's file only, not to what it calls, and
+processes that write its index at once can leave one's code under another's name.
+"""
+
+import pickle
+import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from dips.installation import PACKAGE, digest_of_sources, package_sources
+from dips.naming import digest
+from dips.writing import atomic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,10 +29,59 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
+# The import rules keep these out of compiled code's reach.
+_ABOVE_THE_CORE = {"cli", "folder", "pipeline", "report", "summary", "workflow"}
 
 
 def compiled(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package's folder nor the home is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    with suppress(
+        RuntimeError
+    ):  # neither the package's folder nor the home is writable
+        kept: Any = FunctionCache(function)
+        name = f"{function.__module__}.{function.__name__}"
+        kept._cache_file = _OneFileEach(Path(kept.cache_path), name)
+        dispatcher._cache = kept
+    return cast(Function, dispatcher)
+
+
+@cache
+def _core_digest() -> str:
+    core = [
+        path
+        for path in package_sources()
+        if path.relative_to(PACKAGE).parts[0] not in _ABOVE_THE_CORE
+    ]
+    return digest_of_sources(core)[:16]
+
+
+class _OneFileEach:
+    """Numba's key holds the argument types, the processor and its features."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.folder, self.name, self.code = folder, name, _core_digest()
+
+    def _path(self, key: Any) -> Path:
+        target = digest(repr(key), numba.__version__, sys.version)
+        return self.folder / f"{self.name}-{self.code}-{target}.nbc"
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if stored[4:] and stored[:4] == _checksum(stored[4:]):
+                stored_key, code = pickle.loads(stored[4:])
+                return code if stored_key == key else None
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((key, code))
+        with suppress(OSError):
+            with atomic(self._path(key)) as stream:
+                stream.write(_checksum(content) + content)
+            for path in self.folder.glob(f"{self.name}-*.nbc"):
+                if self.code not in path.name:
+                    path.unlink()
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)

@@ -1,16 +1,27 @@
 """The result of a study, as the tables that the workflow writes."""
 
 import json
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from dips.artifacts import write_text
+from dips.config.file import config_lines
+from dips.errors import DipsWarning
+from dips.folder import ResultsFolder
 from dips.report.findings import Findings
 from dips.report.wording import as_text
-from dips.summary.files import TABLES, write_table
+from dips.summary.environment import requirements_text
+from dips.summary.files import (
+    CONFIG,
+    PROVENANCE,
+    REQUIREMENTS,
+    SIGNATURE,
+    TABLES,
+    table_bytes,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,18 +46,37 @@ class Result:
         return as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
-        """Write the files that the workflow would."""
-        folder = Path(folder)
-        # First remove what would vouch for, or describe, an earlier result.
-        for stale in [*folder.glob("stages/summary-*.npz"), folder / "report.html"]:
-            stale.unlink(missing_ok=True)
-        for figure in folder.glob("figures/dips-*.svg"):
-            figure.unlink()
-        for name in TABLES:
-            write_table(getattr(self, Path(name).stem), folder / name)
-        provenance = json.dumps(self.provenance, indent=2, ensure_ascii=False)
-        write_text(folder / "provenance.json", provenance + "\n")
-        if report:
-            from dips.report.page import write_report  # matplotlib is slow to import
+        """Write the files that the workflow would, in place of any earlier result.
 
-            write_report(self.report_data, folder / "report.html")
+        Raises:
+            DipsError: If a run is using the folder, or it holds a file that dips did
+                not write under one of these names.
+        """
+        files = result_files(self)
+        if report:
+            from dips.report.page import report_files  # matplotlib is slow to import
+
+            files |= report_files(self.report_data)
+        results = ResultsFolder(Path(folder).expanduser())
+        with results.locked():
+            for notice in results.claim(self.provenance["config"]):
+                warnings.warn(notice, DipsWarning, stacklevel=2)
+            results.publish(files)
+
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """All but the report's, by name."""
+    provenance = result.provenance
+    config = [
+        f"{SIGNATURE}. Relative paths start at the folder that the study was run from.",
+        *config_lines(provenance["config"]),
+    ]
+    texts = {
+        PROVENANCE: json.dumps(provenance, indent=2, ensure_ascii=False) + "\n",
+        CONFIG: "\n".join(config) + "\n",
+        REQUIREMENTS: requirements_text(provenance),
+    }
+    tables = {name: getattr(result, Path(name).stem) for name in TABLES}
+    return {name: table_bytes(table, name) for name, table in tables.items()} | {
+        name: text.encode() for name, text in texts.items()
+    }

@@ -1,6 +1,7 @@
 """This package's version, and the packages whose versions can change a result."""
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
+DISTRIBUTION = "dips-ate"
 
 NUMERICAL_PACKAGES = (
     *("numpy", "scipy", "numba", "scikit-learn"),

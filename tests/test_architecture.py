@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that import-linter cannot see."""
 
 import ast
+import json
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 from dips import artifacts
 from dips.config.choices import ESTIMANDS, FAMILIES, LEARNERS, PRESETS
+from dips.naming import digest
 from dips.pipeline.graph import CLEAN, STAGES, Graph, run_stage
 from dips.simulation.repetitions import array_config
 from tests.helpers import ROOT, numeric_cohort, products_of
@@ -70,13 +72,14 @@ def test_later_stages_take_the_trimmed_cohort_and_the_chosen_learners_fit():
 
 
 def test_planning_a_run_imports_no_solver():
-    code = "import sys, dips.workflow.plan; print(*sys.modules)"
+    code = "import sys, dips.workflow.run; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT)
     assert not {"numba", "sklearn", "scipy", "pandas"} & set(modules.split())
 
 
 def test_a_cache_file_can_name_only_this_packages_records(tmp_path):
     for name in "os:system", "dips.artifacts:write_text":
-        (tmp_path / "a.json").write_text(f'{{"record": "{name}", "fields": {{}}}}')
+        outline = {"record": name, "fields": {}}
+        (tmp_path / "a.json").write_text(json.dumps([digest(outline), outline]))
         with pytest.raises(ValueError, match="not one of this package's records"):
             artifacts.load_json(tmp_path / "a.json")

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs a command with a throwaway one-node SLURM on loopback. Needs root, and Debian's
-# slurmctld, slurmd, slurm-client, munge and iproute2.
+# slurmctld, slurmd, slurmdbd, mariadb-server, slurm-client, munge and iproute2.
 set -euo pipefail
 
 cluster=$(dirname "$0")/slurm-local.sh

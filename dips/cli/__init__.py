@@ -30,25 +30,48 @@ def _parser() -> argparse.ArgumentParser:
     for key in "sheet", "encoding", "delimiter", "header-row":
         init.add_argument(f"--{key}", help="as the config key")
 
-    check = commands.add_parser(
-        "check", help="check a config and its extract, and print the cohort flow"
-    )
-    check.add_argument("configfile", type=Path, metavar="CONFIG")
-    check.add_argument(
-        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="keys to override"
-    )
+    for name, summary in (
+        ("check", "check a config and its extract, and print the cohort flow"),
+        ("purge", "remove a study's caches and logs, which hold patient rows"),
+    ):
+        command = commands.add_parser(name, help=summary)
+        command.add_argument("configfile", type=Path, metavar="CONFIG")
+        command.add_argument(
+            "--config",
+            nargs="+",
+            default=[],
+            metavar="KEY=VALUE",
+            help="keys to override",
+        )
 
     run = commands.add_parser(
         "run",
         help="run the workflow",
         description=(
             "Options after CONFIG go to Snakemake, such as --cores 32, --config"
-            " replicates=2000 or -n. `--profile slurm` uses the packaged SLURM profile."
-            " All cores are used unless you say otherwise."
+            " replicates=2000 or -n. `--profile slurm` uses the packaged SLURM profile,"
+            " if you have none of that name. By default, all cores are used."
         ),
+    )
+    run.add_argument(
+        "--verbose", action="store_true", help="show Snakemake's log, not the progress"
     )
     run.add_argument("configfile", type=Path, metavar="CONFIG")
     run.add_argument("options", nargs=argparse.REMAINDER, metavar="SNAKEMAKE_OPTION")
+
+    verify = commands.add_parser(
+        "verify",
+        help="check a results folder's checksums, and recompute its tables",
+        description="Exits with 0 only if the results are reproduced. Changes nothing.",
+    )
+    verify.add_argument("results", type=Path, metavar="RESULTS")
+    verify.add_argument(
+        "--input",
+        dest="extract",
+        metavar="EXTRACT",
+        help="where the extract is now (default: where the results say)",
+    )
+    verify.add_argument("--cores", default="all", help="default: all")
 
     demo = commands.add_parser("demo", help="write the synthetic demo and its config")
     demo.add_argument("folder", type=Path, nargs="?", default=Path())
@@ -59,8 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(argv))
     command = import_module(f"dips.cli.{arguments.pop('command')}")
     try:
-        command.main(**arguments)
+        return command.main(**arguments) or 0
     except (DipsError, OSError) as error:
         print(f"dips: error: {error}", file=sys.stderr)
         return 1
-    return 0

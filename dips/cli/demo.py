@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from dips.artifacts import write_text
 from dips.errors import DipsError
+from dips.installation import workflow_root
 from dips.simulation.statins import synthetic_statins
-from dips.workflow.fingerprints import workflow_root
+from dips.writing import write_text
 
 
 def main(folder: Path) -> None:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from dips.artifacts import write_text
 from dips.config.keys import Config
 from dips.config.validation import parse_config
 from dips.errors import DipsError, listing
@@ -13,6 +12,7 @@ from dips.extract import screening
 from dips.extract.columns.reader import ColumnReader
 from dips.extract.formats.read import read_file
 from dips.extract.table import Table
+from dips.writing import write_text
 
 _TEMPLATE = """\
 # Fill in `treatment`, `outcome` and `covariates`, then:

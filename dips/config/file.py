@@ -1,4 +1,4 @@
-"""Reading a config file so that its text stays text.
+"""Reading and writing a config file so that its text stays text.
 
 Standard YAML turns the value No into false, the code 010 into 8 and a repeated key
 into its last value. Here every scalar is a string until the typed config reads it.
@@ -63,6 +63,19 @@ def read_config_file(path: str | Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise DipsError(f"{path}: the config should be lines of `key: value`.")
     return values
+
+
+def config_lines(values: dict[str, Any]) -> list[str]:
+    """YAML in which every text is quoted, so that it reads back as it is."""
+    lines = (
+        f"{key}: {json.dumps(value, ensure_ascii=False)}"
+        for key, value in values.items()
+        if value is not None
+    )
+    return [
+        "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in line)
+        for line in lines
+    ]
 
 
 def read_overrides(pairs: list[str]) -> dict[str, Any]:

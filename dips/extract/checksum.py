@@ -1,12 +1,31 @@
 """The SHA-256 of an extract."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from dips.errors import DipsError
 
 
 def file_sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def files_under(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """In order, and through links, as the Parquet reader goes."""
+    if path.is_file():
+        yield path
+    elif path.is_dir() and path.resolve() not in above:
+        for child in sorted(path.iterdir()):
+            yield from files_under(child, (*above, path.resolve()))
+
+
+def label_catalogs(name: str) -> list[Path]:
+    """SAS keeps an extract's value labels in files beside it."""
+    is_sas = name.lower().endswith(".sas7bdat")
+    return sorted(Path(name).expanduser().parent.glob("*.sas7bcat")) if is_sas else []
 
 
 def input_sha256(name: str) -> str | None:
@@ -15,8 +34,29 @@ def input_sha256(name: str) -> str | None:
     try:
         if not path.is_dir():
             return file_sha256(path)
-        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+        files = files_under(path)
         listed = [f"{file_sha256(file)}  {file.relative_to(path)}\n" for file in files]
         return hashlib.sha256("".join(listed).encode()).hexdigest()
     except OSError:
         return None  # `clean` will say what is wrong
+
+
+@contextmanager
+def unchanged(name: str) -> Iterator[None]:
+    """So that a checksum taken in this block is of the bytes that are read in it."""
+    before = _stamps(name)
+    yield
+    if _stamps(name) != before:
+        raise DipsError(
+            f"{name} changed while it was being read. Run again once it has been "
+            "written in full."
+        )
+
+
+def _stamps(name: str) -> list[tuple[object, ...]]:
+    """The change time shows even an edit that was undone, and cannot be set back."""
+    with suppress(OSError):
+        files = [*files_under(Path(name).expanduser()), *label_catalogs(name)]
+        found = [(file, file.stat()) for file in files]
+        return [(file, s.st_ino, s.st_size, s.st_ctime_ns) for file, s in found]
+    return []

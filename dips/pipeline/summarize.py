@@ -21,7 +21,7 @@ from dips.report.checks import verdict
 from dips.report.checks.evidence import Evidence
 from dips.report.findings import AnalysisFindings, Findings
 from dips.result import Result
-from dips.summary import provenance, tables
+from dips.summary import environment, provenance, tables
 from dips.summary.draws import Draws, draws_of, draws_of_measure, subgroup_contrasts
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def summarize(
         replace(manifest, analyses=tuple(analyses)),
         tuple(fitted),
         tuple(each.summarised(config) for each in subgroup_contrasts(draws)),
-        provenance.versions(),
+        environment.versions(),
     )
     return Result(
         summary=tables.summary(row for each in fitted for row in each.estimates),

@@ -9,18 +9,23 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from dips.artifacts import write_text
 from dips.naming import slug
 from dips.report import wording
 from dips.report.findings import Findings
 from dips.report.section import Section
 from dips.report.style import styled, svg
+from dips.summary.files import REPORT
 
 
-def write_report(study: Findings, path: Path) -> None:
+def report_files(study: Findings) -> dict[str, bytes]:
+    """The page and its figures, by their paths in the results folder."""
     overall = [each for each in study.fitted if not each.analysis.in_subgroup]
     sections = [Section(study, each) for each in overall]
-    images = {s.outcome: _saved_figures(s, path.parent / "figures") for s in sections}
+    figures = {section.outcome: _figures(section) for section in sections}
+    images = {
+        outcome: {name: _address(image) for name, image in own.items()}
+        for outcome, own in figures.items()
+    }
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -37,19 +42,21 @@ def write_report(study: Findings, path: Path) -> None:
         level=wording.percent(study.config.level),
         settings=_shareable_settings(study.settings),
     )
-    write_text(path, html)
+    return {REPORT: html.encode()} | {
+        f"figures/dips-{slug(outcome)}-{name}.svg": image
+        for outcome, own in figures.items()
+        for name, image in own.items()
+    }
 
 
-def _saved_figures(section: Section, folder: Path) -> dict[str, str]:
-    """Each as the address of an image, in which no label can act as markup."""
+def _figures(section: Section) -> dict[str, bytes]:
     with styled():
-        texts = {name: svg(figure) for name, figure in section.figures().items()}
-    addresses = {}
-    for name, text in texts.items():
-        write_text(folder / f"dips-{slug(section.outcome)}-{name}.svg", text)
-        encoded = base64.b64encode(text.encode()).decode()
-        addresses[name] = f"data:image/svg+xml;base64,{encoded}"
-    return addresses
+        return {name: svg(each).encode() for name, each in section.figures().items()}
+
+
+def _address(image: bytes) -> str:
+    """Embedded as an image, in which no label can act as markup."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"
 
 
 def _keys_as_code(sentence: str) -> Markup:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dips.artifacts import atomic
+from dips.writing import atomic
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TABLES = (
     "summary.csv",
     "subgroup_differences.csv",
@@ -20,7 +21,10 @@ TABLES = (
     "weights.parquet",
     "replicates.parquet",
 )
-PUBLISHED = (*TABLES, "provenance.json")
+PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
+CONFIG, REQUIREMENTS = "config.yaml", "requirements.txt"
+PATIENT_ROWS = "weights.parquet"
+SIGNATURE = "# Written by dips"  # opens the config and the requirements
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -31,11 +35,17 @@ def inert(cell: Any) -> Any:
     return f"'{cell}" if runs else cell
 
 
+def table_bytes(table: pd.DataFrame, name: str) -> bytes:
+    stream = io.BytesIO()
+    if name.endswith(".parquet"):
+        table.to_parquet(stream, index=False)
+    else:
+        text = table.select_dtypes(exclude=["number", "bool"])
+        safe = table.assign(**{column: text[column].map(inert) for column in text})
+        safe.to_csv(stream, index=False, lineterminator="\n")
+    return stream.getvalue()
+
+
 def write_table(table: pd.DataFrame, path: Path) -> None:
     with atomic(path) as stream:
-        if path.suffix == ".parquet":
-            table.to_parquet(stream, index=False)
-            return
-        text = table.select_dtypes(exclude=["number", "bool"])
-        safe = table.assign(**{name: text[name].map(inert) for name in text})
-        safe.to_csv(stream, index=False, lineterminator="\n")
+        stream.write(table_bytes(table, path.name))

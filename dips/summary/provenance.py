@@ -1,17 +1,10 @@
 """The content of provenance.json."""
 
-import platform
-from importlib.metadata import version
 from typing import Any
 
 from dips.records import CompletedAnalysis, Manifest, ModelSummary
+from dips.summary import environment
 from dips.summary.files import FORMAT_VERSION
-from dips.version import NUMERICAL_PACKAGES, __version__
-
-
-def versions() -> dict[str, str]:
-    own = {"dips": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in (*NUMERICAL_PACKAGES, "snakemake")}
 
 
 def tuning_of(completed: CompletedAnalysis, models: ModelSummary) -> dict[str, Any]:
@@ -42,10 +35,12 @@ def provenance(
         "format_version": FORMAT_VERSION,
         "config": settings,
         "input_sha256": manifest.input_sha256,
-        "versions": versions(),
+        "versions": environment.versions(),
         "covariates": manifest.covariates,
         "arms": {"control": control, "treated": treated},
         "pooled_levels": manifest.pooled_levels,
         "tuning": tuning,
         "warnings": warnings,
+        **environment.description(),
+        "packages": environment.installed_packages(),
     }

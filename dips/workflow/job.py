@@ -6,6 +6,8 @@ A job's paths come on its command line and its settings, as JSON, on standard in
 import argparse
 import gc
 import json
+import os
+import re
 import sys
 import threading
 import time
@@ -16,16 +18,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from dips.artifacts import load, save
+from dips.artifacts import load, save, save_json
 from dips.config.settings import as_settings
 from dips.errors import DipsError
 from dips.pipeline.graph import STAGES, run_stage
+from dips.workflow.fingerprints import code_digest
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 ERROR_MARK = "dips: error: "
-_PROGRESS_SECONDS = 30
+# Set while the run shows what its jobs log, so that they need not print it.
+LOGS_ARE_SHOWN = "DIPS_SHOWS_LOGS"
+_LOG_SECONDS, _SHOW_SECONDS = 1, 30
 _START_UP_SECONDS = 2
 
 
@@ -37,6 +42,8 @@ class Job:
     log: Path
     threads: int
     values: dict[str, Any]
+    code: str = ""
+    own_packages: bool = False  # in conda, whose versions the run cannot know
 
     @property
     def settings(self) -> "Config":
@@ -52,34 +59,72 @@ class Job:
             threads=self.threads,
             numbers=self.numbers("Replicates"),
         )
-        save(self.output, product)
+        self.save(self.output, product)
+
+    def save(self, path: Path, record: Any) -> None:
+        self.check_code()
+        (save_json if path.suffix == ".json" else save)(path, record)
 
     def numbers(self, what: str) -> Iterator[int]:
-        """This shard's replicates or repetitions, with progress if they are slow."""
+        """This shard's replicates or repetitions, with its progress in the log."""
         first, last = self.values["first"], self.values["last"]
-        started = reported = time.monotonic()
-        for number in range(first, last):
-            if time.monotonic() - reported > _PROGRESS_SECONDS:
-                reported = time.monotonic()
-                left = (reported - started) / (number - first) * (last - number)
-                self.say(
-                    f"{what} {first + 1} to {last}: {number - first} done, "
-                    f"about {left:.0f} s left"
-                )
+        yield first  # untimed, since it may have to compile the code
+        started = logged = shown = time.monotonic()
+        for number in range(first + 1, last):
+            now, done = time.monotonic(), number - first
+            if done > 1 and now - logged > _LOG_SECONDS:
+                left, logged = (now - started) / (done - 1) * (last - number), now
+                line = f"{what} {first + 1} to {last}: {done} done, "
+                line += f"about {left:.0f} s left"
+                if now - shown > _SHOW_SECONDS:
+                    shown = now
+                    self.say(line)
+                else:
+                    self.record(line)
             yield number
 
     def say(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
-        self.record(message)
-
-    def record(self, message: str) -> None:
         # A full disk must not hide the message that says the disk is full.
-        with suppress(OSError), self.log.open("a", encoding="utf-8") as log:
-            print(message, file=log)
+        if not (self.record(message) and os.environ.get(LOGS_ARE_SHOWN)):
+            print(message, file=sys.stderr, flush=True)
+
+    def record(self, message: str) -> bool:
+        with suppress(OSError):
+            with self.log.open("a", encoding="utf-8") as log:
+                print(message, file=log)
+            return True
+        return False
+
+    def check_code(self) -> None:
+        """Before and after its work, since its outputs are named for the run's code."""
+        sources, packages = code_digest().split("-")
+        if not self.code.startswith(sources) or not (
+            self.own_packages or self.code.endswith(packages)
+        ):
+            raise DipsError(
+                "dips or a numerical package is not the version that this run started "
+                "with. Run again, with the same environment on every node."
+            )
 
     def fail(self, message: str) -> NoReturn:
         self.say(ERROR_MARK + message)
         sys.exit(1)
+
+
+def error_in(log: Path) -> str:
+    """The message that a job left as it failed, if it could."""
+    with suppress(OSError):
+        _, mark, message = log.read_text("utf-8", "replace").partition(ERROR_MARK)
+        return (mark + message).rstrip()
+    return ""
+
+
+def done_in(log: Path) -> int:
+    """A running shard's count so far."""
+    with suppress(OSError):
+        counts = re.findall(r": (\d+) done,", log.read_text("utf-8", "replace"))
+        return int(counts[-1]) if counts else 0
+    return 0
 
 
 @contextmanager
@@ -101,6 +146,8 @@ def running() -> Iterator[Job]:
     """A script imports its stage inside this block, where importing is quicker."""
     parser = argparse.ArgumentParser()
     parser.add_argument("--rule")
+    parser.add_argument("--code")
+    parser.add_argument("--own-packages", action="store_true")
     parser.add_argument("--input", type=Path, nargs="*", default=[])
     parser.add_argument("--output", type=Path, nargs="+")
     parser.add_argument("--log", type=Path)
@@ -113,10 +160,13 @@ def running() -> Iterator[Job]:
         given.log,
         given.threads,
         json.load(sys.stdin),
+        given.code,
+        given.own_packages,
     )
     started = time.monotonic()
     try:
         job.log.unlink(missing_ok=True)
+        job.check_code()
         with _without_needless_collection():
             yield job
     except DipsError as error:

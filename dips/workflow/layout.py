@@ -1,6 +1,5 @@
 """Where a study's files go."""
 
-import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,9 +7,8 @@ from pathlib import Path
 from dips.config.keys import Config
 from dips.naming import digest, slug
 from dips.pipeline.graph import CLEAN, STAGES, Graph
-from dips.records import Analysis, Manifest
+from dips.records import Analysis
 from dips.stage import Stage
-from dips.workflow.fingerprints import code_digest, input_digest
 from dips.workflow.scheduling import automatic_shard_size
 
 ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
@@ -21,7 +19,7 @@ def folder_of(analysis: Analysis) -> str:
 
 
 def ids_beside(manifest: Path) -> Path:
-    return manifest.with_suffix(".ids.parquet")
+    return manifest.with_suffix(".ids.npz")
 
 
 def results_folder(results: str) -> Path:
@@ -33,6 +31,8 @@ def results_folder(results: str) -> Path:
 @dataclass
 class Layout:
     config: Config
+    extract: str  # its digest
+    code: str
     on_cluster: bool = False
 
     @property
@@ -72,12 +72,17 @@ class Layout:
         return self.file(stage, analysis).removesuffix(".npz") + "/{first}-{last}.npz"
 
     def _shards(self, stage: str, analysis: Analysis) -> list[str]:
-        total, pattern = (
-            self.config.replicates,
-            self.shard_pattern(stage, folder_of(analysis)),
-        )
+        """Cut for this kind of machine, unless the other kind has made them all."""
+        other = self._cut(stage, analysis, on_cluster=not self.on_cluster)
+        if all(Path(shard).exists() for shard in other):
+            return other
+        return self._cut(stage, analysis, on_cluster=self.on_cluster)
+
+    def _cut(self, stage: str, analysis: Analysis, *, on_cluster: bool) -> list[str]:
+        total = self.config.replicates
+        pattern = self.shard_pattern(stage, folder_of(analysis))
         size = self.config.shard_size or automatic_shard_size(
-            analysis.n, analysis.p, self.config, on_cluster=self.on_cluster
+            analysis.n, analysis.p, self.config, on_cluster=on_cluster
         )
         return [
             pattern.format(first=first, last=min(first + size, total))
@@ -85,6 +90,7 @@ class Layout:
         ]
 
     def log(self, name: str) -> str:
+        """`name` must hold a digest: Snakemake deletes whatever has a log's name."""
         return f"{self.results}/logs/{name}.log"
 
     def manifest(self, study: str = "{study}") -> str:
@@ -92,28 +98,13 @@ class Layout:
 
     @cached_property
     def study_digest(self) -> str:
-        """Reads the whole extract."""
-        extract = input_digest(self.config.input or "")
-        return digest(extract, self.graph.settings(CLEAN), code_digest())
+        return digest(self.extract, self.graph.settings(CLEAN), self.code)
+
+    @cached_property
+    def key(self) -> str:
+        """Names everything that the published files depend on."""
+        return digest(self.study_digest, self.config.model_dump(mode="json"))
 
     @property
-    def report_data(self) -> str:
-        """Exists only while the published files are this very study's."""
-        key = digest(self.study_digest, self.config.model_dump(mode="json"))
-        return f"{self.stages}/summary-{key}.npz"
-
-    def remove_superseded(self, manifest_path: Path, manifest: Manifest) -> None:
-        """Cohorts that a newer extract, config or release has replaced."""
-        for path in self.stages.glob("clean-*.*"):
-            if path not in (manifest_path, ids_beside(manifest_path)):
-                path.unlink()
-        for analysis in manifest.analyses:
-            current = self.stages / folder_of(analysis)
-            for folder in current.parent.glob("*") if analysis.digest else []:
-                if folder != current:
-                    shutil.rmtree(folder, ignore_errors=True)
-        for partial in [
-            *self.stages.rglob(".*.partial"),
-            *self.results.glob(".*.partial"),
-        ]:
-            partial.unlink(missing_ok=True)
+    def summary(self) -> str:
+        return f"{self.stages}/summary-{self.key}.npz"

@@ -2,30 +2,41 @@
 
 import json
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 from dips.config.keys import Config
+from dips.errors import DipsError, listing
 from dips.naming import digest
 from dips.simulation.config import TABLES, Experiment, SimulationConfig
 from dips.workflow import scheduling
-from dips.workflow.fingerprints import code_digest
 from dips.workflow.layout import results_folder
 
 _POINT_ESTIMATE_IN_REPLICATES = 30
 
 
 class SimulationPlan:
-    def __init__(self, config: SimulationConfig) -> None:
+    def __init__(self, config: SimulationConfig, code: str) -> None:
         self.folder = results_folder(config.results) / "simulation"
         self.shards: dict[str, dict[str, Any]] = {}
         for experiment in config.experiments:
-            self.shards |= _shards(experiment, config)
+            self.shards |= _shards(experiment, config, code)
         self.shard_files = [self.folder / f"shards/{s}.parquet" for s in self.shards]
         # The stamp exists only while the tables are those of exactly these shards.
         stamp = f"shards/tabulated-{digest(list(self.shards))}.json"
         tables = [f"{name}.{ending}" for name in TABLES for ending in ("csv", "svg")]
         names = [stamp, "repetitions.parquet", *tables]
         self.outputs = [self.folder / name for name in names]
+        self.tables_log = self.folder / f"logs/{Path(stamp).stem}.log"
+
+    def claim(self) -> None:
+        """Its tables are written only after its shards, which are named for digests."""
+        taken = [path.name for path in self.outputs if path.exists()]
+        if taken and not any(self.folder.glob(f"shards/*-{'[0-9a-f]' * 16}.*")):
+            raise DipsError(
+                f"{self.folder} holds {listing(taken)}, which dips will not overwrite. "
+                "Move or delete it, or set another `results`."
+            )
 
     def settings(self, wildcards: Any) -> str:
         return json.dumps(self.shards[wildcards.shard], sort_keys=True)
@@ -47,7 +58,7 @@ def _method(work: dict[str, Any]) -> Config:
 
 
 def _shards(
-    experiment: Experiment, config: SimulationConfig
+    experiment: Experiment, config: SimulationConfig, code: str
 ) -> dict[str, dict[str, Any]]:
     """Each shard's work, under a name that changes whenever its result could."""
     shared = config.model_dump(include={"seed", "noise_variance", "alpha_scale"})
@@ -57,5 +68,5 @@ def _shards(
     for scenario, n, p, first in product(*cells):
         work = {"scenario": scenario, "n": n, "p": p, "first": first, **shared}
         work["last"] = min(first + size, total)
-        shards[f"{scenario}-n{n}-p{p}-{first}-{digest(work, code_digest())}"] = work
+        shards[f"{scenario}-n{n}-p{p}-{first}-{digest(work, code)}"] = work
     return shards

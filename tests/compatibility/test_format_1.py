@@ -62,7 +62,7 @@ def test_a_released_config_gives_its_released_numbers(case):
     result = estimate(case)
     for name in TABLES:
         assert_holds_released(getattr(result, name), released_table(name, case))
-    free_to_change = {"versions": {}, "warnings": []}
+    free_to_change = {"format_version": 2, "versions": {}, "warnings": []}
     released = PROVENANCE[case] | free_to_change
     released["config"] = released["config"] | {"input": str(EXTRACT)}
     assert_contains(result.provenance, released)

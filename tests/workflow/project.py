@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 
@@ -12,6 +13,14 @@ from tests.helpers import KEYS, ROOT, patients
 ENDING = ["report", "summarize"]
 POINT = ["adaptive_lasso", "diagnose", "ipw", "ridge", "smooth", "transform_scores"]
 EVERYTHING = sorted(["clean", *POINT, "perturb", "perturb", *ENDING])
+
+
+def copy_of_the_code(folder):
+    for name in "dips", "workflow", "envs":
+        shutil.copytree(ROOT / name, folder / name)
+    for name in "Snakefile", "pyproject.toml":
+        shutil.copy(ROOT / name, folder)
+    return folder
 
 
 class Project:
@@ -52,6 +61,18 @@ class Project:
             *options,
         ]
 
+    def dips(self, *options, command="run", **changes):
+        config = self.configure(**changes)
+        return [self.python, "-m", "dips", command, config, *options]
+
+    @property
+    def terminal(self):
+        """Of the commands that were started."""
+        return (self.folder / "terminal.txt").read_text()
+
+    def effects(self):
+        return list(self.table().query("measure == 'difference'")["estimate"])
+
     def call(self, command, succeeds=True, **options):
         done = subprocess.run(
             command,
@@ -83,7 +104,8 @@ class Project:
         return pd.read_csv(self.results / name)
 
     def published(self):
-        return {path.name: path.read_bytes() for path in self.results.glob("[a-z]*.*")}
+        paths = [*self.results.glob("[a-z]*.*"), *self.results.glob("figures/*")]
+        return {path.name: path.read_bytes() for path in paths}
 
     def published_tables(self):
         return [name for name in self.published() if name.endswith(("csv", "parquet"))]

@@ -74,8 +74,7 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, w
     )
     second = project.published()
     assert {name for name in first if first[name] != second[name]} == {
-        "provenance.json",
-        "report.html",
+        *("checksums.sha256", "config.yaml", "provenance.json", "report.html")
     }
 
 
@@ -150,16 +149,25 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         [*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")],
         check=True,
     )
-    # Numba checks these against the sources' content; compiling again takes 30 s.
+    # These are named for the sources' content; compiling again takes 30 s.
     for compiled in ROOT.glob("dips/**/__pycache__/*.nb?"):
         with suppress(FileNotFoundError):
             shutil.copy(compiled, target / compiled.relative_to(ROOT))
     project, dips = Project(tmp_path), ["env", f"PYTHONPATH={target}", *DIPS]
     project.call([*dips, "demo"])
-    printed = project.call([*dips, "run", "config.yaml", "--config", "replicates=20"])
+    printed = project.call(
+        [*dips, "run", "--verbose", "config.yaml", "--config", "replicates=20"]
+    )
     assert str(target / "dips" / "_workflow") in printed
     assert set(project.table()["n"]) == {10_817}
     assert "Methods" in (project.results / "report.html").read_text()
+    made_by = json.loads(project.published()["provenance.json"])
+    from_checkout = run(patients()).provenance
+    assert made_by["code"] == from_checkout["code"]
+    assert made_by["packages"] == from_checkout["packages"]
+    assert {"pygments", "llvmlite"} <= set(made_by["packages"])
+    assert "pytest" not in made_by["packages"]
+    assert (target / "dips" / "_workflow" / "envs" / "requirements.txt").exists()
 
 
 def test_the_simulation_runs_and_resumes(tmp_path, warm):

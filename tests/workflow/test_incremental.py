@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from tests.helpers import ROOT, effects, patients, run
-from tests.workflow.project import ENDING, EVERYTHING, Project
+from tests.helpers import effects, patients, run
+from tests.workflow.project import ENDING, EVERYTHING, Project, copy_of_the_code
 
 
 def test_a_second_run_does_nothing_even_if_the_extract_is_touched(project):
@@ -64,22 +64,16 @@ def test_a_changed_extract_reruns_despite_an_older_time(project):
 
 
 def test_changed_code_reruns(project, tmp_path):
-    project.root = tmp_path / "a checkout"
-    for name in "dips", "workflow", "envs":
-        shutil.copytree(ROOT / name, project.root / name)
-    shutil.copy(ROOT / "Snakefile", project.root)
-    source = project.root / "dips" / "estimators" / "unadjusted.py"
+    project.root = copy_of_the_code(tmp_path / "a checkout")
+    source = project.root / "dips" / "pipeline" / "ipw.py"
     source.write_text(
-        source.read_text() + "\nestimate = lambda *_: ArmMeans(0.0, 42.0)\n"
+        f"{source.read_text()}\nfrom dips.estimators import unadjusted\n"
+        "unadjusted.estimate = lambda *_: ArmMeans(0.0, 42.0)\n"
     )
     os.utime(source, (0, 0))
     assert project.run() == EVERYTHING
-    assert (
-        project.table().set_index(["estimator", "measure"])["estimate"][
-            "unadjusted", "difference"
-        ]
-        == 42
-    )
+    table = project.table().set_index(["estimator", "measure"])
+    assert table["estimate"]["unadjusted", "difference"] == 42
 
 
 def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import psutil
 import pytest
 
-from dips.artifacts import atomic
+from dips.writing import atomic
 
 STAGES = [
     "clean",
@@ -16,6 +16,7 @@ STAGES = [
     "transform_scores",
     "smooth",
     "ipw",
+    "diagnose",
     "perturb",
     "summarize",
     "report",
@@ -27,9 +28,9 @@ def undisturbed(finished):
     return finished.published()
 
 
-def kill_during(project, stage, *options):
+def kill_during(project, stage, command):
     """kill -9 the whole run, while that stage's script is running."""
-    process = project.start(project.command("--rerun-incomplete", *options))
+    process = project.start(command)
     while process.poll() is None:
         try:
             commands = [
@@ -44,12 +45,13 @@ def kill_during(project, stage, *options):
     assert process.returncode == -signal.SIGKILL, stage
 
 
+@pytest.mark.slow
 def test_recovery_after_a_kill_in_every_stage(unstarted, undisturbed):
     project = unstarted
     *earlier, last = STAGES
-    for stage in earlier:  # a lock is the same whichever stage left it
-        kill_during(project, stage, "--nolock")
-    kill_during(project, last)
+    for stage in earlier:  # `dips run` needs no --unlock
+        kill_during(project, stage, project.dips("--cores", "2"))
+    kill_during(project, last, project.command("--rerun-incomplete"))
     project.run("--unlock")
     shards = project.shards()
     assert len(shards) == 2

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from dips import artifacts
+from dips import DipsError, artifacts
 from dips.simulation.repetitions import array_config
 from dips.workflow import job, scheduling
 from tests.helpers import numeric_cohort
@@ -39,14 +41,38 @@ def test_requests_follow_the_data_and_grow_on_retry():
     )
 
 
-def test_slow_shards_show_progress(tmp_path, monkeypatch, capsys):
-    clock = iter(range(0, 10**6, 20))
-    monkeypatch.setattr(job.time, "monotonic", lambda: next(clock))
+def test_a_shards_time_left_leaves_out_compiling(tmp_path, monkeypatch, capsys):
+    now = 0
+    monkeypatch.setattr(job.time, "monotonic", lambda: now)
     shard = job.Job(
         "perturb", [], tmp_path / "out", tmp_path / "log", 1, {"first": 10, "last": 15}
     )
-    assert list(shard.numbers("Replicates")) == [10, 11, 12, 13, 14]
-    assert "Replicates 11 to 15: 1 done" in capsys.readouterr().err
+    numbers = []
+    for number in shard.numbers("Replicates"):
+        numbers.append(number)
+        now += 1000 if number == 10 else 40
+    assert numbers == [10, 11, 12, 13, 14]
+    assert capsys.readouterr().err.splitlines() == [
+        f"Replicates 11 to 15: {done} done, about {40 * (5 - done)} s left"
+        for done in (2, 3, 4)
+    ]
+
+
+@given(st.integers(0, 10**9), st.integers(0, 7), st.booleans())
+def test_a_damaged_cache_is_never_read_as_another(tmp_path_factory, at, bit, is_cut):
+    path = tmp_path_factory.mktemp("cache") / "a.npz"
+    record = {"large": np.arange(140_000.0), "small": np.arange(3), "text": b"abc"}
+    artifacts.save(path, record)
+    content = bytearray(path.read_bytes())
+    at = (
+        (at % 1200 - 900) % len(content) if at % 4 else at % len(content)
+    )  # its headers
+    content[at] ^= 1 << bit
+    path.write_bytes(content[:at] if is_cut else content)
+    try:
+        np.testing.assert_equal(artifacts.load(path), record)
+    except DipsError as error:
+        assert f"{path} is damaged" in str(error)
 
 
 def test_a_large_stage_file_is_mapped_aligned_and_still_plain_npz(tmp_path):

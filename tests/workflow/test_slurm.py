@@ -1,13 +1,12 @@
-"""Against the one-node SLURM that `make test-slurm` starts."""
+"""Against the one-node SLURM, with accounting, that `make test-slurm` starts."""
 
 import os
 import subprocess
-import sys
 import time
 
 import pytest
 
-from tests.helpers import patients
+from tests.helpers import ROOT, effects, patients, run
 from tests.workflow.project import Project
 
 pytestmark = [
@@ -16,46 +15,93 @@ pytestmark = [
         "SLURM_LOCAL_DIR" not in os.environ, reason="use make test-slurm"
     ),
 ]
-
-# The test cluster keeps no accounts, which the plugin polls by default.
-OPTIONS = ["--profile", "slurm", "--default-resources", "slurm_partition=local"]
-OPTIONS += ["--slurm-no-account", "--slurm-status-command", "squeue"]
-OPTIONS += ["--slurm-init-seconds-before-status-checks", "2"]
+SUBMITTED = "has been submitted with SLURM jobid"
 
 
-def cancel_a_running_shard(process):
-    while process.poll() is None:
-        queue = subprocess.check_output(
-            ["squeue", "-h", "-t", "R", "-o", "%i %k"], text=True
-        )
-        for line in queue.splitlines():
-            if "perturb" in line:
-                subprocess.run(["scancel", line.split()[0]], check=True)
-                return True
+def site(partition="local", profile="slurm"):
+    return [
+        *("--profile", profile, "--slurm-init-seconds-before-status-checks", "2"),
+        *("--default-resources", "slurm_account=lab", f"slurm_partition={partition}"),
+    ]
+
+
+def jobs(project, state):
+    """This project's, as (id, rule)."""
+    queue = subprocess.check_output(
+        ["squeue", "-h", "-t", state, "-o", "%i|%Z|%k"], text=True
+    )
+    rows = (line.split("|") for line in queue.splitlines())
+    return [(job, rule) for job, cwd, rule in rows if cwd == str(project.folder)]
+
+
+def first_job(project, process, state):
+    while not (found := jobs(project, state)):
+        assert process.poll() is None, project.terminal
         time.sleep(0.1)
-    return False
+    return found[0]
+
+
+def ended(project, process):
+    try:
+        return process.wait(400)
+    finally:
+        if process.poll() is None:
+            process.kill()
 
 
 def test_slurm_matches_a_local_run_though_a_shard_is_cancelled(tmp_path):
-    project = Project(tmp_path, patients(2000), replicates=600, shard_size=200)
-    project.run()
+    project = Project(tmp_path, patients(2000), replicates=400, shard_size=200)
+    project.run(results="local")
     local = project.published()["summary.csv"]
-    config = project.configure(results="on the cluster")
-    process = project.start([sys.executable, "-m", "dips", "run", config, *OPTIONS])
-    cancelled, status = cancel_a_running_shard(process), process.wait(400)
-    printed = (tmp_path / "terminal.txt").read_text()
-    assert cancelled and status == 0, printed
-    assert printed.count("has been submitted with SLURM jobid") == 4  # 3 and a retry
+    process = project.start(project.dips(*site(), results="on the cluster"))
+    job, rule = first_job(project, process, "R")
+    subprocess.run(["scancel", job], check=True)
+    assert "perturb" in rule
+    assert ended(project, process) == 0, project.terminal
+    assert "status is: 'CANCELLED'" in project.terminal
+    assert len(jobs(project, "all")) == 3  # 2 and a retry
     assert project.published()["summary.csv"] == local
 
 
-def test_a_large_extracts_stages_run_as_cluster_jobs(tmp_path):
+def test_a_shard_killed_for_memory_is_retried_with_more(tmp_path):
+    project = Project(tmp_path, patients(2000), replicates=300, shard_size=300)
+    too_little_at_first = "perturb:mem_mb=100 if attempt == 1 else 1500"
+    process = project.start(
+        project.dips(*site(), "--set-resources", too_little_at_first)
+    )
+    assert ended(project, process) == 0, project.terminal
+    logs = project.folder.glob(".snakemake/slurm_logs/**/*.log")
+    assert any("exceeded memory limit" in log.read_text() for log in logs)
+    assert "Trying that job again" in project.terminal
+    assert set(project.table()["replicates"]) == {300}
+
+
+def test_a_request_past_the_partitions_time_is_lowered_aloud(tmp_path):
+    project = Project(tmp_path, shard_size=None, replicates=1000)
+    process = project.start(project.dips(*site("short")))
+    assert ended(project, process) == 0, project.terminal
+    assert "now asks for that partition's limit, 3:00" in project.terminal
+
+
+def test_a_job_that_can_never_start_is_reported(tmp_path):
+    project = Project(tmp_path, shard_size=40)
+    process = project.start(project.dips(*site("wide"), "--retries", "0"))
+    assert ended(project, process) == 1, project.terminal
+    assert "can never start in partition wide (PartitionNodeLimit)" in project.terminal
+    assert not jobs(project, "PD")
+
+
+def test_a_large_extracts_queued_stages_ignore_an_edit_to_the_config(tmp_path):
+    """Through `snakemake --profile`, which names the user's own file to each node."""
     frame = patients(2000).assign(note="x" * 14_000)
     project = Project(tmp_path, frame, exclude="note", shard_size=40)
-    printed = project.call(
-        [sys.executable, "-m", "dips", "run", project.configure(), *OPTIONS]
-    )
-    assert printed.count("has been submitted with SLURM jobid") == 6
-    on_cluster = project.published()["summary.csv"]
-    project.run(results="local")
-    assert project.published()["summary.csv"] == on_cluster
+    expected = effects(run(frame, exclude="note"))
+    profile = ROOT / "workflow" / "profiles" / "slurm"
+    held = ["--set-resources", "clean:slurm_extra='--hold'"]
+    process = project.start(project.command(*site(profile=profile), *held))
+    job, _ = first_job(project, process, "PD")
+    project.configure(covariates=["noise"])
+    subprocess.run(["scontrol", "release", job], check=True)
+    assert ended(project, process) == 0, project.terminal
+    assert project.terminal.count(SUBMITTED) == 6
+    assert project.effects() == pytest.approx(expected, rel=1e-9)

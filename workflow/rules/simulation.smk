@@ -1,8 +1,6 @@
 # The paper's simulation study.
 
-from dips.workflow.simulation_plan import SimulationPlan
-
-experiments = SimulationPlan(simulation)
+experiments = this_run.experiments
 
 
 rule simulation:
@@ -33,7 +31,7 @@ rule tabulate_simulation:
     output:
         experiments.outputs,
     log:
-        experiments.folder / "logs/tabulate.log",
+        experiments.tables_log,
     localrule: True
     conda:
         ENVIRONMENT
@@ -42,6 +40,6 @@ rule tabulate_simulation:
         mem_mb=2000,
         runtime=10,
     params:
-        settings=lambda _: simulation.model_dump_json(),
+        settings=lambda _: this_run.frozen.simulation.model_dump_json(),
     shell:
         command("tabulate_simulation")

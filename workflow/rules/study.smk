@@ -1,20 +1,8 @@
 # From the extract to its cohorts, and from all their results to the outputs.
 
-from dips.summary.files import PUBLISHED
 from dips.workflow.layout import ANALYSIS_PATTERN
-from dips.workflow.plan import Plan
 
-plan = Plan(study, on_cluster=workflow.non_local_exec)
-if workflow.remote_exec:
-    # A cluster job is told its output, and need not read the extract to name it.
-    plan.study_digest = "0"
-else:
-    plan.forget_manifest_without_cohorts()
-
-STUDY_OUTPUTS = [
-    plan.report_data,
-    *(plan.results / name for name in (*PUBLISHED, "report.html")),
-]
+plan = this_run.plan
 
 
 wildcard_constraints:
@@ -22,14 +10,6 @@ wildcard_constraints:
     study="[0-9a-f]+",
     first=r"\d+",
     last=r"\d+",
-
-
-onsuccess:
-    plan.print_result()
-
-
-onerror:
-    plan.repeat_errors()
 
 
 # Beside its manifest, this caches each cohort in a folder named for its content.
@@ -57,10 +37,9 @@ rule summarize:
         manifest=manifest,
         stages=lambda wildcards: plan.stage_files(manifest(wildcards)),
     output:
-        plan.report_data,
-        [plan.results / name for name in PUBLISHED],
+        plan.summary,
     log:
-        plan.log("summarize"),
+        plan.log(f"summarize-{plan.key}"),
     localrule: True
     conda:
         ENVIRONMENT
@@ -74,21 +53,22 @@ rule summarize:
         command("summarize", "{input.manifest:q}")
 
 
+# Publishes the tables with the report. `update` keeps the last set until then.
 rule report:
     input:
-        plan.report_data,
+        this_run.report_inputs,
     output:
-        plan.results / "report.html",
+        [update(path) for path in this_run.outputs],
     log:
-        plan.log("report"),
+        plan.log(f"report-{plan.key}"),
     localrule: True
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=plan.clean_memory,
+        runtime=plan.clean_runtime,
     params:
-        settings=lambda _: "{}",
+        settings=plan.publication,
     shell:
         command("report")

@@ -1,7 +1,13 @@
 from dips.workflow.job import running
 
 with running() as job:
-    from dips.artifacts import load
-    from dips.report.page import write_report
+    from pathlib import Path
 
-    write_report(load(job.inputs[0]), job.output)
+    from dips.artifacts import load
+    from dips.folder import ResultsFolder
+    from dips.report.page import report_files
+
+    findings, files = load(job.inputs[0])
+    files |= report_files(findings)
+    job.check_code()
+    ResultsFolder(Path(job.values["results"])).publish(files, job.values["key"])

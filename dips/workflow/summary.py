@@ -1,28 +1,32 @@
-"""The summarize job's files."""
+"""The summarize job's product."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.parquet
 
-from dips.artifacts import load, load_json, save
+from dips.artifacts import load, load_json
 from dips.inference.perturbation import joined
 from dips.pipeline.graph import RESULTS, first_skipped
 from dips.pipeline.summarize import summarize
 from dips.records import Analysis
+from dips.report.findings import Findings
+from dips.result import result_files
 from dips.workflow.layout import Layout, ids_beside
 
 
-def publish(layout: Layout, manifest_path: Path, report_data: Path) -> None:
+def summarised(
+    layout: Layout, manifest_path: Path
+) -> tuple[Findings, dict[str, bytes]]:
+    """What the report is drawn from, and the files that are published beside it."""
     manifest, ids = load_json(manifest_path), None
     if layout.config.id is not None:
-        with ids_beside(manifest_path).open("rb") as stream:
-            ids = pyarrow.parquet.read_table(stream).column("id")
+        stored = pa.BufferReader(load(ids_beside(manifest_path)))
+        ids = pyarrow.parquet.read_table(stored).column("id")
     result = summarize(manifest, partial(_results, layout), ids, layout.config)
-    result.save(layout.results, report=False)
-    layout.remove_superseded(manifest_path, manifest)
-    save(report_data, result.report_data)
+    return result.report_data, result_files(result)
 
 
 def _results(layout: Layout, analysis: Analysis) -> dict[str, Any]:

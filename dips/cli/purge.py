@@ -1,0 +1,27 @@
+"""`dips purge`: remove the caches, and leave the published files."""
+
+from pathlib import Path
+
+from dips.config.file import read_config_file, read_overrides
+from dips.config.validation import parse_config
+from dips.errors import DipsError
+from dips.folder import ResultsFolder
+from dips.summary.files import PATIENT_ROWS
+from dips.workflow.caches import purge
+from dips.workflow.layout import results_folder
+
+
+def main(configfile: Path, config: list[str]) -> None:
+    values = read_config_file(configfile) | read_overrides(config)
+    settings = parse_config(values, str(configfile), needs_input=False)
+    results = results_folder(settings.results)
+    if not results.is_dir():
+        raise DipsError(
+            f"{results}: no such folder. A relative `results` starts at the working "
+            "directory, so purge from where the study was run."
+        )
+    with ResultsFolder(results).locked():
+        freed = purge(results)
+    print(f"Removed the caches and logs in {results} ({freed / 1e6:,.1f} MB).")
+    if (results / PATIENT_ROWS).exists():
+        print(f"{results / PATIENT_ROWS} is a result and stays. It holds patient rows.")

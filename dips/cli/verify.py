@@ -1,0 +1,191 @@
+"""`dips verify`: check a results folder's checksums, and recompute its tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from dips.errors import DipsError, listing
+from dips.extract.checksum import file_sha256, input_sha256
+from dips.folder import ledger
+from dips.installation import PACKAGE, is_checkout
+from dips.summary.comparison import TOLERANCE, Comparison, compare, read_table
+from dips.summary.files import (
+    CHECKSUMS,
+    FORMAT_VERSION,
+    PATIENT_ROWS,
+    PROVENANCE,
+    REQUIREMENTS,
+    TABLES,
+)
+
+_ROUNDING = 1e-3  # the most that another processor's last digits plausibly grow to
+
+
+def main(results: Path, extract: str | None, cores: str) -> int:
+    published = _provenance(results)
+    path = _extract(results, published, extract)
+    same_extract = _check_extract(path, published)
+    intact = _check_files(results, published)
+    with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
+        fresh = _recompute(published["config"], path, Path(scratch), cores)
+        now = _provenance(fresh)
+        older = published.get("code", {}).get("digest") != now["code"]["digest"]
+        largest = _check_tables(results, fresh, older=older)
+    if same_extract and intact and largest <= TOLERANCE:
+        print("Reproduced.")
+        return 0
+    if not same_extract:
+        reason = "this is another extract, or another saving of it"
+    elif not intact:
+        reason = "files were changed or removed after the run"
+    else:
+        reason = next(_reasons(published, now, largest))
+    print(f"NOT reproduced. The likely reason: {reason}.")
+    return 1
+
+
+def _say(subject: str, finding: str) -> None:
+    print(f"{subject + ':':<9}{finding}", flush=True)
+
+
+def _provenance(results: Path) -> dict[str, Any]:
+    if not (provenance := ledger.provenance_in(results)):
+        raise DipsError(
+            f"{results / PROVENANCE} is missing or damaged. Name a results folder."
+        )
+    if provenance["format_version"] > FORMAT_VERSION:
+        raise DipsError(f"{results} was written by a later dips. Upgrade to verify it.")
+    return provenance
+
+
+def _extract(results: Path, published: dict[str, Any], given: str | None) -> Path:
+    """A recorded path began at a working directory, often one above `results`."""
+    name = given or published["config"].get("input")
+    if not name:
+        raise DipsError(
+            f"{results} was made from a data frame. Save that as Parquet, and name the "
+            "file with --input."
+        )
+    starts = [Path()] if given else [Path(), *results.absolute().parents]
+    places = [start / Path(name).expanduser() for start in starts]
+    if not (found := [place for place in dict.fromkeys(places) if place.exists()]):
+        raise DipsError(f"{name}: no such file. Give the extract's path with --input.")
+    same = (p for p in found if input_sha256(str(p)) == published["input_sha256"])
+    return found[0] if len(found) == 1 else next(same, found[0])
+
+
+def _check_extract(path: Path, published: dict[str, Any]) -> bool:
+    recorded = published.get("input_sha256")
+    if recorded is None:
+        _say("Extract", "no checksum was recorded, since it was a data frame")
+        return True
+    is_same = input_sha256(str(path)) == recorded
+    _say(
+        "Extract",
+        f"{path} {'has' if is_same else 'does NOT have'} the recorded SHA-256",
+    )
+    return is_same
+
+
+def _check_files(results: Path, published: dict[str, Any]) -> bool:
+    recorded = ledger.recorded(results)
+    if not recorded:
+        if published["format_version"] == 1:
+            _say(
+                "Files", "format 1 recorded no checksums, so the report is not checked"
+            )
+            return True
+        _say("Files", f"{CHECKSUMS} is missing or damaged")
+        return False
+    here = [name for name in recorded if (results / name).is_file()]
+    faults = {
+        "changed": [n for n in here if file_sha256(results / n) != recorded[n]],
+        "missing": sorted(set(recorded) - {*here, PATIENT_ROWS}),
+        "not from this run": [
+            name
+            for name in ledger.present(results)
+            if name not in (*recorded, CHECKSUMS, *ledger.SECOND_NAMES)
+        ],
+    }
+    found = [f"{kind}: {listing(names)}" for kind, names in faults.items() if names]
+    _say("Files", "; ".join(found) or f"all {len(here)} have their recorded SHA-256")
+    return not found
+
+
+def _recompute(
+    config: dict[str, Any], extract: Path, scratch: Path, cores: str
+) -> Path:
+    keys = config | {"input": str(extract.absolute()), "results": "results"}
+    (scratch / "study.json").write_text(json.dumps(keys))
+    # A site's default profile would send the jobs to nodes that cannot see `scratch`.
+    command = [sys.executable, "-m", "dips", "run", "study.json", "--profile", "none"]
+    source = {"PYTHONPATH": str(PACKAGE.parent)} if is_checkout() else {}
+    done = subprocess.run(
+        [*command, "--cores", cores],
+        cwd=scratch,
+        env=os.environ | source,
+        stdout=subprocess.DEVNULL,
+        stderr=None if sys.stderr.isatty() else subprocess.PIPE,
+        text=True,
+    )
+    if done.returncode:
+        print(done.stderr or "", end="", file=sys.stderr)
+        raise DipsError("NOT reproduced: the study could not be run again, as above.")
+    return scratch / "results"
+
+
+def _check_tables(results: Path, fresh: Path, *, older: bool) -> float:
+    names = [n for n in TABLES if n != PATIENT_ROWS or (results / n).exists()]
+    found = {name: _compared(results / name, fresh / name, older) for name in names}
+    differing = [name for name in names if not found[name].agrees]
+    largest = max(each.largest for each in found.values())
+    if differing:
+        _say("Tables", f"{listing(differing, 7)} differ by more than {TOLERANCE:g}")
+        _say("First", f"in {differing[0]}, {found[differing[0]].detail}")
+    else:
+        _say(
+            "Tables",
+            f"all {len(names)} agree to {TOLERANCE:g} of each figure's size (the "
+            f"largest difference is {largest:.1g})",
+        )
+    if PATIENT_ROWS not in names:
+        _say("Skipped", f"{PATIENT_ROWS}, which holds patient rows, is not here")
+    return largest
+
+
+def _compared(published: Path, fresh: Path, older: bool) -> Comparison:
+    try:
+        table = read_table(published)
+    except (OSError, ValueError, pa.ArrowException):
+        return Comparison(float("inf"), "nothing can be read")
+    return compare(table, read_table(fresh), older=older)
+
+
+def _reasons(
+    published: dict[str, Any], now: dict[str, Any], largest: float
+) -> Iterator[str]:
+    """The likeliest first."""
+    then, code = published["versions"], published.get("code", {})
+    if code and code["digest"] != now["code"]["digest"]:
+        yield (
+            f"other code made them (dips {then['dips']}, commit {code['commit']}). "
+            "Install that, or see the changelog for corrections"
+        )
+    if not code and largest > _ROUNDING:
+        yield "a table was edited, or a fault has been corrected (see the changelog)"
+    if moved := [
+        f"{name} {version}"
+        for name, version in then.items()
+        if name not in ("dips", "snakemake") and now["versions"].get(name) != version
+    ]:
+        yield f"they were made with {', '.join(moved)}. Install from {REQUIREMENTS}"
+    if any(published.get(key) != now[key] for key in ("platform", "blas")):
+        yield "another processor or BLAS rounds differently"
+    yield "the files were edited along with their checksums"

@@ -1,0 +1,97 @@
+"""Which of a results folder's files dips wrote."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dips.extract.checksum import file_sha256
+from dips.summary.files import (
+    CHECKSUMS,
+    CONFIG,
+    PROVENANCE,
+    REPORT,
+    REQUIREMENTS,
+    SIGNATURE,
+    TABLES,
+)
+
+# Users keep files of these names too, as they safely could beside format 1.
+SECOND_NAMES = {name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS)}
+_FIXED_NAMES = (
+    *(REPORT, *TABLES, PROVENANCE, CHECKSUMS),
+    *(*SECOND_NAMES, *SECOND_NAMES.values()),
+)
+_FIGURE = r"dips-[a-z0-9_-]+\.svg"
+NAMES = "|".join([*map(re.escape, _FIXED_NAMES), f"figures/{_FIGURE}"])
+
+# Format 1 kept no checksums, so its files are known by what they hold.
+_MARKS = {
+    ".csv": rb"\Aoutcome,subgroup,",
+    ".parquet": rb"(?s)\APAR1.*subgroup",
+    ".html": rb"<h2>Provenance</h2>",
+    ".svg": rb"<svg",
+    ".json": rb'\A{\s*"format_version"',
+    ".yaml": rb"\A" + SIGNATURE.encode(),
+    ".txt": rb"\A" + SIGNATURE.encode(),
+}
+
+
+def checksum_lines(files: Mapping[str, bytes]) -> bytes:
+    """As `sha256sum --check` reads them."""
+    return "".join(
+        f"{hashlib.sha256(content).hexdigest()}  {name}\n"
+        for name, content in sorted(files.items())
+    ).encode()
+
+
+def recorded(folder: Path) -> dict[str, str]:
+    """Each published file's checksum, by its name."""
+    with suppress(OSError, UnicodeError):
+        text = (folder / CHECKSUMS).read_text("utf-8")
+        lines = re.findall(rf"(?m)^([0-9a-f]{{64}})  ({NAMES})$", text)
+        if len(lines) == len(text.splitlines()):
+            return {name: checksum for checksum, name in lines}
+    return {}
+
+
+def provenance_in(folder: Path) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError):
+        match json.loads((folder / PROVENANCE).read_bytes()):
+            case {"format_version": int(), "config": {}, "versions": {}} as found:
+                return dict(found)
+    return None
+
+
+def present(folder: Path) -> list[str]:
+    """Whatever stands under a name that dips uses."""
+    figures = [path.name for path in sorted(folder.glob("figures/*"))]
+    names = [*_FIXED_NAMES, *(f"figures/{name}" for name in figures)]
+    return [
+        name
+        for name in names
+        if re.fullmatch(NAMES, name)
+        and ((folder / name).exists() or (folder / name).is_symlink())
+    ]
+
+
+def owned(folder: Path) -> list[str]:
+    """The files that dips wrote, and that nobody has changed since."""
+    files = [name for name in present(folder) if (folder / name).is_file()]
+    if checksums := recorded(folder):
+        return [
+            name
+            for name in files
+            if name == CHECKSUMS or checksums.get(name) == file_sha256(folder / name)
+        ]
+    if provenance_in(folder) or any(folder.glob(f"stages/clean-{'?' * 16}.json")):
+        return [name for name in files if _bears_the_mark(folder / name)]
+    return []
+
+
+def _bears_the_mark(path: Path) -> bool:
+    mark = _MARKS.get(path.suffix)
+    return bool(mark and re.search(mark, path.read_bytes()))

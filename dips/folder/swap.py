@@ -1,0 +1,55 @@
+"""Replacing one set of files with another, wholly or not at all.
+
+The new files are written aside first. The old ones are then moved out before any new
+one is moved in, so the two sets never stand together. A journal undoes a swap that was
+cut short.
+"""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from dips.writing import atomic, write_text
+
+_JOURNAL = "journal.json"
+
+
+def swap(
+    folder: Path, scratch: Path, old: Iterable[str], new: Mapping[str, bytes]
+) -> None:
+    names = {"old": list(old), "new": list(new)}
+    try:
+        for name, content in new.items():
+            with atomic(scratch / "new" / name) as stream:
+                stream.write(content)
+        write_text(scratch / _JOURNAL, json.dumps(names))
+        for source, target in _moves(folder, scratch, names):
+            _move(source, target)
+        (scratch / _JOURNAL).unlink()
+    finally:
+        settle(folder, scratch)
+
+
+def settle(folder: Path, scratch: Path) -> None:
+    """Undo any unfinished swap, and clear its scratch folder."""
+    if (scratch / _JOURNAL).exists():
+        names = json.loads((scratch / _JOURNAL).read_bytes())
+        for source, target in reversed(_moves(folder, scratch, names)):
+            if target.exists() and not source.exists():
+                _move(target, source)
+        (scratch / _JOURNAL).unlink()
+    if scratch.exists():
+        shutil.rmtree(scratch)
+
+
+def _moves(
+    folder: Path, scratch: Path, names: Mapping[str, list[str]]
+) -> list[tuple[Path, Path]]:
+    out = [(folder / name, scratch / "old" / name) for name in names["old"]]
+    return out + [(scratch / "new" / name, folder / name) for name in names["new"]]
+
+
+def _move(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(source, target)  # a rename, unless figures/ links to another disk

@@ -1,0 +1,70 @@
+"""Which code this is, and where it lies."""
+
+import hashlib
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from dips.version import NUMERICAL_PACKAGES
+
+PACKAGE = Path(__file__).parent
+_PACKAGED_WORKFLOW = PACKAGE / "_workflow"
+
+
+def is_checkout() -> bool:
+    return not _PACKAGED_WORKFLOW.is_dir()
+
+
+def workflow_root() -> Path:
+    """The folder with the Snakefile."""
+    return PACKAGE.parent if is_checkout() else _PACKAGED_WORKFLOW
+
+
+def package_sources() -> list[Path]:
+    return [
+        path
+        for path in sorted(PACKAGE.rglob("*"))
+        if path.suffix in (".py", ".csv", ".j2", ".css")
+        and not path.name.startswith(".")  # an editor's lock or backup
+        and not path.is_relative_to(_PACKAGED_WORKFLOW)
+    ]
+
+
+def digest_of_sources(sources: list[Path]) -> str:
+    parts = (hashlib.sha256(path.read_bytes()).digest() for path in sources)
+    return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def source_digest() -> str:
+    """Of the files as they are now. The same in a checkout and in its wheel."""
+    scripts = sorted((workflow_root() / "workflow" / "scripts").glob("[a-z]*.py"))
+    return digest_of_sources([*package_sources(), *scripts])
+
+
+@cache
+def numerical_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in NUMERICAL_PACKAGES}
+
+
+def commit() -> str | None:
+    """As `git describe` names it, so ending in -dirty if files had been edited."""
+    if is_checkout():
+        return checkout_commit(PACKAGE.parent)
+    with suppress(OSError):
+        return (_PACKAGED_WORKFLOW / "commit").read_text()
+    return None
+
+
+def checkout_commit(root: Path) -> str | None:
+    if (root / ".git").exists():  # and not that of some project around it
+        describe = ["git", "describe", "--always", "--dirty", "--abbrev=40"]
+        with suppress(OSError, subprocess.CalledProcessError):
+            return subprocess.check_output(
+                [*describe, "--exclude=*"],
+                cwd=root,
+                text=True,
+                stderr=subprocess.DEVNULL,
+            ).strip()
+    return None

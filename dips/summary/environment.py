@@ -1,0 +1,95 @@
+"""The code, packages and machine that made a result."""
+
+import platform
+import re
+import tomllib
+from contextlib import suppress
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from threadpoolctl import threadpool_info
+
+from dips import installation
+from dips.summary.files import SIGNATURE
+from dips.version import DISTRIBUTION, __version__
+
+
+def versions() -> dict[str, str]:
+    own = {"dips": __version__, "python": platform.python_version()}
+    snakemake = {"snakemake": metadata.version("snakemake")}
+    return own | installation.numerical_versions() | snakemake
+
+
+def description() -> dict[str, Any]:
+    """With no name of a host, a user or a path."""
+    return {
+        "code": {
+            "digest": installation.source_digest(),
+            "commit": installation.commit(),
+        },
+        "platform": {"system": platform.platform(), "processor": _processor()},
+        "blas": _blas(),
+    }
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if found := re.search(
+            r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()
+        ):
+            return found[1]
+    return platform.processor() or platform.machine()
+
+
+def _blas() -> dict[str, str]:
+    found = {}
+    for package in "numpy", "scipy":
+        built = import_module(package).show_config(mode="dicts")
+        blas = built.get("Build Dependencies", {}).get("blas", {})
+        found[package] = f"{blas.get('name')} {blas.get('version')}"
+    kernels = {library.get("architecture") for library in threadpool_info()}
+    return found | {"kernels": ", ".join(sorted(filter(None, kernels)))}
+
+
+def installed_packages() -> dict[str, str]:
+    """The version of everything that dips needs, directly or not."""
+    found: dict[str, str] = {}
+    seen = set()
+    waiting = [(text, "") for text in _own_requirements()]
+    while waiting:
+        text, extra = waiting.pop()
+        wanted = Requirement(text)
+        if wanted.marker and not wanted.marker.evaluate({"extra": extra}):
+            continue
+        name = canonicalize_name(wanted.name)
+        for extra in {"", *wanted.extras}:
+            if (name, extra) not in seen:
+                seen.add((name, extra))
+                with suppress(metadata.PackageNotFoundError):
+                    package = metadata.distribution(name)
+                    found[name] = package.version
+                    waiting += [(each, extra) for each in package.requires or ()]
+    return dict(sorted(found.items()))
+
+
+def _own_requirements() -> list[str]:
+    project = installation.workflow_root() / "pyproject.toml"
+    if project.exists():  # a checkout need not be installed
+        return list(tomllib.loads(project.read_text())["project"]["dependencies"])
+    return metadata.requires(DISTRIBUTION) or []
+
+
+def requirements_text(provenance: dict[str, Any]) -> str:
+    """dips itself is left out, since an index could offer another under its name."""
+    made_by, commit = provenance["versions"], provenance["code"]["commit"]
+    source = f"commit {commit}" if commit else f"version {made_by['dips']}"
+    lines = [
+        f"{SIGNATURE} {made_by['dips']}, under Python {made_by['python']}.",
+        "#   pip install -r requirements.txt",
+        f"#   pip install --no-deps SOURCE  (the source of dips, at {source})",
+        *(f"{name}=={version}" for name, version in provenance["packages"].items()),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,118 @@
+"""Finding, checking and removing the files that jobs leave under `results`.
+
+Each has a digest in its name or its folder's, so no user's file is taken for one.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dips.artifacts import DamagedCacheError, check, load_json
+from dips.folder import ledger
+from dips.pipeline.graph import STAGES
+from dips.records import Manifest
+from dips.workflow.layout import ANALYSIS_PATTERN, Layout, folder_of, ids_beside
+from dips.writing import partial_pattern
+
+_DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
+# Each folder, and the names that dips gives to files in it.
+_CACHES = {
+    "stages": rf"(?:clean|summary)-{_DIGEST}\.(?:json|npz|ids\.npz|ids\.parquet)",
+    f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
+    f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
+}
+_LOGS = {
+    "logs": rf"(?:clean|summarize|report)-{_DIGEST}\.log",
+    f"logs/{ANALYSIS_PATTERN}": rf"{_STAGE}(?:-\d+-\d+)?\.log",
+}
+
+
+def _found(results: Path, top: str, places: dict[str, str]) -> list[Path]:
+    pattern = re.compile(
+        "|".join(
+            f"{folder}/(?:{names}|{partial_pattern(names)})"
+            for folder, names in places.items()
+        )
+    )
+    return [
+        path
+        for path in (results / top).rglob("*")
+        if pattern.fullmatch(path.relative_to(results).as_posix()) and path.is_file()
+    ]
+
+
+def cache_files(results: Path) -> list[Path]:
+    # A killed run of format 1 left its partial tables among the published ones.
+    partials = [
+        path
+        for path in results.glob(".*.partial")
+        if re.fullmatch(partial_pattern(ledger.NAMES), path.name)
+    ]
+    return partials + _found(results, "stages", _CACHES)
+
+
+def purge(results: Path) -> int:
+    """Logs too, since an error may quote a cell. Returns the bytes freed."""
+    files = cache_files(results) + _found(results, "logs", _LOGS)
+    size = sum(file.stat().st_size for file in files)
+    _remove(files, results)
+    return size
+
+
+def remove_superseded(layout: Layout) -> None:
+    """Cohorts that the published study has replaced or dropped, and their fits."""
+    path = Path(layout.manifest(layout.study_digest))
+    if not path.exists():
+        return
+    current = {path, ids_beside(path), Path(layout.summary)}
+    folders = _folders(layout, load_json(path))
+    superseded = [
+        file
+        for file in cache_files(layout.results)
+        if file.suffix == ".partial"
+        or not (file in current or folders.intersection(file.parents))
+    ]
+    _remove(superseded, layout.results)
+
+
+def repair(layout: Layout) -> Iterator[Path]:
+    """Remove each damaged file that this study could use, so that it is remade."""
+    path = Path(layout.manifest(layout.study_digest))
+    yield from _removed_if_damaged([path], load_json)
+    # A cohort outlives its manifest, so every one is checked.
+    files = [file for file in cache_files(layout.results) if file.suffix == ".npz"]
+    yield from _removed_if_damaged(files, check)
+    if path.exists():  # only `clean` can bring back what lies beside it
+        cohorts = [
+            folder / "cohort.npz" for folder in _folders(layout, load_json(path))
+        ]
+        ids = [ids_beside(path)] if layout.config.id is not None else []
+        if not all(file.exists() for file in cohorts + ids):
+            path.unlink()
+
+
+def _folders(layout: Layout, manifest: Manifest) -> set[Path]:
+    return {layout.stages / folder_of(a) for a in manifest.analyses if not a.skipped}
+
+
+def _removed_if_damaged(
+    files: Iterable[Path], read: Callable[[Path], Any]
+) -> Iterator[Path]:
+    for file in files:
+        try:
+            read(file)
+        except FileNotFoundError:
+            continue
+        except DamagedCacheError:
+            file.unlink()
+            yield file
+
+
+def _remove(files: Iterable[Path], results: Path) -> None:
+    for file in files:
+        file.unlink(missing_ok=True)
+        with suppress(OSError):  # at the first folder that holds anything else
+            for folder in file.relative_to(results).parents[:-1]:
+                (results / folder).rmdir()

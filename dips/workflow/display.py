@@ -1,0 +1,170 @@
+"""The terminal of `dips run`: a Snakemake logger plugin that shows only progress.
+
+Outside a real run, as for `-n` or `--unlock`, it passes Snakemake's log through.
+"""
+
+import logging
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from dips.workflow.job import ERROR_MARK, LOGS_ARE_SHOWN, error_in
+from dips.workflow.plan import Plan
+from dips.workflow.progress import Progress
+
+_REFRESH_SECONDS = 0.5
+_PLAIN_LINES = 10  # at most, for the replicates
+# Snakemake's words about a failure that has been shown already.
+_ECHOES = (
+    *("RuleException:", "Exiting because a job", "Shutting down", "Will exit after"),
+    *("Restored previous version", "WorkflowError:\nAt least one job", "Error in rule"),
+)
+
+
+class LogHandler(LogHandlerBase):
+    writes_to_stream = True
+    writes_to_file = has_filter = has_formatter = needs_rulegraph = False
+
+    def __post_init__(self) -> None:
+        self.progress: Progress | None = None
+        self._said: set[object] = set()
+        self._stream = sys.stdout if self.common_settings.stdout else sys.stderr
+        self._bar = bars.Progress(
+            bars.SpinnerColumn(),
+            bars.TextColumn("{task.description}"),
+            bars.BarColumn(),
+            bars.TimeElapsedColumn(),
+            console=Console(file=self._stream),
+            transient=True,
+            auto_refresh=False,
+        )
+        self._task = self._bar.add_task("Starting", total=None)
+
+    @contextmanager
+    def following(self, progress: Progress, queue: Any) -> Iterator[None]:
+        queue.join()  # records reach a plugin through another thread
+        self.progress, ended = progress, threading.Event()
+
+        def tick() -> None:
+            while not ended.wait(_REFRESH_SECONDS):
+                self.acquire()
+                try:
+                    self._refresh(progress)
+                finally:
+                    self.release()
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        if self._bar.console.is_interactive:
+            self._bar.start()
+        ticker.start()
+        try:
+            yield
+        finally:
+            queue.join()
+            ended.set()
+            ticker.join()
+            if self._bar.live.is_started:
+                self._bar.stop()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            if self.progress is None:
+                self._write(self.format(record))
+            else:
+                self._follow(self.progress, record)
+        except Exception:  # which would end the thread, and leave the run waiting on it
+            self.handleError(record)
+
+    def _follow(self, progress: Progress, record: Any) -> None:
+        match getattr(record, "event", None):
+            case LogEvent.JOB_INFO:
+                progress.start(
+                    record.jobid, record.rule_name, record.log, record.wildcards
+                )
+                self._refresh(progress)
+            case LogEvent.JOB_FINISHED:
+                progress.end(record.job_id, succeeded=True)
+            case LogEvent.PROGRESS:
+                progress.jobs = record.done, record.total
+            case LogEvent.JOB_ERROR:
+                self._once(_failure(progress, record))
+                progress.end(record.jobid, succeeded=False)
+            case LogEvent.SHELLCMD:  # which is filtered out unless it was asked for
+                self._write(self.format(record))
+            case _ if record.getMessage().startswith("Trying to restart job"):
+                self._write("Trying that job again.")
+            case _ if record.levelno >= logging.WARNING:
+                if not record.getMessage().startswith(_ECHOES):
+                    self._write(self.format(record))
+
+    def _refresh(self, progress: Progress) -> None:
+        if not (steps := progress.steps):
+            return
+        text, (done, total) = steps[0], progress.replicates()
+        if total:
+            text += (
+                f": {done:,} of {total:,}{_left(progress.seconds_left(done, total))}"
+            )
+        elif progress.plan is None:
+            done, total = progress.jobs
+            text += f": {done:,} of {total:,} jobs" if total else ""
+        if self._bar.live.is_started:
+            self._bar.tasks[0].total = total or None  # `update` cannot clear it
+            self._bar.update(self._task, description=text, completed=done, refresh=True)
+        elif not self.common_settings.quiet:
+            self._once(text, (steps[0], _PLAIN_LINES * done // max(total, 1)))
+
+    def _once(self, text: str, key: object = None) -> None:
+        if (key or text) not in self._said:
+            self._said.add(key or text)
+            self._write(text)
+
+    def _write(self, text: str) -> None:
+        if text in ("", "None"):  # as Snakemake formats an event without words
+            return
+        if self._bar.live.is_started:
+            self._bar.console.out(text, highlight=False)
+        else:
+            print(text, file=self._stream, flush=True)
+
+
+def _failure(progress: Progress, record: Any) -> str:
+    log = progress.log_of(record.jobid)
+    if log and (message := error_in(log)):
+        return message
+    # SLURM's reason, without the whole command that follows it.
+    reason = (record.rule_msg or "").partition("sbatch call:")[0].strip()
+    reason = reason or "It may have been killed for lack of memory."
+    logs = ", ".join(path for path in record.log if path and os.path.exists(path))
+    see = f" See {logs}." if logs else ""
+    return f"{ERROR_MARK}a job of `{record.rule_name}` failed. {reason}{see}"
+
+
+def _left(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    for unit, length in ("h", 3600), ("min", 60):
+        if seconds >= 2 * length:
+            return f", about {seconds / length:.0f} {unit} left"
+    return f", about {seconds:.0f} s left"
+
+
+@contextmanager
+def shown_by(logger_manager: Any, plan: Plan | None) -> Iterator[bool]:
+    """Whether this display is the run's logger; if so, it follows the block's jobs."""
+    for handler in logger_manager.get_log_handlers():
+        if isinstance(handler, LogHandler):
+            os.environ[LOGS_ARE_SHOWN] = "1"
+            with handler.following(Progress(plan), logger_manager.queue_listener.queue):
+                yield True
+            return
+    os.environ.pop(LOGS_ARE_SHOWN, None)
+    yield False

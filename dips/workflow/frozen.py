@@ -1,0 +1,118 @@
+"""What a run is of: its config, extract and code, as they were when it started.
+
+Snakemake reads the Snakefile again on each cluster node, perhaps days later. The node
+takes all this from a file that the run wrote, and nothing from the user's own.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel
+
+from dips.config.file import SOURCE_KEY, read_config_file
+from dips.config.keys import Config
+from dips.config.validation import parse_config, validated
+from dips.errors import DipsError
+from dips.extract.checksum import files_under, input_sha256
+from dips.installation import workflow_root
+from dips.naming import digest
+from dips.simulation.config import SimulationConfig, parse_simulation
+from dips.workflow.fingerprints import code_digest, input_digest
+from dips.writing import write_text
+
+COPIES = Path(".snakemake", "dips")
+_UNPACKED = (".csv", ".tsv", ".txt", ".sas7bdat", ".xpt", ".dta")
+
+
+class Frozen(BaseModel):
+    study_values: dict[str, Any] | None
+    simulation_values: dict[str, Any]
+    code: str
+    extract: str = ""  # its digest
+    extract_mb: float = 0  # roughly what its numbers take in memory
+
+    @property
+    def study(self) -> Config | None:
+        values = self.study_values
+        return None if values is None else parse_config(values)
+
+    @property
+    def simulation(self) -> SimulationConfig:
+        return validated(SimulationConfig, self.simulation_values, "config")
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], where: str) -> Self:
+        """Reads the whole extract."""
+        root = workflow_root()
+        quick = read_config_file(root / "workflow" / "simulations" / "quick.yaml")
+        if _is_simulation(values):
+            simulation = parse_simulation(quick | dict(values), where)
+            return cls(
+                study_values=None,
+                simulation_values=simulation.model_dump(mode="json"),
+                code=code_digest(),
+            )
+        study = parse_config(values, where)
+        shared, name = study.model_dump(include={"results", "seed"}), study.input or ""
+        return cls(
+            study_values=study.model_dump(mode="json"),
+            simulation_values=parse_simulation(quick | shared, where).model_dump(
+                mode="json"
+            ),
+            code=code_digest(),
+            extract=input_digest(name, input_sha256(name)),
+            extract_mb=_megabytes(Path(name).expanduser()),
+        )
+
+    def hand_to_jobs(self, variable: str) -> None:
+        text = self.model_dump_json()
+        path = (COPIES / f"run-{digest(text)}.json").absolute()
+        write_text(path, text)
+        os.environ[variable] = str(path)
+
+    @classmethod
+    def from_the_run(cls, variable: str) -> Self:
+        try:
+            return cls.model_validate_json(Path(os.environ[variable]).read_bytes())
+        except (KeyError, OSError, ValueError):
+            raise DipsError(
+                f"This job cannot read its run's settings, in {COPIES}. The nodes must "
+                "share the working directory, and inherit the environment."
+            ) from None
+
+
+def command_line_values(
+    files: Sequence[Path], overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """The keys given, and the name of their source.
+
+    Snakemake's own merge is not used, since it lets the demo's keys leak into a
+    user's study. The demo is read only when the user names no file and no `input`.
+    """
+    values: dict[str, Any] = {}
+    for file in files:
+        values |= read_config_file(file)
+    values |= {key: None if v == "null" else v for key, v in overrides.items()}
+    where = values.pop(SOURCE_KEY, str(files[-1]) if files else "config")
+    if files or "input" in values or _is_simulation(values):
+        return values, where
+    root = workflow_root()
+    default = read_config_file(root / "config.yaml")
+    if default.get("input") and not root.samefile(Path()):
+        default["input"] = str(root / default["input"])
+    return default | values, where
+
+
+def _is_simulation(values: Mapping[str, Any]) -> bool:
+    own_keys = set(SimulationConfig.model_fields) - set(Config.model_fields)
+    return bool(own_keys & set(values))
+
+
+def _megabytes(extract: Path) -> float:
+    try:
+        size = sum(file.stat().st_size for file in files_under(extract)) / 2**20
+    except OSError:
+        return 0  # `clean` will say what is wrong
+    return size * (2 if extract.suffix.lower() in _UNPACKED else 8)

@@ -1,0 +1,85 @@
+"""How far a run has come, from Snakemake's events and the shards' logs."""
+
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dips.artifacts import load_json
+from dips.workflow.job import done_in
+from dips.workflow.plan import Plan
+
+_SHARDED = "perturb"
+_STEPS = {
+    "clean": "Reading the extract",
+    "trim": "Trimming",
+    **dict.fromkeys(("ridge", "adaptive_lasso"), "Fitting the working models"),
+    **dict.fromkeys(("boost", "ensemble"), "Fitting the flexible models"),
+    **dict.fromkeys(("transform_scores", "smooth", "ipw"), "Weighting"),
+    "diagnose": "Checking",
+    _SHARDED: "Replicates",
+    "summarize": "Summarising",
+    "report": "Writing the report",
+    "simulate": "Simulating",
+    "tabulate_simulation": "Tabulating",
+}
+
+
+@dataclass
+class Progress:
+    plan: Plan | None
+    jobs: tuple[int, int] = (0, 0)  # done, and in all
+    _running: dict[int, tuple[str, Path | None]] = field(default_factory=dict)
+    _shards: dict[int, int] = field(default_factory=dict)  # the running ones' sizes
+    _finished: int = 0
+    _total: int = 0
+    _first_seen: dict[int, float] = field(default_factory=dict)
+
+    def start(
+        self, job: int, rule: str, logs: list[str], wildcards: dict[str, str]
+    ) -> None:
+        self._running[job] = rule, Path(logs[0]) if logs else None
+        if rule == _SHARDED and self.plan:
+            if not self._total:
+                self._count_shards(self.plan)
+            self._shards[job] = int(wildcards["last"]) - int(wildcards["first"])
+
+    def _count_shards(self, plan: Plan) -> None:
+        """Those from earlier runs count as done."""
+        for analysis in load_json(plan.manifest(plan.study_digest)).analyses:
+            for shard in (
+                [] if analysis.skipped else plan.files_of("replicates", analysis)
+            ):
+                first, last = map(int, Path(shard).stem.split("-"))
+                self._total += last - first
+                self._finished += (last - first) * Path(shard).exists()
+
+    def end(self, job: int, *, succeeded: bool) -> None:
+        self._running.pop(job, None)
+        self._finished += self._shards.pop(job, 0) * succeeded
+
+    def log_of(self, job: int) -> Path | None:
+        return self._running.get(job, ("", None))[1]
+
+    @property
+    def steps(self) -> list[str]:
+        """Those under way, the longest first."""
+        rules = [rule for rule, _ in self._running.values() if rule in _STEPS]
+        return [_STEPS[rule] for rule in sorted(rules, key=lambda r: r != _SHARDED)]
+
+    def replicates(self) -> tuple[int, int]:
+        """Done, and in all; or 0 of 0 while no shard is running."""
+        if not self._shards:
+            return 0, 0
+        logs = filter(None, map(self.log_of, self._shards))
+        return min(self._finished + sum(map(done_in, logs)), self._total), self._total
+
+    def seconds_left(self, done: int, total: int) -> float | None:
+        """At the pace since the first were done, so without queueing or compiling."""
+        now = time.monotonic()
+        if len(self._first_seen) < 2:  # the count at the start, then its first rise
+            self._first_seen.setdefault(done, now)
+            return None
+        done_then, then = max(self._first_seen.items())
+        if done <= done_then:
+            return None
+        return (now - then) / (done - done_then) * (total - done)

@@ -1,0 +1,219 @@
+"""One run of the workflow, from the lock on its folder to the printed answer.
+
+Snakemake's `onstart` and `onsuccess` are skipped in a module, and come after it has
+read the caches. So this wraps the workflow's own methods, which are not a public
+interface; tests/workflow covers each use of them.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+from snakemake.logging import logger
+
+from dips.artifacts import load
+from dips.errors import DipsError
+from dips.folder import ResultsFolder, lock
+from dips.naming import digest
+from dips.report.wording import as_text
+from dips.summary.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
+from dips.workflow import caches, slurm
+from dips.workflow.display import shown_by
+from dips.workflow.frozen import Frozen, command_line_values
+from dips.workflow.job import ERROR_MARK, error_in
+from dips.workflow.plan import Plan, job_command
+from dips.workflow.simulation_plan import SimulationPlan
+
+_SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
+
+
+def run_of(workflow: Any, config: Mapping[str, Any]) -> "Run":
+    """One for each module, though each `use rule` reads its Snakefile again."""
+    modifier = workflow.modifier
+    module = None if modifier.is_main_snakefile() else modifier.globals["__name__"]
+    runs: dict[str | None, Run] = vars(workflow).setdefault("_dips_runs", {})
+    if module not in runs:
+        try:
+            runs[module] = Run(workflow, module, config)
+        except DipsError as error:
+            _stop(error)
+    return runs[module]
+
+
+def _stop(error: Exception) -> NoReturn:
+    """Snakemake would wrap any exception, even SystemExit, in its own report."""
+    print(f"{ERROR_MARK}{error}", file=sys.stderr, flush=True)
+    os._exit(1)
+
+
+class Run:
+    def __init__(
+        self, workflow: Any, module: str | None, config: Mapping[str, Any]
+    ) -> None:
+        self.workflow, self.module = workflow, module
+        self._variable = f"DIPS_RUN_{digest(module)}"
+        self.frozen = frozen = self._freeze(config)
+        self.experiments = SimulationPlan(frozen.simulation, frozen.code)
+        methods = {each.name for each in workflow.deployment_settings.deployment_method}
+        self.command = partial(
+            job_command, code=frozen.code, in_conda="CONDA" in methods
+        )
+        self.has_study, self._report_is_wanted = frozen.study is not None, False
+        if study := frozen.study:
+            self.plan = Plan(
+                study, frozen.extract, frozen.code, extract_mb=frozen.extract_mb
+            )
+            self.folder = ResultsFolder(self.plan.results)
+            names = (REPORT, *TABLES, PROVENANCE, CHECKSUMS)
+            self.outputs = [str(self.plan.results / name) for name in names]
+        if workflow.is_main_process:
+            workflow.execute = partial(self._execute, workflow.execute)
+            workflow.delete_output = partial(self._delete, workflow.delete_output)
+
+    def _freeze(self, config: Mapping[str, Any]) -> Frozen:
+        workflow = self.workflow
+        if not workflow.is_main_process:
+            return Frozen.from_the_run(self._variable)
+        if self.module is None:
+            files, keys = (
+                workflow.overwrite_configfiles,
+                workflow.config_settings.config,
+            )
+            return Frozen.of(*command_line_values(files, keys))
+        where = f"The `config:` of module {self.module}"
+        paths = workflow.modifier.path_modifier
+        if paths.prefix or paths._prefix_replacements:
+            raise DipsError(
+                f"Module {self.module} takes no prefix. Set `results` in its config."
+            )
+        return Frozen.of(config, where)
+
+    def report_inputs(self, wildcards: Any) -> str:
+        """Called as Snakemake adds `report` to its jobs."""
+        workflow, self._report_is_wanted = self.workflow, True
+        if not self._is_published():  # whatever the files' times may say
+            workflow.dag.forcefiles.add(self.outputs[0])
+        # The job replaces its outputs together or not at all. Snakemake would copy
+        # patient rows to .snakemake, and after a failure put back only some files.
+        persistence, ours = workflow.persistence, set(map(Path, self.outputs))
+        backup, restore = persistence.backup_output, persistence.restore_output
+        persistence.backup_output = lambda path: path in ours or backup(path)
+        persistence.restore_output = lambda path: path in ours or restore(path)
+        return self.plan.summary
+
+    def _is_published(self) -> bool:
+        return Path(self.plan.summary).exists() and self.folder.holds(self.plan.key)
+
+    def _is_simulation(self, target: str) -> bool:
+        folder = self.experiments.folder
+        return target in _SIMULATION_RULES or Path(target).is_relative_to(folder)
+
+    def _is_study(self) -> bool:
+        targets = self.workflow.dag_settings.targets or ["all"]
+        return self.has_study and not all(map(self._is_simulation, targets))
+
+    def _execute(self, execute: Callable[..., Any], **options: Any) -> Any:
+        machine = options["executor_plugin"].common_settings
+        if machine.dryrun_exec:
+            with self._refusals():
+                self._preview()
+            return execute(**options)
+        with ExitStack() as held:
+            with self._refusals():
+                held.enter_context(self._locked())
+                self._prepare(on_cluster=machine.non_local_exec)
+            plan, started = self.plan if self._is_study() else None, time.time()
+            with shown_by(self.workflow.logger_manager, plan) as is_shown:
+                try:
+                    outcome = execute(**options)
+                except Exception:
+                    if plan and not is_shown:
+                        _repeat_errors(plan.results / "logs", since=started)
+                    raise
+            with self._refusals():
+                self._conclude(started)
+            return outcome
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except (DipsError, OSError) as error:
+            _stop(error)
+
+    def _locked(self) -> Any:
+        if self._is_study():
+            return self.folder.locked()
+        return lock.locked(self.experiments.folder)
+
+    def _claim(self) -> None:
+        """Refuse what is not ours, and clear what is damaged."""
+        targets = self.workflow.dag_settings.targets
+        if not self.has_study or any(map(self._is_simulation, targets)):
+            self.experiments.claim()
+        if self._is_study():
+            for notice in self.folder.claim(self.plan.config.model_dump()):
+                print(f"dips: warning: {notice}", file=sys.stderr, flush=True)
+            for file in caches.repair(self.plan):
+                logger.warning(f"{file} was damaged, and is remade if it is needed.")
+
+    def _preview(self) -> None:
+        """A dry run plans as a real one would, unless one is under way."""
+        if self._is_study() and self.plan.stages.exists():
+            if not lock.is_held(self.folder.path):
+                with self.folder.locked():
+                    self._claim()
+        else:
+            self._claim()
+
+    def _prepare(self, *, on_cluster: bool) -> None:
+        self._claim()
+        self.frozen.hand_to_jobs(self._variable)
+        self.workflow.register_envvars(self._variable)
+        if self.has_study:
+            self.plan.on_cluster = on_cluster
+        if on_cluster:
+            slurm.watch_jobs()
+            if self.module is None:  # or a node would open the user's file regardless
+                self.workflow.config_settings.configfiles = []
+
+    def _conclude(self, started: float) -> None:
+        if not self._is_study():
+            print(f"Results are in {self.experiments.folder}")
+            return
+        summary = Path(self.plan.summary)
+        if self._is_published():
+            caches.remove_superseded(self.plan)
+            answer = as_text(load(summary)[0])
+            print(f"\n{answer}\n\nResults are in {self.plan.results}")
+        elif summary.exists() and summary.stat().st_mtime >= started:
+            # The run was asked to stop before `report`.
+            self.folder.publish(load(summary)[1])
+            print(f"The tables, without a report, are in {self.plan.results}")
+
+    def _delete(
+        self, delete: Callable[..., None], only_temp: bool, dryrun: bool
+    ) -> None:
+        """`--delete-all-output`, which by itself knows only the declared outputs."""
+        if only_temp or dryrun:
+            delete(only_temp=only_temp, dryrun=dryrun)
+            return
+        with self._refusals(), self._locked():
+            self._claim()
+            ours = self.folder.files() if self._is_study() else []
+            delete(only_temp=False, dryrun=False)
+            if self._report_is_wanted:
+                self.folder.withdraw(ours)
+                caches.purge(self.plan.results)
+
+
+def _repeat_errors(logs: Path, since: float) -> None:
+    """Last on the terminal, where a cluster job's own output never comes."""
+    recent = (log for log in logs.rglob("*.log") if log.stat().st_mtime >= since)
+    for message in filter(None, dict.fromkeys(map(error_in, recent))):
+        print(f"\n{message}\n", file=sys.stderr)
