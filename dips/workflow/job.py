@@ -13,6 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -178,6 +179,12 @@ def running() -> Iterator[Job]:
         )
     except MemoryError:
         job.fail("the job ran out of memory. Run with fewer cores or more memory.")
+    except BrokenExecutor:
+        job.record(traceback.format_exc())
+        job.fail(
+            "one of the job's processes was killed, probably for lack of memory. Run "
+            "with fewer cores or more memory."
+        )
     except Exception:
         job.record(traceback.format_exc())
         raise

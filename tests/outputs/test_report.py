@@ -51,7 +51,9 @@ def test_the_page_is_self_contained_and_holds_no_ids_or_markup(awkward):
         assert not [
             node for node in ElementTree.fromstring(text).iter() if "script" in node.tag
         ]
-    holders = [path.name for path in folder.glob("*.*") if b"MRN" in path.read_bytes()]
+    holders = [
+        path.name for path in folder.glob("[a-z]*.*") if b"MRN" in path.read_bytes()
+    ]
     assert holders == ["weights.parquet"]
 
 

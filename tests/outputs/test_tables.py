@@ -42,7 +42,7 @@ def test_the_columns(frame, tmp_path):
     for name, columns in released.items():
         read = pd.read_csv if name.endswith(".csv") else pd.read_parquet
         assert list(read(tmp_path / name).columns) == columns.split()
-    assert json.loads((tmp_path / "provenance.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "provenance.json").read_text())["format_version"] == 2
 
 
 def test_the_notebook_hears_the_warnings(frame):

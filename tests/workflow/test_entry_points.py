@@ -97,7 +97,9 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, w
     ids=["boosted", "splines", "ensemble"],
 )
 def test_other_modes_agree_with_the_notebook(tmp_path, keys, warm):
-    project = Project(tmp_path, python=warm, **keys)
+    # The ensemble's workers inherit a pipe, which `warm` does not pass on.
+    python = sys.executable if keys["models"] == "ensemble" else warm
+    project = Project(tmp_path, python=python, **keys)
     project.run()
     assert_same_as_in_memory(project)
 

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from tests.helpers import patients
-from tests.workflow.project import ENDING, EVERYTHING, Project
+from tests.workflow.project import ENDING, Project
 
 USERS_FILES = [
     *("stages/clean-up.R", "stages/summary-notes.npz", "stages/y/all/mine/cohort.npz"),
@@ -87,7 +87,8 @@ def test_damaged_caches_are_remade(project):
     manifest = next(project.results.glob("stages/clean-*.json"))
     manifest.write_bytes(manifest.read_bytes()[:100])
     flip_a_bit(next(project.results.glob("stages/**/cohort.npz")))
-    assert project.run() == EVERYTHING
+    next(project.results.glob("stages/summary-*")).unlink()  # so that they are needed
+    assert project.run() == ["clean", *ENDING]
     assert project.published() == before
 
 

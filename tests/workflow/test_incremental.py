@@ -68,7 +68,7 @@ def test_changed_code_reruns(project, tmp_path):
     source = project.root / "dips" / "pipeline" / "ipw.py"
     source.write_text(
         f"{source.read_text()}\nfrom dips.estimators import unadjusted\n"
-        "unadjusted.estimate = lambda *_: ArmMeans(0.0, 42.0)\n"
+        "unadjusted.estimate = lambda i, _: ArmMeans(0.0, 42.0, i.cohort.weights)\n"
     )
     os.utime(source, (0, 0))
     assert project.run() == EVERYTHING
@@ -87,6 +87,7 @@ def test_deleted_caches_are_remade(project):
     before = project.published()
     shutil.rmtree(project.results / "stages" / "y")
     (project.results / "summary.csv").unlink()
+    next(project.results.glob("stages/summary-*")).unlink()
     assert project.run() == EVERYTHING
     assert project.published() == before
 

@@ -20,7 +20,7 @@ def wrapped(project, while_queued):
     )
     for name in "workflow", "envs":
         (project.folder / name).symlink_to(project.root / name)
-    return project.command("--snakefile", "Snakefile")
+    return project.command("--snakefile", "Snakefile", "all")
 
 
 def test_an_extract_replaced_while_clean_waits_is_not_cached(unstarted, warm):
