@@ -76,10 +76,10 @@ class LogHandler(LogHandlerBase):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            if self.progress is None:
-                self._write(self.format(record))
-            else:
+            if self.progress is not None:
                 self._follow(self.progress, record)
+            elif not record.getMessage().startswith("Assuming unrestricted shared"):
+                self._write(self.format(record))
         except Exception:  # which would end the thread, and leave the run waiting on it
             self.handleError(record)
 
