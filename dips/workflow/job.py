@@ -8,6 +8,7 @@ import gc
 import json
 import os
 import re
+import signal
 import sys
 import threading
 import time
@@ -111,6 +112,11 @@ class Job:
         self.say(ERROR_MARK + message)
         sys.exit(1)
 
+    def interrupt(self, *_: object) -> NoReturn:
+        """Numba would turn a KeyboardInterrupt into an error of its own."""
+        self.say(f"{ERROR_MARK}interrupted. Run again to go on: finished work is kept.")
+        os._exit(128 + signal.SIGINT)
+
 
 def error_in(log: Path) -> str:
     """The message that a job left as it failed, if it could."""
@@ -165,6 +171,8 @@ def running() -> Iterator[Job]:
         given.own_packages,
     )
     started = time.monotonic()
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, job.interrupt)
     try:
         job.log.unlink(missing_ok=True)
         job.check_code()

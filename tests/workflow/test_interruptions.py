@@ -1,13 +1,17 @@
 import os
 import resource
 import signal
+import sys
 import time
 from itertools import pairwise
 
 import psutil
 import pytest
 
+from dips.workflow.fingerprints import code_digest
+from dips.workflow.job import done_in
 from dips.writing import atomic
+from tests.workflow.project import Project
 
 STAGES = [
     "clean",
@@ -94,3 +98,36 @@ def test_two_studies_run_at_once_from_one_folder(unstarted, undisturbed, warm):
     assert (project.folder / "other" / "summary.csv").read_bytes() != undisturbed[
         "summary.csv"
     ]
+
+
+@pytest.mark.slow
+def test_ctrl_c_gives_one_line(unstarted):
+    project = unstarted
+    process = project.start(
+        project.dips("--cores", "1", replicates=100_000, shard_size=100_000)
+    )
+    try:
+        while not any(map(done_in, project.results.glob("logs/**/perturb-*.log"))):
+            assert process.poll() is None
+            time.sleep(0.1)
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(60) != 0
+    assert project.terminal.count("dips: error: ") == 1
+    assert "interrupted. Run again" in project.terminal
+    assert "Traceback" not in project.terminal
+
+
+def test_a_killed_worker_is_explained(tmp_path):
+    script = """
+import os, joblib
+from dips.workflow.job import running
+with running():
+    joblib.Parallel(2)([joblib.delayed(os._exit)(9)])
+"""
+    options = ["--code", code_digest(), "--output", "out", "--log", "log"]
+    printed = Project(tmp_path).call(
+        [sys.executable, "-c", script, *options], succeeds=False, input="{}"
+    )
+    assert printed.startswith("dips: error: one of the job's processes was killed")
+    assert "Traceback" not in printed
