@@ -1,5 +1,7 @@
 """Whose a results folder is, through `Result.save`, which the workflow shares."""
 
+import errno
+import fcntl
 import hashlib
 import os
 import shutil
@@ -147,6 +149,23 @@ def test_a_move_that_fails_leaves_the_old_set(first, second, tmp_path, monkeypat
     with pytest.raises(PermissionError):
         second.save(tmp_path, report=False)
     assert files(tmp_path) == before
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_a_file_system_without_flock_is_still_locked(first, tmp_path, monkeypatch):
+    from dips.folder import ResultsFolder
+
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    with (
+        ResultsFolder(tmp_path).locked(),
+        pytest.raises(dips.DipsError, match="in use"),
+    ):
+        first.save(tmp_path, report=False)
+    first.save(tmp_path, report=False)
+    assert (tmp_path / "summary.csv").exists()
 
 
 AWKWARD = ["No", "010", "null", "\u201ca\u201d", "a\u00a0b", "a\tb\n", "# x: *", "死亡"]
