@@ -1,5 +1,7 @@
 """The default analysis on EMR-shaped data and the paper's, beside DoubleML."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -38,7 +40,8 @@ def default_batch(design: str, first: int) -> list[dict]:
             name: differences(result).loc[name]
             for name in ("dips_balanced", "dips_aug", "dips")
         }
-        found["DoubleML"] = double_ml(frame, boosted=False)
+        with suppress(ValueError):  # it stops if an arm's training rows have no event
+            found["DoubleML"] = double_ml(frame, boosted=False)
         shared = {"design": design, "sample": sample, "doubts": doubts(result)}
         rows += [shared | {"method": m} | scored(f, truth) for m, f in found.items()]
     return rows
