@@ -77,6 +77,16 @@ def test_when_plain_dips_is_the_biased_one_it_takes_the_blame(tmp_path):
     assert Page(default, tmp_path).check("Estimates")[0] == "Note"
 
 
+def test_a_comparators_own_bias_is_no_doubt_of_a_balanced_headline(tmp_path):
+    frame, truth = emr_designs.largest_site(random())
+    found = run(frame, replicates=200)
+    headline = row(found, "dips_balanced")
+    assert headline.ci_low < truth < headline.ci_high
+    assert row(found, "ipw_alas").estimate > headline.estimate + 2 * headline.se
+    assert not found.warnings
+    assert "Over two SEs from dips_balanced" in Page(found, tmp_path).text
+
+
 @pytest.mark.parametrize("case", linear_designs.CASES)
 def test_exactly_linear_data_seldom_draw_a_warning_on_form(case):
     results = [

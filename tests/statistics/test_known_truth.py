@@ -201,9 +201,10 @@ def test_the_demo_is_its_generators_output_and_finds_its_truth():
 
 def test_a_comparator_thrown_by_one_extreme_weight_is_warned_about():
     frame = patients(3000)
-    assert not warned(run(frame, replicates=30), "Over two SEs")
+    keys = {"replicates": 30, "estimators": ["dips", "ipw_alas"]}
+    assert not warned(run(frame, **keys), "Over two SEs")
     frame.loc[0, ["t", "age", "y"]] = 0, 160, 20
-    assert warned(run(frame, replicates=30), "Over two SEs", "ipw_alas")
+    assert warned(run(frame, **keys), "Over two SEs", "ipw_alas")
 
 
 def errors_and_hits(samples, **keys):

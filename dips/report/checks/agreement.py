@@ -50,14 +50,20 @@ def comparators(evidence: Evidence) -> Iterator[Check]:
         and not ESTIMATORS[name].uses_dips
         and abs(effect.estimate - main.estimate) > 2 * main.se
     ]
-    if distant:
+    if not distant:
+        return
+    finding = f"Over two SEs from {main.estimator}: {listing(distant)}."
+    if ESTIMATORS[main.estimator].balances:
+        # No doubt of the headline: such gaps are common where it is right.
+        yield Check(
+            _NAME,
+            "note",
+            finding,
+            "They do not balance every covariate, so a few extreme weights, a dropped "
+            "confounder or a wrong model can move them far.",
+        )
+    else:
         advice = "Either may be at fault. Compare both with `dips_balanced`."
-        if ESTIMATORS[main.estimator].balances:
-            advice = (
-                "A few extreme weights, a dropped confounder or a wrong model can move "
-                "them far. Try `models: ensemble`."
-            )
-        finding = f"Over two SEs from {main.estimator}: {listing(distant)}."
         yield Check(_NAME, "warn", finding, advice)
 
 
