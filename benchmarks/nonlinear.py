@@ -21,7 +21,7 @@ from benchmarks.peers import double_ml
 from dips.simulation.nonlinear_designs import DESIGNS
 
 N, REPLICATES = 2000, 200
-SAMPLES = {"ensemble": 100, "linear": 25, "splines": 25, "boosted": 25, "DoubleML": 25}
+SAMPLES = {"ensemble": 300, "linear": 50, "splines": 50, "boosted": 50, "DoubleML": 50}
 SIPP_KEYS = {
     "treatment": "e401",
     "outcome": "net_tfa",

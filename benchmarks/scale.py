@@ -33,10 +33,12 @@ def write_extract(path: Path, n: int, p: int, *, flags: bool = False) -> Path:
     return path
 
 
-def run(extract: Path, replicates: int, cores: int) -> dict[str, float]:
-    name = f"{extract.stem}-{replicates}-{cores}"
+def run(
+    extract: Path, replicates: int, cores: int, models: str = "linear"
+) -> dict[str, float]:
+    name = f"{extract.stem}-{replicates}-{cores}-{models}"
     keys = {"input": extract.name, "results": name, "replicates": replicates}
-    keys |= {"treatment": "t", "outcome": "y", "covariates": "*"}
+    keys |= {"treatment": "t", "outcome": "y", "covariates": "*", "models": models}
     (extract.parent / "study.json").write_text(json.dumps(keys))
     command = [sys.executable, "-m", "dips", "run", "study.json", "--cores", str(cores)]
     wall = seconds(
@@ -76,6 +78,18 @@ def main(folder: Path) -> None:
     print(f"Two cores: {wall['1 core'] / wall['2 cores']:.2f} times faster")
 
 
+def ensemble(folder: Path) -> None:
+    run(write_extract(folder / "compile.csv", 1000, 20), 2, 1, "ensemble")
+    small, large = (write_extract(folder / f"{n}.csv", n, 80) for n in (5000, 50_000))
+    runs = {
+        "5,000 x 80": run(small, 1000, 1, "ensemble"),
+        "50,000 x 80": run(large, 1000, 1, "ensemble"),
+        "50,000 x 80, 2 cores": run(large, 1000, 2, "ensemble"),
+    }
+    show("The ensemble, with 1,000 replicates", pd.DataFrame(runs).sort_index())
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        ensemble(Path(scratch))
         main(Path(scratch))
