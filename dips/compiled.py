@@ -35,9 +35,8 @@ _ABOVE_THE_CORE = {"cli", "folder", "pipeline", "report", "summary", "workflow"}
 
 def compiled(function: Function) -> Function:
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(
-        RuntimeError
-    ):  # neither the package's folder nor the home is writable
+    # Raised if neither the package's folder nor the home is writable.
+    with suppress(RuntimeError):
         kept: Any = FunctionCache(function)
         name = f"{function.__module__}.{function.__name__}"
         kept._cache_file = _OneFileEach(Path(kept.cache_path), name)

@@ -47,24 +47,19 @@ class Frozen(BaseModel):
         """Reads the whole extract."""
         root = workflow_root()
         quick = read_config_file(root / "workflow" / "simulations" / "quick.yaml")
-        if _is_simulation(values):
-            simulation = parse_simulation(quick | dict(values), where)
-            return cls(
-                study_values=None,
-                simulation_values=simulation.model_dump(mode="json"),
-                code=code_digest(),
-            )
-        study = parse_config(values, where)
-        shared, name = study.model_dump(include={"results", "seed"}), study.input or ""
-        return cls(
-            study_values=study.model_dump(mode="json"),
-            simulation_values=parse_simulation(quick | shared, where).model_dump(
-                mode="json"
-            ),
+        study = None if _is_simulation(values) else parse_config(values, where)
+        given = study.model_dump(include={"results", "seed"}) if study else dict(values)
+        simulation = parse_simulation(quick | given, where)
+        frozen = cls(
+            study_values=study.model_dump(mode="json") if study else None,
+            simulation_values=simulation.model_dump(mode="json"),
             code=code_digest(),
-            extract=input_digest(name, input_sha256(name)),
-            extract_mb=_megabytes(Path(name).expanduser()),
         )
+        if study:
+            name = study.input or ""
+            frozen.extract = input_digest(name, input_sha256(name))
+            frozen.extract_mb = _megabytes(Path(name).expanduser())
+        return frozen
 
     def hand_to_jobs(self, variable: str) -> None:
         text = self.model_dump_json()

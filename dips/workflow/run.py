@@ -63,8 +63,9 @@ class Run:
         self.command = partial(
             job_command, code=frozen.code, in_conda="CONDA" in methods
         )
-        self.has_study, self._report_is_wanted = frozen.study is not None, False
-        if study := frozen.study:
+        study = frozen.study
+        self.has_study, self._report_is_wanted = study is not None, False
+        if study:
             self.plan = Plan(
                 study, frozen.extract, frozen.code, extract_mb=frozen.extract_mb
             )
