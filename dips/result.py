@@ -11,8 +11,8 @@ import pandas as pd
 from dips.config.file import config_lines
 from dips.errors import DipsWarning
 from dips.folder import ResultsFolder
+from dips.report import wording
 from dips.report.findings import Findings
-from dips.report.wording import as_text
 from dips.summary.environment import requirements_text
 from dips.summary.files import (
     CONFIG,
@@ -40,10 +40,11 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.provenance["warnings"])
+        """With the values and rows that provenance.json and the report leave out."""
+        return wording.warnings(self.report_data)
 
     def __repr__(self) -> str:
-        return as_text(self.report_data)
+        return wording.as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the files that the workflow would, in place of any earlier result.

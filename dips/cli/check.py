@@ -21,6 +21,10 @@ def main(configfile: Path, config: list[str]) -> None:
         print(f"Covariates read as {kind}: {listing(names, 100)}")
     for name, labels in manifest.pooled_levels.items():
         print(f"Pooled in {name!r}: {listing(labels, 20)}")
+    for name, levels in manifest.merged_spellings.items():
+        for level, spellings in levels.items():
+            merged = listing(spellings, len(spellings))
+            print(f"Merged in {name!r}: {merged} as {level!r}")
     for analysis in manifest.analyses:
         if analysis.in_subgroup:
             state = skipped(analysis.skipped) if analysis.skipped else ""

@@ -8,8 +8,9 @@ import numpy as np
 from dips.config.keys import Config
 from dips.config.validation import parse_config
 from dips.errors import DipsError, listing
-from dips.extract import screening
 from dips.extract.columns.reader import ColumnReader
+from dips.extract.doubts import screening
+from dips.extract.doubts.codes import looks_like_codes
 from dips.extract.formats.read import read_file
 from dips.extract.table import Table
 from dips.writing import write_text
@@ -33,6 +34,7 @@ covariates:
 {columns}
 
 # categorical: []   # numeric codes that are categories
+# multi_select: []  # lists of ticked boxes, such as 1,3
 # always_adjust: [] # known confounders, never selected out
 # missing_values: [] # codes such as -9, for all columns or as {{column: [codes]}}
 # id:
@@ -85,7 +87,7 @@ def _describe(table: Table, at: int, settings: Config) -> str:
     """Without any one patient's values, since configs get shared."""
     name, reader = table.names[at], ColumnReader(table, settings)
     try:
-        column = reader.typed(name, at, table.take(at), categorical=False)
+        column = reader.typed(name, at, table.take(at), "")
     except DipsError:
         return "mixed or ambiguous: `dips check` says what to do if you use it"
     try:
@@ -100,5 +102,7 @@ def _describe(table: Table, at: int, settings: Config) -> str:
         levels = zip(column.as_category().levels, counts, strict=True)
         common = [level for level, count in levels if count >= _FEWEST_ROWS_TO_NAME]
         text += f", {len(distinct)} values" + (f": {listing(common)}" if common else "")
+    if column.kind == "number" and looks_like_codes(column, distinct, counts):
+        text += "; perhaps codes"
     gaps = 1 - column.present.mean()
     return text + (f"; {max(gaps, 0.01):.0%} missing" if gaps else "")

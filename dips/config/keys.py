@@ -91,13 +91,15 @@ class Config(Strict):
     covariates: Annotated[Texts, Field(min_length=1)]
     exclude: Texts = []
     categorical: Texts = []
+    numeric: Texts = []
+    multi_select: Texts = []
     always_adjust: Texts = []
     interactions: list[tuple[Text, Text]] = []
     missing_values: dict[Text, Texts] | Texts = []
     missing: Annotated[Literal["indicator", "drop", "error"], Word] = "indicator"
     rare_level: Annotated[int, Field(ge=0)] = 10
     id: Text | None = None
-    cluster: Text | None = None
+    cluster: Text | list[Text] | None = None
     sampling_weights: Text | None = None
     subgroups: Texts = []
 
@@ -141,9 +143,9 @@ class Config(Strict):
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, delimiter: str) -> str:
-        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':
-            raise ValueError('should be one character, such as ";", or the word tab')
+            raise ValueError('should be one character, such as ";", or tab or space')
         return delimiter
 
     @model_validator(mode="after")

@@ -15,3 +15,8 @@ def values_of_keys(config: "Config", keys: Iterable[str]) -> dict[str, Any]:
 def as_settings(values: Mapping[str, Any]) -> "Config":
     """Reading any other key fails loudly, where it would have left a cache stale."""
     return cast("Config", SimpleNamespace(**values))
+
+
+def cluster_columns(config: "Config") -> list[str]:
+    """A cluster is each combination of their values."""
+    return [config.cluster] if isinstance(config.cluster, str) else config.cluster or []

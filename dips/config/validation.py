@@ -13,6 +13,7 @@ from dips.errors import DipsError, Problems, suggestion
 _EXPECTED = {
     "bandwidth": "should be plugin, cv, or a number from 0.1 to 100",
     "family": f"should be one of {', '.join(FAMILIES)}, or map outcomes to those",
+    "cluster": "should be a column, or a list of columns",
     "event": "should be one value, or map outcomes to values",
     "missing_values": "should be a list of codes, or map columns to lists of codes",
     "interactions": "should be a list of pairs, such as [[age, sex]]",

@@ -11,11 +11,13 @@ import numpy as np
 from dips.config.choices import inferred_family
 from dips.errors import DipsError, listing, suggestion
 from dips.extract.columns.categories import level_key, truth
-from dips.extract.columns.reader import Column
-from dips.extract.table import Table, name_key, number_text
+from dips.extract.columns.column import Column
+from dips.extract.doubts.missing_codes import likely_missing_codes
+from dips.extract.doubts.screening import as_values
+from dips.extract.table import Table, name_key, number_text, tidy
 from dips.outcomes import kind_of
 from dips.outcomes.base import CodedOutcome
-from dips.records import Flags, Floats
+from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -30,7 +32,7 @@ class Outcome:
 
 
 def code_treatment(
-    column: Column, treated: str | None
+    column: Column, treated: str | None, table: Table
 ) -> tuple[Floats, tuple[str, str]]:
     """1 for treated, 0 for control, and the (control, treated) labels."""
     column = column.as_category()
@@ -46,16 +48,32 @@ def code_treatment(
         )
         raise DipsError(
             f"the treatment {column.name!r} should have two values, but has "
-            f"{len(column.levels):,} ({listing(column.levels) or 'all missing'}). {fix}"
+            f"{len(column.levels):,} ({listing(column.levels) or 'all missing'})."
+            f"{_lone_values(column, table)} {fix}"
         )
     at = _positive_level(column, treated, "treated")
     return _indicator(column, at), (column.levels[1 - at], column.levels[at])
 
 
-def code_outcome(column: Column, settings: Config, table: Table) -> Outcome:
+def _lone_values(column: Column, table: Table) -> str:
+    """A sentence on where the values of single rows are, as a total's would be."""
+    positions = np.where(column.present, column.values, len(column.levels)).astype(int)
+    lone = column.present & (np.bincount(positions)[positions] == 1)
+    if not 0 < lone.sum() <= len(column.levels) - 2 or lone.mean() > 0.1:
+        return ""
+    return (
+        f" Some are in one row only ({table.locate(lone)}): delete any row that is a "
+        "total, a second header or a note."
+    )
+
+
+def code_outcome(
+    column: Column, settings: Config, table: Table, *, vouched: bool
+) -> Outcome:
+    """`vouched` is whether the config says that its numbers are all real."""
     name = column.name
     family, event = _own(settings.family, name), _own(settings.event, name)
-    distinct = np.unique(column.values[column.present])
+    distinct, counts = np.unique(column.values[column.present], return_counts=True)
     if len(distinct) < 2:
         state = "never varies" if len(distinct) else "is missing in every row"
         raise DipsError(
@@ -66,9 +84,26 @@ def code_outcome(column: Column, settings: Config, table: Table) -> Outcome:
     shared = isinstance(settings.event, str) and len(settings.outcome) > 1
     if shared and (len(distinct) > 2 or not _matching(column.as_category(), event)):
         event = None
+    if column.kind == "number" and not vouched:
+        _refuse_coded_gaps(column, distinct, counts, table)
     kind = family or inferred_family(two_valued=len(distinct) == 2 or bool(event))
     coded = kind_of(kind).code(_OutcomeColumn(column, family, event, table))
     return Outcome(name, kind, coded.values, coded.event)
+
+
+def _refuse_coded_gaps(
+    column: Column, distinct: Floats, counts: Integers, table: Table
+) -> None:
+    """Two values and some codes are a binary outcome, and their mean is nonsense."""
+    codes = likely_missing_codes(distinct, counts)
+    if codes and len(distinct) - len(codes) == 2:
+        listed = ", ".join(map(number_text, codes))
+        raise DipsError(
+            f"the outcome {column.name!r} has two values and also {as_values(codes)} "
+            f"({table.locate(np.isin(column.values, codes))}), like codes for no "
+            f"answer. If so, set `missing_values: {{{column.name}: [{listed}]}}`; if "
+            "they are real, list the column under `numeric`."
+        )
 
 
 @dataclass(frozen=True)
@@ -85,8 +120,8 @@ class _OutcomeColumn:
             raise DipsError(
                 f"the outcome {column.name!r} should have two values, since it is"
                 f" binomial or has an `event`, but has {distinct:,}"
-                f" ({listing(column.levels)}). Recode it, list values under"
-                " `missing_values`, or remove that key."
+                f" ({listing(column.levels)}).{_lone_values(column, self.table)}"
+                " Recode it, list values under `missing_values`, or remove that key."
             )
         at = _positive_level(column, self.event, "event")
         return CodedOutcome(_indicator(column, at), column.levels[at])
@@ -166,7 +201,7 @@ def _matching(column: Column, declared: str) -> set[int]:
         is_number = re.fullmatch(r"[+-]?\d+(\.\d*)?", text.strip())
         return number_text(float(text)) if is_number else None
 
-    for reading in level_key, as_number, truth:
+    for reading in tidy, level_key, as_number, truth:
         wanted = reading(declared)
         found = {
             at

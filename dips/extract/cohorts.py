@@ -82,17 +82,23 @@ def plan_cohorts(
             )
         pooled |= each.encoder.pooled if each.encoder else {}
     problems.raise_any(settings.input or "the data frame")
-    warnings = study.warnings + [
+    warnings = [
         f"The {len(labels):,} levels of {name!r} with under {settings.rare_level} rows "
         "each were pooled into one. Lower `rare_level` to keep them apart."
         for name, labels in pooled.items()
     ]
+    warnings += _losses(overall)
     manifest = Manifest(
         analyses=tuple(each.analysis for each in planned),
         arm_labels=study.arm_labels,
-        covariates={column.name: column.kind for column in study.covariates},
+        covariates={
+            column.name: "multi_select" if column.boxes else column.kind
+            for column in study.covariates
+        },
         pooled_levels=pooled,
-        warnings=(*warnings, *_losses(overall)),
+        merged_spellings=study.merged_spellings,
+        warnings=(*study.doubts.sentences, *warnings),
+        shareable_warnings=(*study.doubts.shareable, *warnings),
     )
     return manifest, planned
 

@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 
 from dips.extract.columns.categories import truth
-from dips.extract.columns.reader import Column
+from dips.extract.columns.column import Column
 from dips.extract.table import number_text
 from dips.hinges import hinge, hinge_knots
 from dips.moments import weighted_mean
-from dips.records import Floats, Integers, Term
+from dips.records import Flags, Floats, Integers, Term
 
 POOLED = "(rare levels)"
 # However few its rows, a level with this share of them stays a level.
@@ -41,7 +41,11 @@ class Encoder:
         values = column.values[self.rows]
         distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         recipes: list[Recipe] = []
-        if len(distinct) > 2 and column.kind == "category":
+        if column.boxes:
+            for label, members in self._boxes(column, values).items():
+                indicator = partial(self._is_in, column, members, False)
+                recipes.append((term(f"{column.name}={label}", "binary"), indicator))
+        elif len(distinct) > 2 and column.kind == "category":
             for label, members in self._levels(column, distinct, counts).items():
                 indicator = partial(self._is_in, column, members, False)
                 recipes.append((term(f"{column.name}={label}", "level"), indicator))
@@ -81,7 +85,7 @@ class Encoder:
         self, column: Column, distinct: Floats, counts: Integers
     ) -> dict[str, list[float]]:
         """The codes of each level but the reference, which is the commonest."""
-        rare = (counts < self.rare_level) & (counts < _NEVER_RARE * len(self.rows))
+        rare = self._is_rare(counts)
         rare[counts.argmax()] = False
         levels = {column.levels[int(code)]: [code] for code in distinct}
         self.references[column.name] = column.levels[int(distinct[counts.argmax()])]
@@ -91,6 +95,21 @@ class Encoder:
             self.pooled[column.name] = labels
             levels[POOLED] = [levels.pop(label)[0] for label in labels]
         return levels
+
+    def _boxes(self, column: Column, values: Floats) -> dict[str, list[float]]:
+        """The codes of the combinations that hold each box that anyone ticked."""
+        rows = np.bincount(values.astype(int), minlength=len(column.levels))
+        counts = {
+            box: rows[np.array(at, int)].sum() for box, at in column.boxes.items()
+        }
+        boxes = {box: at for box, at in column.boxes.items() if counts[box]}
+        if len(rare := [box for box in boxes if self._is_rare(counts[box])]) > 1:
+            self.pooled[column.name] = rare
+            boxes[POOLED] = [code for box in rare for code in boxes.pop(box)]
+        return boxes
+
+    def _is_rare(self, counts: Integers) -> Flags:
+        return (counts < self.rare_level) & (counts < _NEVER_RARE * len(self.rows))
 
     def _is_in(self, column: Column, members: list[float], gaps_count: bool) -> Floats:
         values = column.values[self.rows]

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
+from dips.config.settings import cluster_columns
 from dips.errors import DipsError, Problems, listing, suggestion
+from dips.extract.columns.reader import Declared
 from dips.extract.limits import check_width
 from dips.extract.table import name_key, tidy
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-_SINGLE_ROLES = ("treatment", "id", "cluster", "sampling_weights")
+_SINGLE_ROLES = ("treatment", "id", "sampling_weights")
+_TYPE_KEYS: tuple[Declared, ...] = ("categorical", "numeric", "multi_select")
 
 
 @dataclass
@@ -25,7 +28,8 @@ class Roles:
     outcomes: list[int] = field(default_factory=list)
     covariates: list[int] = field(default_factory=list)
     subgroups: list[int] = field(default_factory=list)
-    categorical: set[int] = field(default_factory=set)
+    clusters: list[int] = field(default_factory=list)
+    declared: dict[int, Declared] = field(default_factory=dict)
     forced: set[int] = field(default_factory=set)
     interactions: list[tuple[int, int]] = field(default_factory=list)
     # As the config spells it if it does, so that outputs do not follow the export.
@@ -34,7 +38,7 @@ class Roles:
     @property
     def used(self) -> list[int]:
         lists = self.single.values(), self.outcomes, self.covariates, self.subgroups
-        return sorted({column for columns in lists for column in columns})
+        return sorted({at for columns in (*lists, self.clusters) for at in columns})
 
 
 def hints(settings: Config) -> list[str]:
@@ -59,19 +63,20 @@ class _Header:
                 found += (
                     self._glob(key, name)
                     if globs and self.is_glob(name)
-                    else [self._one(key, name)]
+                    else self._named(key, name)
                 )
         return list(dict.fromkeys(found))
 
     def is_glob(self, name: str) -> bool:
         return bool(set("*?[") & set(name)) and name_key(name) not in self.by_key
 
-    def _one(self, key: str, name: str) -> int:
+    def _named(self, key: str, name: str) -> list[int]:
+        """One column, unless the header repeats its name."""
         alike = self.by_key.get(name_key(name), [])
-        exact = [at for at in alike if self.names[at] == tidy(name)]
-        if len(exact or alike) == 1:
-            self.spellings[(exact or alike)[0]] = tidy(name)
-            return (exact or alike)[0]
+        found = [at for at in alike if self.names[at] == tidy(name)] or alike
+        if len({self.names[at] for at in found}) == 1:
+            self.spellings |= dict.fromkeys(found, tidy(name))
+            return found
         if alike:
             raise DipsError(
                 f"`{key}` names {name!r}, which could be "
@@ -79,7 +84,9 @@ class _Header:
             )
         named = [each for each in self.names if each]
         advice = suggestion(name, named) or f" The columns are {listing(named, 12)}."
-        if "," in name:
+        if len(named) == 1:
+            advice += " If that is several columns, set `delimiter`."
+        elif "," in name:
             advice += " Write a list in square brackets: [a, b]."
         raise DipsError(f"`{key}` names {name!r}, but there is no such column.{advice}")
 
@@ -106,13 +113,12 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
             roles.single[key] = at
     roles.outcomes = header.find("outcome", settings.outcome)
     roles.subgroups = header.find("subgroups", settings.subgroups)
-    roles.categorical = set(
-        header.find("categorical", settings.categorical, globs=True)
-    )
+    roles.clusters = header.find("cluster", cluster_columns(settings))
+    roles.declared = _declared_types(header, settings)
     excluded = set(header.find("exclude", settings.exclude, globs=True))
     # A subgroup column is not here: asking for subgroups by sex must not silently
     # stop the overall estimate from adjusting for sex.
-    taken = {*roles.single.values(), *roles.outcomes}
+    taken = {*roles.single.values(), *roles.outcomes, *roles.clusters}
 
     def adjusted(key: str, wanted: list[str]) -> list[int]:
         named = header.find(key, [name for name in wanted if not header.is_glob(name)])
@@ -140,11 +146,39 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
             )
     _check_mappings(header, settings)
     roles.names = header.spellings
+    _check_repeats(names, roles)
     _check_overlaps(roles, problems)
     check_width(len(roles.covariates))
     if not roles.covariates and not problems.found:
         problems.add("no covariates are left. Check `covariates` and `exclude`.")
     return roles
+
+
+def _declared_types(header: _Header, settings: Config) -> dict[int, Declared]:
+    """A name outranks a glob."""
+    declared: dict[int, Declared] = {}
+    for globs in True, False:
+        own: dict[int, Declared] = {}
+        for key in _TYPE_KEYS:
+            wanted = [n for n in getattr(settings, key) if header.is_glob(n) == globs]
+            for at in header.find(key, wanted, globs=True):
+                if own.setdefault(at, key) != key:
+                    header.problems.add(
+                        f"column {header.names[at]!r} is in both `{own[at]}` and "
+                        f"`{key}`. Remove it from one."
+                    )
+        declared |= own
+    return declared
+
+
+def _check_repeats(names: list[str], roles: Roles) -> None:
+    counts = Counter(names)
+    if repeated := {names[at]: at for at in roles.used if counts[names[at]] > 1}:
+        raise DipsError(
+            f"the header has more than one column named {listing(repeated)}. Rename "
+            "or delete the duplicates, or list them under `exclude` if they are not "
+            "needed."
+        )
 
 
 def _check_mappings(header: _Header, settings: Config) -> None:
@@ -164,6 +198,7 @@ def _check_mappings(header: _Header, settings: Config) -> None:
 def _check_overlaps(roles: Roles, problems: Problems) -> None:
     treatment = [at for key, at in roles.single.items() if key == "treatment"]
     others = {"covariates": roles.covariates, "subgroups": roles.subgroups}
+    others |= {"cluster": roles.clusters}
     others |= {key: [at] for key, at in roles.single.items() if key != "treatment"}
     pairs = [("treatment", treatment, "outcome", roles.outcomes)] + [
         (role, columns, key, listed)

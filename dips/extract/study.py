@@ -10,12 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.disclosure import Disclosure
 from dips.errors import DipsError, Problems
-from dips.extract import screening
 from dips.extract.coding import Outcome, code_outcome, code_treatment
+from dips.extract.columns.column import Column
 from dips.extract.columns.numbers import flags
-from dips.extract.columns.reader import Column, ColumnReader
+from dips.extract.columns.reader import ColumnReader
+from dips.extract.doubts import Doubts, screening
+from dips.extract.doubts.follow_up import censored_pair
+from dips.extract.doubts.leakage import TREATMENT, leakage
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.table import Chooser, Table
 from dips.records import Flags, Floats, Integers
@@ -40,7 +42,12 @@ class Study:
     weights: Floats | None
     clusters: Integers | None
     ids: pa.Array | None
-    warnings: list[str]
+    merged_spellings: dict[str, dict[str, list[str]]]  # by column, and then by level
+    doubts: Doubts
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.doubts.sentences
 
 
 def load_study(read: Callable[[Chooser], Table], settings: Config, where: str) -> Study:
@@ -69,7 +76,9 @@ class _Loader:
     ) -> None:
         self.table, self.roles, self.settings = table, roles, settings
         self.problems, self.reader = problems, ColumnReader(table, settings)
-        self.warnings = self.reader.warnings
+        self.doubts = self.reader.doubts
+        self.doubts.add(*table.warnings)
+        self.screen = screening.Screen(table, self.doubts)
         self.columns: dict[int, Column] = {}
         self.ids: pa.Array | None = None
 
@@ -81,12 +90,15 @@ class _Loader:
         treated, labels = np.full(self.table.rows, np.nan), ("", "")
         if column := self._single("treatment"):
             with self.problems.gathering():
-                treated, labels = code_treatment(column, self.settings.treated)
+                treated, labels = code_treatment(
+                    column, self.settings.treated, self.table
+                )
         outcomes = []
-        for column in self._each(self.roles.outcomes):
-            with self.problems.gathering():
-                outcomes.append(code_outcome(column, self.settings, self.table))
-                self.warnings += screening.doubts_about_values(column)
+        for at in self.roles.outcomes:
+            if at in self.columns:
+                with self.problems.gathering():
+                    outcomes.append(self._outcome(at))
+        self.doubts.add(*censored_pair(self._each(self.roles.outcomes)))
         eligible = np.ones(self.table.rows, bool)
         if outcomes and not np.isnan(treated).all():
             observed = [~np.isnan(outcome.values) for outcome in outcomes]
@@ -95,7 +107,9 @@ class _Loader:
             if at in self.columns:
                 with self.problems.gathering():
                     self._screen(at, treated, outcomes, eligible)
-        self._check_ids(eligible)
+        self.screen.conclude()
+        clusters = self._clusters(eligible)
+        self._check_ids(eligible, clusters)
         names = self.roles.names
         return Study(
             treated,
@@ -106,14 +120,15 @@ class _Loader:
             [(names[a], names[b]) for a, b in self.roles.interactions],
             self._subgroups(eligible),
             self._weights(eligible),
-            self._clusters(eligible),
+            clusters,
             self.ids,
-            self.table.warnings + self.warnings,
+            {each.name: each.merged for each in self.columns.values() if each.merged},
+            self.doubts,
         )
 
     def _type(self, at: int) -> None:
         raw, roles = self.table.take(at), self.roles
-        is_cluster = at == roles.single.get("cluster")
+        is_cluster = at in roles.clusters
         if at == roles.single.get("id"):
             self.ids = self.reader.identifiers(raw)
             if not is_cluster and at not in roles.covariates + roles.subgroups:
@@ -121,10 +136,26 @@ class _Loader:
         if is_cluster and pa.types.is_integer(raw.type):
             raw = self.reader.identifiers(raw)  # too long, maybe, for a float
         adjusts = at in roles.covariates or at in roles.subgroups
-        categorical = is_cluster or (adjusts and at in roles.categorical)
-        self.columns[at] = self.reader.typed(
-            roles.names[at], at, raw, categorical=categorical
-        )
+        declared = roles.declared.get(at, "")
+        if adjusts and not declared and at in self.table.factors:
+            declared = "categorical"
+        if is_cluster and declared != "categorical":
+            declared = "cluster"
+        elif not (adjusts or is_cluster or declared == "numeric"):
+            declared = "spelt" if declared == "categorical" else ""
+        self.columns[at] = self.reader.typed(roles.names[at], at, raw, declared)
+
+    def _outcome(self, at: int) -> Outcome:
+        column, vouched = self.columns[at], self._is_vouched_for(at)
+        outcome = code_outcome(column, self.settings, self.table, vouched=vouched)
+        if not vouched:
+            is_coded = column.kind == "category" and not outcome.event
+            numbers = Column(column.name, "number", outcome.values)
+            self.screen.values(numbers if is_coded else column)
+        return outcome
+
+    def _is_vouched_for(self, at: int) -> bool:
+        return self.roles.declared.get(at) == "numeric"
 
     def _single(self, key: str) -> Column | None:
         return self.columns.get(self.roles.single.get(key, -1))
@@ -136,18 +167,14 @@ class _Loader:
         self, at: int, treated: Floats, outcomes: list[Outcome], eligible: Flags
     ) -> None:
         column = self.columns[at]
-        if at not in self.roles.categorical:
+        if self.roles.declared.get(at) != "categorical":
             screening.refuse_identifier(column)
-        self.warnings += screening.doubts_about_values(column)
-        if screening.looks_like_serial_number(column):
-            self.warnings.append(
-                f"Covariate {column.name!r} looks like a serial number. If it is, set "
-                "it as `id` or list it under `exclude`."
-            )
-        self.warnings += screening.leakage(column, treated, "the treatment")
+        if not self._is_vouched_for(at):
+            self.screen.values(column, is_covariate=True)
+        self.doubts.add(*leakage(column, treated, TREATMENT))
         for outcome in outcomes:
             description = f"the outcome {outcome.name!r}"
-            self.warnings += screening.leakage(column, outcome.values, description)
+            self.doubts.add(*leakage(column, outcome.values, description))
         if self.settings.missing == "error":
             self._refuse(
                 eligible & ~column.present,
@@ -159,22 +186,21 @@ class _Loader:
         if rows.any():
             self.problems.add(f"{fault} ({self.table.locate(rows)}). {fix}")
 
-    def _check_ids(self, eligible: Flags) -> None:
+    def _check_ids(self, eligible: Flags, clusters: Integers | None) -> None:
         if self.ids is None:
             return
         known = eligible & flags(pc.is_valid(self.ids))
         patient = self.ids.dictionary_encode().indices.fill_null(0).to_numpy()
-        if self.settings.cluster is None:
+        if not self.settings.cluster:
             self._refuse(
                 known & (np.bincount(patient, known)[patient] > 1),
                 f"the `id` column {self.settings.id!r} has repeated values",
                 "Keep one row for each patient, or set `cluster` to that column.",
             )
-        elif clusters := self._single("cluster"):
-            known &= clusters.present
-            pairs = np.unique([patient[known], clusters.values[known]], axis=1)
+        elif clusters is not None:
+            pairs = np.unique([patient[known], clusters[known]], axis=1)
             if len(np.unique(pairs[0])) < pairs.shape[1]:
-                self.warnings.append(
+                self.doubts.add(
                     f"Some values of {self.settings.id!r} appear in more than one"
                     " cluster. If they are the same patients, the interval is too"
                     " narrow: choose a `cluster` that keeps each patient's rows"
@@ -192,18 +218,23 @@ class _Loader:
         fix = "Correct them; a weight of 0 leaves a row out."
         self._refuse(eligible & ~column.present, f"{subject} has missing values", fix)
         self._refuse(column.values < 0, f"{subject} has negative weights", fix)
+        if not self._is_vouched_for(self.roles.single["sampling_weights"]):
+            self.screen.values(column)
         return column.values
 
     def _clusters(self, eligible: Flags) -> Integers | None:
-        column = self._single("cluster")
-        if column is None:
+        if not (columns := self._each(self.roles.clusters)):
             return None
-        self._refuse(
-            eligible & ~column.present,
-            f"the `cluster` column {column.name!r} has missing values",
-            "Give every row a cluster, or delete those rows.",
-        )
-        return np.nan_to_num(column.values).astype(np.int64)
+        for column in columns:
+            self._refuse(
+                eligible & ~column.present,
+                f"the `cluster` column {column.name!r} has missing values",
+                "Give every row a cluster, or delete those rows.",
+            )
+        codes = np.nan_to_num([column.values for column in columns]).astype(np.int64)
+        if len(columns) == 1:
+            return codes[0]
+        return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
 
     def _subgroups(self, eligible: Flags) -> list[Column]:
         columns = [column.as_category() for column in self._each(self.roles.subgroups)]
@@ -214,10 +245,10 @@ class _Loader:
                     f"values, above the limit of {MOST_SUBGROUP_LEVELS}. Add a column "
                     "of bands to the extract, and name that in `subgroups`."
                 )
-            if gaps := int((eligible & ~column.present).sum()):
-                rows = Disclosure(self.settings.min_cell).rows(gaps)
-                self.warnings.append(
-                    f"{column.name!r} is missing in {rows}, which are in the "
-                    "overall analysis but in none of its subgroups."
+            if (gaps := eligible & ~column.present).any():
+                self.doubts.add_detailed(
+                    f"{column.name!r} is missing in some rows",
+                    self.table.locate(gaps),
+                    "They are in the overall analysis but in none of its subgroups.",
                 )
         return columns

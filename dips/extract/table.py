@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
-from dips.errors import DipsError, listing
+from dips.errors import listing
 from dips.records import Flags, Integers
 
 # Given the header, the positions of the columns to read.
@@ -29,7 +28,11 @@ class Table:
     lines: Integers | None = None  # where the user will find each row
     line_word: str = "row"
     decimal: str | None = "."  # what the file as a whole suggests
+    uses_points: bool = True  # whether most of its columns with decimals have points
     delimiter: str = ""
+    factors: set[int] = field(
+        default_factory=set
+    )  # stated by the file to be categories
     warnings: list[str] = field(default_factory=list)
 
     def locate(self, flagged: Flags) -> str:
@@ -49,15 +52,15 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
+def words_in(name: str) -> set[str]:
+    """Those of zipCode, ZIP_CODE and zip.code2 alike."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return set(re.findall(r"[a-z]+", spaced.lower()))
+
+
 def header_names(cells: list[str]) -> list[str]:
-    names = ["" if _INDEX_NAME.fullmatch(name) else name for name in map(tidy, cells)]
-    repeated = [name for name, count in Counter(names).items() if name and count > 1]
-    if repeated:
-        raise DipsError(
-            f"the header has more than one column named {listing(repeated)}. "
-            "Rename or delete the duplicates."
-        )
-    return names
+    """Two may be the same, which matters only if the study uses them."""
+    return ["" if _INDEX_NAME.fullmatch(name) else name for name in map(tidy, cells)]
 
 
 def number_text(value: float) -> str:

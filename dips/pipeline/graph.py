@@ -32,7 +32,7 @@ CLEAN = Stage(
         *("date_order", "max_memory_gb", "treatment", "treated", "outcome", "event"),
         *("family", "covariates", "exclude", "categorical", "always_adjust"),
         *("interactions", "missing_values", "missing", "rare_level", "id", "cluster"),
-        *("sampling_weights", "subgroups", "models", "min_cell"),
+        *("sampling_weights", "subgroups", "models", "numeric", "multi_select"),
     ),
 )
 TRIM = Stage(

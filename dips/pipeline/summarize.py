@@ -70,7 +70,7 @@ def summarize(
         weights=pd.concat(weights, ignore_index=True),
         replicates=tables.replicates(replicates),
         provenance=provenance.provenance(
-            study.settings, manifest, tuning, wording.warnings(study)
+            study.settings, manifest, tuning, wording.warnings(study, shareable=True)
         ),
         report_data=study,
     )

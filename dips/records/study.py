@@ -56,7 +56,9 @@ class Manifest:
     arm_labels: tuple[str, str]
     covariates: dict[str, str]  # the inferred type of each
     pooled_levels: dict[str, list[str]]
+    merged_spellings: dict[str, dict[str, list[str]]]  # by column, and then by level
     warnings: tuple[str, ...]
+    shareable_warnings: tuple[str, ...]  # the same, without patients' values or rows
     input_sha256: str | None = None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS
+from dips.config.settings import cluster_columns
 from dips.errors import in_prose
 from dips.report.findings import AnalysisFindings, Findings
 from dips.report.wording import percent
@@ -98,7 +99,8 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     config = study.config
     if not config.replicates:
         return
-    unit = f"each cluster of {config.cluster}" if config.cluster else "each record"
+    columns = cluster_columns(config)
+    unit = f"each cluster of {' by '.join(columns)}" if columns else "each record"
     yield (
         f"In each of {config.replicates:,} perturbation replicates, {unit} received a "
         f"standard exponential weight and {_repeated(study, findings)}."

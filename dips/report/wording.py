@@ -53,8 +53,9 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
     )
 
 
-def warnings(study: Findings) -> list[str]:
-    sentences, analyses = list(study.manifest.warnings), study.manifest.analyses
+def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
+    manifest, analyses = study.manifest, study.manifest.analyses
+    sentences = list(manifest.shareable_warnings if shareable else manifest.warnings)
     for each in analyses:
         label = f"[{each.outcome}, {each.subgroup}] " if len(analyses) > 1 else ""
         if each.skipped:

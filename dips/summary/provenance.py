@@ -43,4 +43,5 @@ def provenance(
         "warnings": warnings,
         **environment.description(),
         "packages": environment.installed_packages(),
+        "merged_spellings": manifest.merged_spellings,
     }

@@ -30,6 +30,10 @@ WRITERS = {
     "a.dta": lambda frame, path: frame.to_stata(path, write_index=False),
     "a.sav": pyreadstat.write_sav,
     "a.xpt": pyreadstat.write_xport,
+    "a.por": lambda frame, path: pyreadstat.write_por(
+        frame.rename(columns=str.upper), path
+    ),
+    "a.feather": pd.DataFrame.to_feather,
 }
 
 
@@ -52,7 +56,7 @@ def test_a_truncated_file_is_refused(tmp_path, frame, name):
     path = tmp_path / name
     WRITERS[name](frame, path)
     path.write_bytes(path.read_bytes()[:-2001])
-    assert "truncated" in refusal(path)
+    assert ": it is truncated" in refusal(path)
 
 
 def test_a_partitioned_parquet_folder(tmp_path, frame):

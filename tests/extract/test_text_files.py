@@ -201,7 +201,7 @@ BROKEN = {
     CSV.replace(",west\n", ',"west\n', 1): "quotation mark on line",
     CSV.replace(",west\n", ',"west\n', 2): "quotation mark on line",
     CSV.replace("noise", "age"): "more than one column named 'age'",
-    gzip.compress(CSV.encode())[:-30]: "truncated or damaged",
+    gzip.compress(CSV.encode())[:-30]: "it is truncated",
     bytes(range(256)) * 9: "not text",
 }
 

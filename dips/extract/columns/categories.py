@@ -1,20 +1,34 @@
-"""Text into levels, with the spellings of one level brought together."""
+"""Text into levels, with the spellings of one level brought together.
+
+Two levels wrongly kept apart cost a little precision; two wrongly merged leave
+confounding. So a merge needs the support of the whole column.
+"""
 
 import re
 import unicodedata
-from collections import defaultdict
-
-import numpy as np
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 from dips.extract.table import tidy
-from dips.records import Floats, Integers
 
+# Each vocabulary's words for true, and for false.
+_VOCABULARIES = (
+    (("yes", "y"), ("no", "n")),
+    (("true", "t"), ("false", "f")),
+    (("1", "1.0"), ("0", "0.0")),
+)
 _TRUTH = {
-    **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True),
-    **dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False),
+    word: answer
+    for vocabulary in _VOCABULARIES
+    for answer, words in zip((True, False), vocabulary, strict=True)
+    for word in words
 }
+# Columns of initials, whose case means nothing.
+_INITIALS = (set("mfuox"), {*"yntfu", "yes", "no"})
 # AA, Aa and aa are three genotypes, not three spellings.
-_GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
+_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
+_COMMON_ROWS, _COMMON_SHARE = 10, 0.02
 
 
 def truth(label: str) -> bool | None:
@@ -22,28 +36,118 @@ def truth(label: str) -> bool | None:
 
 
 def level_key(label: str) -> str:
-    label = unicodedata.normalize("NFKC", tidy(label)).replace("\u2019", "'")
-    label = label.removesuffix(".")
+    label = _plain(label)
     return label if _GENOTYPE.fullmatch(label) else label.casefold()
 
 
-def merge_spellings(labels: list[str], counts: Integers) -> tuple[list[str], Floats]:
-    """The sorted levels, each in its commonest spelling, and every label's level."""
-    yes_or_no = all(truth(label) is not None for label in labels)
-    spellings: dict[str, list[int]] = defaultdict(list)
-    for position, label in enumerate(labels):
-        spellings[str(truth(label)) if yes_or_no else level_key(label)].append(position)
-    levels: list[str] = []
-    codes = np.empty(len(labels))
-    for key in sorted(spellings, key=_natural):
-        commonest = min(spellings[key], key=lambda at: (-counts[at], labels[at]))
-        codes[spellings[key]] = len(levels)
-        levels.append(tidy(labels[commonest]))
-    return levels, codes
+def _plain(label: str) -> str:
+    label = unicodedata.normalize("NFKC", tidy(label)).replace("\u2019", "'")
+    return label.removesuffix(".")
 
 
-def _natural(key: str) -> tuple[list[str], str]:
+def natural_order(key: str) -> tuple[list[str], str]:
     """Sorts 2 before 10."""
-    return [
-        part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", key)
-    ], key
+    parts = re.split(r"(\d+)", key)
+    return [part.zfill(20) if part.isdigit() else part for part in parts], key
+
+
+@dataclass
+class Levels:
+    names: list[str] = field(default_factory=list)  # each in its commonest spelling
+    position: dict[str, int] = field(default_factory=dict)  # of every tidied label
+    merged: dict[str, list[str]] = field(default_factory=dict)
+    # Groups of common spellings that may or may not be one level.
+    kept_apart: list[list[str]] = field(default_factory=list)
+    merged_in_doubt: list[list[str]] = field(default_factory=list)
+
+
+def merge_spellings(rows: Counter[str], *, declared: bool) -> Levels:
+    """`rows` counts the tidied labels; `declared` is whether they are `categorical`."""
+    if whole := all(re.fullmatch(r"-?\d+([.,]0{1,2})?", label) for label in rows):
+        # A column of whole numbers with gaps is often saved as 1.0, 2.0.
+        groups = _grouped(rows, lambda label: re.split("[.,]", label)[0])
+    elif _is_yes_or_no({*map(level_key, rows)}):
+        groups = _grouped(rows, lambda label: str(truth(label)))
+    else:
+        groups = _grouped(rows, level_key)
+    fewest = min(_COMMON_ROWS, _COMMON_SHARE * rows.total())
+    common = [[s for s in group if rows[s] >= fewest] for group in groups.values()]
+    rivals = [spellings for spellings in common if len(spellings) > 1]
+    levels, is_prose = Levels(), whole or _is_prose(rows)
+    sloppy = len(rivals) == sum(map(bool, common)) > 1 and not _has_digit(rows)
+    case_matters = not (is_prose or sloppy) and (rivals or _mixes_cases(groups))
+    for key in sorted(groups, key=natural_order):
+        parts = [groups[key]]
+        if case_matters:
+            parts = [*_grouped(groups[key], _plain).values()]
+        if declared:
+            parts = [each for part in parts for each in _apart(part, rows, fewest)]
+        for part in sorted(parts):
+            part.sort(key=lambda label: (-rows[label], label))
+            name = key if whole and len(parts) == 1 else part[0]
+            levels.position |= dict.fromkeys(part, len(levels.names))
+            levels.names.append(name)
+            if len(part) > 1:
+                levels.merged[name] = part
+    for group in rivals:
+        if len({levels.position[label] for label in group}) > 1:
+            levels.kept_apart.append(group)
+        elif not is_prose or {"y", "t"} <= {*map(level_key, group)}:
+            levels.merged_in_doubt.append(group)
+    return levels
+
+
+def _grouped(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for label in sorted(labels):
+        groups[key(label)].append(label)
+    return groups
+
+
+def _apart(spellings: list[str], rows: Counter[str], fewest: float) -> list[list[str]]:
+    """Each common spelling by itself, but for the commonest, which takes the rare."""
+    first, *others = sorted(spellings, key=lambda label: (-rows[label], label))
+    rare = [label for label in others if rows[label] < fewest]
+    return [[first, *rare], *([label] for label in others if label not in rare)]
+
+
+def _is_yes_or_no(keys: set[str]) -> bool:
+    """A lone letter or digit counts only beside its opposite: F may be "former"."""
+    return keys <= _TRUTH.keys() and all(
+        bool(keys & {*yes}) == bool(keys & {*no})
+        or keys & {*yes, *no} <= {"yes", "no", "true", "false"}
+        for yes, no in _VOCABULARIES
+    )
+
+
+def _is_prose(rows: Counter[str]) -> bool:
+    """Whether the labels are words, whose case is a matter of style."""
+    keys = {*map(level_key, rows)}
+    if keys <= _TRUTH.keys() or any(keys <= initials for initials in _INITIALS):
+        return True
+    lettered = [label for label in rows if label.lower() != label.upper()]
+    return 2 * sum(rows[label] for label in lettered if _has_word(label)) >= sum(
+        rows[label] for label in lettered
+    )
+
+
+def _has_word(label: str) -> bool:
+    return any(
+        len(word) > 6
+        or word.lower() == "no"
+        or (len(word) > 2 and (word.islower() or word.isupper() or word.istitle()))
+        for word in re.findall(r"\w+", _plain(label).replace("_", " "))
+        if word.isalpha()
+    )
+
+
+def _has_digit(labels: Iterable[str]) -> bool:
+    return any(re.search(r"\d", label) for label in labels)
+
+
+def _mixes_cases(groups: dict[str, list[str]]) -> bool:
+    """Whether codes that have one spelling each use both cases, as Read codes do."""
+    lone = [group[0] for group in groups.values() if len(group) == 1]
+    upper = sum(label != label.lower() for label in lone)
+    lower = sum(label != label.upper() for label in lone)
+    return min(upper, lower) > len(lone) / 10

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -40,6 +40,8 @@ def decimal_evidence(cells: Iterable[str]) -> str | None:
 class Reading:
     values: Floats  # NaN where missing or not a number
     strays: Flags  # present but not a number
+    decimal: str = "."
+    has_marks: bool = False  # whether it may hold more than digits and a point
     ambiguous: Flags | None = None  # rows whose value depends on the decimal mark
 
 
@@ -62,7 +64,7 @@ def read_numbers(text: pa.Array, declared: str | None, likely: str | None) -> Re
     differing &= point.values != comma.values
     if likely or not differing.any():
         return comma if likely == "," else point
-    return Reading(point.values, point.strays, differing)
+    return replace(point, ambiguous=differing)
 
 
 def _without_units(text: pa.Array) -> pa.Array:
@@ -79,7 +81,7 @@ def _read(text: pa.Array, decimal: str) -> Reading:
     grouping = {".": ",", ",": "."}[decimal]
     plain = pc.replace_substring_regex(plain, f"^[+]|[{grouping}{_SPACES}]", "")
     values = floats(pc.cast(pc.replace_substring(plain, ",", "."), pa.float64()))
-    return Reading(values, ~flags(fits.fill_null(True)))
+    return Reading(values, ~flags(fits.fill_null(True)), decimal, has_marks=True)
 
 
 def floats(array: pa.Array) -> Floats:

@@ -2,103 +2,99 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.errors import DipsError, listing
-from dips.extract.columns import dates
-from dips.extract.columns.categories import level_key, merge_spellings, truth
-from dips.extract.columns.numbers import flags, floats, read_numbers
+from dips.extract.columns import dates, lists, times
+from dips.extract.columns.categories import Levels, level_key, merge_spellings, truth
+from dips.extract.columns.column import Column
+from dips.extract.columns.numbers import Reading, floats, read_numbers
+from dips.extract.columns.text import as_text, blanked, decoded, distinct, is_list
+from dips.extract.doubts import Doubts
 from dips.extract.table import Table, name_key, number_text, tidy
 from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-MISSING_TEXT = (
-    "",
-    ".",
-    "na",
-    "n/a",
-    "null",
-    "nan",
-    "#n/a",
-    "<na>",
-    "nat",
-    "\\n",
-    "#null!",
-)
-_PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b"
+# The key that lists a column. A cluster's values are labels too. "spelt" is for a
+# treatment or outcome under `categorical`, whose numbers have to stay numbers.
+Declared = Literal["categorical", "numeric", "multi_select", "cluster", "spelt", ""]
+
 _FIX_STRAYS = "Correct them, or list them under `missing_values`"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: str  # number, date or category
-    values: Floats  # a category's are positions in `levels`; NaN is missing
-    levels: list[str] = field(default_factory=list)
-    codes: list[str] = field(default_factory=list)  # behind a file's value labels
-
-    @property
-    def present(self) -> Flags:
-        return ~np.isnan(self.values)
-
-    def as_category(self) -> Column:
-        if self.kind == "category":
-            return self
-        distinct, positions = np.unique(self.values[self.present], return_inverse=True)
-        values = np.full(len(self.values), np.nan)
-        values[self.present] = positions
-        return Column(self.name, "category", values, [*map(number_text, distinct)])
+_SAMPLE_ROWS = 5_000
+OFFER_OF_BOXES = (
+    "If they are ticked boxes, list the column under `multi_select`, for one indicator "
+    "a box"
+)
 
 
 class ColumnReader:
-    """Types the columns of one table, and keeps its doubts in `warnings`."""
+    """Types the columns of one table, and keeps its `doubts`."""
 
     def __init__(self, table: Table, settings: Config) -> None:
         self.table, self.settings = table, settings
-        self.warnings: list[str] = []
+        self.doubts = Doubts()
 
     def identifiers(self, raw: pa.Array) -> pa.Array:
         """As text, so that leading zeros and long numbers survive."""
-        raw = _decoded(raw)
+        raw = decoded(raw)
         if pa.types.is_floating(raw.type):
             cells = (None if np.isnan(x) else number_text(x) for x in floats(raw))
             return pa.array(cells, pa.string())
-        return _blanked(_as_text("id", raw), [])
+        return blanked(as_text("id", raw), [])
 
-    def typed(self, name: str, at: int, raw: pa.Array, *, categorical: bool) -> Column:
-        raw, labels = _decoded(raw), self.table.value_labels.get(at, {})
-        missing = self._missing_codes(name)
+    def typed(self, name: str, at: int, raw: pa.Array, declared: Declared) -> Column:
+        labels, missing = self.table.value_labels.get(at, {}), self._missing_codes(name)
         unwanted = {level_key(code) for code in missing}
         for code, label in labels.items():
             if level_key(label) in unwanted:
                 missing.append(code if isinstance(code, str) else number_text(code))
+        if declared == "multi_select":
+            return self._boxes(name, decoded(raw), missing)
+        # Labelled codes that differ only in case are different codes.
+        if len({level_key(str(code)) for code in labels}) < len(labels):
+            declared = "categorical"
+        as_levels = declared in ("categorical", "cluster")
+        stored_as_labels, raw = pa.types.is_dictionary(raw.type), decoded(raw)
+        if (column := self._stored(name, raw, missing)) is None:
+            text = blanked(as_text(name, raw), missing)
+            if as_levels or labels:
+                column = self._category(name, text, declared)
+            else:
+                column = self._parsed(name, text, missing, declared)
+        if stored_as_labels:
+            column = replace(column, suggests_codes=True)
+        if declared != "numeric":
+            return self._labelled(column, labels, categorical=as_levels)
+        if column.kind == "category":
+            raise DipsError(
+                f"`numeric` lists {name!r}, which holds {listing(column.levels)}. "
+                "Remove it there, or list the text under `missing_values`."
+            )
+        return column
+
+    def _stored(self, name: str, raw: pa.Array, missing: list[str]) -> Column | None:
+        """A column whose type the file states; None if it has to be read as text."""
         kind = raw.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             seconds = pc.cast(raw, pa.timestamp("s"), safe=False).cast(pa.int64())
             days = floats(seconds) / 86_400
             days[np.isin(days, dates.read_dates(name, missing, "dmy"))] = np.nan
-            column = Column(name, "date", days)
-        elif pa.types.is_duration(kind):
+            return Column(name, "date", days)
+        if pa.types.is_duration(kind):
             seconds = pc.cast(raw, pa.duration("s"), safe=False).cast(pa.int64())
-            column = Column(name, "number", floats(seconds) / 86_400)
-        elif _is_numeric(kind):
+            return Column(name, "number", floats(seconds) / 86_400)
+        if _is_numeric(kind):
             values = floats(pc.cast(raw, pa.float64(), safe=False))
-            column = self._numbers(name, values, missing)
-        else:
-            text = _blanked(_as_text(name, raw), missing)
-            as_text = categorical or bool(labels)
-            column = (
-                _category(name, text) if as_text else self._parsed(name, text, missing)
-            )
-        return self._labelled(column, labels, categorical=categorical)
+            return self._numbers(name, values, missing)
+        return None
 
     def _missing_codes(self, name: str) -> list[str]:
         declared = self.settings.missing_values
@@ -126,36 +122,86 @@ class ColumnReader:
             else Column(name, "date", days)
         )
 
-    def _parsed(self, name: str, text: pa.Array, missing: list[str]) -> Column:
+    def _parsed(
+        self, name: str, text: pa.Array, missing: list[str], declared: Declared
+    ) -> Column:
         reading = read_numbers(text, self.settings.decimal, self._likely_decimal(text))
         numbers = reading.values[~np.isnan(reading.values)]
         strays = int(reading.strays.sum())
         if not strays:
-            if reading.ambiguous is not None:
-                example = text[int(reading.ambiguous.argmax())].as_py()
-                raise DipsError(
-                    f"in column {name!r}, {example!r} could be a decimal or thousands "
-                    f'({self.table.locate(reading.ambiguous)}). Set `decimal` to "." '
-                    'or ",".'
-                )
-            if pc.any(pc.match_substring_regex(text[:1000], "^0[0-9]{2,}$")).as_py():
-                self.warnings.append(
-                    f"Column {name!r} has leading zeros but was read as numbers. If "
-                    "they are codes, list it under `categorical`."
-                )
-            return self._numbers(name, reading.values, missing)
-        labels, positions = _distinct(text)
+            if declared != "numeric":
+                self._refuse_lists(name, text, reading)
+            self._refuse_ambiguous(name, text, reading)
+            zeros = pc.any(pc.match_substring_regex(text[:1000], "^0[0-9]{2,}$"))
+            column = self._numbers(name, reading.values, missing)
+            return replace(column, suggests_codes=bool(zeros.as_py()))
+        labels, positions = distinct(text)
         if sum(map(dates.looks_like_date, labels[:200])) >= len(labels[:200]) / 2:
             return self._dates(name, text, labels, positions)
-        if len(labels) <= 2 or all(truth(label) is not None for label in labels):
-            return _category(name, text)
-        if len(numbers) >= strays or len(np.unique(numbers)) > 10:
-            raise DipsError(
-                f"column {name!r} holds numbers, but also "
-                f"{self._quote(text, reading.strays)}. {_FIX_STRAYS}; if its values "
-                "are codes, list the column under `categorical`."
+        if times.look_like_times(labels, len(text) - text.null_count):
+            hours = np.append(times.read_times(labels), np.nan)[positions]
+            self._refuse_strays(name, "times", text, np.isnan(hours) & (positions >= 0))
+            return Column(name, "number", hours)
+        few = len(labels) <= 2 or all(truth(label) is not None for label in labels)
+        if not few and (len(numbers) >= strays or len(np.unique(numbers)) > 10):
+            self._refuse_lists(name, text, None)
+            advice = "; if its values are codes, list the column under `categorical`"
+            self._refuse_strays(name, "numbers", text, reading.strays, advice)
+        if lists.look_like_lists(_sample(text)):
+            self.doubts.add(
+                f"Column {name!r} seems to hold lists, and each combination was read as"
+                f" a level. {OFFER_OF_BOXES}; if not, under `categorical`."
             )
-        return _category(name, text)
+        return self._category(name, text, declared)
+
+    def _refuse_lists(self, name: str, text: pa.Array, reading: Reading | None) -> None:
+        """`reading` is that which would otherwise take every cell for a number."""
+        if reading and not reading.has_marks:
+            return
+        joined = pc.match_substring_regex(text, "[0-9] ?[,;|/+& ] ?[0-9]")
+        if not pc.any(joined).as_py():
+            return
+        cells, rows = _sample(text), np.array(joined.fill_null(False), bool)
+        cells += [] if rows[:_SAMPLE_ROWS].any() else _sample(text.filter(joined))
+        against_file = (
+            reading is not None
+            and reading.decimal == ","
+            and self.table.uses_points
+            and not self.settings.decimal
+        )
+        if lists.look_like_lists(cells) or (
+            against_file and not lists.are_surely_decimals(cells)
+        ):
+            numbers = "; if they are numbers, under `numeric`" if reading else ""
+            raise DipsError(
+                f"column {name!r} has cells that look like lists, not numbers: "
+                f"{self._quote(text, rows)}. {OFFER_OF_BOXES}; if each is a category, "
+                f"under `categorical`{numbers}."
+            )
+        if against_file:
+            self.doubts.add(
+                f"Column {name!r} was read with decimal commas, unlike the rest of the "
+                "file. If that is right, list it under `numeric`; if its cells are "
+                "lists, under `multi_select`."
+            )
+
+    def _refuse_ambiguous(self, name: str, text: pa.Array, reading: Reading) -> None:
+        if reading.ambiguous is not None:
+            example = text[int(reading.ambiguous.argmax())].as_py()
+            raise DipsError(
+                f"in column {name!r}, {example!r} could be a decimal or thousands "
+                f'({self.table.locate(reading.ambiguous)}). Set `decimal` to "." '
+                'or ",".'
+            )
+
+    def _refuse_strays(
+        self, name: str, what: str, text: pa.Array, strays: Flags, advice: str = ""
+    ) -> None:
+        if strays.any():
+            raise DipsError(
+                f"column {name!r} holds {what}, but also {self._quote(text, strays)}. "
+                f"{_FIX_STRAYS}{advice}."
+            )
 
     def _likely_decimal(self, text: pa.Array) -> str | None:
         if self.table.decimal:
@@ -169,13 +215,10 @@ class ColumnReader:
     ) -> Column:
         days = dates.read_dates(name, labels, self.settings.date_order)
         values = np.append(days, np.nan)[positions]
-        if (strays := np.isnan(values) & (positions >= 0)).any():
-            raise DipsError(
-                f"column {name!r} holds dates, but also {self._quote(text, strays)}. "
-                f"{_FIX_STRAYS}, and check `date_order`."
-            )
+        strays = np.isnan(values) & (positions >= 0)
+        self._refuse_strays(name, "dates", text, strays, ", and check `date_order`")
         if any(map(dates.has_short_year, labels[:200])):
-            self.warnings.append(
+            self.doubts.add(
                 f"Column {name!r} has two-digit years, read as falling in the last "
                 "100 years. If any do not, export four digits."
             )
@@ -184,6 +227,75 @@ class ColumnReader:
     def _quote(self, text: pa.Array, strays: Flags) -> str:
         examples = pc.unique(text.filter(pa.array(strays))).to_pylist()
         return f"{listing(examples)} ({self.table.locate(strays)})"
+
+    def _category(self, name: str, text: pa.Array, declared: Declared) -> Column:
+        labels, positions = distinct(text)
+        labels = [tidy(label) for label in labels]
+        rows: Counter[str] = Counter()
+        counts = np.bincount(positions[positions >= 0], minlength=len(labels))
+        for label, count in zip(labels, counts.tolist(), strict=True):
+            rows[label] += count
+        levels = self._levels(name, rows, declared)
+        codes = np.array([*(levels.position[label] for label in labels), np.nan])
+        return Column(
+            name, "category", codes[positions], levels.names, merged=levels.merged
+        )
+
+    def _boxes(self, name: str, raw: pa.Array, missing: list[str]) -> Column:
+        """Each combination is a level. A blank is one too: nothing was ticked."""
+        if is_list(raw.type):
+            raw = pc.binary_join(raw.cast(pa.list_(pa.string())), "|")
+            separator = "[|]"
+        elif pa.types.is_floating(raw.type) and (floats(raw) % 1 > 0).any():
+            raise DipsError(
+                f"`multi_select` lists {name!r}, which is stored as decimal numbers, "
+                "so its lists are already lost. Export it as text."
+            )
+        else:
+            separator = ""
+        labels, positions = distinct(blanked(as_text(name, raw), missing).fill_null(""))
+        separator = separator or lists.separator_of(labels)
+        ticked = [[*map(tidy, lists.boxes_in(label, separator))] for label in labels]
+        rows: Counter[str] = Counter()
+        for boxes, count in zip(ticked, np.bincount(positions).tolist(), strict=True):
+            rows.update(dict.fromkeys(boxes, count))
+        levels = self._levels(name, rows, "multi_select")
+        spelt = [sorted({levels.position[box] for box in boxes}) for boxes in ticked]
+        order = {each: at for at, each in enumerate(sorted({*map(tuple, spelt)}))}
+        named = [[levels.names[box] for box in boxes] for boxes in order]
+        return Column(
+            name,
+            "category",
+            np.array([order[tuple(boxes)] for boxes in spelt], float)[positions],
+            ["; ".join(boxes) or lists.NOTHING_TICKED for boxes in named],
+            merged=levels.merged,
+            boxes=lists.holders(named),
+        )
+
+    def _levels(self, name: str, rows: Counter[str], declared: Declared) -> Levels:
+        strict = declared in ("categorical", "spelt")
+        levels = merge_spellings(rows, declared=strict)
+        other = "remove the column from `categorical`, or " if strict else ""
+        for groups, treatment, advice in (
+            (
+                levels.kept_apart,
+                "kept apart",
+                f"If they mean the same, {other}correct the extract.",
+            ),
+            (
+                levels.merged_in_doubt,
+                "merged",
+                "If they are different codes, list the column under `categorical`.",
+            ),
+        ):
+            if groups:
+                self.doubts.add_detailed(
+                    f"Column {name!r} has levels that are spelt alike, and they were "
+                    f"{treatment}",
+                    "; ".join(map(listing, groups[:3])),
+                    advice,
+                )
+        return levels
 
     def _labelled(
         self, column: Column, labels: dict[float | str, str], *, categorical: bool
@@ -202,7 +314,7 @@ class ColumnReader:
             and not categorical
         ):
             if named:
-                self.warnings.append(
+                self.doubts.add(
                     f"Column {column.name!r} was read as numbers, though some values "
                     f"have labels ({listing(named)}). If those mean missing, list them "
                     "under `missing_values`; if all are codes, use `categorical`."
@@ -214,11 +326,11 @@ class ColumnReader:
                 f"{label} ({code})"
                 for label, code in zip(levels, coded.levels, strict=True)
             ]
-        return Column(column.name, "category", coded.values, levels, coded.levels)
+        return replace(coded, levels=levels, codes=coded.levels)
 
 
-def _decoded(raw: pa.Array) -> pa.Array:
-    return raw.dictionary_decode() if pa.types.is_dictionary(raw.type) else raw
+def _sample(text: pa.Array) -> list[str]:
+    return list(text[:_SAMPLE_ROWS].drop_null().to_pylist())
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
@@ -230,36 +342,3 @@ def _is_numeric(kind: pa.DataType) -> bool:
         pa.types.is_null,
     )
     return any(test(kind) for test in tests)
-
-
-def _as_text(name: str, raw: pa.Array) -> pa.Array:
-    try:
-        return pc.utf8_trim(pc.cast(raw, pa.large_string()), _PADDING)
-    except pa.ArrowException:
-        raise DipsError(
-            f"column {name!r} is of type {raw.type}, not numbers, dates or text. "
-            "Convert it, or list it under `exclude`."
-        ) from None
-
-
-def _blanked(text: pa.Array, missing: list[str]) -> pa.Array:
-    codes = [*MISSING_TEXT, *(code.strip().lower() for code in missing)]
-    gaps = pc.is_in(pc.utf8_lower(text), pa.array(codes, text.type))
-    return pc.if_else(gaps, None, text) if flags(gaps).any() else text
-
-
-def _distinct(text: pa.Array) -> tuple[list[str], Integers]:
-    """The distinct texts, and each row's position among them (-1 if missing)."""
-    encoded = text.dictionary_encode()
-    positions = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
-    return encoded.dictionary.to_pylist(), positions
-
-
-def _category(name: str, text: pa.Array) -> Column:
-    labels, positions = _distinct(text)
-    # A column of whole numbers with gaps is often saved as 1.0, 2.0.
-    if all(re.fullmatch(r"-?\d+([.,]0{1,2})?", label) for label in labels):
-        labels = [re.split("[.,]", label)[0] for label in labels]
-    counts = np.bincount(positions[positions >= 0], minlength=len(labels))
-    levels, codes = merge_spellings(labels, counts)
-    return Column(name, "category", np.append(codes, np.nan)[positions], levels)

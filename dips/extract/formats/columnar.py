@@ -1,4 +1,4 @@
-"""Parquet files and folders, and data frames."""
+"""Feather files and data frames."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
-import pyarrow.dataset
+import pyarrow.feather
 
 from dips.errors import DipsError
 from dips.extract.limits import check_size
@@ -17,42 +17,60 @@ if TYPE_CHECKING:
 
     from dips.config.keys import Config
 
+_FILE_MARKS = (b"ARROW1", b"FEA1")  # at both ends; an Arrow stream has none
 
-def read_parquet(path: Path, settings: Config, choose: Chooser) -> Table:
-    def unreadable(error: Exception) -> DipsError:
-        return DipsError(
-            f"it is truncated or is not Parquet ({str(error)[:300]}). Copy it again. "
-            "A folder must hold only Parquet files, with the same columns."
-        )
 
-    try:
-        dataset = _dataset(path.resolve())
-        rows = dataset.count_rows()
-    except (pa.ArrowException, OSError) as error:
-        raise unreadable(error) from None
-    names = header_names(dataset.schema.names)
-    check_size(rows, len(choose(names)), settings.max_memory_gb)
-
-    def take(column: int) -> pa.Array:
+def read_feather(path: Path, settings: Config, choose: Chooser) -> Table:
+    with pa.memory_map(str(path)) as source:
+        start, end = source.read_at(6, 0), source.read_at(6, max(source.size() - 6, 0))
+        mark = next((mark for mark in _FILE_MARKS if start.startswith(mark)), b"")
+        if not end.endswith(mark):
+            raise DipsError("it is truncated. Copy it again.")
         try:
-            read = dataset.to_table({"it": pyarrow.dataset.field(column)})
+            if mark == b"ARROW1":
+                return _by_column(path, settings, choose)
+            whole = (
+                pyarrow.feather.read_table(path)
+                if mark
+                else pa.ipc.open_stream(source).read_all()
+            )
         except (pa.ArrowException, OSError) as error:
-            raise unreadable(error) from None
-        return read.column(0).combine_chunks()
+            raise _damaged(error) from None
+    names = header_names(whole.column_names)
+    check_size(whole.num_rows, len(choose(names)), settings.max_memory_gb)
+    return Table(
+        names,
+        whole.num_rows,
+        lambda at: whole.column(at).combine_chunks(),
+        factors=_factors(whole.schema),
+    )
 
-    return Table(names, rows, take)
+
+def _by_column(path: Path, settings: Config, choose: Chooser) -> Table:
+    with pa.memory_map(str(path)) as source:
+        schema = pa.ipc.open_file(source).schema
+    names = header_names(schema.names)
+    chosen = choose(names)
+
+    def take(at: int) -> pa.Array:
+        try:
+            return pyarrow.feather.read_table(path, [at]).column(0).combine_chunks()
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(error) from None
+
+    rows = len(take(chosen[0] if chosen else 0)) if names else 0
+    check_size(rows, len(chosen), settings.max_memory_gb)
+    return Table(names, rows, take, factors=_factors(schema))
 
 
-def _dataset(path: Path) -> pyarrow.dataset.Dataset:
-    if not path.is_dir():
-        return pyarrow.dataset.dataset(path, format="parquet")
-    dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
-    # Left alone, the first file's types are forced on the rest.
-    parts = [part.physical_schema for part in dataset.get_fragments()]
-    if len({frozenset(part.names) for part in parts}) != 1:
-        raise pa.ArrowInvalid("no files, or files whose columns differ")
-    schema = pa.unify_schemas([dataset.schema, *parts], promote_options="permissive")
-    return dataset.replace_schema(schema)
+def _damaged(error: Exception) -> DipsError:
+    return DipsError(
+        f"it is a damaged Feather file ({error}). Copy or export it again."
+    )
+
+
+def _factors(schema: pa.Schema) -> set[int]:
+    return {at for at, kind in enumerate(schema.types) if pa.types.is_dictionary(kind)}
 
 
 def read_frame(frame: pd.DataFrame, settings: Config, choose: Chooser) -> Table:

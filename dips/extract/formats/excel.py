@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 import re
+import struct
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +17,13 @@ from typing import TYPE_CHECKING, Any
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
+    PasswordError,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
 
 from dips.errors import DipsError, listing, suggestion
+from dips.extract.columns.times import clock_text
 from dips.extract.formats.grid import Row, filled, hints_found, to_table
 from dips.extract.limits import check_expansion, check_size
 from dips.extract.table import Chooser, Table, name_key, number_text
@@ -26,6 +32,12 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+
+
+def is_workbook(archive: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(archive) as opened:
+        return any(n.startswith("xl/") or n == "content.xml" for n in opened.namelist())
+    return False
 
 
 def read_excel(
@@ -37,14 +49,31 @@ def read_excel(
         with path.open("rb") as stream:  # by content, since endings are often wrong
             workbook = CalamineWorkbook.from_filelike(stream)
         sheet = _choose_sheet(workbook, settings.sheet, hints)
-        table = to_table(_rows(workbook, sheet), settings, hints, choose)
+        table = to_table(_rows(workbook, sheet, hints), settings, hints, choose)
+    except PasswordError:
+        raise DipsError("the workbook has a password. Save it without one.") from None
     except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        if _is_truncated_xls(path):
+            raise DipsError("it is truncated. Copy it again.") from None
         raise DipsError(
-            f"the workbook is truncated, damaged or has a password ({error}). "
-            "Open it in Excel and save it again."
+            f"it is a damaged workbook, or another kind of Office file ({error}). Open "
+            "it in Excel and save it again."
         ) from None
     table.decimal = table.decimal or "."
     return table
+
+
+def _is_truncated_xls(path: Path) -> bool:
+    """Its header says in which sectors the directory and the allocation table lie."""
+    with path.open("rb") as stream:
+        header = stream.read(512)
+    if header.startswith(b"PK"):
+        return False
+    if len(header) < 512:
+        return True
+    sector = 2 ** min(struct.unpack_from("<H", header, 30)[0], 12)
+    last = max(struct.unpack_from("<i24x109i", header, 48))
+    return path.stat().st_size < (last + 2) * sector
 
 
 def _check_limits(path: Path, max_memory_gb: float) -> None:
@@ -90,7 +119,7 @@ def _choose_sheet(
         return visible[0]
 
     def merit(name: str) -> int:
-        head = islice(filled(_rows(workbook, name)), 100)
+        head = islice(filled(_rows(workbook, name, hints)), 100)
         return max((hints_found(cells, hints) for _, cells in head), default=-1)
 
     merits = {name: merit(name) for name in visible}
@@ -103,12 +132,29 @@ def _choose_sheet(
     return best[0]
 
 
-def _rows(workbook: CalamineWorkbook, name: str) -> Iterator[Row]:
+def _rows(workbook: CalamineWorkbook, name: str, hints: list[str]) -> Iterator[Row]:
+    """A cell merged over several rows holds its value in each of them."""
     sheet = workbook.get_sheet_by_name(name)
     if sheet.start is None:
         return
-    for number, cells in enumerate(sheet.iter_rows(), start=1):
-        yield number, [_text(cell) for cell in cells]
+    merged: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if bottom > top and left >= sheet.start[1]:
+            merged[top].append((left - sheet.start[1], bottom))
+    carried: dict[int, tuple[str, int]] = {}  # by column: the text, and its last row
+    for at, cells in enumerate(sheet.iter_rows()):
+        texts = [_text(cell) for cell in cells]
+        for column, bottom in merged.get(at, ()):
+            if column < len(texts):
+                carried[column] = texts[column], bottom
+        for column, (text, _) in carried.items():
+            texts[column] = text
+        carried = {column: each for column, each in carried.items() if each[1] > at}
+        # Of a header in two rows, the lower has the names.
+        if not (
+            carried and hints_found([text for text, _ in carried.values()], hints) > 1
+        ):
+            yield at + 1, texts
 
 
 def _text(cell: Any) -> str:
@@ -116,4 +162,6 @@ def _text(cell: Any) -> str:
         text = number_text(cell)
         # A fourth decimal, so that a true number is never taken for thousands.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(cell, datetime.timedelta):
+        return clock_text(cell.total_seconds())
     return str(cell)

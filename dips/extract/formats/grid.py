@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.errors import DipsError, listing
+from dips.extract.columns.lists import look_like_lists
 from dips.extract.columns.numbers import decimal_evidence
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names, name_key, tidy
@@ -26,9 +27,26 @@ Row = tuple[int, list[str]]  # its line number, and its cells
 PREVIEW_ROWS = 300
 _BATCH_CELLS = 500_000
 _JOINER = "\x00"
-_REMARK = re.compile(r"#.*|\(\d+ rows?( affected)?\)|\d+ rows selected\.?|\x1a")
+_TOTAL = re.compile(
+    r"(grand |column )?(totals?|sums?|means?|averages?):?", re.IGNORECASE
+)
+_MOST_TOTAL_ROWS = 3
+_REMARK = re.compile(r"#.*|```\w*|\(\d+ rows?( affected)?\)|\d+ rows selected\.?|\x1a")
 _RULE = re.compile(r"[-=+ ]{3,}")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
+
+
+class RaggedRowsError(DipsError):
+    def __init__(self, width: int, lines: list[int], *, short_and_last: bool) -> None:
+        self.lines, self.is_only_a_short_last_row = lines, short_and_last
+        super().__init__(
+            f"its last line ({lines[0]}) has fewer than the header's {width} fields. "
+            "Delete it if it is a footer, or complete it."
+            if short_and_last
+            else f"the header has {width} fields, but {len(lines):,} of the rows do "
+            f"not (line {listing(lines)}). Quote the cells that hold the delimiter, "
+            "complete or delete those lines, or set `delimiter` or `header_row`."
+        )
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -74,12 +92,33 @@ def to_table(
         )
     names = header_names(header)
     store = _Store(choose(names), settings.max_memory_gb)
-    for line, cells in _rectangular(chain(preview, rows), header):
+    totals: list[int] = []
+    for line, cells in _rectangular(
+        _without_totals(chain(preview, rows), totals), header
+    ):
         store.add(line, cells)
     store.flush()
-    decimal = decimal_evidence(cell for _, cells in preview for cell in cells[:200])
     lines = np.concatenate(store.lines)
-    return Table(names, len(lines), store.take, lines=lines, decimal=decimal)
+    table = Table(names, len(lines), store.take, lines=lines)
+    table.decimal, table.uses_points = _decimal_marks(preview)
+    if totals:
+        table.warnings.append(
+            "The extract ends in a row of totals or means, which was left out."
+        )
+    return table
+
+
+def _decimal_marks(preview: list[Row]) -> tuple[str | None, bool]:
+    """The mark that no column contradicts, and whether most columns have points."""
+    columns = zip_longest(*(cells[:200] for _, cells in preview), fillvalue="")
+    marks = Counter(
+        mark
+        for cells in columns
+        if (mark := decimal_evidence(cells)) and not look_like_lists([*cells])
+    )
+    return next(iter(marks)) if len(marks) == 1 else None, marks["."] >= max(
+        marks[","], 1
+    )
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -121,17 +160,29 @@ def _rectangular(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
             seen = True
         if cells[named - 1] != last_name or [*map(tidy, cells)] != [*map(tidy, header)]:
             yield line, cells  # else a header repeated by joining files
-    if ragged == [line] and max(widths) < width:
-        raise DipsError(
-            f"its last line ({line}) has {max(widths)} of {width} fields, so it looks "
-            "truncated. Copy the file again, or delete that line if it is a footer."
-        )
     if ragged:
-        raise DipsError(
-            f"the header has {width} fields, but {len(ragged):,} of the rows do not "
-            f"(line {listing(ragged)}). Quote the cells that hold the delimiter, "
-            "complete or delete those lines, or set `delimiter` or `header_row`."
-        )
+        short_and_last = ragged == [line] and max(widths) < width
+        raise RaggedRowsError(width, ragged, short_and_last=short_and_last)
+
+
+def _without_totals(rows: Iterable[Row], totals: list[int]) -> Iterator[Row]:
+    """Leaves out any last rows that are labelled as totals, and notes their lines."""
+    held: list[Row] = []
+    is_a_value = False  # as in a column of total and partial knee replacements
+    for row in rows:
+        label = row[1][0] or next(filter(None, row[1]), "")
+        if len(label) < 20 and not is_a_value and _TOTAL.fullmatch(label.strip()):
+            held.append(row)
+            if len(held) <= _MOST_TOTAL_ROWS:
+                continue
+        elif not held:
+            yield row
+            continue
+        else:
+            held.append(row)
+        yield from held
+        held, is_a_value = [], True
+    totals += [line for line, _ in held]
 
 
 class _Store:

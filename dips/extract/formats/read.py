@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dips.errors import DipsError, suggestion
-from dips.extract.formats.columnar import read_parquet
+from dips.extract.formats.columnar import read_feather
 from dips.extract.formats.delimited import read_delimited
-from dips.extract.formats.excel import read_excel
-from dips.extract.formats.statistical import READERS, read_statistical
+from dips.extract.formats.excel import is_workbook, read_excel
+from dips.extract.formats.parquet import read_parquet
+from dips.extract.formats.r import read_r
+from dips.extract.formats.signatures import START_BYTES, format_of, unread_format
+from dips.extract.formats.statistical import PROGRAMS, read_statistical
+from dips.extract.formats.streams import open_bytes
 from dips.extract.table import Chooser, Table
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
-
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 def read_file(path: Path, settings: Config, hints: list[str], choose: Chooser) -> Table:
@@ -28,18 +29,33 @@ def read_file(path: Path, settings: Config, hints: list[str], choose: Chooser) -
             "path starts at the working directory."
         )
     try:
-        if path.is_dir():
-            return read_parquet(path, settings, choose)
-        with path.open("rb") as stream:
-            start = stream.read(4)
-        ending = path.suffix.lower()
-        if start == b"PAR1" or ending == ".parquet":
-            return read_parquet(path, settings, choose)
-        if ending in READERS:
-            return read_statistical(path, settings, choose)
-        # Many systems call their tab-delimited text .xls.
-        if start == _OLD_EXCEL or (start[:2] == b"PK" and ending in _WORKBOOKS):
-            return read_excel(path, settings, hints, choose)
-        return read_delimited(path, settings, hints, choose)
+        return _by_content(path, settings, hints, choose)
     except OSError as error:
         raise DipsError(f"it cannot be read ({error}). Check `input`.") from None
+
+
+def _by_content(
+    path: Path, settings: Config, hints: list[str], choose: Chooser
+) -> Table:
+    if path.is_dir():
+        return read_parquet(path, settings, choose)
+    with path.open("rb") as stream:
+        start = stream.read(START_BYTES)
+    found = format_of(start)
+    if found == "Parquet":
+        return read_parquet(path, settings, choose)
+    if found == "Feather":
+        return read_feather(path, settings, choose)
+    if found in PROGRAMS:
+        return read_statistical(path, PROGRAMS[found], settings, choose)
+    if found == "old Excel" or (found == "zip" and is_workbook(path)):
+        return read_excel(path, settings, hints, choose)
+    with open_bytes(path) as stream:
+        start = stream.read(START_BYTES)
+    if (inner := format_of(start)) == "R":
+        return read_r(path, settings, hints, choose)
+    if inner:
+        raise DipsError(f"it is a compressed {inner} file. Unpack it first.")
+    if unread := unread_format(start):
+        raise DipsError(f"it is {unread}")
+    return read_delimited(path, settings, hints, choose)

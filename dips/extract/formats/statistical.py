@@ -2,84 +2,222 @@
 
 from __future__ import annotations
 
+import codecs
+import datetime
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pyarrow as pa
 import pyreadstat
 
-from dips.errors import DipsError
+from dips.errors import DipsError, listing
+from dips.extract.columns.times import clock_text
 from dips.extract.formats.columnar import series_to_arrow
+from dips.extract.formats.transport import check_transport
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dips.config.keys import Config
 
-READERS: dict[str, Any] = {
-    ".sas7bdat": pyreadstat.read_sas7bdat,
-    ".xpt": pyreadstat.read_xport,
-    ".dta": pyreadstat.read_dta,
-    ".sav": pyreadstat.read_sav,
-    ".zsav": pyreadstat.read_sav,
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    read: Callable[..., Any]
+    epoch: datetime.datetime = datetime.datetime(1960, 1, 1)
+    date_seconds: float = 86_400  # in a unit of a date
+    time_seconds: float = 1  # in a unit of a time, with a date or without
+
+
+_SPSS = partial(Program, epoch=datetime.datetime(1582, 10, 14), date_seconds=1)
+PROGRAMS = {
+    program.name: program
+    for program in (
+        Program("SAS", pyreadstat.read_sas7bdat),
+        Program("SAS transport", pyreadstat.read_xport),
+        Program("Stata", pyreadstat.read_dta, time_seconds=0.001),
+        _SPSS("SPSS", pyreadstat.read_sav),
+        _SPSS("SPSS portable", pyreadstat.read_por),
+    )
 }
-_FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OverflowError)
-_XPORT_RECORD = 80
+_FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError)
+_ENDED_EARLY = ("Unable to read from file", "Unable to seek", "expected number of rows")
+_OF_CHARACTERS = ("encoding", "character set", "byte sequence", "codec")
+_ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh"}
+# By display format, without its width. Only those that show a whole date are dates.
+_TEMPORAL_FORMATS = {
+    "span": r"TIME|DTIME|HHMM",
+    "clock": r"TOD|TIMEAMPM|(IS|E|B)8601TM|%tcHH:MM(:SS)?",
+    "datetime": (
+        r"DATETIME|YMDHMS|(DATE|MDY)AMPM|(IS|E|B)8601DT|B8601DN|DTDATE|%t[cC]"
+    ),
+    "date": (
+        r"[AEJS]?DATE|WEEKDAT[EX]|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(IS|E|B)8601DA"
+        r"|%t?d|%tdD_m_Y|%tdCCYY-NN-DD"
+    ),
+}
 
 
-def read_statistical(path: Path, settings: Config, choose: Chooser) -> Table:
-    ending = path.suffix.lower()
+def read_statistical(
+    path: Path, program: Program, settings: Config, choose: Chooser
+) -> Table:
+    file = _File(path, program, settings.encoding)
     try:
-        # A transport file has no row count, so its length is the only evidence.
-        if ending == ".xpt" and path.stat().st_size % _XPORT_RECORD:
-            raise pyreadstat.ReadstatError("it ends in the middle of a record")
         try:
-            return _read(path, settings, choose, settings.encoding)
+            return file.table(settings, choose)
         except UnicodeDecodeError:
-            table = _read(path, settings, choose, "WINDOWS-1252")
+            table = _File(path, program, "cp1252").table(settings, choose)
             table.warnings.append(
                 "The extract does not state its encoding and was read as cp1252. "
                 "If labels look garbled, set `encoding`."
             )
             return table
     except _FAILURES as error:
-        raise DipsError(
-            f"it is truncated or is not a {ending} file ({error}). Copy it again, or "
-            "set `encoding` if the message is about characters."
-        ) from None
+        raise DipsError(file.fault(str(error))) from None
 
 
-def _read(path: Path, settings: Config, choose: Chooser, encoding: str | None) -> Table:
-    read = READERS[path.suffix.lower()]
-    _, described = read(path, metadataonly=True, encoding=encoding)
-    stored = described.column_names
-    names = header_names(stored)
-    chosen = choose(names)
-    check_size(described.number_rows or 0, len(chosen), settings.max_memory_gb)
-    wanted = [stored[column] for column in chosen] or stored[:1]
-    frame, meta = read(path, usecols=wanted, encoding=encoding)
-    if len(frame) < (described.number_rows or 0):
-        raise pyreadstat.ReadstatError(f"{len(frame)} of {described.number_rows} rows")
-    labels = meta.variable_value_labels | _catalog_labels(path, meta)
-    return Table(
-        names,
-        len(frame),
-        lambda column: series_to_arrow(frame.pop(stored[column])),
-        {c: labels[stored[c]] for c in chosen if stored[c] in labels},
-    )
+class _File:
+    def __init__(self, path: Path, program: Program, encoding: str | None) -> None:
+        self.path, self.program, self.encoding = path, program, encoding
+
+    def read(self, **options: Any) -> tuple[pd.DataFrame, Any]:
+        if self.encoding and self.program.name != "SPSS portable":
+            name = codecs.lookup(self.encoding).name
+            options["encoding"] = _ICONV_NAMES.get(name, name.replace("euc_", "euc-"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # of a repeated name
+            frame, meta = self.program.read(self.path, **options)
+        return frame, meta
+
+    def fault(self, error: str) -> str:
+        if any(words in error for words in _OF_CHARACTERS):
+            expected = self.encoding or "the encoding that it states"
+            return (
+                f"its text cannot be read as {expected} ({error}). Set `encoding` to "
+                "the one it was saved in, such as cp1252 or utf-8."
+            )
+        if self._lacks_its_end() or any(words in error for words in _ENDED_EARLY):
+            return f"it is truncated ({error}). Copy it again."
+        return (
+            f"it is a {self.program.name} file that is damaged, or uses a feature that "
+            f"cannot be read ({error}). Export it again, or as CSV."
+        )
+
+    def _lacks_its_end(self) -> bool:
+        with self.path.open("rb") as stream:
+            start = stream.read(11)
+            stream.seek(max(self.path.stat().st_size - 12, 0))
+            end = stream.read()
+        if self.program.name == "SPSS portable":
+            return not end.rstrip(b"\r\n\x1a").endswith(b"Z")
+        return start == b"<stata_dta>" and end != b"</stata_dta>"
+
+    def table(self, settings: Config, choose: Chooser) -> Table:
+        _, described = self.read(metadataonly=True)
+        if self.program.name == "SAS transport":
+            check_transport(self.path, sum(described.variable_storage_width.values()))
+        if self._lacks_its_end():  # where Stata keeps its labels
+            raise DipsError("it is truncated. Copy it again.")
+        stored, rows = described.column_names, described.number_rows or 0
+        names = header_names(stored)
+        chosen = choose(names)
+        check_size(rows, len(chosen), settings.max_memory_gb)
+        wanted = [stored[at] for at in chosen] or stored[:1]
+        frame, meta = self.read(usecols=wanted, disable_datetime_conversion=True)
+        if len(frame) < rows:
+            raise DipsError(
+                f"it is truncated: it has {len(frame):,} of its {rows:,} rows. Copy it "
+                "again."
+            )
+
+        def take(at: int) -> pa.Array:
+            return self._as_arrow(frame.pop(stored[at]), meta, table)
+
+        table = Table(names, len(frame), take)
+        self._refuse_misread(frame, table)
+        labels = meta.variable_value_labels | self._catalog_labels(meta, table)
+        table.value_labels = {
+            c: labels[stored[c]] for c in chosen if stored[c] in labels
+        }
+        return table
+
+    def _as_arrow(self, series: pd.Series, meta: Any, table: Table) -> pa.Array:
+        """Dates are converted here, since the library fails a whole file for one bad
+        date, and wraps a span of over 24 hours round the clock."""
+        kind = _temporal_kind(meta.original_variable_types.get(series.name) or "")
+        array = series_to_arrow(series)
+        if not kind or not (
+            pa.types.is_floating(array.type) or pa.types.is_integer(array.type)
+        ):
+            return array
+        program, values = self.program, series.to_numpy(float, na_value=np.nan)
+        gaps = np.isnan(values)
+        unit = program.date_seconds if kind == "date" else program.time_seconds
+        seconds = np.where(gaps, 0, values) * unit
+        first, last, unix = (
+            (moment - program.epoch).total_seconds()
+            for moment in (
+                datetime.datetime.min,
+                datetime.datetime.max,
+                datetime.datetime(1970, 1, 1),
+            )
+        )
+        if (impossible := (seconds < first) | (seconds > last)).any():
+            raise DipsError(
+                f"column {series.name!r} has a date outside the years 1 to 9999 "
+                f"({table.locate(impossible)}). Correct it, or list the column under "
+                "`exclude`."
+            )
+        if kind in ("span", "clock"):
+            seconds = seconds % 86_400 if kind == "clock" else seconds
+            return pa.array([*map(clock_text, seconds)], mask=gaps)
+        whole = 86_400 if kind == "date" else 1
+        seconds = (seconds - unix) // whole * whole
+        return pa.array(seconds.astype(np.int64), pa.timestamp("s"), mask=gaps)
+
+    def _refuse_misread(self, frame: pd.DataFrame, table: Table) -> None:
+        """Rows read a few bytes off give numbers too small to have been stored."""
+        numbers = frame.select_dtypes("float")
+        tiny = (numbers != 0) & (numbers.abs() < np.finfo(float).tiny)
+        if (rows := tiny.to_numpy().any(axis=1)).any():
+            raise DipsError(
+                f"{table.locate(rows)} of this {self.program.name} file look misread: "
+                f"there are subnormal numbers (under 1e-308) in "
+                f"{listing(tiny.columns[tiny.any()])}. Export it another way, such as "
+                "CSV."
+            )
+
+    def _catalog_labels(self, meta: Any, table: Table) -> dict[str, Any]:
+        """SAS keeps value labels in a file of their own."""
+        path = self.path
+        beside = path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")
+        catalog = next((each for each in beside if each.is_file()), None)
+        if catalog is None or path.suffix.lower() != ".sas7bdat":
+            return {}
+        try:
+            formats = pyreadstat.read_sas7bcat(catalog)[1].value_labels
+        except (*_FAILURES, UnicodeDecodeError) as error:
+            table.warnings.append(
+                f"The catalogue {catalog.name!r} beside the extract cannot be read "
+                f"({error}), so codes are used without their labels. List columns of "
+                "codes under `categorical`."
+            )
+            return {}
+        used = meta.variable_to_label.items()
+        return {column: formats[name] for column, name in used if name in formats}
 
 
-def catalog_of(path: Path) -> Path | None:
-    """SAS keeps value labels in a file of their own."""
-    if path.suffix.lower() != ".sas7bdat":
-        return None
-    beside = path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")
-    return next((catalog for catalog in beside if catalog.is_file()), None)
-
-
-def _catalog_labels(path: Path, meta: Any) -> dict[str, Any]:
-    catalog = catalog_of(path)
-    if catalog is None:
-        return {}
-    formats = pyreadstat.read_sas7bcat(catalog)[1].value_labels
-    used = meta.variable_to_label.items()
-    return {column: formats[name] for column, name in used if name in formats}
+def _temporal_kind(display_format: str) -> str | None:
+    for kind, pattern in _TEMPORAL_FORMATS.items():
+        if re.fullmatch(rf"({pattern})\d*\.?\d*", display_format):
+            return kind
+    return None

@@ -8,6 +8,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -37,8 +38,10 @@ _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
 ]
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
+_DAMAGE = (zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 _CHUNK = 2**20
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+UNDECODABLE = "\ue001"  # stands for bytes that the file's encoding does not have
 
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
@@ -47,6 +50,15 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 
 # Rows appended by another program can leave a UTF-8 file with stray Windows bytes.
 codecs.register_error("dips_windows_1252", _as_windows_1252)
+
+
+def _marked(error: Any) -> tuple[str, int]:
+    if error.reason.startswith(("truncated", "incomplete", "unexpected end")):
+        raise DipsError("it is truncated, in the middle of a character. Copy it again.")
+    return UNDECODABLE, error.end
+
+
+codecs.register_error("dips_marked", _marked)
 
 
 @contextmanager
@@ -62,10 +74,22 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
                 if start.startswith(magic):
                     stream = stack.enter_context(opener(stream))
             yield stream
-        except (*_DAMAGE, NotImplementedError) as error:
+        except (EOFError, *_DAMAGE) as error:
+            if isinstance(error, EOFError) or is_truncated_zip(path):
+                raise DipsError("it is truncated. Copy it again.") from None
             raise DipsError(
-                f"the compressed file is truncated or damaged ({error}). Copy it again."
+                f"the compressed file is damaged ({error}). Copy it again."
             ) from None
+        except NotImplementedError as error:
+            raise DipsError(
+                f"its compression cannot be read ({error}). Unpack it first."
+            ) from None
+
+
+def is_truncated_zip(path: Path) -> bool:
+    """An archive's directory is at its end."""
+    with path.open("rb") as stream:
+        return stream.read(2) == b"PK" and not zipfile.is_zipfile(path)
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -114,10 +138,11 @@ def detect_encoding(
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + len(head[:2000]) // 10:
         return ("utf-16-le" if odd > even else "utf-16-be"), []
-    if even + odd > 4:
+    # Some exports write NUL for an empty cell, so it takes other control codes too.
+    if even + odd > 4 and (_CONTROL.search(head[:2000]) or b"\n" not in head):
         raise DipsError(
-            "it is not text. Formats other than CSV are recognised by their ending "
-            "(.parquet, .xlsx, .xls, .sas7bdat, .xpt, .dta, .sav) and must be unpacked."
+            "it is not text, nor any other format that dips reads (Parquet, Feather, "
+            "Excel, SAS, Stata, SPSS or R). Export it as one of those."
         )
     if is_utf8:
         return "utf-8", []
@@ -154,7 +179,7 @@ def _has_run_of_high_bytes(line: bytes) -> bool:
 
 @contextmanager
 def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
-    errors = "strict"
+    errors = "dips_marked"
     if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
         encoding, errors = "utf-8-sig", "dips_windows_1252"
     with open_bytes(path) as stream:
@@ -162,6 +187,5 @@ def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
             yield io.TextIOWrapper(stream, encoding, errors, newline="")
         except UnicodeError as error:
             raise DipsError(
-                f"it is truncated or is not {encoding} text ({error}). Copy it again, "
-                "or set `encoding`."
+                f"it is not {encoding} text ({error}). Set `encoding`."
             ) from None

@@ -1,0 +1,35 @@
+"""A column whose type has been decided."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dips.extract.table import number_text
+from dips.records import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str  # number, date or category
+    values: Floats  # a category's are positions in `levels`; NaN is missing
+    levels: list[str] = field(default_factory=list)
+    codes: list[str] = field(default_factory=list)  # behind a file's value labels
+    merged: dict[str, list[str]] = field(default_factory=dict)  # a level's spellings
+    # If the levels are lists of ticked boxes: the levels that hold each box.
+    boxes: dict[str, list[float]] = field(default_factory=dict)
+    suggests_codes: bool = False  # numbers that the file stores as if they were labels
+
+    @property
+    def present(self) -> Flags:
+        return ~np.isnan(self.values)
+
+    def as_category(self) -> Column:
+        if self.kind == "category":
+            return self
+        distinct, positions = np.unique(self.values[self.present], return_inverse=True)
+        values = np.full(len(self.values), np.nan)
+        values[self.present] = positions
+        return Column(self.name, "category", values, [*map(number_text, distinct)])

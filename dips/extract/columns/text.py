@@ -1,0 +1,84 @@
+"""A stored column as trimmed text, with its gaps marked."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dips.errors import DipsError
+from dips.extract.columns.numbers import flags
+from dips.extract.table import number_text
+from dips.records import Integers
+
+_MISSING = ("", ".", "na", "n/a", "null", "nan", "#n/a", "<na>", "nat", "\\n", "#null!")
+_PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b"
+
+
+def decoded(raw: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(raw.type):
+        if _is_interval(raw.type.value_type):
+            return _intervals(raw.dictionary).take(raw.indices)
+        return raw.dictionary_decode()
+    return _intervals(raw) if _is_interval(raw.type) else raw
+
+
+def _is_interval(kind: pa.DataType) -> bool:
+    stored = getattr(kind, "storage_type", kind)
+    return pa.types.is_struct(stored) and [f.name for f in stored] == ["left", "right"]
+
+
+def _intervals(raw: pa.Array) -> pa.Array:
+    """As pandas prints those of `cut` and `qcut`."""
+    closed = getattr(raw.type, "closed", "right")
+    opening = "[" if closed in ("left", "both") else "("
+    closing = "]" if closed in ("right", "both") else ")"
+
+    def end(value: object) -> str:
+        return number_text(value) if isinstance(value, float) else str(value)
+
+    cells = [
+        f"{opening}{end(cell['left'])}, {end(cell['right'])}{closing}"
+        if cell and cell["left"] is not None
+        else None
+        for cell in getattr(raw, "storage", raw).to_pylist()
+    ]
+    return pa.array(cells, pa.string())
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind))
+
+
+def as_text(name: str, raw: pa.Array) -> pa.Array:
+    try:
+        return pc.utf8_trim(pc.cast(raw, pa.large_string()), _PADDING)
+    except pa.ArrowException:
+        fix = "list it under `multi_select`" if is_list(raw.type) else "convert it"
+        raise DipsError(
+            f"column {name!r} is of type {raw.type}, not numbers, dates or text. "
+            f"Either {fix}, or list it under `exclude`."
+        ) from None
+
+
+def blanked(text: pa.Array, missing: list[str]) -> pa.Array:
+    """In any case, but for a code such as G30 that is there as it was declared."""
+    declared = [code.strip() for code in missing]
+    exact = [
+        code
+        for code in declared
+        if re.search(r"[^\W\d]\d|\d[^\W\d]", code)
+        and pc.any(pc.equal(text, code)).as_py()
+    ]
+    codes = [*_MISSING, *(code.lower() for code in declared if code not in exact)]
+    gaps = pc.is_in(pc.utf8_lower(text), pa.array(codes, text.type))
+    if exact:
+        gaps = pc.or_(gaps, pc.is_in(text, pa.array(exact, text.type)))
+    return pc.if_else(gaps, None, text) if flags(gaps).any() else text
+
+
+def distinct(text: pa.Array) -> tuple[list[str], Integers]:
+    """The distinct texts, and each row's position among them (-1 if missing)."""
+    encoded = text.dictionary_encode()
+    positions = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
+    return encoded.dictionary.to_pylist(), positions

@@ -1,0 +1,73 @@
+"""Numbers that are labels: a ZIP code, an ICD-9 code, race from 1 to 5."""
+
+import numpy as np
+
+from dips.extract.columns.column import Column
+from dips.extract.table import words_in
+from dips.records import Floats, Integers
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
+
+_OF_CODES = _words(
+    "zip zipcode postcode postal fips icd dx diag diagnosis cpt drg hcpcs snomed loinc "
+    "ndc code cd id race ethnic ethnicity ethnicgroup religion marital language payer "
+    "payor insurance insurer site centre center hospital hosp clinic ward provider "
+    "physician surgeon practice region state county country district occupation "
+    "specialty department type category cat group grp"
+)
+_OF_QUANTITIES = _words(
+    "n no num number count total days weeks months years year yr yrs age score index "
+    "scale grade stage quintile quartile decile dose mg income cost costs beds volume "
+    "size population visits admissions stay parity children rate per"
+)
+_LONGEST_SCALE = 12
+_SHORT_SCALE = 7
+
+
+def looks_like_codes(column: Column, distinct: Floats, counts: Integers) -> bool:
+    """`distinct` are its values in order, without any missing codes."""
+    if len(distinct) < 3:
+        return False  # any two values give the same indicator
+    if column.suggests_codes:
+        return True
+    words = words_in(column.name)
+    if words & _OF_QUANTITIES or distinct[0] < 0:
+        return False
+    if (distinct % 1).any():
+        return bool(words & {"icd", "dx"})
+    if words & _OF_CODES:
+        return True
+    return _is_short_list(distinct, counts) or _is_scattered(distinct, counts)
+
+
+def _is_short_list(distinct: Floats, counts: Integers) -> bool:
+    """From 1 up, or from 0 up with frequencies that no count would have."""
+    if distinct[-1] > _LONGEST_SCALE or len(distinct) < distinct[-1] - 1:
+        return False
+    if distinct[0] == 1 and distinct[-1] <= _SHORT_SCALE:
+        return True
+    falls = counts[-1] <= counts[-2] <= counts[-3] and counts[-1] < counts.max() / 3
+    thins_out = falls or counts[-1] < 0.05 * counts.sum()
+    return bool(distinct[0] <= 1 and len(distinct) > 3 and not thins_out)
+
+
+def _is_scattered(distinct: Floats, counts: Integers) -> bool:
+    """Long numbers that recur, yet are not round and lie on no regular grid."""
+    # The commonest may be a floor or a cap, which measurements have too.
+    counts = np.where(np.arange(len(counts)) == counts.argmax(), 0, counts)
+    recur = counts[counts > 1].sum() > 0.6 * counts.sum()
+    is_round = counts[distinct % 5 == 0].sum() > 0.6 * counts.sum()
+    if not recur or np.median(distinct) < 100 or is_round:
+        return False
+    if distinct[0] >= 10_000 and np.ptp(distinct) < distinct[0] / 20:
+        return True  # the ZIP codes of one region
+    gaps = np.diff(distinct)
+    usual = np.quantile(gaps, 0.25)
+    regular = np.mean(np.abs(gaps - usual) <= 1) > 0.6
+    # Measurements tie about as often as they fall side by side; codes far more often.
+    ties = (counts * (counts - 1)).sum() / 2
+    beside = (counts[1:] * counts[:-1])[gaps == 1].sum() / 2
+    return bool(not regular and ties > 5 * beside)

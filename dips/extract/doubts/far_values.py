@@ -1,0 +1,92 @@
+"""Values far from the rest of a column: a cap of 300, grams among kilograms.
+
+Skew alone is no fault. A group is far only if the gap before it is wide for the
+column's spread, and also too wide for the tail that leads up to it, were that tail as
+heavy as a power law.
+"""
+
+import numpy as np
+
+from dips.records import Flags, Floats
+
+_FEWEST_DISTINCT = 10
+_TAIL_ROWS = 30
+_WIDE = 1.5  # a gap, over the distance from the median to its near side
+# A power law's gap exceeds this many of its usual ones once in 25,000 columns.
+_SURPRISING = 12
+_MOST_CREDIT = 4  # for a group's size: past it, the gap itself has to be wide
+_ZEROS_MEAN_NONE = 0.2  # if they have this share of the rows
+_RANGES_AWAY = 3  # past which anything is far from values that are not skewed
+_OTHER_UNITS = 5  # the least ratio between small values and the rest
+_ANOTHER_SCALE = 100  # the least ratio to a few distinct values, such as doses
+
+
+def far_values(values: Floats, *, has_origin: bool = True) -> Flags:
+    """`values` may hold NaN. Dates have no origin, so their ratios mean nothing."""
+    far = (values != 0) & (np.abs(values) < np.finfo(float).tiny)
+    ordered = np.sort(values[~np.isnan(values) & ~far])
+    zeros = ordered == 0
+    if has_origin and zeros.any() and zeros.mean() > _ZEROS_MEAN_NONE:
+        ordered = ordered[~zeros]
+        values = np.where(values == 0, np.nan, values)
+    while len(ordered) > _FEWEST_DISTINCT:
+        high, low = _far_ends(ordered, has_origin)
+        if not high + low:
+            break
+        ordered = ordered[:-high] if high else ordered[low:]
+        far |= (values < ordered[0]) | (values > ordered[-1])
+    return far
+
+
+def _far_ends(x: Floats, has_origin: bool) -> tuple[int, int]:
+    """How many of the highest, and of the lowest, of these sorted values are far."""
+    downwards = -x[::-1]
+    if not has_origin or x[len(x) // 20] < 0:
+        return _far_group(x, _origin(x)), _far_group(downwards, _origin(downwards))
+    low = _far_group(downwards, None)
+    if x[0] > 0 and (ratios := x[1:] / x[:-1]).max() > _OTHER_UNITS:
+        by_ratio = _far_group(-np.log(x[::-1]), None)
+        low = max(low, by_ratio if ratios[by_ratio - 1] > _OTHER_UNITS else 0)
+    return _far_group(x, 0.0), low
+
+
+def _origin(x: Floats) -> float:
+    """As far below the median as the top tenth is above it."""
+    return float(2 * x[len(x) // 2] - x[int(0.9 * len(x))])
+
+
+def _far_group(x: Floats, origin: float | None) -> int:
+    """The size of the far group at the top of the sorted `x`, or 0.
+
+    The tail is a power law from `origin`, or without one exponential.
+    """
+    edges = np.arange((len(x) - 1) // 2, len(x) - 1)
+    # Zero is what a missing weight or pressure is often given.
+    widths = np.where(x[edges + 1] == 0, _WIDE / 2, _WIDE) * (x[edges] - x[edges // 2])
+    for edge in edges[x[edges + 1] - x[edges] > widths][::-1]:
+        if _is_far(x[: edge + 1], x[edge + 1 :], origin):
+            return int(len(x) - 1 - edge)
+    return 0
+
+
+def _is_far(rest: Floats, group: Floats, origin: float | None) -> bool:
+    distinct, top, median = np.unique(rest), rest[-1], rest[len(rest) // 2]
+    if len(distinct) < _FEWEST_DISTINCT:
+        return origin == 0 and group[0] > _ANOTHER_SCALE * top > 0
+    is_skewed = top - median > 2 * (median - rest[0])
+    if not is_skewed and group[0] - top > _RANGES_AWAY * (top - rest[0]):
+        return True
+    # Ties would make the tail look steeper than the rounding lets anyone know.
+    step = np.median(np.diff(distinct[-6:]))
+    tail = np.append(rest[-1 - min(_TAIL_ROWS, len(rest) // 2) :], top + step)
+    if origin is not None:
+        if tail[0] <= origin:
+            return False
+        tail, group = np.log(tail - origin), np.log(group - origin)
+    usual = max((tail[1:-1] - tail[0]).mean(), tail[-1] - tail[-2])
+    gap = group[0] - tail[-2]
+    # A group as loose as its gap is wide is the column's own long tail.
+    return bool(
+        gap * min(len(group), _MOST_CREDIT) > _SURPRISING * usual
+        and gap > _WIDE * group.std()
+    )

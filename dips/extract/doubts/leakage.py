@@ -1,0 +1,74 @@
+"""Covariates that give away the treatment or an outcome."""
+
+import numpy as np
+
+from dips.errors import DipsError
+from dips.extract.columns.column import Column
+from dips.records import Floats
+
+_NEARLY = 0.95  # an AUC, or a correlation
+_SAMPLE = 50_000
+TREATMENT = "the treatment"
+_OF_TREATMENT = (
+    "If it was recorded before treatment, keep it: the arms overlap poorly in it, so "
+    "read the overlap checks, and consider `estimand: att` or `trim`. Only if it was "
+    "recorded afterwards, list it under `exclude`."
+)
+_OF_OUTCOME = (
+    "If it was recorded after treatment, list it under `exclude`: adjusting for it "
+    "would bias the estimate. If before, keep it."
+)
+
+
+def leakage(column: Column, target: Floats, description: str) -> list[str]:
+    """Refuses a copy of the target, and returns a warning about a near copy."""
+    known = ~np.isnan(target)
+    values, target = column.values[known], target[known]
+    present = ~np.isnan(values)
+    if len(target) < 10 or not np.ptp(target):
+        return []
+    binary = bool(((target == 0) | (target == 1)).all())
+    views = [("", values[present], target[present], column.kind == "category")]
+    if not present.all():
+        views.append(("the pattern of gaps in ", 1.0 * present, target, True))
+    for aspect, x, y, categorical in views:
+        if len(y) < 10 or not np.ptp(y) or not np.ptp(x):
+            continue
+        if categorical:
+            level = x.astype(int)
+            counts = np.bincount(level)
+            if len(counts) > len(x) / 5:
+                continue
+            x = (np.bincount(level, y) / np.maximum(counts, 1))[level]
+        correlation = abs(np.corrcoef(x, y)[0, 1]) if np.ptp(x) else 0.0
+        subject = f"{aspect}covariate {column.name!r}"
+        # A match among a few filled rows can be chance.
+        if correlation > 1 - 1e-9 and len(y) > len(target) / 2:
+            raise DipsError(
+                f"{subject} copies {description}. List it under `exclude`, or remove "
+                "it from `covariates`."
+            )
+        if _nearly_decides(x, y) if binary else correlation > _NEARLY and len(y) > 30:
+            return [
+                f"{subject[0].upper()}{subject[1:]} nearly determines {description}, "
+                "or rules out one of its values. "
+                + (_OF_TREATMENT if description == TREATMENT else _OF_OUTCOME)
+            ]
+    return []
+
+
+def _nearly_decides(x: Floats, y: Floats) -> bool:
+    step = -(-len(y) // _SAMPLE)
+    x, y = x[::step], y[::step]
+    _, group = np.unique(x, return_inverse=True)
+    rows, ones = np.bincount(group), np.bincount(group, y)
+    zeros = rows - ones
+    fewer = min(ones.sum(), zeros.sum())
+    if fewer < 15:
+        return False
+    auc = ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum())
+    # A value shared by many rows that never comes with the event, as "alive at the
+    # end of follow-up" never comes with an early death.
+    expected = rows * fewer / len(y)
+    excluded = (np.minimum(ones, zeros) == 0) & (expected > 30) & (rows > len(y) / 10)
+    return bool(abs(auc - 0.5) > _NEARLY - 0.5 or excluded.any())

@@ -1,0 +1,149 @@
+"""The doubts about one column's values, in words."""
+
+from difflib import get_close_matches
+
+import numpy as np
+
+from dips.errors import DipsError, in_prose, listing
+from dips.extract.columns.column import Column
+from dips.extract.doubts import Doubts
+from dips.extract.doubts.codes import looks_like_codes
+from dips.extract.doubts.far_values import far_values
+from dips.extract.doubts.missing_codes import likely_missing_codes
+from dips.extract.table import Table
+from dips.records import Flags, Floats
+
+_PLAUSIBLE_DAYS = (-25_567, 47_117)  # 1900-01-01 and 2099-01-01
+
+
+def refuse_identifier(column: Column) -> None:
+    if column.kind != "category" or column.boxes:
+        return
+    counts = np.bincount(column.values[column.present].astype(int))
+    in_rare_levels = counts[counts < 10].sum() / max(counts.sum(), 1)
+    if (len(counts) > 100 and in_rare_levels > 0.5) or len(counts) > max(
+        20, counts.sum() / 2
+    ):
+        raise DipsError(
+            f"column {column.name!r} has {len(counts):,} different texts in "
+            f"{counts.sum():,} rows, like an identifier or free text. Set it as `id`, "
+            "list it under `exclude`, or, if it is a real category, `categorical`; if "
+            "its cells list ticked boxes, under `multi_select`."
+        )
+
+
+def looks_like_serial_number(column: Column) -> bool:
+    values = column.values[column.present]
+    if column.kind != "number" or len(values) < 50 or (values % 1).any():
+        return False
+    return len(np.unique(values)) == len(values) and bool(
+        np.ptp(values) < 20 * len(values)
+    )
+
+
+def as_values(codes: list[float]) -> str:
+    """As "the values 7 and 9"."""
+    shown = [f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in codes]
+    return f"the value{'s' * (len(codes) > 1)} {in_prose(shown)}"
+
+
+class Screen:
+    def __init__(self, table: Table, doubts: Doubts) -> None:
+        self.table, self.doubts = table, doubts
+        self._like_codes: list[str] = []
+
+    def values(self, column: Column, *, is_covariate: bool = False) -> None:
+        if not column.present.any():
+            self.doubts.add(
+                f"Column {column.name!r} is missing in every row. Check the export."
+            )
+        elif column.kind == "category":
+            self._misspellings(column)
+        elif column.kind == "date":
+            self._dates(column)
+        else:
+            self._numbers(column, is_covariate)
+
+    def conclude(self) -> None:
+        """One doubt for all the columns that may be codes: there can be many."""
+        if names := self._like_codes:
+            self.doubts.add(
+                f"{listing(names, 20)} {'were' if names[1:] else 'was'} read as "
+                "numbers, but may be codes. List any such column under `categorical`, "
+                "and any that holds real quantities under `numeric`."
+            )
+
+    def _numbers(self, column: Column, is_covariate: bool) -> None:
+        distinct, counts = np.unique(column.values[column.present], return_counts=True)
+        if codes := likely_missing_codes(distinct, counts):
+            several = len(codes) > 1
+            self.doubts.add(
+                f"Column {column.name!r} has {as_values(codes)}, apart from the rest, "
+                f"which may be {'codes' if several else 'a code'} for missing. If so, "
+                f"list {'them' if several else 'it'} under `missing_values`; if not, "
+                "list the column under `numeric`."
+            )
+        real = ~np.isin(distinct, codes)
+        if is_covariate and looks_like_serial_number(column):
+            self.doubts.add(
+                f"Covariate {column.name!r} looks like a serial number. If it is, set "
+                "it as `id` or list it under `exclude`."
+            )
+        elif is_covariate and looks_like_codes(column, distinct[real], counts[real]):
+            self._like_codes.append(column.name)
+        if len(distinct) > 2:
+            values = np.where(np.isin(column.values, codes), np.nan, column.values)
+            self._far(column, values, far_values(values))
+
+    def _dates(self, column: Column) -> None:
+        low, high = _PLAUSIBLE_DAYS
+        if (odd := (column.values <= low) | (column.values >= high)).any():
+            self.doubts.add_detailed(
+                f"Column {column.name!r} has dates up to 1900-01-01 or from 2099, which"
+                " may stand for missing",
+                self._quoted(column, odd),
+                "If so, list them under `missing_values`.",
+            )
+        values = np.where(odd, np.nan, column.values)
+        self._far(column, values, far_values(values, has_origin=False))
+
+    def _far(self, column: Column, values: Floats, far: Flags) -> None:
+        if far.any():
+            rest = values[~far & ~np.isnan(values)]
+            ends = [_shown(column, end(rest)) for end in (np.min, np.max) if len(rest)]
+            self.doubts.add_detailed(
+                f"Column {column.name!r} has values far from the rest",
+                f"{self._quoted(column, far)}, where the rest run from "
+                + (" to ".join(ends) or "nothing"),
+                "If they are in other units, capped or misread, correct them or list "
+                "them under `missing_values`; if they are real, list the column under "
+                "`numeric`.",
+            )
+
+    def _quoted(self, column: Column, rows: Flags) -> str:
+        shown = [_shown(column, value) for value in np.unique(column.values[rows])]
+        return f"{in_prose(shown, 5)} ({self.table.locate(rows)})"
+
+    def _misspellings(self, column: Column) -> None:
+        # Codes and combinations resemble each other by design.
+        if len(column.levels) > 50 or column.boxes:
+            return
+        positions = column.values[column.present].astype(int)
+        counts = np.bincount(positions, minlength=len(column.levels))
+        rows = dict(zip(column.levels, counts, strict=True))
+        rare = [level for level in rows if rows[level] <= 3]
+        for level, count in rows.items():
+            alike = get_close_matches(level, rare, cutoff=0.75)
+            if count > 10 and len(level) > 3 and alike:
+                self.doubts.add_detailed(
+                    f"Column {column.name!r} has a rare level that resembles {level!r}",
+                    listing(alike),
+                    "If it is a misspelling, correct it: it counts as a level of its "
+                    "own.",
+                )
+
+
+def _shown(column: Column, value: float | np.floating) -> str:
+    if column.kind == "date":
+        return str(np.datetime64(int(value // 1), "D"))
+    return f"{value:.7g}"

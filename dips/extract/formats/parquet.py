@@ -1,0 +1,120 @@
+"""Parquet files, and folders of them. Only the columns in use have to agree."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from dips.errors import DipsError
+from dips.extract.checksum import files_under
+from dips.extract.limits import check_size
+from dips.extract.table import Chooser, Table, header_names
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_MARK = b"PAR1"  # at both ends of a file
+_NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
+
+
+class _Part:
+    """One file, and the `key=value` folders that lead to it."""
+
+    def __init__(self, path: Path, top: Path) -> None:
+        self.path, relative = path, path.relative_to(top)
+        self.subject = "it" if path == top else f"its file {str(relative)!r}"
+        pairs = (unquote(folder).partition("=") for folder in relative.parts[:-1])
+        self.keys = {key: value for key, equals, value in pairs if equals}
+        self._check_marks()
+        with self._reading("is damaged"):
+            self.metadata = pyarrow.parquet.read_metadata(path)
+            self.names = self.metadata.schema.to_arrow_schema().names
+
+    def _check_marks(self) -> None:
+        with self.path.open("rb") as stream:
+            start = stream.read(len(_MARK))
+            stream.seek(max(stream.seek(0, os.SEEK_END) - len(_MARK), len(start)))
+            end = stream.read()
+        if start != _MARK:
+            raise DipsError(
+                f"{self.subject} is {'not Parquet' if start else 'empty'}. A folder is "
+                "read as Parquet: remove that file, start its name with _, or set "
+                "`input` to a single file."
+            )
+        if end != _MARK:
+            raise DipsError(f"{self.subject} is truncated. Copy it again.")
+
+    @contextmanager
+    def _reading(self, fault: str) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError) as error:
+            raise DipsError(
+                f"{self.subject} {fault} ({str(error).strip()[:300]}). Copy or export "
+                "it again."
+            ) from None
+
+    def column(self, name: str) -> pa.Table:
+        if name in self.names:
+            with (
+                self._reading(f"cannot give its column {name!r}"),
+                pyarrow.parquet.ParquetFile(self.path, metadata=self.metadata) as file,
+            ):
+                return file.read([name]).select([name]).replace_schema_metadata()
+        if name not in self.keys:
+            raise DipsError(
+                f"{self.subject} lacks the column {name!r}, which other files have. "
+                "Export them alike, or list the column under `exclude`."
+            )
+        value = None if self.keys[name] == _NULL_KEY else self.keys[name]
+        cells = pa.repeat(pa.scalar(value, pa.string()), self.metadata.num_rows)
+        return pa.table({name: cells})
+
+
+def read_parquet(path: Path, settings: Config, choose: Chooser) -> Table:
+    files = sorted(
+        (
+            file
+            for file in files_under(path)
+            if not any(part[0] in "._" for part in file.relative_to(path).parts)
+        ),
+        key=str,
+    )
+    if not files:
+        raise DipsError("the folder holds no Parquet file. Check `input`.")
+    parts = [_Part(file, path) for file in files]
+    parts = [part for part in parts if part.metadata.num_rows] or parts
+    every = dict.fromkeys(name for p in parts for name in (*p.names, *p.keys))
+    stored = parts[0].names + [name for name in every if name not in parts[0].names]
+    names, rows = header_names(stored), sum(p.metadata.num_rows for p in parts)
+    check_size(rows, len(choose(names)), settings.max_memory_gb)
+    return Table(names, rows, lambda at: _joined(parts, stored[at]))
+
+
+def _joined(parts: list[_Part], name: str) -> pa.Array:
+    pieces = [part.column(name) for part in parts]
+    try:
+        table = pa.concat_tables(pieces, promote_options="permissive")
+    except pa.ArrowException:
+        # Numbers in one file and text in another are then read as a CSV's would be.
+        as_text = pa.schema({name: pa.large_string()})
+        try:
+            table = pa.concat_tables(piece.cast(as_text) for piece in pieces)
+        except pa.ArrowException as error:
+            raise DipsError(
+                f"its files disagree on the type of column {name!r} ({error}). Export "
+                "them alike, or list the column under `exclude`."
+            ) from None
+    column = table.column(0).combine_chunks()
+    if all(re.fullmatch(rf"-?\d+|{_NULL_KEY}", p.keys.get(name, "")) for p in parts):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.int32())
+    return column

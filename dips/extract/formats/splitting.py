@@ -1,0 +1,101 @@
+"""Lines of text into rows of cells, getting past quotation marks that never close."""
+
+import csv
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from dips.errors import DipsError
+from dips.extract.formats.grid import Row
+
+_END = "\ue000"  # a line added after the last, to see whether a quote swallows it
+_LONGEST_CELL = 2**24
+
+
+def unclosed_quote(line: int) -> DipsError:
+    return DipsError(
+        f"a quotation mark on line {line} is never closed. Correct that line."
+    )
+
+
+class Splitter:
+    def __init__(self, delimiter: str, padded: bool = True) -> None:
+        """If `padded`, the spaces that follow a delimiter are skipped."""
+        self.delimiter, self.padded = delimiter, padded
+        self.stray_quotes: dict[int, int] = {}  # by line, the column that has one
+        self.ends_in_newline = True
+        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+
+    def _reader(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded)
+
+    def rows(self, lines: Iterable[str]) -> Iterator[Row]:
+        if self.delimiter == " " and self.padded:
+            lines = map(_without_tabs_or_tail, lines)
+        unread, again = chain(lines, [_END]), deque[str]()
+        taken: list[str] = []  # the lines of the row in hand
+
+        def feed() -> Iterator[str]:
+            while (
+                line := again.popleft() if again else next(unread, None)
+            ) is not None:
+                taken.append(line)
+                yield line
+
+        number, width, last = 1, 0, "\n"
+        reader = self._reader(feed())
+        while True:
+            try:
+                cells = next(reader)
+            except csv.Error:
+                cells = [_END]
+            if taken == [_END]:
+                self.ends_in_newline = last.endswith(("\n", "\r"))
+                return
+            if cells == [_END] or (
+                len(taken) > 1 and self._swallowed(cells, taken[0], width)
+            ):
+                cells = self._with_quotes_as_text(taken[0], number)
+                again.extendleft(taken[:0:-1])
+                del taken[1:]
+                reader = self._reader(feed())
+            yield number, cells
+            number, width, last = number + len(taken), len(cells) or width, taken[-1]
+            taken.clear()
+
+    def _swallowed(self, cells: list[str], first: str, width: int) -> bool:
+        """Whether a cell of several lines is really whole rows behind a stray quote."""
+        if cells[-1].endswith(_END):
+            return True
+        spanning = [cell for cell in cells if "\n" in cell or "\r" in cell]
+        if 1 < width != len(cells) and first.count(self.delimiter) >= width - 1:
+            return any(cell.count(self.delimiter) for cell in spanning)
+        # Two stray quotes in one column leave as many cells as a good row has.
+        return len(cells) > 3 and any(
+            cell.count(self.delimiter)
+            == (len(cells) - 1) * (len(cell.splitlines()) - 1)
+            > 0
+            and f"{self.delimiter} " not in cell
+            for cell in spanning
+        )
+
+    def _with_quotes_as_text(self, line: str, number: int) -> list[str]:
+        if not line.endswith(("\n", "\r")):
+            raise DipsError(
+                f"its last line ({number}) ends inside a quoted cell, so it looks "
+                "truncated. Copy the file again."
+            )
+        try:
+            *closed, rest = next(self._reader([line.rstrip("\r\n")]))
+        except csv.Error:
+            raise DipsError(
+                f"line {number} has a cell of over {_LONGEST_CELL:,} characters. "
+                "Export the extract without that column."
+            ) from None
+        self.stray_quotes[number] = len(closed)
+        return [*closed, *next(self._reader([rest]), [""])]
+
+
+def _without_tabs_or_tail(line: str) -> str:
+    ending = "\n" if line.endswith(("\n", "\r")) else ""
+    return line.replace("\t", " ").rstrip() + ending
