@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,10 @@ def main(results: Path, extract: str | None, cores: str) -> int:
     same_extract = _check_extract(path, published)
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
-        fresh = _recompute(published["config"], path, Path(scratch), cores)
+        config = published["config"]
+        if _has_own_masking(results):
+            config = config | {"min_cell": 0}
+        fresh = _recompute(config, path, Path(scratch), cores)
         now = _provenance(fresh)
         older = published.get("code", {}).get("digest") != now["code"]["digest"]
         largest = _check_tables(results, fresh, older=older)
@@ -117,6 +121,14 @@ def _check_files(results: Path, published: dict[str, Any]) -> bool:
     found = [f"{kind}: {listing(names)}" for kind, names in faults.items() if names]
     _say("Files", "; ".join(found) or f"all {len(here)} have their recorded SHA-256")
     return not found
+
+
+def _has_own_masking(results: Path) -> bool:
+    """Whether balance.csv is from before rows were rounded. Other rows were masked
+    then, so those that it shows are compared with a table that hides nothing."""
+    with suppress(OSError, ValueError):
+        return "rounded" not in read_table(results / "balance.csv")
+    return False
 
 
 def _recompute(

@@ -1,13 +1,12 @@
 """Covariate balance before and after weighting."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import dataclass
+from itertools import chain, groupby
 
 import numpy as np
 
 from dips.cohort import values_of
-from dips.disclosure import Disclosure
 from dips.estimands.base import Estimand
 from dips.records import ArmBalance, BalanceRow, Cohort, Flags, Floats, Term
 
@@ -28,20 +27,15 @@ class Line:
 
 
 def balance_rows(
-    cohort: Cohort, balancing: Floats, estimand: Estimand, disclosure: Disclosure
+    cohort: Cohort, balancing: Floats, estimand: Estimand
 ) -> tuple[BalanceRow, ...]:
     """One row for each covariate, level and pattern of gaps, in the config's order.
 
     SMD = (treated mean - control mean) / the estimand's scale. The means are weighted
     by the sampling weights before, and by those times `balancing` (n,) after.
     """
-    rows: list[BalanceRow] = []
-    for lines in lines_of(cohort):
-        own = [
-            _compare(cohort, line, balancing, estimand, disclosure) for line in lines
-        ]
-        rows += _with_revealing_rows_masked(own, disclosure)
-    return tuple(rows)
+    lines = chain.from_iterable(lines_of(cohort))
+    return tuple(_compare(cohort, line, balancing, estimand) for line in lines)
 
 
 def lines_of(cohort: Cohort) -> Iterator[Iterator[Line]]:
@@ -66,11 +60,7 @@ def _lines(cohort: Cohort, terms: list[Term]) -> Iterator[Line]:
 
 
 def _compare(
-    cohort: Cohort,
-    line: Line,
-    balancing: Floats,
-    estimand: Estimand,
-    disclosure: Disclosure,
+    cohort: Cohort, line: Line, balancing: Floats, estimand: Estimand
 ) -> BalanceRow:
     control, treated = (_in_arm(cohort, line, balancing, arm) for arm in cohort.arms)
     rounding = 1e-12 * abs(treated.mean_before)
@@ -82,17 +72,15 @@ def _compare(
             return gap / scale
         return 0.0 if abs(gap) <= rounding else np.nan
 
-    counts = np.array([control.count, treated.count])
-    observed = np.array([line.observed[arm].sum() for arm in cohort.arms])
     return BalanceRow(
         line.name,
         line.covariate,
         line.kind,
-        masked=bool(disclosure.hides(np.append(counts, observed - counts)).any()),
         control=control,
         treated=treated,
         smd_before=standardised(treated.mean_before - control.mean_before),
         smd_after=standardised(treated.mean_after - control.mean_after),
+        smd_scale=scale,
     )
 
 
@@ -107,21 +95,3 @@ def _in_arm(cohort: Cohort, line: Line, balancing: Floats, arm: slice) -> ArmBal
         mean_after = after @ x / after.sum()
     count = int(x[known].sum()) if line.is_indicator else observed
     return ArmBalance(count, float(mean), float(mean_after), float(variance**0.5))
-
-
-def _with_revealing_rows_masked(
-    rows: list[BalanceRow], disclosure: Disclosure
-) -> list[BalanceRow]:
-    """`rows` are one covariate's."""
-    masked, first, last = np.array([row.masked for row in rows]), rows[0], rows[-1]
-    if first.kind == "level":
-        # The levels add up to the arm, so the hidden ones' total is known.
-        for counts in np.array([(r.control.count, r.treated.count) for r in rows]).T:
-            for at in np.argsort(counts, kind="stable"):
-                hidden = counts[masked & (counts > 0)]
-                if counts[at] and (len(hidden) == 1 or disclosure.hides(hidden.sum())):
-                    masked[at] = True
-    # A count and its share of the observed rows give the number of gaps.
-    if first.kind == "binary" and last.kind == "missing" and last.masked:
-        masked[0] = True
-    return [replace(row, masked=bool(m)) for row, m in zip(rows, masked, strict=True)]

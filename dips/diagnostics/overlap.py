@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dips.disclosure import Disclosure
 from dips.estimands.base import Estimand
 from dips.learners.glm.families import BINOMIAL
 from dips.moments import weighted_mean
@@ -26,7 +25,7 @@ def unsupported_share(cohort: Cohort, propensity: Floats, estimand: Estimand) ->
 
 
 def overlap_histogram(
-    cohort: Cohort, propensity: Floats, balancing: Floats, disclosure: Disclosure
+    cohort: Cohort, propensity: Floats, balancing: Floats
 ) -> Histogram:
     """Of the propensity's logit, in each arm.
 
@@ -39,13 +38,13 @@ def overlap_histogram(
     bins = int(np.clip(min(cohort.arm_sizes) // 20, 6, _BINS))
     edges, logit = np.linspace(low, high, 1 + bins), np.clip(logit, low, high)
 
-    def shares(weights: Floats, arm: slice) -> Floats:
-        counts, _ = np.histogram(logit[arm], edges)
-        totals, _ = np.histogram(logit[arm], edges, weights=weights[arm])
-        return np.where(disclosure.hides(counts), np.nan, totals / totals.sum())
+    def totals(weights: Floats) -> Floats:
+        return np.array(
+            [np.histogram(logit[a], edges, weights=weights[a])[0] for a in cohort.arms]
+        )
 
     before, after = (
-        np.array([shares(weights, arm) for arm in cohort.arms])
-        for weights in (cohort.weights, cohort.weights * balancing)
+        each / each.sum(axis=1, keepdims=True)
+        for each in map(totals, (cohort.weights, cohort.weights * balancing))
     )
-    return Histogram(edges, before, after)
+    return Histogram(edges, totals(np.ones(cohort.n)), before, after)

@@ -16,9 +16,8 @@ from dips.extract.columns.column import Column
 from dips.extract.table import number_text
 from dips.hinges import hinge, hinge_knots
 from dips.moments import weighted_mean
-from dips.records import Flags, Floats, Integers, Term
+from dips.records import POOLED, Flags, Floats, Integers, Term
 
-POOLED = "(rare levels)"
 # However few its rows, a level with this share of them stays a level.
 _NEVER_RARE = 0.02
 

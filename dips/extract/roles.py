@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dips.config.settings import cluster_columns
 from dips.errors import DipsError, Problems, listing, suggestion
-from dips.extract.columns.reader import Declared
+from dips.extract.columns.column import Declared
 from dips.extract.limits import check_width
 from dips.extract.table import name_key, tidy
 

@@ -13,6 +13,7 @@ from dips.diagnostics.linearity import departures
 from dips.diagnostics.overlap import overlap_histogram, unsupported_share
 from dips.diagnostics.regions import empty_regions
 from dips.diagnostics.surface import surfaces
+from dips.diagnostics.tallies import tallies
 from dips.diagnostics.weights import arm_weights
 from dips.disclosure import Disclosure
 from dips.estimators import tilted_balancing
@@ -54,30 +55,30 @@ def diagnose(
         arm_weights((cohort.weights * balancing)[arm], disclosure)
         for arm in cohort.arms
     )
-    balance = balance_rows(cohort, balancing, estimand, disclosure)
+    balance = balance_rows(cohort, balancing, estimand)
 
     def balance_by(factors: Floats | None) -> tuple[BalanceRow, ...]:
         if factors is None:
             return ()
         if np.array_equal(factors, balancing):
             return balance
-        return balance_rows(cohort, factors, estimand, disclosure)
+        return balance_rows(cohort, factors, estimand)
 
     adjusts = ESTIMATORS[settings.headline].adjusts
     residuals = scores.residuals(cohort) if adjusts else cohort.y
+    events = kind_of(cohort.family).events(cohort)
     return Diagnostics(
         balance=balance,
         balance_by_dips=balance_by(smoothed.balancing),
         balance_by_tilt=balance_by(tilted_balancing(points)),
         weights=(control, treated),
-        events=kind_of(cohort.family).events(cohort),
+        events=events,
+        tallies=tallies(cohort, scores, events),
         dominance=dominance(cohort, balancing, residuals, disclosure),
         effective_clusters=effective_clusters(cohort, smoothed.balancing),
         unsupported_share=unsupported_share(cohort, scores.model_propensity, estimand),
         empty_regions=empty_regions(cohort, estimand),
-        overlap=overlap_histogram(
-            cohort, scores.model_propensity, balancing, disclosure
-        ),
+        overlap=overlap_histogram(cohort, scores.model_propensity, balancing),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
         departures=(
             departures(cohort, scores, curves=not learner.hinges)

@@ -12,13 +12,18 @@ import pyarrow as pa
 
 from dips.estimators import methods_of
 from dips.learners import learner_named
+from dips.masking import what_may_be_shown
+from dips.masking.estimates import Crude
+from dips.masking.figures import shown_diagnostics
+from dips.masking.shown import Shown
+from dips.masking.study import Counted
 from dips.outcomes import kind_of
 from dips.outcomes.measures import DIFFERENCE
 from dips.pipeline.graph import first_skipped
 from dips.records import Analysis, CompletedAnalysis, Manifest, Smoothed, TuningCurve
 from dips.report import wording
 from dips.report.checks import verdict
-from dips.report.checks.evidence import Evidence
+from dips.report.checks.evidence import Evidence, Recap
 from dips.report.findings import AnalysisFindings, Findings
 from dips.result import Result
 from dips.summary import environment, provenance, tables
@@ -35,8 +40,7 @@ def summarize(
     config: Config,
 ) -> Result:
     """`results_of` gives an analysis's products. One is held at a time."""
-    analyses, fitted, draws, tuning = [], [], [], []
-    balance, weights = [], []
+    analyses, done, draws, tuning, weights = [], [], [], [], []
     replicates: list[pd.DataFrame] = []
     for analysis in manifest.analyses:
         products = {} if analysis.skipped else results_of(analysis)
@@ -45,17 +49,19 @@ def summarize(
         if not analysis.skipped:
             completed = CompletedAnalysis(analysis, **products)
             draws.append(list(draws_of(completed)))
-            fitted.append(_findings(completed, draws[-1], config))
-            tuning.append(provenance.tuning_of(completed, fitted[-1].models))
-            balance.append(tables.balance(analysis, completed.diagnostics))
+            done.append(_Summarised(completed, draws[-1], config))
+            tuning.append(provenance.tuning_of(completed, done[-1].models))
             weights.append(tables.weights(completed, ids))
             replicates += tables.replicates_by_estimator(completed)
-            analysis = fitted[-1].analysis
+            analysis = done[-1].recap.analysis
         analyses.append(analysis)
+    allowed = what_may_be_shown([each.counted for each in done], config.min_cell)
+    fitted = [each.findings(shown) for each, shown in zip(done, allowed, strict=True)]
+    balance = [tables.balance(each.analysis, each.diagnostics) for each in fitted]
     study = Findings(
         config.model_dump(mode="json"),
         replace(manifest, analyses=tuple(analyses)),
-        tuple(fitted),
+        tuple(map(_for_the_report, fitted)),
         tuple(each.summarised(config) for each in subgroup_contrasts(draws)),
         environment.versions(),
     )
@@ -76,31 +82,48 @@ def summarize(
     )
 
 
-def _findings(
-    completed: CompletedAnalysis, draws: list[Draws], config: Config
-) -> AnalysisFindings:
-    cohort, diagnostics = completed.cohort, completed.diagnostics
-    headline = partial(draws_of_measure, completed, config.headline)
-    models = learner_named(config.models).summary(cohort, completed.fitted, config)
-    estimates = tuple(each.summarised(config) for each in draws)
-    shareable = tuple(row.shareable() for row in diagnostics.balance)
-    return AnalysisFindings(
-        analysis=replace(completed.analysis, n=cohort.n, flow=completed.flow),
-        headline=config.headline,
-        headline_methods=methods_of(config.headline),
-        student_intervals=headline(DIFFERENCE).student_df is not None,
-        estimates=estimates,
-        e_value=kind_of(cohort.family).e_value(
+class _Summarised:
+    """What is kept of an analysis until it is known what the study may show."""
+
+    def __init__(
+        self, completed: CompletedAnalysis, draws: list[Draws], config: Config
+    ) -> None:
+        cohort, diagnostics = completed.cohort, completed.diagnostics
+        headline = partial(draws_of_measure, completed, config.headline)
+        self.config, self.difference = config, headline(DIFFERENCE)
+        self.recap = Recap.of(completed, config)
+        self.counted = Counted.of(self.recap.analysis, cohort, diagnostics)
+        self.crude = Crude.of(cohort, diagnostics.tallies)
+        learner = learner_named(config.models)
+        self.models = learner.summary(cohort, completed.fitted, config)
+        self.curves = (*_bandwidth_curve(completed.smoothed), *self.models.curves)
+        self.estimates = tuple(each.summarised(config) for each in draws)
+        self.e_value = kind_of(cohort.family).e_value(
             cohort, lambda measure: headline(measure).summarised(config)
-        ),
-        checks=verdict(Evidence(completed, models, estimates, config)),
-        diagnostics=replace(
-            diagnostics, balance=shareable, balance_by_dips=(), balance_by_tilt=()
-        ),
-        models=models,
-        curves=(*_bandwidth_curve(completed.smoothed), *models.curves),
-        draws=headline(DIFFERENCE).replicates,
-    )
+        )
+
+    def findings(self, shown: Shown) -> AnalysisFindings:
+        config, recap = self.config, self.recap
+        return AnalysisFindings(
+            analysis=recap.analysis,
+            headline=config.headline,
+            headline_methods=methods_of(config.headline),
+            student_intervals=self.difference.student_df is not None,
+            estimates=self.estimates,
+            e_value=self.e_value,
+            checks=verdict(Evidence(recap, self.models, self.estimates, config, shown)),
+            diagnostics=shown_diagnostics(recap.diagnostics, shown),
+            shown=shown,
+            crude=self.crude,
+            models=self.models,
+            curves=self.curves,
+            draws=self.difference.replicates,
+        )
+
+
+def _for_the_report(findings: AnalysisFindings) -> AnalysisFindings:
+    needed = replace(findings.diagnostics, balance_by_dips=(), balance_by_tilt=())
+    return replace(findings, diagnostics=needed)
 
 
 def _bandwidth_curve(smoothed: Smoothed) -> Iterator[TuningCurve]:

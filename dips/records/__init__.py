@@ -15,8 +15,10 @@ from dips.records.diagnostic import (
     EmptyRegion,
     Events,
     Histogram,
+    Tallies,
 )
 from dips.records.numerical import (
+    POOLED,
     ArmMeans,
     Axis,
     Cohort,
@@ -36,6 +38,7 @@ from dips.records.study import EVERYONE, Analysis, CompletedAnalysis, Manifest, 
 
 __all__ = [
     "EVERYONE",
+    "POOLED",
     "Analysis",
     "ArmBalance",
     "ArmMeans",
@@ -64,6 +67,7 @@ __all__ = [
     "Scores",
     "Skipped",
     "Smoothed",
+    "Tallies",
     "Term",
     "Transformed",
     "TuningCurve",

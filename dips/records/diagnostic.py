@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from dips.records.numerical import Floats
+from dips.records.numerical import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class ArmBalance:
     mean_before: float = math.nan
     mean_after: float = math.nan
     sd: float = math.nan  # before weighting
+    step: float = 0.0  # to which those three were rounded, if they were
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,32 @@ class BalanceRow:
     term: str
     covariate: str
     kind: str
-    masked: bool
     control: ArmBalance = ArmBalance()
     treated: ArmBalance = ArmBalance()
     smd_before: float = math.nan
     smd_after: float = math.nan
+    smd_scale: float = math.nan
+    masked: bool = False  # and so without figures
 
-    def shareable(self) -> "BalanceRow":
-        """A masked row loses every figure, since any of them leads to its count."""
-        if self.masked:
-            return BalanceRow(self.term, self.covariate, self.kind, masked=True)
-        return self
+    @property
+    def rounded(self) -> bool:
+        return self.treated.step > 0
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """The counts of patients that an analysis's means would give away.
+
+    A column's four, in each arm, are its rows with a value and without, and then for an
+    indicator its ones and zeros; for a number, the rows that have neither its commonest
+    value, nor one of its two commonest.
+    """
+
+    lines: Integers  # (balance row, arm, 4)
+    resolutions: Floats  # (balance row,): the least difference between two values
+    outcome: Integers  # (arm, 3): with the event, without, and off the commonest value
+    outcome_resolution: float
+    few_patterns: bool  # whether the scores sort the rows into a few groups
 
 
 @dataclass(frozen=True)
@@ -47,9 +63,10 @@ class ArmWeights:
 
 @dataclass(frozen=True)
 class Histogram:
-    """Shares have shape (arm, bin), and are NaN where a bin's count is hidden."""
+    """All but the edges have shape (arm, bin), and are NaN once a bin is hidden."""
 
     edges: Floats
+    counts: Floats
     before: Floats
     after: Floats
 
@@ -59,8 +76,8 @@ class Events:
     """Pairs are (control, treated)."""
 
     counts: tuple[int, int]
-    # The counts that limit the precision, and that the arms' means would reveal: for
-    # an outcome with two values, those of whichever is rarer in the arm.
+    # The counts that limit the precision: for an outcome with two values, those of
+    # whichever is rarer in the arm.
     limiting: tuple[int, int]
 
 
@@ -105,6 +122,7 @@ class Diagnostics:
     balance_by_tilt: tuple[BalanceRow, ...]  # empty unless an estimator tilts
     weights: tuple[ArmWeights, ArmWeights]
     events: Events | None
+    tallies: Tallies
     dominance: Dominance
     effective_clusters: float | None  # under the DiPS's weights
     unsupported_share: float

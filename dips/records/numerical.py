@@ -11,6 +11,8 @@ Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+POOLED = "(rare levels)"  # the level that they become
+
 
 @dataclass(frozen=True)
 class Term:

@@ -29,13 +29,19 @@ def forest(lines: list[ForestLine]) -> Figure:
     figure = Figure((WIDTH, 0.75 + 0.26 * len(lines)))
     axes = figure.subplots()
     axes.axvline(0, color=FAINT, linewidth=0.8)
-    places, texts = wording.decimals(first, factor), []
+    texts = []
     for at, (_, found, is_headline) in enumerate(lines):
-        colour = TREATED if is_headline else INK
-        axes.plot(
-            [factor * found.ci_low, factor * found.ci_high], [at, at], color=colour
+        colour, places = (
+            TREATED if is_headline else INK,
+            wording.decimals_like(found, first),
         )
-        axes.plot(factor * found.estimate, at, "s", color=colour, markersize=5)
+        # An SVG's coordinates have more digits than the text is meant to show.
+        low, middle, high = (
+            round(factor * each, places)
+            for each in (found.ci_low, found.estimate, found.ci_high)
+        )
+        axes.plot([low, high], [at, at], color=colour)
+        axes.plot(middle, at, "s", color=colour, markersize=5)
         ends = wording.span(found, places, factor)
         texts.append(
             wording.number(factor * found.estimate, places)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from dips.config.choices import ESTIMATORS
 from dips.config.settings import as_settings
 from dips.estimands import estimand_named
 from dips.estimands.base import Estimand
+from dips.masking.estimates import Crude, shown_contrast, shown_estimates
+from dips.masking.shown import Shown
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
 from dips.outcomes.evalue import EValue
@@ -36,7 +39,9 @@ class AnalysisFindings:
     estimates: tuple[Estimate, ...]
     e_value: EValue | None
     checks: tuple[Check, ...]
-    diagnostics: Diagnostics  # whose masked rows have lost their figures
+    diagnostics: Diagnostics  # as they may be shown
+    shown: Shown
+    crude: Crude
     models: ModelSummary
     curves: tuple[TuningCurve, ...]
     draws: Floats  # the replicates of the headline's difference
@@ -60,6 +65,22 @@ class AnalysisFindings:
         found = [estimate for estimate in self.estimates if estimate.is_difference]
         return sorted(found, key=lambda estimate: estimate.estimator != self.headline)
 
+    def shareable(self) -> AnalysisFindings:
+        estimates = shown_estimates(self.estimates, self.crude, self.shown)
+        if self.shown.hides_events:
+            estimates = tuple(
+                each
+                for each in estimates
+                if ESTIMATORS[each.estimator].adjusts or each.estimator == self.headline
+            )
+        found = replace(self, estimates=estimates)
+        is_rounded = found.effect.step > 0
+        return replace(
+            found,
+            e_value=None if is_rounded or self.shown.hides_events else self.e_value,
+            draws=self.draws[:0] if is_rounded else self.draws,
+        )
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -79,3 +100,21 @@ class Findings:
 
     def of(self, analysis: Analysis) -> AnalysisFindings:
         return next(each for each in self.fitted if each.analysis.key == analysis.key)
+
+    def shareable(self) -> Findings:
+        """For the report. The terminal's estimates and warnings are in full."""
+        fitted = tuple(each.shareable() for each in self.fitted)
+        effects = {(e.effect.outcome, e.effect.subgroup): e.effect for e in fitted}
+        contrasts = tuple(
+            shown_contrast(
+                each,
+                effects[each.outcome, each.subgroup],
+                effects[each.outcome, each.reference],
+            )
+            for each in self.subgroup_differences
+            if each.is_difference and each.estimator == self.config.headline
+        )
+        manifest = replace(self.manifest, warnings=self.manifest.shareable_warnings)
+        return replace(
+            self, manifest=manifest, fitted=fitted, subgroup_differences=contrasts
+        )

@@ -36,6 +36,8 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
 
 def _question(study: Findings, findings: AnalysisFindings) -> str:
     analysis, headline = findings.analysis, ESTIMATORS[findings.headline]
+    control, treated = findings.shown.sizes
+    records = findings.shown.disclosure.text(control + treated)
     count = len(study.manifest.covariates)
     method = f"the estimator {headline.label}"
     if headline.uses_dips:
@@ -46,7 +48,7 @@ def _question(study: Findings, findings: AnalysisFindings) -> str:
     how = f", with {count:,} candidate covariate{'s' * (count != 1)}, using {method}"
     return (
         f"We estimated the average effect of {study.config.treatment} on "
-        f"{analysis.outcome}{study.estimand.wording.among} in {analysis.n:,} records"
+        f"{analysis.outcome}{study.estimand.wording.among} in {records} records"
         f"{how if headline.adjusts else ''}."
     )
 

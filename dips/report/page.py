@@ -19,6 +19,7 @@ from dips.summary.files import REPORT
 
 def report_files(study: Findings) -> dict[str, bytes]:
     """The page and its figures, by their paths in the results folder."""
+    study = study.shareable()
     overall = [each for each in study.fitted if not each.analysis.in_subgroup]
     sections = [Section(study, each) for each in overall]
     figures = {section.outcome: _figures(section) for section in sections}

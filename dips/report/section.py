@@ -6,7 +6,6 @@ from functools import cached_property
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
-from dips.disclosure import Disclosure
 from dips.outcomes.evalue import EValue
 from dips.records import Check
 from dips.report import figures, tables, wording
@@ -33,7 +32,7 @@ class Section:
         self.effect, self.models = findings.effect, findings.models
         self.estimator = ESTIMATORS[findings.headline]
         self.headline = self.estimator.label
-        self.disclosure = Disclosure(study.config.min_cell)
+        self.shown = findings.shown
         self.subgroups = [
             each
             for each in study.manifest.analyses
@@ -82,17 +81,16 @@ class Section:
         ]
 
     @property
-    def hides_events(self) -> bool:
-        """An arm's risk, times its size, is its number of events."""
-        events = self.findings.diagnostics.events
-        return any(map(self.disclosure.hides, events.limiting if events else ()))
+    def has_rounded_estimates(self) -> bool:
+        lines = self._estimator_lines() + self._subgroup_lines()
+        own = self.findings.headline_estimates.values()
+        return any(map(wording.is_coarse, (*own, *(line.found for line in lines))))
 
     @property
     def measures(self) -> list[list[str]]:
         return [
             tables.estimate_row(found.definition.heading, found, self.effect)
             for found in self.findings.headline_estimates.values()
-            if found.is_difference or not self.hides_events
         ]
 
     @property
@@ -105,10 +103,9 @@ class Section:
     def _estimator_lines(self) -> list[ForestLine]:
         lines = [ForestLine(self.headline, self.effect, is_headline=True)]
         for found in self.findings.differences:
-            choice = ESTIMATORS[found.estimator]
-            withheld = self.hides_events and not choice.adjusts
-            if found.estimator != self.findings.headline and not withheld:
-                lines.append(ForestLine(choice.label, found, is_headline=False))
+            if found.estimator != self.findings.headline:
+                label = ESTIMATORS[found.estimator].label
+                lines.append(ForestLine(label, found, is_headline=False))
         return lines
 
     @property
@@ -116,17 +113,16 @@ class Section:
         return [
             tables.estimate_row(f"{e.subgroup} minus {e.reference}", e, self.effect)
             for e in self.study.subgroup_differences
-            if (e.outcome, e.estimator) == (self.outcome, self.findings.headline)
-            and e.is_difference
+            if e.outcome == self.outcome
         ]
 
     @property
     def e_value(self) -> EValue | None:
-        return None if self.hides_events else self.findings.e_value
+        return self.findings.e_value
 
     @property
     def flow(self) -> list[list[str]]:
-        return tables.flow_rows(self.findings.analysis.flow, self.disclosure)
+        return tables.flow_rows(self.findings.analysis.flow, self.shown)
 
     @property
     def terms(self) -> int:
@@ -161,7 +157,7 @@ class Section:
 
     @cached_property
     def _all_selected(self) -> list[list[str]]:
-        return tables.selected_terms(self.models.coefficients)
+        return tables.selected_terms(self.models.coefficients, self.shown)
 
     @property
     def selected(self) -> list[list[str]]:
@@ -171,10 +167,9 @@ class Section:
     def unlisted(self) -> int:
         return len(self._all_selected[_MOST_SELECTED:])
 
-    def figures(self) -> dict[str, Figure]:
-        findings, diagnostics = self.findings, self.findings.diagnostics
+    def _subgroup_lines(self) -> list[ForestLine]:
         unsupported = self.unsupported_subgroups
-        subgroups = [
+        return [
             ForestLine(
                 each.subgroup + " (unsupported)" * (each.subgroup in unsupported),
                 self.study.of(each).effect,
@@ -183,15 +178,19 @@ class Section:
             for each in self.subgroups
             if not each.skipped
         ]
+
+    def figures(self) -> dict[str, Figure]:
+        findings, diagnostics = self.findings, self.findings.diagnostics
         drawn = {
-            "forest": figures.forest(self._estimator_lines() + subgroups),
+            "forest": figures.forest(self._estimator_lines() + self._subgroup_lines()),
             "love": figures.love(diagnostics.balance),
-            "overlap": figures.overlap(diagnostics.overlap),
         }
-        if self.estimator.uses_dips:
-            drawn["surface"] = figures.surface(diagnostics.surfaces)
-        if findings.curves and self.estimator.uses_learner:
-            drawn["tuning"] = figures.tuning(findings.curves)
-        if math.isfinite(self.effect.se):
+        if self.shown.shows_scores:
+            drawn["overlap"] = figures.overlap(diagnostics.overlap)
+            if self.estimator.uses_dips:
+                drawn["surface"] = figures.surface(diagnostics.surfaces)
+            if findings.curves and self.estimator.uses_learner:
+                drawn["tuning"] = figures.tuning(findings.curves)
+        if math.isfinite(self.effect.se) and len(findings.draws):
             drawn["replicates"] = figures.replicates(findings.draws, self.effect)
         return drawn

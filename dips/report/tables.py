@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from dips.disclosure import Disclosure
+from dips.disclosure import step_places
+from dips.masking.shown import MASKED, Shown
 from dips.records import ArmBalance, BalanceRow, Coefficient, FlowStep
 from dips.report import wording
 from dips.report.checks.balance import LARGEST_SMD
@@ -22,7 +23,7 @@ _MODEL_NAMES = {
 def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
     """Label, estimate, interval, SE and p-value. All but ratios are rounded `like`."""
     factor = found.definition.factor
-    places = wording.decimals(found if found.definition.is_ratio else like, factor)
+    places = wording.decimals_like(found, like)
     return [
         label,
         wording.number(factor * found.estimate, places),
@@ -32,20 +33,14 @@ def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
     ]
 
 
-def flow_rows(flow: tuple[FlowStep, ...], disclosure: Disclosure) -> list[list[str]]:
-    """Where a step is hidden, so is the exact total from which it was taken."""
+def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
     first, *losses, last = flow
-    columns = []
-    for start, *lost, left in zip(
-        *((step.treated, step.control, step.unknown_arm) for step in flow), strict=True
-    ):
-        total = disclosure.cell(start)
-        if any(map(disclosure.hides, lost)) and not disclosure.hides(start):
-            total = disclosure.blurred(start)
-        columns.append([total, *map(disclosure.cell, (*lost, left))])
     excluded = [f"Excluded: {step.step.lower()}" for step in losses]
     names = [first.step, *excluded, last.step]
-    return [list(row) for row in zip(names, *columns, strict=True)]
+    return [
+        [name, *map(shown.disclosure.text, (treated, control, unknown))]
+        for name, (control, treated, unknown) in zip(names, shown.flow, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -53,6 +48,7 @@ class TableOneRow:
     term: str
     cells: list[str]  # treated, controls and SMD, before and then after; none if masked
     flagged: bool
+    rounded: bool = False
 
 
 def table_one_row(row: BalanceRow, *, is_date: bool) -> TableOneRow:
@@ -62,7 +58,7 @@ def table_one_row(row: BalanceRow, *, is_date: bool) -> TableOneRow:
     control_before, control_after = _described(row, row.control, is_date)
     cells = [treated_before, control_before, wording.number(row.smd_before, 2)]
     cells += [treated_after, control_after, wording.number(row.smd_after, 2)]
-    return TableOneRow(row.term, cells, abs(row.smd_after) > LARGEST_SMD)
+    return TableOneRow(row.term, cells, abs(row.smd_after) > LARGEST_SMD, row.rounded)
 
 
 def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, str]:
@@ -71,13 +67,15 @@ def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, st
         return "n/a", "n/a"
     means = arm.mean_before, arm.mean_after
     if row.kind != "continuous":
-        before, after = (f"{wording.number(100 * mean, 1)}%" for mean in means)
-        before = f"{arm.count:,.0f} ({before})"
+        places = min(max(step_places(100 * arm.step), 0), 1) if arm.step else 1
+        before, after = (f"{wording.number(100 * mean, places)}%" for mean in means)
+        before = before if arm.step else f"{arm.count:,.0f} ({before})"
     elif is_date:
         before, after = (f"{1970 + mean / 365.25:.1f}" for mean in means)
         before += f" ({arm.sd / 365.25:.1f} y)"
     else:
         places = _decimals(max(row.treated.sd, row.control.sd), arm.mean_before)
+        places = min(places, max(step_places(arm.step), 0)) if arm.step else places
         before, after = (wording.number(mean, places) for mean in means)
         before += f" ({wording.number(arm.sd, places)})"
     return before, "n/a" if math.isnan(arm.mean_after) else after
@@ -93,7 +91,9 @@ def model_names(coefficients: Iterable[Coefficient]) -> list[str]:
     return list(dict.fromkeys(_MODEL_NAMES[row.model] for row in coefficients))
 
 
-def selected_terms(coefficients: Sequence[Coefficient]) -> list[list[str]]:
+def selected_terms(
+    coefficients: Sequence[Coefficient], shown: Shown
+) -> list[list[str]]:
     """Each selected term, and its standardised coefficient in each model."""
     by_term: dict[str, dict[str, float]] = defaultdict(dict)
     for row in coefficients:
@@ -101,7 +101,11 @@ def selected_terms(coefficients: Sequence[Coefficient]) -> list[list[str]]:
             by_term[row.term][_MODEL_NAMES[row.model]] = row.standardised
     ranked = sorted(by_term.items(), key=lambda item: -max(map(abs, item[1].values())))
     models = model_names(coefficients)
-    return [
-        [term, *(wording.number(own[m], 2) if m in own else "" for m in models)]
-        for term, own in ranked
-    ]
+
+    def cell(term: str, value: float | None) -> str:
+        """With one term in a model, it is the odds ratio of that term's four cells."""
+        if value is None:
+            return ""
+        return "masked" if shown.rows.get(term) == MASKED else wording.number(value, 2)
+
+    return [[term, *(cell(term, own.get(m)) for m in models)] for term, own in ranked]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from dips.disclosure import step_places
 from dips.report.findings import AnalysisFindings, Findings
 from dips.summary.estimate import Estimate
 
@@ -14,6 +15,21 @@ def decimals(found: Estimate, factor: float = 1) -> int:
     has_se = found.se > 1e-9 * abs(found.estimate)
     size = found.se if has_se else abs(found.estimate) / 10
     return min(max(1 - math.floor(math.log10(size * factor)), 0), 12) if size > 0 else 2
+
+
+def is_coarse(found: Estimate) -> bool:
+    """Whether it was rounded for sharing by more than it would have been anyway."""
+    factor = found.definition.factor
+    return found.step * factor > 1.5 * 10.0 ** -decimals(found, factor)
+
+
+def decimals_like(found: Estimate, like: Estimate) -> int:
+    """For a row of a table: as `like`, but for a ratio or what was rounded."""
+    factor = found.definition.factor
+    places = decimals(found if found.definition.is_ratio else like, factor)
+    return (
+        min(places, max(step_places(found.step * factor), 0)) if found.step else places
+    )
 
 
 def number(value: float, places: int) -> str:
@@ -41,15 +57,15 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
     config, words, effect = study.config, study.estimand.wording, findings.effect
     control, treated = study.manifest.arm_labels
     factor, unit = effect.definition.factor, effect.definition.unit or "units"
-    places = decimals(effect, factor)
+    places = decimals_like(effect, effect)
     who = words.trimmed_population if config.trim else words.population
     what = findings.kind.quantity(effect.outcome, findings.analysis.event)
     ends = span(effect, places, factor)
     uncertainty = f"{percent(config.level)} interval {ends}" if ends else "no interval"
     return (
         f"In {who}, {config.treatment} = {treated}, compared with {control}, is "
-        f"estimated to change {what} by {factor * effect.estimate:+,.{places}f} {unit} "
-        f"({uncertainty})."
+        f"estimated to change {what} by {'about ' * is_coarse(effect)}"
+        f"{factor * effect.estimate:+,.{places}f} {unit} ({uncertainty})."
     )
 
 

@@ -33,6 +33,7 @@ def read_table(path: Path) -> pd.DataFrame:
 
 def compare(published: pd.DataFrame, found: pd.DataFrame, *, older: bool) -> Comparison:
     """If `older`, what has been added since the table was published is left out."""
+    masked_apart = older and "masked" in published and "rounded" not in published
     if older:
         found = found.iloc[:, : published.shape[1]]
     if list(found.columns) != list(published.columns):
@@ -43,6 +44,11 @@ def compare(published: pd.DataFrame, found: pd.DataFrame, *, older: bool) -> Com
     if len(found) != len(published):
         return Comparison(np.inf, f"it has {len(published):,} rows, not {len(found):,}")
     found, worst = found.reset_index(drop=True), Comparison(0.0)
+    if masked_apart:  # and so recomputed with nothing masked
+        figures = found.columns.difference([*_LABELS, "covariate"])
+        hidden = published["masked"] == "True"
+        found.loc[hidden, figures] = ""
+        found["masked"] = published["masked"]
     for column in published.columns if len(published) else ():
         gaps = _gaps(published, found, column)
         if gaps.max() > worst.largest:

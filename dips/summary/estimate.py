@@ -17,6 +17,7 @@ class Estimate(Interval):
     family: str
     n: int
     reference: str = ""  # the subgroup that is subtracted, if this compares two
+    step: float = 0.0  # to which it was rounded for sharing, if it was
 
     @property
     def definition(self) -> Measure:

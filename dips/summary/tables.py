@@ -46,14 +46,12 @@ def coefficients(rows: Iterable[tuple[Analysis, Coefficient]]) -> pd.DataFrame:
 
 
 def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
+    """`diagnostics` are as they may be shown."""
     table = []
-    for by_dips, by_tilt in zip_longest(
+    for row, by_tilt in zip_longest(
         diagnostics.balance_by_dips, diagnostics.balance_by_tilt
     ):
-        row = by_dips.shareable()
-        tilted = (
-            by_tilt.shareable() if by_tilt else BalanceRow("", "", "", masked=False)
-        )
+        tilted = by_tilt or BalanceRow("", "", "")
         table.append(
             {
                 **analysis.key,
@@ -69,6 +67,7 @@ def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
                 "smd_balanced": tilted.smd_after,
                 "mean_treated_balanced": tilted.treated.mean_after,
                 "mean_control_balanced": tilted.control.mean_after,
+                "rounded": row.rounded,
             }
         )
     return pd.DataFrame(table)

@@ -23,6 +23,8 @@ INTERFACE = json.loads((FORMAT_1 / "interface.json").read_text())
 PROVENANCE = json.loads((FORMAT_1 / "provenance.json").read_text())
 # Processors and BLAS builds differ in the last digits, which the solvers magnify.
 TOLERANCE = {"rtol": 1e-6, "atol": 1e-8}
+GAVE_COUNTS_AWAY = {"clusters", "subgroups", "boosted_counts"}
+UNMASKED = {"min_cell": 0, "replicates": 0}
 
 
 def released_table(name, case):
@@ -40,6 +42,16 @@ def assert_holds_released(found, released):
         check_dtype=False,
         **TOLERANCE,
     )
+
+
+def assert_holds_released_balance(found, released):
+    """The released table let hidden counts be had by subtraction. Where it did, a row
+    is now rounded or masked; every other row is as it was."""
+    assert found["masked"][released["masked"]].all()
+    exact = ~(found["masked"] | found["rounded"])
+    assert list(found["term"]) == list(released["term"])
+    assert_holds_released(found[exact], released[exact])
+    return not (exact | released["masked"]).all()
 
 
 def assert_contains(found, released, path="provenance"):
@@ -60,8 +72,17 @@ def assert_contains(found, released, path="provenance"):
 @pytest.mark.parametrize("case", CASES)
 def test_a_released_config_gives_its_released_numbers(case):
     result = estimate(case)
-    for name in TABLES:
+    for name in set(TABLES) - {"balance"}:
         assert_holds_released(getattr(result, name), released_table(name, case))
+    balance = released_table("balance", case).reset_index(drop=True)
+    hides_more = assert_holds_released_balance(result.balance, balance)
+    assert hides_more == (case in GAVE_COUNTS_AWAY)
+    if hides_more:
+        whole, shown = (
+            run(EXTRACT, **CASES[case] | UNMASKED).balance,
+            ~balance["masked"],
+        )
+        assert_holds_released(whole[shown], balance[shown])
     free_to_change = {"format_version": 2, "versions": {}, "warnings": []}
     released = PROVENANCE[case] | free_to_change
     released["config"] = released["config"] | {"input": str(EXTRACT)}

@@ -58,7 +58,7 @@ def test_the_page_is_self_contained_and_holds_no_ids_or_markup(awkward):
 
 
 def test_a_small_loss_cannot_be_had_by_subtraction(awkward):
-    assert re.search(r"In the extract</td><td>about \d+0</td><td>about", awkward[1])
+    assert re.search(r"In the extract</td><td>\d+ to \d+</td><td>\d+ to ", awkward[1])
     assert "outcome missing</td><td>&lt;11</td><td>&lt;11" in awkward[1]
 
 
@@ -93,7 +93,7 @@ def test_few_events_cannot_be_had_from_the_risks(tmp_path):
     frame = patients()
     frame["y"] = 1 * (frame.groupby("t").cumcount() < np.where(frame["t"], 7, 40))
     html = report(run(frame, replicates=20), tmp_path)
-    assert "occurs in &lt;11 treated and 40 controls" in html
+    assert "occurs in &lt;11 treated and at least 11 controls" in html
     assert "Risk if treated" not in html
     assert "<td>Unadjusted" not in html
 

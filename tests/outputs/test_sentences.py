@@ -207,7 +207,7 @@ def test_the_histogram_hides_exactly_its_small_bars(result):
         logits = (rows["ps_score"] + offset).clip(edges[0], edges[-1])
         counts, _ = np.histogram(logits, edges)
         small = (counts > 0) & (counts < 11)
-        assert small.any()
+        assert small.sum() > 1 and counts[small].sum() > 10
         expected = np.where(small, np.nan, counts / len(rows))
         np.testing.assert_allclose(histogram.before[arm], expected)
         np.testing.assert_array_equal(np.isnan(histogram.after[arm]), small)

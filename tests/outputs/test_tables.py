@@ -29,6 +29,7 @@ def test_the_columns(frame, tmp_path):
             "outcome subgroup term smd_before smd_after mean_treated_before"
             " mean_control_before mean_treated_after mean_control_after covariate"
             " masked smd_balanced mean_treated_balanced mean_control_balanced"
+            " rounded"
         ),
         "replicates.parquet": (
             "outcome subgroup replicate estimator mean_treated mean_control failure"

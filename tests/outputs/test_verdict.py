@@ -126,7 +126,10 @@ def test_events_are_the_same_value_in_both_arms(tmp_path):
     assert words == "y = 1 occurs in 350 treated and 100 controls."
     frame["y"] = 1 * np.where(frame["t"], rank >= 4, rank < 100)
     page = Page(run(frame), tmp_path)
-    assert "occurs in all but <11 treated and 100 controls" in page.check("Events")[1]
+    assert (
+        "occurs in all but <11 treated and at least 11 controls"
+        in page.check("Events")[1]
+    )
     assert "Risk if treated" not in page.text
 
 

@@ -40,6 +40,17 @@ def test_format_1_is_reproduced(tmp_path, warm):
     assert "Reproduced." in verified(Project(tmp_path, python=warm), "results")
 
 
+def test_a_table_masked_by_an_older_rule_is_compared_where_it_has_figures():
+    def table(smds, masked):
+        labels = {"outcome": "y", "subgroup": "all", "term": ["a", "b"]}
+        return pd.DataFrame(labels | {"smd_before": smds, "masked": masked})
+
+    unmasked = table(["0.5", "0.7"], "False").assign(rounded="False")
+    for shown, agrees in ("0.5", True), ("0.6", False):
+        published = table([shown, ""], ["False", "True"])
+        assert compare(published, unmasked, older=True).agrees == agrees
+
+
 def test_the_written_config_is_the_same_study(project):
     command = [project.python, "-m", "dips", "run", "results/config.yaml", "--verbose"]
     assert "Nothing to be done" in project.call(command)

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from dips.extract.table import number_text
 from dips.records import Flags, Floats
+
+# The key that lists a column. A cluster's values are labels too. "spelt" is for a
+# treatment or outcome under `categorical`, whose numbers have to stay numbers.
+Declared = Literal["categorical", "numeric", "multi_select", "cluster", "spelt", ""]
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,24 +11,21 @@ import pyarrow.compute as pc
 
 from dips.errors import DipsError, listing
 from dips.extract.columns import dates, lists, times
-from dips.extract.columns.categories import Levels, level_key, merge_spellings, truth
-from dips.extract.columns.column import Column
+from dips.extract.columns.categories import level_key, truth
+from dips.extract.columns.column import Column, Declared
+from dips.extract.columns.levels import LevelReader
 from dips.extract.columns.numbers import Reading, floats, read_numbers
-from dips.extract.columns.text import as_text, blanked, decoded, distinct, is_list
+from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.doubts import Doubts
-from dips.extract.table import Table, name_key, number_text, tidy
+from dips.extract.table import Table, name_key, number_text
 from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-# The key that lists a column. A cluster's values are labels too. "spelt" is for a
-# treatment or outcome under `categorical`, whose numbers have to stay numbers.
-Declared = Literal["categorical", "numeric", "multi_select", "cluster", "spelt", ""]
-
 _FIX_STRAYS = "Correct them, or list them under `missing_values`"
 _SAMPLE_ROWS = 5_000
-OFFER_OF_BOXES = (
+_OFFER_OF_BOXES = (
     "If they are ticked boxes, list the column under `multi_select`, for one indicator "
     "a box"
 )
@@ -41,6 +37,7 @@ class ColumnReader:
     def __init__(self, table: Table, settings: Config) -> None:
         self.table, self.settings = table, settings
         self.doubts = Doubts()
+        self.levels = LevelReader(self.doubts)
 
     def identifiers(self, raw: pa.Array) -> pa.Array:
         """As text, so that leading zeros and long numbers survive."""
@@ -57,7 +54,7 @@ class ColumnReader:
             if level_key(label) in unwanted:
                 missing.append(code if isinstance(code, str) else number_text(code))
         if declared == "multi_select":
-            return self._boxes(name, decoded(raw), missing)
+            return self.levels.boxes(name, decoded(raw), missing)
         # Labelled codes that differ only in case are different codes.
         if len({level_key(str(code)) for code in labels}) < len(labels):
             declared = "categorical"
@@ -66,13 +63,13 @@ class ColumnReader:
         if (column := self._stored(name, raw, missing)) is None:
             text = blanked(as_text(name, raw), missing)
             if as_levels or labels:
-                column = self._category(name, text, declared)
+                column = self.levels.category(name, text, declared)
             else:
                 column = self._parsed(name, text, missing, declared)
         if stored_as_labels:
             column = replace(column, suggests_codes=True)
         if declared != "numeric":
-            return self._labelled(column, labels, categorical=as_levels)
+            return self.levels.labelled(column, labels, categorical=as_levels)
         if column.kind == "category":
             raise DipsError(
                 f"`numeric` lists {name!r}, which holds {listing(column.levels)}. "
@@ -150,9 +147,9 @@ class ColumnReader:
         if lists.look_like_lists(_sample(text)):
             self.doubts.add(
                 f"Column {name!r} seems to hold lists, and each combination was read as"
-                f" a level. {OFFER_OF_BOXES}; if not, under `categorical`."
+                f" a level. {_OFFER_OF_BOXES}; if not, under `categorical`."
             )
-        return self._category(name, text, declared)
+        return self.levels.category(name, text, declared)
 
     def _refuse_lists(self, name: str, text: pa.Array, reading: Reading | None) -> None:
         """`reading` is that which would otherwise take every cell for a number."""
@@ -175,7 +172,7 @@ class ColumnReader:
             numbers = "; if they are numbers, under `numeric`" if reading else ""
             raise DipsError(
                 f"column {name!r} has cells that look like lists, not numbers: "
-                f"{self._quote(text, rows)}. {OFFER_OF_BOXES}; if each is a category, "
+                f"{self._quote(text, rows)}. {_OFFER_OF_BOXES}; if each is a category, "
                 f"under `categorical`{numbers}."
             )
         if against_file:
@@ -227,106 +224,6 @@ class ColumnReader:
     def _quote(self, text: pa.Array, strays: Flags) -> str:
         examples = pc.unique(text.filter(pa.array(strays))).to_pylist()
         return f"{listing(examples)} ({self.table.locate(strays)})"
-
-    def _category(self, name: str, text: pa.Array, declared: Declared) -> Column:
-        labels, positions = distinct(text)
-        labels = [tidy(label) for label in labels]
-        rows: Counter[str] = Counter()
-        counts = np.bincount(positions[positions >= 0], minlength=len(labels))
-        for label, count in zip(labels, counts.tolist(), strict=True):
-            rows[label] += count
-        levels = self._levels(name, rows, declared)
-        codes = np.array([*(levels.position[label] for label in labels), np.nan])
-        return Column(
-            name, "category", codes[positions], levels.names, merged=levels.merged
-        )
-
-    def _boxes(self, name: str, raw: pa.Array, missing: list[str]) -> Column:
-        """Each combination is a level. A blank is one too: nothing was ticked."""
-        if is_list(raw.type):
-            raw = pc.binary_join(raw.cast(pa.list_(pa.string())), "|")
-            separator = "[|]"
-        elif pa.types.is_floating(raw.type) and (floats(raw) % 1 > 0).any():
-            raise DipsError(
-                f"`multi_select` lists {name!r}, which is stored as decimal numbers, "
-                "so its lists are already lost. Export it as text."
-            )
-        else:
-            separator = ""
-        labels, positions = distinct(blanked(as_text(name, raw), missing).fill_null(""))
-        separator = separator or lists.separator_of(labels)
-        ticked = [[*map(tidy, lists.boxes_in(label, separator))] for label in labels]
-        rows: Counter[str] = Counter()
-        for boxes, count in zip(ticked, np.bincount(positions).tolist(), strict=True):
-            rows.update(dict.fromkeys(boxes, count))
-        levels = self._levels(name, rows, "multi_select")
-        spelt = [sorted({levels.position[box] for box in boxes}) for boxes in ticked]
-        order = {each: at for at, each in enumerate(sorted({*map(tuple, spelt)}))}
-        named = [[levels.names[box] for box in boxes] for boxes in order]
-        return Column(
-            name,
-            "category",
-            np.array([order[tuple(boxes)] for boxes in spelt], float)[positions],
-            ["; ".join(boxes) or lists.NOTHING_TICKED for boxes in named],
-            merged=levels.merged,
-            boxes=lists.holders(named),
-        )
-
-    def _levels(self, name: str, rows: Counter[str], declared: Declared) -> Levels:
-        strict = declared in ("categorical", "spelt")
-        levels = merge_spellings(rows, declared=strict)
-        other = "remove the column from `categorical`, or " if strict else ""
-        for groups, treatment, advice in (
-            (
-                levels.kept_apart,
-                "kept apart",
-                f"If they mean the same, {other}correct the extract.",
-            ),
-            (
-                levels.merged_in_doubt,
-                "merged",
-                "If they are different codes, list the column under `categorical`.",
-            ),
-        ):
-            if groups:
-                self.doubts.add_detailed(
-                    f"Column {name!r} has levels that are spelt alike, and they were "
-                    f"{treatment}",
-                    "; ".join(map(listing, groups[:3])),
-                    advice,
-                )
-        return levels
-
-    def _labelled(
-        self, column: Column, labels: dict[float | str, str], *, categorical: bool
-    ) -> Column:
-        if not labels:
-            return column.as_category() if categorical else column
-        by_code = {
-            code.strip() if isinstance(code, str) else number_text(code): tidy(label)
-            for code, label in labels.items()
-        }
-        coded = column.as_category()
-        named = [by_code[code] for code in coded.levels if code in by_code]
-        if (
-            len(named) < len(coded.levels)
-            and column.kind != "category"
-            and not categorical
-        ):
-            if named:
-                self.doubts.add(
-                    f"Column {column.name!r} was read as numbers, though some values "
-                    f"have labels ({listing(named)}). If those mean missing, list them "
-                    "under `missing_values`; if all are codes, use `categorical`."
-                )
-            return column
-        levels = [by_code.get(code) or code for code in coded.levels]
-        if len(set(levels)) < len(levels):
-            levels = [
-                f"{label} ({code})"
-                for label, code in zip(levels, coded.levels, strict=True)
-            ]
-        return replace(coded, levels=levels, codes=coded.levels)
 
 
 def _sample(text: pa.Array) -> list[str]:

@@ -11,8 +11,8 @@ _SAMPLE = 50_000
 TREATMENT = "the treatment"
 _OF_TREATMENT = (
     "If it was recorded before treatment, keep it: the arms overlap poorly in it, so "
-    "read the overlap checks, and consider `estimand: att` or `trim`. Only if it was "
-    "recorded afterwards, list it under `exclude`."
+    "read the verdict on overlap. Only if it was recorded afterwards, list it under "
+    "`exclude`."
 )
 _OF_OUTCOME = (
     "If it was recorded after treatment, list it under `exclude`: adjusting for it "

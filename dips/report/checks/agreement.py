@@ -104,8 +104,7 @@ def undefined_ratios(evidence: Evidence) -> Iterator[Check]:
 
 def impossible_means(evidence: Evidence) -> Iterator[Check]:
     """A model can extrapolate without limit from a covariate's outlier."""
-    y = evidence.completed.cohort.y
-    low, high = y.min(), y.max()
+    low, high = evidence.recap.outcome_range
     beyond: dict[str, float] = {}  # in units of the range
     for each in evidence.estimates:
         excess = max(low - each.estimate, each.estimate - high) / (high - low)

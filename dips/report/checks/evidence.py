@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 from dips.config.choices import ESTIMATORS, EstimatorChoice
 from dips.disclosure import Disclosure
 from dips.estimands import estimand_named
 from dips.estimands.base import Estimand
+from dips.masking.shown import Shown
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
-from dips.records import CompletedAnalysis, Diagnostics, ModelSummary
+from dips.records import Analysis, CompletedAnalysis, Diagnostics, ModelSummary
 from dips.summary.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -19,11 +20,47 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Recap:
+    """What the checks need of a completed analysis, without its rows.
+
+    They run once every analysis is done, since only then is it known what they may say.
+    """
+
+    analysis: Analysis  # with its size and flow after any trimming
+    diagnostics: Diagnostics
+    arm_sizes: tuple[int, int]
+    target_rows: int
+    outcome_range: tuple[float, float]
+    is_two_valued: bool
+    unused_terms: tuple[str, ...]
+    floored: int
+    negative: int
+    failure_counts: dict[str, int]
+
+    @classmethod
+    def of(cls, completed: CompletedAnalysis, config: Config) -> Self:
+        cohort, y = completed.cohort, completed.cohort.y
+        return cls(
+            replace(completed.analysis, n=cohort.n, flow=completed.flow),
+            completed.diagnostics,
+            cohort.arm_sizes,
+            len(y[estimand_named(config.estimand).target_rows(cohort)]),
+            (y.min(), y.max()),
+            OutcomeKind.is_two_valued(y),
+            tuple(term.name for term in cohort.terms if not term.modelled),
+            completed.smoothed.floored,
+            completed.smoothed.negative,
+            completed.replicates.failure_counts,
+        )
+
+
+@dataclass(frozen=True)
 class Evidence:
-    completed: CompletedAnalysis
+    recap: Recap
     models: ModelSummary
     estimates: tuple[Estimate, ...]
     config: Config
+    shown: Shown
 
     @property
     def headline(self) -> EstimatorChoice:
@@ -31,7 +68,7 @@ class Evidence:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        return self.completed.diagnostics
+        return self.recap.diagnostics
 
     @property
     def estimand(self) -> Estimand:
@@ -39,11 +76,11 @@ class Evidence:
 
     @property
     def kind(self) -> OutcomeKind:
-        return kind_of(self.completed.cohort.family)
+        return kind_of(self.recap.analysis.family)
 
     @property
     def disclosure(self) -> Disclosure:
-        return Disclosure(self.config.min_cell)
+        return self.shown.disclosure
 
     @property
     def effects(self) -> dict[str, Estimate]:

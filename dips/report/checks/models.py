@@ -21,11 +21,10 @@ def adjustment(evidence: Evidence) -> Iterator[Check]:
 
 
 def working_models(evidence: Evidence) -> Iterator[Check]:
-    completed = evidence.completed
-    if unused := [term.name for term in completed.cohort.terms if not term.modelled]:
+    if unused := evidence.recap.unused_terms:
         yield Check(
             "Working models",
-            "note" if completed.analysis.in_subgroup else "warn",
+            "note" if evidence.recap.analysis.in_subgroup else "warn",
             f"Left out as constant or duplicate: {listing(unused)}.",
             "Check that the export is as meant.",
         )

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from dips.diagnostics.overlap import RARITY
-from dips.records import Check
+from dips.disclosure import round_step, rounded
+from dips.masking.shown import EXACT
+from dips.records import Check, EmptyRegion
 from dips.report.checks.evidence import Evidence
 
 _POOR_OVERLAP, _NO_OVERLAP = 0.05, 0.2
@@ -18,12 +20,17 @@ _PLACES = {
 
 
 def support(evidence: Evidence) -> Iterator[Check]:
-    share, cohort = evidence.diagnostics.unsupported_share, evidence.completed.cohort
+    share, rows = evidence.diagnostics.unsupported_share, evidence.recap.target_rows
     estimand, words = evidence.estimand, evidence.estimand.wording
-    rows = share * len(cohort.y[estimand.target_rows(cohort)])
-    amount = "Under 1%" if share < 0.01 else f"{share:.0%}"
-    if share >= 0.01 and evidence.disclosure.hides(rows):
-        amount = f"Fewer than {evidence.disclosure.min_cell}"
+    disclosure, amount = evidence.disclosure, f"{share:.0%}"
+    if share < 0.01:
+        amount = "Under 1%"
+    elif disclosure.hides(round(share * rows)):
+        amount = f"Fewer than {disclosure.min_cell}"
+    elif disclosure.hides(round((1 - share) * rows)):
+        amount = f"All but fewer than {disclosure.min_cell}"
+    elif not evidence.shown.is_plain:
+        amount = f"About {rounded(share, round_step(max(2 / rows, 0.01))):.0%}"
     finding = (
         f"{amount} of the {words.members} are at propensities where "
         f"{words.scarce_arm} over {RARITY} times rarer than overall."
@@ -42,9 +49,15 @@ def support(evidence: Evidence) -> Iterator[Check]:
 
 def empty_regions(evidence: Evidence) -> Iterator[Check]:
     regions = evidence.diagnostics.empty_regions
+
+    def rows(region: EmptyRegion) -> str:
+        """They are all of the other arm, so their number is a cell of Table 1."""
+        is_exact = evidence.shown.rows[region.term] == EXACT
+        return evidence.disclosure.rows(region.rows) if is_exact else "rows"
+
     sentences = [
         f"There is no {('control', 'treated patient')[region.arm]} among the "
-        f"{evidence.disclosure.rows(region.rows)} {_PLACES[region.where]} "
+        f"{rows(region)} {_PLACES[region.where]} "
         f"{region.term!r}."
         for region in regions[:_MOST_REGIONS]
     ]
@@ -66,13 +79,13 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
 
 
 def target_population(evidence: Evidence) -> Iterator[Check]:
-    lost, trim = evidence.completed.cohort.trimmed, evidence.config.trim
-    if lost and trim:
-        cell, words = evidence.disclosure.cell, evidence.estimand.wording
+    if trim := evidence.config.trim:
+        words = evidence.estimand.wording
+        control, treated, _ = map(evidence.disclosure.text, evidence.shown.flow[-2])
         yield Check(
             "Target population",
             "warn",
-            f"Trimming removed {cell(lost.treated)} treated and {cell(lost.control)} "
+            f"Trimming removed {treated} treated and {control} "
             f"controls. The effect is for patients with a model propensity from "
             f"{trim:g} to {1 - trim:g}, not for {words.population}.",
             f"Say so when you report it. {words.trim_cost}".strip(),

@@ -17,7 +17,7 @@ def replicates(evidence: Evidence) -> Iterator[Check]:
     if not asked:
         yield Check(name, "note", "None were run, so there are no intervals.")
         return
-    failed = evidence.completed.replicates.failure_counts
+    failed = evidence.recap.failure_counts
     counts = ", ".join(f"{count:,} for {e}" for e, count in failed.items() if count)
     yield Check.judged(
         name,
@@ -47,13 +47,21 @@ def clusters(evidence: Evidence) -> Iterator[Check]:
 def events(evidence: Evidence) -> Iterator[Check]:
     if not (found := evidence.diagnostics.events):
         return
-    analysis, disclosure = evidence.completed.analysis, evidence.disclosure
-    control, treated = (
-        f"all but {disclosure.cell(rarer)}"
-        if rarer < count and disclosure.hides(rarer)
-        else disclosure.cell(count)
-        for count, rarer in zip(found.counts, found.limiting, strict=True)
-    )
+    analysis, disclosure = evidence.recap.analysis, evidence.disclosure
+
+    def events_in(count: int, size: int) -> str:
+        if disclosure.hides(count):
+            return disclosure.cell(count)
+        if disclosure.hides(size - count):
+            return f"all but {disclosure.cell(size - count)}"
+        if evidence.shown.hides_events and count not in (0, size):
+            # With the difference, one arm's count would give the other's.
+            return f"at least {disclosure.min_cell}"
+        if evidence.shown.exact_sizes:
+            return f"{count:,}"
+        return "all" if count == size else disclosure.roughly(count)
+
+    control, treated = map(events_in, found.counts, evidence.recap.arm_sizes)
     what = evidence.kind.event_phrase(analysis.outcome, analysis.event)
     scarce = "events" if min(found.counts) < _FEW_EVENTS else "patients without it"
     yield Check.judged(
@@ -69,7 +77,7 @@ def events(evidence: Evidence) -> Iterator[Check]:
 
 
 def dominant_outcomes(evidence: Evidence) -> Iterator[Check]:
-    if evidence.kind.is_two_valued(evidence.completed.cohort.y):
+    if evidence.recap.is_two_valued:
         return  # none can be extreme, and `events` speaks for them
     found = evidence.diagnostics.dominance
     yield Check.judged(

@@ -1,0 +1,79 @@
+"""The counts of patients that lie behind an analysis's means."""
+
+from itertools import chain
+
+import numpy as np
+
+from dips.diagnostics.balance import Line, lines_of
+from dips.records import Cohort, Events, Floats, Scores, Tallies
+
+_SAMPLE = 1000  # rows, in which a value that most rows have cannot be missed
+_FEW_PATTERNS = 50
+
+
+def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
+    counts, resolutions = [], []
+    for line in chain.from_iterable(lines_of(cohort)):
+        counts.append([_of_line(line, arm) for arm in cohort.arms])
+        resolutions.append(
+            1.0 if line.is_indicator else _resolution(line.values[line.observed])
+        )
+    with_event = events.counts if events else cohort.arm_sizes
+    outcome = [
+        (count, size - count, _unusual(cohort.y[arm])[0])
+        for arm, size, count in zip(
+            cohort.arms, cohort.arm_sizes, with_event, strict=True
+        )
+    ]
+    return Tallies(
+        np.array(counts, np.int64).reshape(-1, 2, 4),
+        np.array(resolutions),
+        np.array(outcome, np.int64),
+        _resolution(cohort.y),
+        _has_few_patterns(scores),
+    )
+
+
+def _of_line(line: Line, arm: slice) -> tuple[int, int, int, int]:
+    values = line.values[arm][line.observed[arm]]
+    observed, gaps = len(values), int((~line.observed[arm]).sum())
+    if not line.is_indicator:
+        return observed, gaps, *_unusual(values)
+    ones = int(values.sum())
+    return observed, gaps, ones, observed - ones
+
+
+def _unusual(values: Floats) -> tuple[int, int]:
+    """The rows without the commonest value, and without either of the two commonest.
+
+    Where those values are not most of the rows, a mean and an SD say nothing of them,
+    and every row counts as unusual.
+    """
+    rows, left = len(values), []
+    for _ in range(2):
+        if len(values):
+            distinct, counts = np.unique(_sample(values), return_counts=True)
+            values = values[values != distinct[counts.argmax()]]
+        left.append(len(values) if 2 * len(values) < rows else rows)
+    return left[0], left[1]
+
+
+def _sample(values: Floats) -> Floats:
+    if len(values) <= _SAMPLE:
+        return values
+    return values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
+
+
+def _resolution(values: Floats) -> float:
+    if not len(values):
+        return 1.0
+    gaps = np.diff(np.unique([*_sample(values), values.min(), values.max()]))
+    return float(gaps.min()) if len(gaps) else 1.0
+
+
+def _has_few_patterns(scores: Scores) -> bool:
+    """If so, a bar of the histogram or a patch of the surface is a cell of a table."""
+    for score in scores.propensity_score, *scores.outcome_scores:
+        if (patterns := len(np.unique(_sample(score).round(9)))) > 1:
+            return patterns <= _FEW_PATTERNS
+    return False

@@ -1,0 +1,73 @@
+"""Estimates that are crude, or as good as: times an arm's size, they are a count."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+from dips.disclosure import round_step, rounded
+from dips.masking.shown import Shown
+from dips.moments import weighted_mean
+from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
+from dips.records import Cohort, Tallies
+from dips.summary.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Crude:
+    values: dict[str, float]  # by measure
+    one_patient: tuple[float, ...]  # the least that one moves each arm's mean
+
+    @classmethod
+    def of(cls, cohort: Cohort, tallies: Tallies) -> Self:
+        control, treated = (
+            weighted_mean(cohort.y[arm], cohort.weights[arm]) for arm in cohort.arms
+        )
+        values = {
+            DIFFERENCE.name: treated - control,
+            MEAN_TREATED.name: treated,
+            MEAN_CONTROL.name: control,
+        }
+        return cls(
+            values, tuple(tallies.outcome_resolution / n for n in cohort.arm_sizes)
+        )
+
+    def is_near(self, found: Estimate) -> bool:
+        """Any farther, and other counts would fit it as well as the true ones."""
+        crude = self.values.get(found.measure, math.nan)
+        return abs(found.estimate - crude) <= min(self.one_patient) / 4
+
+
+def shown_estimates(
+    estimates: tuple[Estimate, ...], crude: Crude, shown: Shown
+) -> tuple[Estimate, ...]:
+    if not shown.guards_estimates:
+        return estimates
+    step = round_step(2 * max(crude.one_patient))
+    as_crude = {e.estimator for e in estimates if e.is_difference and crude.is_near(e)}
+    return tuple(
+        _coarsened(found, rounded(found.estimate, step), step)
+        if crude.is_near(found)
+        else found
+        for found in estimates
+        if found.is_difference or not shown.hides_events
+        if not (found.definition.is_ratio and found.estimator in as_crude)
+    )
+
+
+def shown_contrast(contrast: Estimate, first: Estimate, second: Estimate) -> Estimate:
+    """`first` less `second` as shown, since its own value would undo the rounding."""
+    if not (step := max(first.step, second.step)):
+        return contrast
+    return _coarsened(contrast, rounded(first.estimate - second.estimate, step), step)
+
+
+def _coarsened(found: Estimate, estimate: float, step: float) -> Estimate:
+    """The interval is rounded outwards, and the SE up."""
+    return replace(
+        found,
+        estimate=estimate,
+        se=rounded(found.se + step / 2, step),
+        ci_low=rounded(found.ci_low - step / 2, step),
+        ci_high=rounded(found.ci_high + step / 2, step),
+        step=step,
+    )

@@ -1,0 +1,81 @@
+"""An analysis's diagnostics, as far as they may be shown."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dips.disclosure import round_step, rounded
+from dips.masking.shown import COARSE, EXACT, MASKED, Shown
+from dips.records import ArmBalance, BalanceRow, Diagnostics, Histogram, Integers
+
+# A mean rounded to two patients' worth fits any denominator.
+_FINE_PATIENTS = 2
+_FINEST_SMD = 0.01
+
+
+def shown_diagnostics(found: Diagnostics, shown: Shown) -> Diagnostics:
+    tallies = found.tallies
+
+    def table(rows: tuple[BalanceRow, ...]) -> tuple[BalanceRow, ...]:
+        each = zip(rows, tallies.lines[:, :, 0], tallies.resolutions, strict=False)
+        return tuple(_row(row, sizes, unit, shown) for row, sizes, unit in each)
+
+    return replace(
+        found,
+        balance=table(found.balance),
+        balance_by_dips=table(found.balance_by_dips),
+        balance_by_tilt=table(found.balance_by_tilt),
+        overlap=_histogram(found.overlap, shown),
+    )
+
+
+def _row(
+    row: BalanceRow, sizes: Integers, resolution: float, shown: Shown
+) -> BalanceRow:
+    state = shown.rows[row.term]
+    if state == EXACT:
+        return row
+    if state == MASKED:  # any of its figures would lead to its count
+        return BalanceRow(row.term, row.covariate, row.kind, masked=True)
+    spread = float(np.nan_to_num([row.control.sd, row.treated.sd]).max())
+    # What the patients who must not show add to a sum.
+    worth = _FINE_PATIENTS * resolution
+    if state == COARSE:
+        worth = shown.disclosure.min_cell * max(resolution, spread)
+    control, treated = (
+        _arm(arm, round_step(max(worth / max(size, 1), _FINEST_SMD * spread)))
+        for arm, size in zip((row.control, row.treated), sizes, strict=True)
+    )
+    step = _FINEST_SMD
+    if row.smd_scale > 0:
+        step = round_step(max(worth / max(sizes.min(), 1) / row.smd_scale, step))
+    # After weighting it is no function of the counts, unless the weights did nothing.
+    unweighted = math.isclose(row.smd_after, row.smd_before, abs_tol=1e-9)
+    return replace(
+        row,
+        control=control,
+        treated=treated,
+        smd_before=rounded(row.smd_before, step),
+        smd_after=rounded(row.smd_after, step if unweighted else _FINEST_SMD),
+        smd_scale=math.nan,
+    )
+
+
+def _arm(arm: ArmBalance, step: float) -> ArmBalance:
+    before, after, sd = (
+        rounded(x, step) for x in (arm.mean_before, arm.mean_after, arm.sd)
+    )
+    return ArmBalance(math.nan, before, after, sd, step)
+
+
+def _histogram(histogram: Histogram, shown: Shown) -> Histogram:
+    """The bars add up to the arm, and their heights are fractions of its size."""
+    disclosure, shares = shown.disclosure, np.array([histogram.before, histogram.after])
+    for arm, counts in enumerate(histogram.counts):
+        if not shown.exact_sizes:
+            step = round_step(_FINE_PATIENTS / counts.sum())
+            shares[:, arm] = np.round(shares[:, arm] / step) * step
+        hidden = disclosure.with_complement(counts, disclosure.hides(counts))
+        shares[:, arm, hidden] = np.nan
+    return Histogram(histogram.edges, np.full_like(shares[0], np.nan), *shares)

@@ -1,0 +1,60 @@
+"""The cohort flows. Every outcome's starts from the same extract, and adds up.
+
+So where a step is hidden, one other number cannot be exact. It is given as the range
+that the rest imply: a rounded figure could, at its edge, leave a single value possible.
+"""
+
+from dips.disclosure import Span
+from dips.masking.shown import Flow
+from dips.masking.study import Study
+
+_NONE = Span(0, 0)
+
+
+def shown_flows(study: Study) -> dict[int, Flow]:
+    """For the overall analyses, by position. Subgroups' flows are not shared."""
+    overall = [at for at in study.order if not study.analyses[at].analysis.in_subgroup]
+    arms = [_in_arm(study, overall, arm) for arm in range(3)]
+    return {at: tuple(zip(*(each[at] for each in arms), strict=True)) for at in overall}
+
+
+def _in_arm(study: Study, overall: list[int], arm: int) -> dict[int, list[Span]]:
+    counts = {at: study.analyses[at].flow[1:, arm].tolist() for at in overall}
+    first, span = overall[0], study.disclosure.span
+    steps = {first: [*map(span, counts[first])]}
+    total = sum(steps[first], _NONE)
+    if study.disclosure.hides(in_extract := sum(counts[first])):
+        total = span(in_extract)
+    for at in overall[1:]:
+        same = next((other for other in steps if counts[other] == counts[at]), None)
+        if same is not None and (arm == 2 or study.nested_arms(same, at)[arm]):
+            steps[at] = steps[same]
+            continue
+        own = [_beside_others(study, steps, at, arm, s) for s in range(len(counts[at]))]
+        derived = len(own) - 1
+        if (twin := study.twin[at]) != at or study.disclosure.hides(counts[at][-1]):
+            own[-1] = steps[twin][-1] if twin != at else own[-1]
+            derived = max(range(len(own) - 1), key=counts[at].__getitem__)
+        if counts[at][derived] >= study.disclosure.smallest_group:
+            own[derived] = total - sum(own[:derived] + own[derived + 1 :], _NONE)
+        steps[at] = own
+    return {at: [total, *own] for at, own in steps.items()}
+
+
+def _beside_others(
+    study: Study, earlier: dict[int, list[Span]], at: int, arm: int, step: int
+) -> Span:
+    """A loss a little above another outcome's says how few have just that outcome."""
+    disclosure = study.disclosure
+    count = int(study.analyses[at].flow[1 + step, arm])
+    if count >= disclosure.smallest_group and arm < 2:
+        for other, shown in earlier.items():
+            known = shown[step].low
+            if (
+                shown[step].is_exact
+                and disclosure.hides(abs(count - known))
+                and study.nested_arms(other, at)[arm]
+            ):
+                reach = disclosure.min_cell - 1
+                return Span(max(known - reach, disclosure.min_cell), known + reach)
+    return disclosure.span(count)

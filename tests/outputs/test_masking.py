@@ -1,0 +1,230 @@
+"""Trying to get hidden counts back from what is shared."""
+
+import re
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dips.disclosure import Disclosure
+from dips.report import page as report_page
+from dips.report.section import Section
+from tests.helpers import patients, row, run
+from tests.outputs import recovery
+from tests.outputs.page import Page, numbers
+
+
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    monkeypatch.setattr(report_page, "_figures", lambda section: {})
+
+
+def figures(result):
+    study = result.report_data.shareable()
+    return Section(study, study.fitted[0]).figures()
+
+
+def arms(treated, controls, seed=0):
+    """Nothing predicts anything. `place` counts an arm's rows from 0."""
+    t = np.repeat([1, 0], [treated, controls])
+    draw = np.random.default_rng(seed)
+    frame = pd.DataFrame({"t": t, "y": draw.normal(size=len(t))})
+    frame["age"] = draw.integers(30, 90, len(t))
+    return frame, frame.groupby("t").cumcount()
+
+
+def recovered(seed, folder, **keys):
+    frame = recovery.small_cohort(seed)
+    result = run(frame, estimators=["dips"], **recovery.KEYS, **keys)
+    steps = {
+        (*each.analysis.key.values(), line.term): {
+            "control": line.control.step,
+            "treated": line.treated.step,
+        }
+        for each in result.report_data.fitted
+        for line in each.diagnostics.balance
+    }
+    page = Page(result, folder)
+    return recovery.recovered_from(
+        frame, page, pd.read_csv(folder / "balance.csv"), steps
+    )
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [*range(6), *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 40))],
+)
+def test_no_hidden_cell_of_a_small_cohort_can_be_recovered(seed, tmp_path):
+    found, _ = recovered(seed, tmp_path)
+    assert [each for each in found if each[1] == "hidden"] == []
+    assert len(found) <= 1  # at the very edge of a rounding step, as the docs say
+
+
+def test_the_reader_does_recover_what_is_not_hidden(tmp_path):
+    found, tried = recovered(0, tmp_path, min_cell=0)
+    assert len(found) > tried / 2
+
+
+@given(st.lists(st.integers(0, 40), min_size=2, max_size=8))
+def test_hidden_cells_leave_more_than_a_small_total(counts):
+    counts, disclosure = np.array(counts), Disclosure(11)
+    hidden = disclosure.with_complement(counts, disclosure.hides(counts))
+    assert hidden.any() == disclosure.hides(counts).any()
+    if hidden.any() and counts[~hidden].any():
+        assert np.count_nonzero(counts[hidden]) > 1
+        assert counts[hidden].sum() >= 11
+
+
+@pytest.mark.parametrize("first", ["y", "z"])
+def test_the_page_reads_the_same_however_few_were_lost(tmp_path, first):
+    """With either outcome first, whose size stays exact."""
+    seen = set()
+    for lost in 1, 4, 10:
+        frame, place = arms(249 + lost * (first == "z"), 300)
+        frame["z"] = frame["y"].mask((frame["t"] == 1) & (place < lost))
+        page = Page(run(frame, outcome=[first, *{"y", "z"} - {first}]), tmp_path)
+        steps = ("In the extract", "Excluded: outcome missing", "Analysed")
+        flows = [cells[1] for cells in page.rows if cells[0] in steps]
+        sizes = re.findall(r"of ([\d to]+) treated,|in ([\d to]+) records", page.text)
+        assert len(sizes) == 4
+        seen.add(str([flows, sizes]))
+    assert len(seen) == 1
+    assert ("239 to 248" if first == "y" else "250 to 259") in flows
+
+
+def with_events(treated, controls, sizes=(300, 340), values=(0, 1)):
+    frame, place = arms(*sizes)
+    has = place < np.where(frame["t"], treated, controls)
+    return frame.assign(y=np.where(has, values[1], values[0]), age=50)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"family": "gaussian"}, {"family": "poisson"}, {"estimand": "att"}],
+    ids=str,
+)
+@pytest.mark.parametrize("events", [3, 7])
+def test_a_crude_headline_does_not_give_the_events(tmp_path, events, keys):
+    result = run(with_events(events, 40), replicates=50, **keys)
+    assert row(result).estimate == pytest.approx(events / 300 - 40 / 340)
+    page = Page(result, tmp_path)
+    assert "<11 treated and at least 11 controls" in page.check("Events")[1]
+    assert not re.search("(Risk|Mean) if|(Risk|Odds) ratio|Ratio of|E-value", page.text)
+    shown = numbers(page.paragraph("answer").partition("by about ")[2])[0]
+    drawn = {
+        x
+        for line in figures(result)["forest"].axes[0].lines[2::2]
+        for x in line.get_xdata()
+    }
+    assert drawn == {shown}
+    assert "replicates" not in figures(result)
+    shown /= 1 if "family" in keys else 100
+    possible = {
+        treated
+        for treated, controls in product(range(1, 11), range(11, 340))
+        if abs(treated / 300 - controls / 340 - shown) <= 0.005
+    }
+    assert abs(shown - row(result).estimate) <= 0.005
+    assert possible == set(range(1, 11))
+
+
+def test_nor_does_a_subgroups(tmp_path):
+    frame = with_events(40, 60)
+    frame["g"] = np.where(frame.index % 5 == 0, "a", "b")  # 8 of the treated's events
+    result = run(frame, subgroups="g", exclude="g", replicates=20)
+    whole, *parts = (each.effect for each in result.report_data.shareable().fitted)
+    assert whole.estimate == row(result, "dips_balanced").estimate
+    assert [part.estimate for part in parts] == [-0.05, -0.04]
+    page = Page(result, tmp_path)
+    assert page.row("g=b minus g=a")[0] == "0"
+    assert "so it is rounded here" in page.text
+
+
+def test_a_count_that_is_nearly_never_zero(tmp_path):
+    frame = with_events(3, 40, values=(2, 0))
+    frame["y"] *= 1 + frame.index % 3
+    words = Page(run(frame, family="poisson"), tmp_path).check("Events")[1]
+    assert "all but <11 treated and at least 11 controls" in words
+
+
+def test_a_measurement_that_few_have(tmp_path):
+    frame = with_events(2, 40)
+    frame["y"] *= 1 + frame.index % 3
+    page = Page(run(frame), tmp_path)
+    assert "Mean if" not in page.text
+    assert "whose outcome is not its usual value" in page.text
+
+
+def test_covariates_whose_means_are_counts():
+    frame, place = arms(300, 340)
+    treated, others = frame["t"] == 1, place % 3
+    frame = frame.assign(
+        one_holder=np.where(treated, 2 * (place == 0), others),
+        few_twos=np.where(treated, place % 2 + (place == 1), others),
+        ordinary=others,
+        age=frame["age"].mask(treated & (place < 3)),
+    )
+    table = run(frame).balance.set_index("term")
+    assert list(table.index[table["masked"]]) == ["age (missing)", "one_holder"]
+    assert list(table.index[table["rounded"]]) == ["age", "few_twos"]
+    age = table.loc["age"]
+    assert Fraction(age.mean_treated_before).limit_denominator(400).denominator <= 10
+    assert age.mean_treated_before == pytest.approx(
+        frame["age"][treated].mean(), abs=0.1
+    )
+    assert (100 * age.filter(like="smd") % 1).map(lambda x: min(x, 1 - x)).max() < 1e-9
+
+
+def test_a_lone_small_bar_takes_another_with_it():
+    lone = 0
+    for seed in range(8):
+        frame = patients(200, seed)
+        full, shared = (
+            run(frame, min_cell=k).report_data.fitted[0].diagnostics.overlap.before
+            for k in (0, 11)
+        )
+        for arm in 0, 1:
+            counts = (full[arm] * (frame["t"] == arm).sum()).round()
+            hidden, small = np.isnan(shared[arm]), (counts > 0) & (counts < 11)
+            assert hidden[small].all()
+            assert not small.any() or (hidden.sum() > 1 and counts[hidden].sum() > 10)
+            lone += small.sum() == 1
+    assert lone
+
+
+def test_a_model_of_one_category_does_not_show_its_cells(tmp_path):
+    frame, place = arms(300, 300)
+    frame["site"] = np.where(place < np.where(frame["t"], 4, 90), "east", "west")
+    result = run(frame, covariates="site")
+    page = Page(result, tmp_path)
+    assert [cells[1] for cells in page.rows if cells[0] == "site=west"] == [
+        "masked"
+    ] * 2
+    assert set(figures(result)) == {"forest", "love"}
+    assert re.search(
+        r"about \d+% of 300 treated", page.check("Effective sample size")[1]
+    )
+
+
+def test_an_empty_region_does_not_count_a_masked_row(tmp_path):
+    frame, place = arms(300, 300)
+    frame["site"] = np.select(
+        [place < 4, (place < 40) & (frame["t"] == 0), place < 170], [*"abc"], "d"
+    )
+    words = Page(run(frame), tmp_path).check("Empty regions")[1]
+    assert "no treated patient among the rows with 'site=b'" in words
+
+
+def test_a_large_study_loses_nothing(tmp_path):
+    frame = patients(4000)
+    frame["z"] = frame["y"].mask(frame.index % 4 == 0)
+    keys = {"outcome": ["y", "z"], "subgroups": ["sex", "site"]}
+    result = run(frame, **keys)
+    pd.testing.assert_frame_equal(
+        result.balance, run(frame, **keys, min_cell=0).balance
+    )
+    assert "found, by someone who knows how columns" in Page(result, tmp_path).text
