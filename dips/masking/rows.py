@@ -154,7 +154,10 @@ class _Table:
         for at, twin in self.study.twin.items():
             self.state[[at, twin]] = self.state[[at, twin]].max(axis=0)
         near = self.study.disclosure.min_cell
+        levels = [each.analysis.in_subgroup for each in self.study.analyses]
         for first, second, arms in self.pairs:
+            if levels[first] != levels[second]:
+                continue  # that is for their family to settle
             gaps = np.abs(self.counts[first] - self.counts[second])
             alike = (gaps[..., _FIRST] < near).all(axis=1) & arms.all()
             masked = (self.state[[first, second]] == MASKED).any(axis=0)
@@ -178,4 +181,5 @@ class _Table:
             if len(forms) > 1 or self.covariate[terms[0]] in columns:
                 masked[terms] = True
         self.at_least(MASKED, family.parts, masked)
-        self.at_least(COARSE, family.parts, (states[1:] == COARSE).any(axis=0))
+        undone = (states[1:] == COARSE).any(axis=0) & (states[0] < COARSE)
+        self.at_least(COARSE, family.parts, undone)

@@ -219,6 +219,64 @@ def test_an_empty_region_does_not_count_a_masked_row(tmp_path):
     assert "no treated patient among the rows with 'site=b'" in words
 
 
+def treatment_of(frame, **keys):
+    """What is done to each row of balance.csv: masked, rounded or nothing."""
+    table = run(frame, **keys).balance.set_index(["outcome", "subgroup", "term"])
+    return (table["masked"] * 2 + table["rounded"]).map(
+        ["", "rounded", "masked"].__getitem__
+    )
+
+
+def with_flag_and_groups():
+    frame, place = arms(400, 400)
+    frame = frame.assign(flag=place % 2, g=np.where(place % 4 < 2, "a", "b"))
+    return frame, place, frame["t"] == 1
+
+
+def test_few_holders_among_those_with_one_outcome_alone():
+    frame, place, treated = with_flag_and_groups()
+    lost = treated & (place < 80) & ((frame["flag"] == 0) | (place < 6))
+    done = treatment_of(frame.assign(z=frame["y"].mask(lost)), outcome=["y", "z"])
+    assert done[done != ""].to_dict() == {("z", "all", "flag"): "rounded"}
+
+
+def test_few_rows_between_two_outcomes(tmp_path):
+    frame, place, treated = with_flag_and_groups()
+    frame["z"] = frame["y"].mask(
+        treated & (place < 40) | treated & place.isin([41, 45])
+    )
+    frame["y"] = frame["y"].mask(treated & (place < 40))
+    page = Page(run(frame, outcome=["y", "z"]), tmp_path)
+    assert [c[1] for c in page.rows if c[0] == "Analysed"] == ["360", "350 to 370"]
+    # Their subgroups' sizes, which no flow shows, differ by as few.
+    done = treatment_of(frame, outcome=["y", "z"], subgroups="g", exclude="g")
+    assert set(done["y"]) == {""}
+    assert set(done["z"]["g=a"]) == {"rounded"}
+
+
+def test_the_rows_in_no_subgroup_are_a_subgroup_too():
+    frame, place, treated = with_flag_and_groups()
+    keys = {"subgroups": "g", "exclude": "g"}
+    few = frame.assign(g=frame["g"].mask(treated & (place < 3)))
+    done = treatment_of(few, **keys)["y"]
+    assert (set(done["all"]), set(done.drop("all"))) == ({""}, {"rounded"})
+    few_holders = treated & (place < 80) & ((frame["flag"] == 0) | (place < 6))
+    done = treatment_of(frame.assign(g=frame["g"].mask(few_holders)), **keys)["y"]
+    assert list(done[done != ""].items()) == [
+        ((f"g={g}", "flag"), "masked") for g in "ab"
+    ]
+
+
+def test_two_subgroup_columns_that_nearly_agree():
+    frame, place, treated = with_flag_and_groups()
+    frame["h"] = frame["g"].mask(treated & (place == 0), "b")
+    done = treatment_of(frame, subgroups=["g", "h"], exclude=["g", "h"])["y"]
+    assert set(done["g=a"]) == {""}
+    assert set(done["h=a"]) == {"rounded"}
+    study = run(frame, subgroups=["g", "h"]).report_data
+    assert [each.shown.exact_sizes for each in study.fitted] == [True] * 3 + [False] * 2
+
+
 def test_a_large_study_loses_nothing(tmp_path):
     frame = patients(4000)
     frame["z"] = frame["y"].mask(frame.index % 4 == 0)
