@@ -12,7 +12,7 @@ DEV := .venv/.dev
 PEERS := .venv-bench/.peers
 
 .PHONY: run test test-slow test-slurm lint simulation pins
-.PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features
+.PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -52,6 +52,10 @@ bench-acic: $(PEERS)
 
 bench-checks: $(BASE)
 	$(BIN)/python -m benchmarks.checks
+
+bench-follow-up: $(BASE)
+	$(BIN)/python -m benchmarks.follow_up
+	$(BIN)/python -m benchmarks.follow_up_speed
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features

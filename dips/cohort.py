@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dips.moments import mean_and_sd
-from dips.records import Cohort, Flags, Floats, FlowStep, Integers, Term
+from dips.records import Cohort, Flags, Floats, FlowStep, FollowUp, Integers, Term
 
 _FEWEST_IN_ARM = 5
 _FEWEST_IN_SUBGROUP_ARM = 11
@@ -27,6 +27,15 @@ def why_unfittable(
         return "it has too few events"
     if clusters is not None and min(len(np.unique(clusters[a])) for a in arms) < 3:
         return "an arm has fewer than 3 clusters"
+    return ""
+
+
+def why_unfollowed(treated: Floats, follow_up: FollowUp | None) -> str:
+    """As `why_unfittable`, for a horizon that an arm does not reach."""
+    for arm, name in enumerate(("controls", "treated")) if follow_up else ():
+        assert follow_up is not None
+        if follow_up.time[treated == arm].max(initial=0) < follow_up.horizon:
+            return f"none of the {name} is followed to the horizon"
     return ""
 
 
@@ -99,6 +108,9 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         row=cohort.row[keep],
         unit=cohort.unit[keep],
         trimmed=FlowStep(reason, lost_treated, lost_controls),
+        follow_up=cohort.follow_up and cohort.follow_up.at(keep),
+        person_time=None if cohort.person_time is None else cohort.person_time[keep],
+        observed=None if cohort.observed is None else cohort.observed[keep],
     )
 
 

@@ -33,6 +33,9 @@ def main(configfile: Path, config: list[str]) -> None:
             )
             continue
         event = f", event {analysis.event!r}" if analysis.event else ""
+        if analysis.times:
+            event += f", follow-up {' to '.join(map(repr, analysis.times))}"
+            event += f", horizon {analysis.horizon:g}" if analysis.horizon else ""
         print(
             f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
             " encoded covariates"

@@ -27,6 +27,8 @@ treatment:
 outcome:            # a column, or a list of them
 # event:            # its event value, if it is binary and not so coded
 # family:           # gaussian, binomial or poisson; inferred unless it is a count
+# follow_up:        # for a time to an event: a column of times, or [start, end] dates
+# horizon:          # and the time at which to compare the risks
 
 # Uncomment the columns that were measured BEFORE treatment. One measured later biases
 # the estimate, and no check can always tell.

@@ -11,6 +11,18 @@ ESTIMANDS = ("ate", "att")
 
 # Each value of `family`, and its module of dips.outcomes.
 FAMILIES = {"gaussian": "continuous", "binomial": "binary", "poisson": "count"}
+# An outcome with `follow_up` is of one of these kinds instead.
+KINDS = FAMILIES | {name: name for name in ("time_to_event", "competing_risks", "rate")}
+
+
+def followed_kind(family: str | None, *, competing: bool) -> str:
+    if family == "poisson":
+        return "rate"
+    return "competing_risks" if competing else "time_to_event"
+
+
+def family_of_loss(loss: str) -> str:
+    return {"squared_error": "gaussian", "log_loss": "binomial"}.get(loss, loss)
 
 
 def inferred_family(*, two_valued: bool) -> str:
@@ -51,6 +63,8 @@ class EstimatorChoice:
     default: bool = False
     estimands: tuple[str, ...] = ESTIMANDS
     families: tuple[str, ...] = tuple(FAMILIES)
+    incomplete: bool = True  # whether it takes follow-up, and weights missing outcomes
+    augments: bool = False
     any_learner: bool = False  # if not, it needs one that refits
     # Whether replicates that hold the scores fixed still give a valid interval. They
     # do if the scores' errors are of second order in the estimate, or play no part.
@@ -71,6 +85,7 @@ ESTIMATORS = {
     "dips": EstimatorChoice("DiPS", default=True, any_learner=True, uses_dips=True),
     "dips_aug": EstimatorChoice(
         "Augmented DiPS",
+        augments=True,
         default=True,
         any_learner=True,
         tolerates_fixed_scores=True,
@@ -85,9 +100,10 @@ ESTIMATORS = {
         uses_learner=False,
     ),
     "ipw_alas": EstimatorChoice("IPW-ALAS", default=True),
-    "dr_alas": EstimatorChoice("DR-ALAS", default=True),
+    "dr_alas": EstimatorChoice("DR-ALAS", default=True, augments=True),
     "dips_balanced": EstimatorChoice(
         "Balanced DiPS",
+        augments=True,
         default=True,
         any_learner=True,
         tolerates_fixed_scores=True,
@@ -95,15 +111,32 @@ ESTIMATORS = {
         balances=True,
         cost=0.25,
     ),
-    "dr_sim": EstimatorChoice("DR-SIM", estimands=_ATE, cost=0.5),
+    "dr_sim": EstimatorChoice(
+        "DR-SIM", estimands=_ATE, incomplete=False, augments=True, cost=0.5
+    ),
     "oal": EstimatorChoice(
-        "OAL", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=3
+        "OAL",
+        estimands=_ATE,
+        families=_NO_COUNTS,
+        incomplete=False,
+        uses_learner=False,
+        cost=3,
     ),
     "glider": EstimatorChoice(
-        "GLiDeR", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=2
+        "GLiDeR",
+        estimands=_ATE,
+        families=_NO_COUNTS,
+        incomplete=False,
+        uses_learner=False,
+        cost=2,
     ),
     "madr": EstimatorChoice(
-        "MADR", estimands=_ATE, families=_NO_COUNTS, uses_learner=False, cost=200
+        "MADR",
+        estimands=_ATE,
+        families=_NO_COUNTS,
+        incomplete=False,
+        uses_learner=False,
+        cost=200,
     ),
 }
 

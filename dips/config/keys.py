@@ -65,6 +65,8 @@ Texts = Annotated[list[Text], BeforeValidator(_list)]
 Word = BeforeValidator(_word)
 Family = Annotated[Text, Word, _one_of(FAMILIES)]
 Preset = Annotated[Text, Word, _one_of(PRESETS)]
+Times = Annotated[Texts, Field(min_length=1, max_length=2)]
+Horizon = Annotated[float, Field(gt=0)]
 BandwidthMultiple = Annotated[float, Field(ge=0.1, le=100)]
 
 
@@ -88,6 +90,11 @@ class Config(Strict):
     outcome: Annotated[Texts, Field(min_length=1)]
     event: Text | dict[Text, Text] | None = None
     family: Family | dict[Text, Family] | None = None
+    follow_up: dict[Text, Times] | Times | None = None
+    horizon: Horizon | dict[Text, Horizon] | None = None
+    competing: dict[Text, Texts] | Texts = []
+    censoring: Annotated[Literal["covariates", "arm"], Word] = "covariates"
+    missing_outcome: Annotated[Literal["drop", "weight"], Word] = "drop"
     covariates: Annotated[Texts, Field(min_length=1)]
     exclude: Texts = []
     categorical: Texts = []

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast
 
+from dips.naming import name_key
+
 if TYPE_CHECKING:  # pydantic is slow to import, and a job does not need it
     from dips.config.keys import Config
 
@@ -20,3 +22,13 @@ def as_settings(values: Mapping[str, Any]) -> "Config":
 def cluster_columns(config: "Config") -> list[str]:
     """A cluster is each combination of their values."""
     return [config.cluster] if isinstance(config.cluster, str) else config.cluster or []
+
+
+def of_outcome(setting: Any, outcome: str) -> Any:
+    """A key's value for one outcome, whether it is one value or maps outcomes to them."""
+    if not isinstance(setting, dict):
+        return setting
+    own = (
+        value for name, value in setting.items() if name_key(name) == name_key(outcome)
+    )
+    return next(own, None)

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
 from dips.config.keys import Config, Strict
+from dips.config.settings import of_outcome
 from dips.errors import DipsError, Problems, suggestion
 
 # What to say where pydantic would list its complaint about each side of a union.
@@ -14,6 +15,11 @@ _EXPECTED = {
     "bandwidth": "should be plugin, cv, or a number from 0.1 to 100",
     "family": f"should be one of {', '.join(FAMILIES)}, or map outcomes to those",
     "cluster": "should be a column, or a list of columns",
+    "follow_up": (
+        "should be a column of times or [start, end], or map outcomes to either"
+    ),
+    "horizon": "should be a time above 0, or map outcomes to times",
+    "competing": "should be a list of values, or map outcomes to lists of values",
     "event": "should be one value, or map outcomes to values",
     "missing_values": "should be a list of codes, or map columns to lists of codes",
     "interactions": "should be a list of pairs, such as [[age, sex]]",
@@ -66,6 +72,7 @@ def _conflicts(config: Config) -> Iterator[str]:
                 f"The estimator {name} does not support `{setting}`. "
                 "Remove it from `estimators`."
             )
+    yield from _follow_up_conflicts(config)
     learner, models = LEARNERS[config.models], f"`models: {config.models}`"
     if config.slopes == "shared" and not learner.shared_slopes:
         yield f"{models} has no shared slopes. Remove `slopes`."
@@ -90,10 +97,43 @@ def _conflicts(config: Config) -> Iterator[str]:
         yield "`results` should name a folder without { or } in its path."
 
 
+def _follow_up_conflicts(config: Config) -> Iterator[str]:
+    timed = []
+    for name in config.outcome:
+        times, family = (
+            of_outcome(key, name) for key in (config.follow_up, config.family)
+        )
+        if times and family == "gaussian":
+            yield (
+                f"The outcome {name!r} has `follow_up`, so it is an event or a count, "
+                "not gaussian. Remove one of the keys, or map outcomes in `follow_up`."
+            )
+        elif times and family != "poisson":
+            timed.append(name)
+            if of_outcome(config.horizon, name) is None:
+                yield (
+                    f"The outcome {name!r} has `follow_up`, so it needs `horizon`: the "
+                    "time at which risks are compared. For a rate, set `family: poisson`."
+                )
+    for key in "horizon", "competing":
+        setting = getattr(config, key)
+        mapped = isinstance(setting, dict)
+        idle = [n for n in config.outcome if of_outcome(setting, n) and n not in timed]
+        if idle and (mapped or not timed):
+            yield (
+                f"`{key}` applies to a time to an event, which {idle[0]!r} is not. Set "
+                f"`follow_up` for it, or remove `{key}`."
+            )
+
+
 def _unsupported(estimator: str, config: Config) -> Iterator[str]:
     choice, given = ESTIMATORS[estimator], config.family
     if config.estimand not in choice.estimands:
         yield f"estimand: {config.estimand}"
+    if config.follow_up and not choice.incomplete:
+        yield "follow_up"
+    if config.missing_outcome == "weight" and not choice.incomplete:
+        yield "missing_outcome: weight"
     if not (choice.any_learner or LEARNERS[config.models].refits):
         yield f"models: {config.models}"
     for family in given.values() if isinstance(given, dict) else [given]:

@@ -19,6 +19,7 @@ from dips.hinges import hinges
 from dips.learners.glm.design import Design
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
 from dips.learners.glm.solver import Glm, minimise
+from dips.learners.responses import responses
 from dips.outcomes import kind_of
 from dips.records import Cohort, Departure, Floats, Integers, Scores, Term
 
@@ -34,11 +35,16 @@ def departures(
 ) -> tuple[Departure, ...]:
     """For each model that can be tested. Without `curves`, only products are tried."""
     rows = np.arange(0, cohort.n, -(-cohort.n // _MOST_ROWS))
-    kind, treated = kind_of(cohort.family), cohort.treated[rows]
-    center, scale = kind.center_and_scale(cohort)
+    treated = cohort.treated[rows]
+    center, scale = kind_of(cohort.family).center_and_scale(cohort)
     own_score = np.where(cohort.treated, *reversed(scores.outcome_scores))[rows]
-    y = (cohort.y[rows] - center) / scale
-    outcome = _Test("outcome", cohort, rows, y, FAMILY_OF_LOSS[kind.loss], treated)
+    risks = np.where(cohort.treated, *reversed(scores.predictions))
+    response = responses(cohort)["outcome"].exposed_to_baseline(cohort.weights, risks)
+    y, exposure = (each[rows] for each in response.as_rate())
+    family = FAMILY_OF_LOSS[response.kind.loss]
+    outcome = _Test(
+        "outcome", cohort, rows, (y - center) / scale, family, treated, exposure
+    )
     propensity = _Test("propensity", cohort, rows, treated, BINOMIAL)
     found = []
     for test, score in (
@@ -52,7 +58,8 @@ def departures(
 
 
 class _Test:
-    """Of one model, on `rows`. `treated` is given if it is the outcome's."""
+    """Of one model, on `rows`. `treated` is given if it is the outcome's, and
+    `y` is a rate if it has an `exposure`."""
 
     def __init__(
         self,
@@ -62,9 +69,11 @@ class _Test:
         y: Floats,
         family: Family,
         treated: Floats | None = None,
+        exposure: Floats | float = 1.0,
     ) -> None:
         self.model, self.y, self.family, self.treated = model, y, family, treated
-        self.weights = cohort.weights[rows] / cohort.weights[rows].mean()
+        self.sampling = cohort.weights[rows] / cohort.weights[rows].mean()
+        self.exposure, self.weights = exposure, self.sampling * exposure
         _, unit = np.unique(cohort.unit[rows], return_inverse=True)
         self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
         terms = [
@@ -80,7 +89,9 @@ class _Test:
 
     def _promise(self, line: Floats) -> float:
         """How strongly the response, or its spread, follows a covariate or its size."""
-        response = self.y - self.y.mean()
+        response = self.exposure * (
+            self.y - np.mean(self.exposure * self.y) / np.mean(self.exposure)
+        )
         views = (response, line), (response, np.abs(line)), (response**2, np.abs(line))
         return max(
             abs(float((a - a.mean()) @ b)) / (a.std() * b.std() + 1e-6)
@@ -93,14 +104,16 @@ class _Test:
         base = self._base(score, curves)
         (k, n), mean = base.shape, self._fitted_mean(base)
         residual, variance = self.y - mean, self.family.variance(mean)
-        dispersion = (self.weights @ residual**2) / (self.weights @ variance)
+        dispersion = (self.weights @ (self.exposure * residual**2)) / (
+            self.weights @ variance
+        )
         weighted = base * (self.weights * variance)
         projector = np.linalg.solve(weighted @ base.T + 1e-6 * np.eye(k), weighted)
         sizes: list[tuple[float, tuple[str, ...]]] = []
         for names, values in self._candidates(curves):
             left = values - (values @ projector.T) @ base
             parts = (left * (self.weights * residual)) @ self.by_unit
-            by_model = dispersion * left**2 @ (self.weights**2 * variance)
+            by_model = dispersion * left**2 @ (self.weights * self.sampling * variance)
             spread = (
                 np.maximum((parts**2).sum(axis=1), by_model) + 1e-6 * n * dispersion
             )

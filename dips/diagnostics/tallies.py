@@ -18,18 +18,18 @@ def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
         resolutions.append(
             1.0 if line.is_indicator else _resolution(line.values[line.observed])
         )
-    with_event = events.counts if events else cohort.arm_sizes
+    seen = [cohort.outcomes_seen(arm) for arm in cohort.arms]
+    with_event = events.counts if events else [*map(len, seen)]
     outcome = [
-        (count, size - count, _unusual(cohort.y[arm])[0])
-        for arm, size, count in zip(
-            cohort.arms, cohort.arm_sizes, with_event, strict=True
-        )
+        (count, len(y) - count, _unusual(y)[0])
+        for y, count in zip(seen, with_event, strict=True)
     ]
     return Tallies(
         np.array(counts, np.int64).reshape(-1, 2, 4),
         np.array(resolutions),
         np.array(outcome, np.int64),
         _resolution(cohort.y),
+        np.subtract(cohort.arm_sizes, [*map(len, seen)]),
         _has_few_patterns(scores),
     )
 

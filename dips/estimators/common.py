@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dips.averaging import averager
+from dips.averaging.means import Means
 from dips.estimands.base import Estimand
-from dips.moments import weighted_mean
 from dips.records import ArmMeans, Cohort, Floats, Smoothed, Transformed
 from dips.weights import Weights
 
@@ -39,6 +40,11 @@ class EstimatorInputs:
         return self.weights.total * self.estimand.membership(self.cohort, propensity)
 
     @cached_property
+    def averager(self) -> Means:
+        weights, scores = self.weights.total, self.axes.scores
+        return averager(self.cohort, weights, self.target_weights, scores)
+
+    @cached_property
     def model_balancing(self) -> Floats:
         return self.balancing(self.axes.scores.model_propensity)
 
@@ -51,10 +57,8 @@ class EstimatorInputs:
 
 
 def ipw(inputs: EstimatorInputs, balancing: Floats) -> ArmMeans:
-    """(control, treated) means: sum w b y / sum w b over each arm, with b (n,)."""
-    cohort, weights = inputs.cohort, inputs.weights.total * balancing
-    control, treated = (weighted_mean(cohort.y[a], weights[a]) for a in cohort.arms)
-    return ArmMeans(control, treated, balancing)
+    """Each arm's outcome under its weights times `balancing` (n,)."""
+    return inputs.averager.weighted(balancing)
 
 
 def augmented(
@@ -64,18 +68,5 @@ def augmented(
     *,
     normalised: bool = False,
 ) -> ArmMeans:
-    """(control, treated) means: the target's mean prediction, plus the residuals.
-
-        sum_target w m / sum_target w  +  sum_arm w b (y - m) / D
-
-    b is `balancing` and m the arm's prediction, both (n,). D is sum_arm w b if
-    `normalised`, and otherwise sum_target w.
-    """
-    cohort, weights, means = inputs.cohort, inputs.weights.total, []
-    size = inputs.target_weights.sum()
-    for arm, prediction in zip(cohort.arms, predictions, strict=True):
-        reweighted = weights[arm] * balancing[arm]
-        residual = reweighted @ (cohort.y[arm] - prediction[arm])
-        correction = residual / (reweighted.sum() if normalised else size)
-        means.append(float(inputs.target_weights @ prediction / size + correction))
-    return ArmMeans(means[0], means[1], balancing)
+    """The target's mean prediction, plus the residuals weighted as in `ipw`."""
+    return inputs.averager.augmented(balancing, predictions, normalised=normalised)

@@ -29,7 +29,8 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
             balancing, _ = _tilted(inputs, point.for_replicates)
         return augmented(inputs, balancing, scores.predictions, normalised=True)
     balancing, starts = _tilted(inputs, {})
-    df = degrees_of_freedom(cohort, balancing, scores.residuals(cohort))
+    factors = inputs.averager.with_observation(balancing)
+    df = degrees_of_freedom(cohort, factors, inputs.averager.residuals())
     return replace(
         augmented(inputs, balancing, scores.predictions, normalised=True),
         tuning={"degrees_of_freedom": df},

@@ -1,8 +1,6 @@
 """Each arm's observed mean."""
 
-import numpy as np
-
-from dips.estimators.common import EstimatorInputs, ipw
+from dips.estimators.common import EstimatorInputs
 from dips.records import ArmMeans
 
 METHODS = (
@@ -11,4 +9,4 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    return ipw(inputs, np.ones(inputs.cohort.n))
+    return inputs.averager.crude()

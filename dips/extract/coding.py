@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.config.choices import inferred_family
+from dips.config.settings import of_outcome
 from dips.errors import DipsError, listing, suggestion
 from dips.extract.columns.categories import level_key, truth
 from dips.extract.columns.column import Column
 from dips.extract.doubts.missing_codes import likely_missing_codes
 from dips.extract.doubts.screening import as_values
-from dips.extract.table import Table, name_key, number_text, tidy
+from dips.extract.table import Table, number_text
+from dips.naming import tidy
 from dips.outcomes import kind_of
 from dips.outcomes.base import CodedOutcome
-from dips.records import Flags, Floats, Integers
+from dips.records import Flags, Floats, FollowUp, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -29,6 +31,9 @@ class Outcome:
     family: str
     values: Floats
     event: str = ""
+    times: tuple[str, ...] = ()  # the columns of its follow-up
+    follow_up: FollowUp | None = None
+    person_time: Floats | None = None
 
 
 def code_treatment(
@@ -51,7 +56,7 @@ def code_treatment(
             f"{len(column.levels):,} ({listing(column.levels) or 'all missing'})."
             f"{_lone_values(column, table)} {fix}"
         )
-    at = _positive_level(column, treated, "treated")
+    at = positive_level(column, treated, "treated")
     return _indicator(column, at), (column.levels[1 - at], column.levels[at])
 
 
@@ -72,7 +77,7 @@ def code_outcome(
 ) -> Outcome:
     """`vouched` is whether the config says that its numbers are all real."""
     name = column.name
-    family, event = _own(settings.family, name), _own(settings.event, name)
+    family, event = of_outcome(settings.family, name), of_outcome(settings.event, name)
     distinct, counts = np.unique(column.values[column.present], return_counts=True)
     if len(distinct) < 2:
         state = "never varies" if len(distinct) else "is missing in every row"
@@ -82,7 +87,9 @@ def code_outcome(
         )
     # One `event` for several outcomes is meant for those that have that value.
     shared = isinstance(settings.event, str) and len(settings.outcome) > 1
-    if shared and (len(distinct) > 2 or not _matching(column.as_category(), event)):
+    if shared and (
+        len(distinct) > 2 or not matching_levels(column.as_category(), event)
+    ):
         event = None
     if column.kind == "number" and not vouched:
         _refuse_coded_gaps(column, distinct, counts, table)
@@ -123,7 +130,7 @@ class _OutcomeColumn:
                 f" ({listing(column.levels)}).{_lone_values(column, self.table)}"
                 " Recode it, list values under `missing_values`, or remove that key."
             )
-        at = _positive_level(column, self.event, "event")
+        at = positive_level(column, self.event, "event")
         return CodedOutcome(_indicator(column, at), column.levels[at])
 
     def as_numbers(self) -> Floats:
@@ -137,18 +144,12 @@ class _OutcomeColumn:
             )
 
 
-def _own(setting: Any, name: str) -> Any:
-    if not isinstance(setting, dict):
-        return setting
-    return {name_key(key): value for key, value in setting.items()}.get(name_key(name))
-
-
 def _as_numbers(column: Column, family: str | None, event: str | None) -> Floats:
     if column.kind == "number" and event is None:
         return column.values
     if column.kind != "date" and len(np.unique(column.values[column.present])) == 2:
         column = column.as_category()
-        return _indicator(column, _positive_level(column, event, "event"))
+        return _indicator(column, positive_level(column, event, "event"))
     if event is not None:
         raise DipsError(f"`event` has no meaning for a {family} outcome. Remove it.")
     codes = column.codes or column.levels
@@ -170,7 +171,7 @@ def _indicator(column: Column, level: int) -> Floats:
     return np.where(column.present, column.values == level, np.nan)
 
 
-def _positive_level(column: Column, declared: str | None, key: str) -> int:
+def positive_level(column: Column, declared: str | None, key: str) -> int:
     if declared is None:
         # A file's labels and its codes must not disagree, as 0 = "Yes" would.
         answers = {
@@ -184,7 +185,7 @@ def _positive_level(column: Column, declared: str | None, key: str) -> int:
             f"column {column.name!r} is coded {listing(column.levels)}, which does not "
             f"say which is which. Set `{key}` to one of them."
         )
-    matching = _matching(column, declared)
+    matching = matching_levels(column, declared)
     if len(matching) != 1:
         raise DipsError(
             f"`{key}` is {declared!r}, but should name one of the values of "
@@ -194,7 +195,7 @@ def _positive_level(column: Column, declared: str | None, key: str) -> int:
     return matching.pop()
 
 
-def _matching(column: Column, declared: str) -> set[int]:
+def matching_levels(column: Column, declared: str) -> set[int]:
     """The levels that a config value names: as written, or failing that in meaning."""
 
     def as_number(text: str) -> str | None:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.cohort import standardise, why_unfittable
+from dips.cohort import standardise, why_unfittable, why_unfollowed
 from dips.errors import Problems
 from dips.extract.coding import Outcome
 from dips.extract.encode import Encoder, Recipe
 from dips.extract.limits import check_size, check_width
 from dips.extract.study import Study
 from dips.records import (
+    CENSORED,
     EVERYONE,
     Analysis,
     Cohort,
@@ -43,10 +44,13 @@ class CohortRecipe:
         columns = ((term, values()) for term, values in self.recipes)
         x, terms = standardise(columns, len(self.recipes), weights)
         clusters = self.study.clusters
+        outcome, y = self.outcome, self.outcome.values[rows]
+        if (gaps := np.isnan(y)).any():
+            y[gaps] = np.quantile(y[~gaps], 0.5, method="lower")
         return Cohort(
             x=x,
             controls=int((self.study.treated[rows] == 0).sum()),
-            y=self.outcome.values[rows],
+            y=y,
             weights=weights,
             family=self.outcome.family,
             terms=terms,
@@ -54,6 +58,11 @@ class CohortRecipe:
             unit=rows if clusters is None else clusters[rows],
             clustered=clusters is not None,
             reference_levels=self.encoder.references,
+            follow_up=outcome.follow_up and outcome.follow_up.at(rows),
+            person_time=None
+            if outcome.person_time is None
+            else outcome.person_time[rows],
+            observed=~gaps if gaps.any() else None,
         )
 
 
@@ -66,7 +75,14 @@ def plan_cohorts(
         for subgroup, column, members in _subgroups(study):
             with problems.gathering():
                 analysis = Analysis(
-                    outcome.name, subgroup, outcome.family, (), outcome.event, column
+                    outcome.name,
+                    subgroup,
+                    outcome.family,
+                    (),
+                    outcome.event,
+                    column,
+                    horizon=outcome.follow_up.horizon if outcome.follow_up else 0.0,
+                    times=outcome.times,
                 )
                 planned.append(
                     _plan(analysis, study, outcome, members, settings, hinges)
@@ -120,14 +136,18 @@ def _plan(
 ) -> CohortRecipe:
     keep, flow = _flow(study, outcome, members, settings)
     rows = np.flatnonzero(keep)
+    if follow_up := outcome.follow_up:
+        censored = follow_up.status[rows] == CENSORED
+        rows = rows[np.lexsort([censored, follow_up.time[rows]])]
     rows = rows[np.argsort(study.treated[rows], kind="stable")]
     analysis = replace(analysis, flow=flow, n=len(rows))
+    known = rows[~np.isnan(outcome.values[rows])]
     reason = why_unfittable(
-        study.treated[rows],
-        outcome.values[rows],
-        None if study.clusters is None else study.clusters[rows],
+        study.treated[known],
+        outcome.values[known],
+        None if study.clusters is None else study.clusters[known],
         subgroup=analysis.in_subgroup,
-    )
+    ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
     if reason:
         return CohortRecipe(replace(analysis, skipped=reason), study, outcome)
     weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
@@ -161,7 +181,8 @@ def _flow(
 
     losses = {
         "Treatment missing": np.isnan(study.treated),
-        "Outcome missing": np.isnan(outcome.values),
+        "Outcome missing": np.isnan(outcome.values)
+        & (settings.missing_outcome == "drop"),
     }
     if settings.missing == "drop":
         gaps = np.zeros(len(members), bool)
@@ -186,5 +207,6 @@ def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
             yield (
                 f"More than a tenth of the extract is left out of the analysis of "
                 f"{each.outcome.name!r}. The estimate assumes that those rows are like "
-                "the rest: see the cohort flow, and consider imputation."
+                "the rest: see the cohort flow, and consider imputation or `missing_outcome: "
+                "weight`."
             )

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from dips.config.settings import cluster_columns
+from dips.config.settings import cluster_columns, of_outcome
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.columns.column import Declared
 from dips.extract.limits import check_width
-from dips.extract.table import name_key, tidy
+from dips.naming import name_key, tidy
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -28,6 +28,7 @@ class Roles:
     outcomes: list[int] = field(default_factory=list)
     covariates: list[int] = field(default_factory=list)
     subgroups: list[int] = field(default_factory=list)
+    follow_up: dict[int, list[int]] = field(default_factory=dict)  # by outcome
     clusters: list[int] = field(default_factory=list)
     declared: dict[int, Declared] = field(default_factory=dict)
     forced: set[int] = field(default_factory=set)
@@ -38,7 +39,13 @@ class Roles:
     @property
     def used(self) -> list[int]:
         lists = self.single.values(), self.outcomes, self.covariates, self.subgroups
-        return sorted({at for columns in (*lists, self.clusters) for at in columns})
+        return sorted(
+            {
+                at
+                for columns in (*lists, self.clusters, *self.follow_up.values())
+                for at in columns
+            }
+        )
 
 
 def hints(settings: Config) -> list[str]:
@@ -112,6 +119,11 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
         for at in header.find(key, [] if name is None else [name]):
             roles.single[key] = at
     roles.outcomes = header.find("outcome", settings.outcome)
+    for at in roles.outcomes:
+        if times := of_outcome(settings.follow_up, header.spellings[at]):
+            roles.follow_up[at] = [
+                c for name in times for c in header.find("follow_up", [name])
+            ]
     roles.subgroups = header.find("subgroups", settings.subgroups)
     roles.clusters = header.find("cluster", cluster_columns(settings))
     roles.declared = _declared_types(header, settings)
@@ -119,6 +131,7 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
     # A subgroup column is not here: asking for subgroups by sex must not silently
     # stop the overall estimate from adjusting for sex.
     taken = {*roles.single.values(), *roles.outcomes, *roles.clusters}
+    taken |= {at for times in roles.follow_up.values() for at in times}
 
     def adjusted(key: str, wanted: list[str]) -> list[int]:
         named = header.find(key, [name for name in wanted if not header.is_glob(name)])
@@ -185,7 +198,7 @@ def _check_mappings(header: _Header, settings: Config) -> None:
     if isinstance(settings.missing_values, dict):
         header.find("missing_values", list(settings.missing_values))
     outcomes = {name_key(name) for name in settings.outcome}
-    for key in "event", "family":
+    for key in "event", "family", "follow_up", "horizon", "competing":
         if isinstance(mapping := getattr(settings, key), dict):
             for name in mapping:
                 if name_key(name) not in outcomes:
@@ -205,6 +218,14 @@ def _check_overlaps(roles: Roles, problems: Problems) -> None:
         for role, columns in (("treatment", treatment), ("outcome", roles.outcomes))
         for key, listed in others.items()
     ]
+    ends = [times[-1] for times in roles.follow_up.values() if times]
+    pairs += [
+        ("end of `follow_up`", ends, key, others[key])
+        for key in ("covariates", "subgroups")
+    ]
+    pairs += [("treatment", treatment, "follow_up", ends)]
+    for outcome, times in roles.follow_up.items():
+        pairs += [("outcome", [outcome], "follow_up", times)]
     for role, columns, key, listed in pairs:
         for at in set(columns) & set(listed):
             problems.add(

@@ -18,6 +18,7 @@ from dips.extract.columns.reader import ColumnReader
 from dips.extract.doubts import Doubts, screening
 from dips.extract.doubts.follow_up import censored_pair
 from dips.extract.doubts.leakage import TREATMENT, leakage
+from dips.extract.follow_up import code_followed
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.table import Chooser, Table
 from dips.records import Flags, Floats, Integers
@@ -79,6 +80,7 @@ class _Loader:
         self.doubts = self.reader.doubts
         self.doubts.add(*table.warnings)
         self.screen = screening.Screen(table, self.doubts)
+        self.screened: set[int] = set()
         self.columns: dict[int, Column] = {}
         self.ids: pa.Array | None = None
 
@@ -95,14 +97,17 @@ class _Loader:
                 )
         outcomes = []
         for at in self.roles.outcomes:
-            if at in self.columns:
+            times = self.roles.follow_up.get(at)
+            if times != [] and {at, *(times or ())} <= self.columns.keys():
                 with self.problems.gathering():
-                    outcomes.append(self._outcome(at))
-        self.doubts.add(*censored_pair(self._each(self.roles.outcomes)))
+                    outcomes.append(self._outcome(at, treated))
+        plain = [at for at in self.roles.outcomes if at not in self.roles.follow_up]
+        self.doubts.add(*censored_pair(self._each(plain)))
         eligible = np.ones(self.table.rows, bool)
         if outcomes and not np.isnan(treated).all():
             observed = [~np.isnan(outcome.values) for outcome in outcomes]
-            eligible = ~np.isnan(treated) & np.any(observed, axis=0)
+            keeps_all = self.settings.missing_outcome == "weight"
+            eligible = ~np.isnan(treated) & (keeps_all | np.any(observed, axis=0))
         for at in self.roles.covariates:
             if at in self.columns:
                 with self.problems.gathering():
@@ -145,8 +150,21 @@ class _Loader:
             declared = "spelt" if declared == "categorical" else ""
         self.columns[at] = self.reader.typed(roles.names[at], at, raw, declared)
 
-    def _outcome(self, at: int) -> Outcome:
+    def _outcome(self, at: int, treated: Floats) -> Outcome:
         column, vouched = self.columns[at], self._is_vouched_for(at)
+        if times := self.roles.follow_up.get(at):
+            for each in times:
+                if each not in self.screened and not self._is_vouched_for(each):
+                    self.screen.values(self.columns[each])
+                    self.screened.add(each)
+            return code_followed(
+                column,
+                self._each(times),
+                treated,
+                self.settings,
+                self.table,
+                vouched=vouched,
+            )
         outcome = code_outcome(column, self.settings, self.table, vouched=vouched)
         if not vouched:
             is_coded = column.kind == "category" and not outcome.event

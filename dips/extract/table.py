@@ -1,7 +1,6 @@
 """What every reader returns: the chosen columns, not yet interpreted."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from dips.errors import listing
+from dips.naming import tidy
 from dips.records import Flags, Integers
 
 # Given the header, the positions of the columns to read.
 Chooser = Callable[[list[str]], list[int]]
 
 _INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 @dataclass
@@ -40,16 +39,6 @@ class Table:
         places = rows + 1 if self.lines is None else self.lines[rows]
         plural = "s" if len(rows) > 1 else ""
         return f"{self.line_word}{plural} {listing(places.tolist())}"
-
-
-def tidy(text: str) -> str:
-    """Without the differences that a reader cannot see."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
-
-
-def name_key(name: str) -> str:
-    """Equal for names that differ only in case or spacing."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
 
 
 def words_in(name: str) -> set[str]:

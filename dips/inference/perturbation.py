@@ -28,4 +28,5 @@ def joined(shards: Sequence[Replicates]) -> Replicates:
         np.concatenate([shard.numbers for shard in shards]),
         {n: np.concatenate([s.means[n] for s in shards]) for n in names},
         {n: [why for s in shards for why in s.failures[n]] for n in names},
+        {n: np.concatenate([s.more[n] for s in shards]) for n in shards[0].more},
     )

@@ -65,7 +65,7 @@ class Linear(Learner):
         return ModelSummary(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
-                "both models were selected and refitted with the tuning fixed"
+                f"{'all' if fitted.others else 'both'} models were selected and refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
             checks=tuple(description.checks(fitted, ESTIMATORS[config.headline])),
@@ -89,7 +89,10 @@ class Linear(Learner):
             f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
             "penalty."
         )
-        if fitted.propensity.lasso.separated or fitted.outcome.lasso.separated:
+        if cohort.follow_up:
+            yield "Each Cox model had a baseline hazard for each arm, and Breslow's ties."
+        models = fitted.propensity, fitted.outcome, *fitted.others.values()
+        if any(model.lasso.separated for model in models):
             yield "Because of separation, a refit kept a slight ridge penalty."
         yield from self.basis_sentences
         if config.interactions:
@@ -97,7 +100,7 @@ class Linear(Learner):
             yield f"Interactions were offered for {pairs}."
         forced = dict.fromkeys(term.covariate for term in cohort.terms if term.forced)
         if forced:
-            yield f"Both models always included {in_prose(forced)}."
+            yield f"{'All' if fitted.others else 'Both'} models always included {in_prose(forced)}."
 
 
 LEARNER = Linear()

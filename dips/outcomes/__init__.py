@@ -2,10 +2,10 @@
 
 from importlib import import_module
 
-from dips.config.choices import FAMILIES
+from dips.config.choices import KINDS
 from dips.outcomes.base import OutcomeKind
 
 
 def kind_of(family: str) -> OutcomeKind:
-    kind: OutcomeKind = import_module(f"{__name__}.{FAMILIES[family]}").KIND
+    kind: OutcomeKind = import_module(f"{__name__}.{KINDS[family]}").KIND
     return kind

@@ -10,7 +10,7 @@ import numpy as np
 
 from dips.outcomes.evalue import EValue, e_value
 from dips.outcomes.measures import RATIO, Measure
-from dips.records import Cohort, Events, Flags, Floats, Integers, Interval
+from dips.records import Analysis, Cohort, Events, Flags, Floats, Integers, Interval
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class OutcomeColumn(Protocol):
 class OutcomeKind(ABC):
     loss: str  # that the learners minimise, under scikit-learn's name for it
     measures: tuple[Measure, ...]  # the difference first
+    averaging = "means"  # a module of dips.averaging
     bounds = (-math.inf, math.inf)  # of a mean
 
     regression: str  # "a ... outcome model"
@@ -47,9 +48,16 @@ class OutcomeKind(ABC):
     def has_ratios(self) -> bool:
         return any(measure.is_ratio for measure in self.measures)
 
-    def quantity(self, outcome: str, event: str) -> str:
+    def quantity(self, analysis: Analysis) -> str:
         """What the treatment "is estimated to change"."""
-        return f"the mean of {outcome}"
+        return f"the mean of {analysis.outcome}"
+
+    def possible_means(self, cohort: Cohort) -> tuple[float, float]:
+        return cohort.y.min(), cohort.y.max()
+
+    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+        """Any sentences on what is estimated, beyond the arms' means."""
+        return ""
 
     def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
         """The learners fit (y - center) / scale."""
@@ -70,9 +78,9 @@ class OutcomeKind(ABC):
         """Whatever its kind, an outcome with two values has events: the higher."""
         if not self.is_two_valued(cohort.y):
             return None
-        higher = cohort.y == cohort.y.max()
-        control, treated = (int(higher[arm].sum()) for arm in cohort.arms)
-        controls, all_treated = cohort.arm_sizes
+        higher = [cohort.outcomes_seen(arm) == cohort.y.max() for arm in cohort.arms]
+        control, treated = (int(each.sum()) for each in higher)
+        controls, all_treated = map(len, higher)
         rarer = min(control, controls - control), min(treated, all_treated - treated)
         return Events((control, treated), limiting=rarer)
 

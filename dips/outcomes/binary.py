@@ -12,7 +12,7 @@ from dips.outcomes.measures import (
     RATIO,
     Measure,
 )
-from dips.records import Floats, Integers
+from dips.records import Analysis, Floats, Integers
 
 
 def _log_odds(risk: Floats) -> Floats:
@@ -21,7 +21,7 @@ def _log_odds(risk: Floats) -> Floats:
 
 class Binary(OutcomeKind):
     loss = "log_loss"
-    measures = (
+    measures: tuple[Measure, ...] = (
         replace(
             DIFFERENCE, label="Risk difference", unit="percentage points", factor=100
         ),
@@ -42,8 +42,8 @@ class Binary(OutcomeKind):
     def code(self, column: OutcomeColumn) -> CodedOutcome:
         return column.as_event()
 
-    def quantity(self, outcome: str, event: str) -> str:
-        return f"the risk of {outcome} = {event}"
+    def quantity(self, analysis: Analysis) -> str:
+        return f"the risk of {analysis.outcome} = {analysis.event}"
 
     def fold_strata(self, y: Floats) -> Integers:
         """The rarer value, so that the folds do not depend on which is coded 1."""

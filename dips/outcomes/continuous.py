@@ -24,7 +24,7 @@ class Continuous(OutcomeKind):
 
     def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
         """So that no penalty or tolerance depends on the outcome's units."""
-        return mean_and_sd(cohort.y, cohort.weights)
+        return mean_and_sd(cohort.y, cohort.outcome_weights)
 
     def e_value(
         self, cohort: Cohort, interval_of: Callable[[Measure], Interval]

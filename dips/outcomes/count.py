@@ -34,7 +34,9 @@ class Count(OutcomeKind):
     def events(self, cohort: Cohort) -> Events:
         if not cohort.y.min() and (two_valued := super().events(cohort)):
             return two_valued
-        control, treated = (self.informative_rows(cohort.y[a]) for a in cohort.arms)
+        control, treated = (
+            self.informative_rows(cohort.outcomes_seen(a)) for a in cohort.arms
+        )
         return Events((control, treated), limiting=(control, treated))
 
     def event_phrase(self, outcome: str, event: str) -> str:

@@ -19,11 +19,16 @@ class Measure:
     # zero, and its ratio would then look like a number.
     is_defined: Callable[[Floats], object] = lambda y: True
     unit: str = ""  # in which the report shows it
+    quantity: int | None = None  # in `ArmMeans.more`; without one, of the arms' means
     factor: float = 1  # from the outcome's units to `unit`
 
     @property
     def heading(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def is_an_arms_mean(self) -> bool:
+        return not self.compares_arms and self.quantity is None
 
     def on_working_scale(self, means: Floats) -> Floats:
         """From rows of (control, treated) to one value a row, or NaN if undefined."""

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dips.averaging import averager
 from dips.config.choices import ESTIMATORS
 from dips.diagnostics.balance import balance_rows
 from dips.diagnostics.dominance import dominance
+from dips.diagnostics.follow_up import followed, person_time, reweightings
 from dips.diagnostics.linearity import departures
 from dips.diagnostics.overlap import overlap_histogram, unsupported_share
 from dips.diagnostics.regions import empty_regions
@@ -65,7 +67,9 @@ def diagnose(
         return balance_rows(cohort, factors, estimand)
 
     adjusts = ESTIMATORS[settings.headline].adjusts
-    residuals = scores.residuals(cohort) if adjusts else cohort.y
+    target = cohort.weights * estimand.membership(cohort, scores.model_propensity)
+    outcomes = averager(cohort, cohort.weights, target, scores)
+    residuals = outcomes.residuals() if adjusts else cohort.y
     events = kind_of(cohort.family).events(cohort)
     return Diagnostics(
         balance=balance,
@@ -74,7 +78,9 @@ def diagnose(
         weights=(control, treated),
         events=events,
         tallies=tallies(cohort, scores, events),
-        dominance=dominance(cohort, balancing, residuals, disclosure),
+        dominance=dominance(
+            cohort, outcomes.with_observation(balancing), residuals, disclosure
+        ),
         effective_clusters=effective_clusters(cohort, smoothed.balancing),
         unsupported_share=unsupported_share(cohort, scores.model_propensity, estimand),
         empty_regions=empty_regions(cohort, estimand),
@@ -85,4 +91,7 @@ def diagnose(
             if learner.additive and adjusts
             else ()
         ),
+        followed=followed(cohort),
+        reweightings=reweightings(outcomes, balancing),
+        person_time=person_time(cohort),
     )

@@ -33,6 +33,7 @@ CLEAN = Stage(
         *("family", "covariates", "exclude", "categorical", "always_adjust"),
         *("interactions", "missing_values", "missing", "rare_level", "id", "cluster"),
         *("sampling_weights", "subgroups", "models", "numeric", "multi_select"),
+        *("follow_up", "horizon", "competing", "censoring", "missing_outcome"),
     ),
 )
 TRIM = Stage(

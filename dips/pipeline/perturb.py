@@ -14,7 +14,7 @@ from dips.estimators.common import EstimatorInputs
 from dips.inference.perturbation import perturbed_weights
 from dips.learners import learner_named
 from dips.pipeline.smooth import smoother_of
-from dips.records import ArmMeans, Cohort, Fitted, Replicates, Smoothed
+from dips.records import ArmMeans, Cohort, Fitted, Floats, Replicates, Smoothed
 from dips.smoothing.transform import transform
 from dips.weights import Weights
 
@@ -43,6 +43,8 @@ def perturb(
     done: list[int] = []
     means: dict[str, list[tuple[float, float]]] = {name: [] for name in points}
     failures: dict[str, list[str]] = {name: [] for name in points}
+    shapes = {n: p.more.shape for n, p in points.items() if p.more is not None}
+    more: dict[str, list[Floats]] = {name: [] for name in shapes}
     with np.errstate(all="ignore"):
         for number in numbers:
             weights = perturbed_weights(cohort, settings.seed, number)
@@ -51,10 +53,20 @@ def perturb(
                     means[name].append((np.nan, np.nan))
                 else:
                     means[name].append((found.control, found.treated))
+                if name in more:
+                    own = None if isinstance(found, str) else found.more
+                    more[name].append(
+                        np.full(shapes[name], np.nan) if own is None else own
+                    )
                 failures[name].append(found if isinstance(found, str) else "")
             done.append(number)
     as_arrays = {name: np.array(pairs) for name, pairs in means.items()}
-    return Replicates(np.array(done), as_arrays, failures)
+    return Replicates(
+        np.array(done),
+        as_arrays,
+        failures,
+        {name: np.array(own) for name, own in more.items()},
+    )
 
 
 class Replicator:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.cohort import restricted, why_unfittable
+from dips.cohort import restricted, why_unfittable, why_unfollowed
 from dips.errors import DipsError
 from dips.estimands import estimand_named
 from dips.learners import learner_named
@@ -20,10 +20,12 @@ def trim(cohort: Cohort, settings: Config) -> Cohort:
     low, high = settings.trim, 1 - settings.trim
     propensity = learner_named(settings.models).propensity(cohort, settings)
     keep = estimand_named(settings.estimand).kept_by_trim(propensity, settings.trim)
-    clusters = cohort.unit[keep] if cohort.clustered else None
+    known = keep if cohort.observed is None else keep & cohort.observed
+    clusters = cohort.unit[known] if cohort.clustered else None
+    treated, follow_up = cohort.treated[known], cohort.follow_up
     reason = why_unfittable(
-        cohort.treated[keep], cohort.y[keep], clusters, subgroup=False
-    )
+        treated, cohort.y[known], clusters, subgroup=False
+    ) or why_unfollowed(treated, follow_up and follow_up.at(known))
     if reason:
         raise DipsError(
             f"After `trim: {low:g}`, {reason}. Lower `trim`: it should be well under "

@@ -48,6 +48,7 @@ class Tallies:
     resolutions: Floats  # (balance row,): the least difference between two values
     outcome: Integers  # (arm, 3): with the event, without, and off the commonest value
     outcome_resolution: float
+    without_outcome: Integers  # (arm,): rows that are kept although they lack it
     few_patterns: bool  # whether the scores sort the rows into a few groups
 
 
@@ -79,6 +80,28 @@ class Events:
     # The counts that limit the precision: for an outcome with two values, those of
     # whichever is rarer in the arm.
     limiting: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Followed:
+    """Counts of rows by arm, among those with an outcome."""
+
+    grid: Floats
+    at_risk: Integers  # (arm, grid): still followed at the start of that time
+    ended: (
+        Integers  # (arm, status, grid): by that time, but for censoring at the horizon
+    )
+    mean_time: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """Of the weights that make up for censored or missing outcomes. By arm."""
+
+    model: str  # censoring or observation
+    lost: tuple[int, ...]  # rows whose outcome is unknown
+    unlikely_share: float  # of the target, in the worse arm: with little chance of one
+    efficiency: float  # effective over actual rows with an outcome, in the worse arm
 
 
 @dataclass(frozen=True)
@@ -130,3 +153,6 @@ class Diagnostics:
     overlap: Histogram
     surfaces: Floats
     departures: tuple[Departure, ...]
+    followed: Followed | None = None
+    reweightings: tuple[Reweighting, ...] = ()
+    person_time: tuple[float, ...] = ()

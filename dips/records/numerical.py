@@ -1,7 +1,8 @@
 """A cohort, and what the numerical stages make of it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,44 @@ class FlowStep:
     unknown_arm: int = 0
 
 
+CENSORED, EVENT, COMPETING = 0, 1, 2  # how a row's follow-up ended
+_GRID_STEPS = 20
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Times to an event, cut at the horizon, where those still followed are censored.
+
+    Within each arm the rows are in order of time, and at one time the censored come
+    last: they were at risk of the others' events.
+    """
+
+    time: Floats
+    status: Integers
+    horizon: float
+    models_censoring: bool  # whether censoring may depend on the covariates
+
+    def at(self, rows: Flags | Integers) -> "FollowUp":
+        return replace(self, time=self.time[rows], status=self.status[rows])
+
+    @cached_property
+    def lost(self) -> Flags:
+        """Censored before the horizon."""
+        return (self.status == CENSORED) & (self.time < self.horizon)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """The times at which curves are given; whole numbers if the data's are."""
+        times = np.linspace(0, self.horizon, _GRID_STEPS + 1)
+        whole = self.horizon >= _GRID_STEPS and not (self.time % 1).any()
+        return times.round() if whole else times
+
+    @cached_property
+    def distinct(self) -> tuple[Floats, Integers]:
+        """The times of both arms, and each row's place among them."""
+        return np.unique(self.time, return_inverse=True)
+
+
 @dataclass(frozen=True)
 class Cohort:
     """The rows of one analysis, controls first.
@@ -62,6 +101,19 @@ class Cohort:
     clustered: bool = False
     reference_levels: dict[str, str] = field(default_factory=dict)
     trimmed: FlowStep | None = None
+    follow_up: FollowUp | None = None  # with it, `y` is the event, if by the horizon
+    person_time: Floats | None = None  # over which `y` was counted
+    # If rows without an outcome are kept. Their `y` is a stand-in, and has no weight.
+    observed: Flags | None = None
+
+    def outcomes_seen(self, rows: slice = slice(None)) -> Floats:
+        y = self.y[rows]
+        return y if self.observed is None else y[self.observed[rows]]
+
+    @property
+    def outcome_weights(self) -> Floats:
+        """The sampling weights of the rows that have an outcome."""
+        return self.weights if self.observed is None else self.weights * self.observed
 
     @property
     def n(self) -> int:
@@ -98,11 +150,9 @@ class Scores:
     propensity_score: Floats
     outcome_scores: tuple[Floats, Floats]
     model_propensity: Floats
-    predictions: tuple[Floats, Floats]
-
-    def residuals(self, cohort: Cohort) -> Floats:
-        control, treated = self.predictions
-        return cohort.y - np.where(cohort.treated, treated, control)
+    predictions: tuple[Floats, Floats]  # of a time to an event, relative hazards
+    # The same of any other model: "competing", "censoring" or "observation".
+    others: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -156,6 +206,7 @@ class ArmMeans:
     # If given, its interval is Student's on these degrees of freedom, not percentiles.
     degrees_of_freedom: float | None = None
     for_replicates: Any = None  # records that they start from
+    more: Floats | None = None  # (arm, quantity), for a time to an event
 
 
 @dataclass(frozen=True)
@@ -163,6 +214,7 @@ class Replicates:
     numbers: Integers
     means: dict[str, Floats]  # by estimator: rows of (control, treated), NaN if failed
     failures: dict[str, list[str]]  # by estimator: the reason, or "" for a success
+    more: dict[str, Floats] = field(default_factory=dict)  # (replicate, arm, quantity)
 
     @property
     def failure_counts(self) -> dict[str, int]:

@@ -36,6 +36,8 @@ class Analysis:
     skipped: str = ""  # why it cannot be fitted
     n: int = 0
     p: int = 0
+    horizon: float = 0.0  # of a time to an event
+    times: tuple[str, ...] = ()  # the columns of its follow-up
     digest: str = ""  # of the cohort's content, where it is cached
 
     @property

@@ -59,7 +59,7 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
     factor, unit = effect.definition.factor, effect.definition.unit or "units"
     places = decimals_like(effect, effect)
     who = words.trimmed_population if config.trim else words.population
-    what = findings.kind.quantity(effect.outcome, findings.analysis.event)
+    what = findings.kind.quantity(findings.analysis)
     ends = span(effect, places, factor)
     uncertainty = f"{percent(config.level)} interval {ends}" if ends else "no interval"
     return (

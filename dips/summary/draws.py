@@ -82,11 +82,13 @@ def draws_of_measure(
     completed: CompletedAnalysis, name: str, measure: Measure
 ) -> Draws:
     cohort, point = completed.cohort, completed.points[name]
-    means = completed.replicates.means.get(name, np.empty((0, 2)))
-    values = measure.on_working_scale(
-        np.vstack([[point.control, point.treated], means])
-    )
-    if not all(measure.is_defined(cohort.y[arm]) for arm in cohort.arms):
+    if measure.quantity is None:
+        means = completed.replicates.means.get(name, np.empty((0, 2)))
+        pairs = np.vstack([[point.control, point.treated], means])
+    else:
+        pairs = quantities_of(completed, name)[:, :, measure.quantity]
+    values = measure.on_working_scale(pairs)
+    if not all(measure.is_defined(cohort.outcomes_seen(arm)) for arm in cohort.arms):
         values[:] = np.nan
     return Draws(
         completed.analysis,
@@ -98,6 +100,13 @@ def draws_of_measure(
         completed.diagnostics.effective_clusters,
         point.degrees_of_freedom,
     )
+
+
+def quantities_of(completed: CompletedAnalysis, name: str) -> Floats:
+    """(1 + replicates, arm, quantity), the point estimate first."""
+    point = completed.points[name].more
+    assert point is not None
+    return np.array([point, *completed.replicates.more.get(name, ())])
 
 
 def _require_enough(completed: CompletedAnalysis, name: str) -> None:

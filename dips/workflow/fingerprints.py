@@ -6,6 +6,7 @@ what it remembers in one working directory, and either can leave a result stale.
 
 import dataclasses
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,12 @@ def input_digest(name: str, sha256: str | None) -> str:
 def cohort_digest(cohort: Cohort, code: str) -> str:
     """By content, so that a change elsewhere in the study reruns none of its fits."""
     hasher = hashlib.sha256(code.encode())
-    for field in dataclasses.fields(cohort):
-        value = getattr(cohort, field.name)
-        is_array = isinstance(value, np.ndarray)
-        hasher.update(
-            np.ascontiguousarray(value).data if is_array else repr(value).encode()
-        )
+    records: list[Any] = [cohort, cohort.follow_up] if cohort.follow_up else [cohort]
+    for record in records:
+        for field in dataclasses.fields(record):
+            value = getattr(record, field.name)
+            is_array = isinstance(value, np.ndarray)
+            hasher.update(
+                np.ascontiguousarray(value).data if is_array else repr(value).encode()
+            )
     return hasher.hexdigest()[:16]

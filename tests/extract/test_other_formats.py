@@ -7,7 +7,17 @@ import pytest
 import xlwt
 
 from dips.errors import DipsError
-from tests.helpers import NHEFS, effects, patients, refusal, row, run, study_of, warned
+from tests.helpers import (
+    NHEFS,
+    covariate,
+    effects,
+    patients,
+    refusal,
+    row,
+    run,
+    study_of,
+    warned,
+)
 
 
 def write_xls(frame, path):
@@ -49,6 +59,8 @@ def test_each_format_gives_the_data_frames_estimate(tmp_path, frame, name):
         effects(result), effects(run(frame, always_adjust="seen")), atol=1e-9
     )
     assert result.provenance["covariates"]["seen"] == "date"
+    days = covariate(study_of(tmp_path / name, covariates="seen"), "seen").values
+    np.testing.assert_array_equal(days, 18262 + frame["noise"].rank() // 1)
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from dips.extract.table import tidy
+from dips.naming import tidy
 
 # Each vocabulary's words for true, and for false.
 _VOCABULARIES = (

@@ -14,7 +14,8 @@ from dips.extract.columns.column import Column, Declared
 from dips.extract.columns.numbers import floats
 from dips.extract.columns.text import as_text, blanked, distinct, is_list
 from dips.extract.doubts import Doubts
-from dips.extract.table import number_text, tidy
+from dips.extract.table import number_text
+from dips.naming import tidy
 
 
 class LevelReader:

@@ -17,7 +17,8 @@ from dips.extract.columns.levels import LevelReader
 from dips.extract.columns.numbers import Reading, floats, read_numbers
 from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.doubts import Doubts
-from dips.extract.table import Table, name_key, number_text
+from dips.extract.table import Table, number_text
+from dips.naming import name_key
 from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:

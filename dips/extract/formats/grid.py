@@ -17,7 +17,8 @@ from dips.errors import DipsError, listing
 from dips.extract.columns.lists import look_like_lists
 from dips.extract.columns.numbers import decimal_evidence
 from dips.extract.limits import check_size
-from dips.extract.table import Chooser, Table, header_names, name_key, tidy
+from dips.extract.table import Chooser, Table, header_names
+from dips.naming import name_key, tidy
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

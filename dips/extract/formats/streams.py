@@ -20,7 +20,7 @@ from charset_normalizer import from_bytes
 
 from dips.errors import DipsError, listing
 from dips.extract.limits import check_expansion
-from dips.extract.table import name_key
+from dips.naming import name_key
 
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,

@@ -17,7 +17,7 @@ _TREATMENT = Term("(treatment)", "(treatment)", "binary")
 
 
 def _by_name(fitted: SelectedModels) -> dict[str, SelectedModel]:
-    return {"propensity": fitted.propensity, "outcome": fitted.outcome}
+    return {"propensity": fitted.propensity, "outcome": fitted.outcome} | fitted.others
 
 
 def tuning(fitted: SelectedModels) -> dict[str, Any]:
@@ -57,15 +57,15 @@ def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
 
 
 def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]:
-    models = {"propensity": fitted.propensity.lasso, "outcome": fitted.outcome.lasso}
+    models = {name: model.lasso for name, model in _by_name(fitted).items()}
     slopes = {
-        "propensity": fitted.propensity.lasso.selected[1:],
-        "outcome": fitted.outcome.lasso.selected[2:],
+        name: fit.selected[1 if name == "propensity" else 2 :]
+        for name, fit in models.items()
     }
     advice = "Weak confounders may be missed: list known ones under `always_adjust`."
     if headline.balances:
         advice = f"{headline.label} still adjusts for every covariate, by balancing."
-    both_empty = not any(selected.any() for selected in slopes.values())
+    both_empty = not (slopes["propensity"].any() or slopes["outcome"].any())
     if both_empty:
         who = (
             "the estimators that rest on them alone give"
@@ -79,7 +79,7 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
         )
         yield Check("Working models", "warn", finding, advice)
     for name, fit in models.items():
-        if kept := slopes[name].sum():
+        if (kept := slopes[name].sum()) or name in fitted.others:
             finding = f"The {name} model kept {kept} of {len(slopes[name])} terms."
             yield Check("Working models", "ok", finding)
         elif not both_empty:
@@ -105,15 +105,27 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
 
 
 def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient]:
-    terms, p = cohort.modelled_terms, cohort.p
+    terms = cohort.modelled_terms
     yield from _Equation.of(fitted.propensity).rows("propensity", terms, 0.0, 1.0)
-    outcome = _Equation.of(fitted.outcome)
-    units = kind_of(cohort.family).center_and_scale(cohort)
-    if len(outcome.refit) == p + 2:
-        yield from outcome.rows("outcome", [_TREATMENT, *terms], *units)
+    for name, model in ({"outcome": fitted.outcome} | fitted.others).items():
+        units = kind_of(cohort.family).center_and_scale(cohort)
+        rows = _rows_of(
+            name, _Equation.of(model), terms, units if name == "outcome" else (0.0, 1.0)
+        )
+        # Each arm's baseline hazard stands in for the intercept and the treatment.
+        is_cox = cohort.follow_up is not None and name != "observation"
+        absorbed = (_INTERCEPT.name, _TREATMENT.name) if is_cox else ()
+        yield from (row for row in rows if row.term not in absorbed)
+
+
+def _rows_of(
+    name: str, equation: "_Equation", terms: list[Term], units: tuple[float, float]
+) -> Iterator[Coefficient]:
+    if len(equation.refit) == len(terms) + 2:
+        yield from equation.rows(name, [_TREATMENT, *terms], *units)
         return
     for arm in 0, 1:
-        yield from outcome.of_arm(arm, p).rows(f"outcome_{arm}", terms, *units)
+        yield from equation.of_arm(arm, len(terms)).rows(f"{name}_{arm}", terms, *units)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The fitted GLMs, as records that can be read without importing the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dips.records import Fitted, Flags, Floats
 
@@ -28,6 +28,7 @@ class LassoFit:
 class RidgeFits:
     propensity: RidgeFit
     outcome: RidgeFit
+    others: dict[str, RidgeFit] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,3 +43,4 @@ class SelectedModel:
 class SelectedModels(Fitted):
     propensity: SelectedModel
     outcome: SelectedModel
+    others: dict[str, SelectedModel] = field(default_factory=dict)

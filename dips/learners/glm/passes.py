@@ -4,17 +4,14 @@
 first and one-past-last observation to which it applies.
 """
 
-import math
-
 import numpy as np
 
 from dips.compiled import compiled
-from dips.learners.glm.families import BINOMIAL_CODE, GAUSSIAN_CODE, LARGEST_EXPONENT
+from dips.fast_math import fast_exp, fast_log1p
+from dips.learners.glm.families import BINOMIAL_CODE, GAUSSIAN_CODE
 from dips.records import Floats, Integers
 
 _BLOCK = 1024
-_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])
-_ATANH_SERIES = np.array([2 / k for k in range(31, 0, -2)])
 
 
 @compiled
@@ -135,39 +132,13 @@ def _loss(
             total += shares[i] * eta[i] * (0.5 * eta[i] - y[i])
     elif family == BINOMIAL_CODE:
         for i in range(len(y)):
-            small = _exp(-abs(eta[i]))
+            small = fast_exp(-abs(eta[i]))
             mean = (1.0 if eta[i] > 0 else small) / (1.0 + small)
             residual[i] = shares[i] * (mean - y[i])
-            total += shares[i] * (max(eta[i], 0.0) - y[i] * eta[i] + _log1p(small))
+            total += shares[i] * (max(eta[i], 0.0) - y[i] * eta[i] + fast_log1p(small))
     else:
         for i in range(len(y)):
-            mean = _exp(eta[i])
+            mean = fast_exp(eta[i])
             residual[i] = shares[i] * (mean - y[i])
             total += shares[i] * (mean - y[i] * eta[i])
     return total
-
-
-# A call into the C library would stop the loops above from vectorising, and would take
-# most of a replicate's time. These two are good to about 1e-14.
-
-
-@compiled
-def _exp(value: float) -> float:
-    value = min(max(value, -LARGEST_EXPONENT), LARGEST_EXPONENT)
-    doublings = np.floor(value * (1 / math.log(2)) + 0.5)
-    remainder = value - doublings * math.log(2)
-    total = 0.0
-    for k in range(len(_EXP_SERIES)):
-        total = total * remainder + _EXP_SERIES[k]
-    power_of_two = np.int64((np.int64(np.int32(doublings)) + 1023) << 52)
-    return total * power_of_two.view(np.float64)
-
-
-@compiled
-def _log1p(value: float) -> float:
-    """For values from 0 to 1."""
-    ratio = value / (2.0 + value)
-    square, total = ratio * ratio, 0.0
-    for k in range(len(_ATANH_SERIES)):
-        total = total * square + _ATANH_SERIES[k]
-    return total * ratio

@@ -38,7 +38,8 @@ def models_of(cohort: Cohort, settings: Config) -> WorkingModels:
 def ridge(cohort: Cohort, settings: Config) -> RidgeFits:
     """Each model's minimum of loss + penalty |b|^2 / 2, at the penalty of least AIC."""
     models = models_of(cohort, settings)
-    return RidgeFits(tune_ridge(models.propensity), tune_ridge(models.outcome))
+    others = {name: tune_ridge(glm) for name, glm in models.others.items()}
+    return RidgeFits(tune_ridge(models.propensity), tune_ridge(models.outcome), others)
 
 
 def adaptive_lasso(
@@ -48,8 +49,16 @@ def adaptive_lasso(
     models = models_of(cohort, settings)
     propensity = _select(cohort, models.propensity, ridges.propensity, settings)
     outcome = _select(cohort, models.outcome, ridges.outcome, settings)
-    scores = models.scores(propensity.lasso.coefficients, outcome.lasso.coefficients)
-    return SelectedModels(scores, propensity, outcome)
+    others = {
+        name: _select(cohort, glm, ridges.others[name], settings)
+        for name, glm in models.others.items()
+    }
+    scores = models.scores(
+        propensity.lasso.coefficients,
+        outcome.lasso.coefficients,
+        {name: model.lasso.coefficients for name, model in others.items()},
+    )
+    return SelectedModels(scores, propensity, outcome, others)
 
 
 def selected_propensity(cohort: Cohort, settings: Config) -> Floats:
@@ -77,7 +86,11 @@ def reselected_scores(
     models = models.reweighted(weights, tolerance=1e-3 / np.sqrt(len(weights)))
     alpha = reselect(models.propensity, fitted.propensity)
     beta = reselect(models.outcome, fitted.outcome)
-    return models.scores(alpha.coefficients, beta.coefficients)
+    others = {
+        name: reselect(glm, fitted.others[name]).coefficients
+        for name, glm in models.others.items()
+    }
+    return models.scores(alpha.coefficients, beta.coefficients, others)
 
 
 def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:

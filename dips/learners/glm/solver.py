@@ -1,6 +1,6 @@
 """One solver for every GLM here: ridge, LASSO or unpenalised, under any weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -55,10 +55,11 @@ class Glm:
     family: Family
     penalised: Flags
     tolerance: float = TOLERANCE
+    rows: int = 0  # those that count, if some have no share
 
     @property
     def n(self) -> int:
-        return len(self.y)
+        return self.rows or len(self.y)
 
     @property
     def name(self) -> str:
@@ -66,7 +67,7 @@ class Glm:
 
     def subset(self, terms: Integers | Flags) -> "Glm":
         design, penalised = self.design.subset(terms), self.penalised[terms]
-        return Glm(design, self.y, self.shares, self.family, penalised, self.tolerance)
+        return replace(self, design=design, penalised=penalised)
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
         x, spans, link = self.design.x, self.design.spans, self.family.code

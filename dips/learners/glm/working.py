@@ -1,12 +1,14 @@
 """The two working models of a cohort, and the scores they give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dips.learners.glm.cox import Cox
 from dips.learners.glm.design import Design
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
 from dips.learners.glm.solver import TOLERANCE, Glm
+from dips.learners.responses import responses
 from dips.outcomes import kind_of
 from dips.records import Cohort, Floats, Integers, Scores
 
@@ -20,39 +22,56 @@ class WorkingModels:
     outcome: Glm
     outcome_center: float
     outcome_scale: float
+    others: dict[str, Glm] = field(default_factory=dict)  # with the outcome's terms
+    # By model: what multiplies a row's share, where it is not 1.
+    factors: dict[str, Floats] = field(default_factory=dict)
 
     def reweighted(
         self, weights: Floats, tolerance: float = TOLERANCE
     ) -> "WorkingModels":
         shares = weights / len(weights)
+
+        def under(name: str, glm: Glm) -> Glm:
+            own = shares * self.factors[name] if name in self.factors else shares
+            return replace(glm, shares=own, tolerance=tolerance)
+
         return replace(
             self,
-            propensity=replace(self.propensity, shares=shares, tolerance=tolerance),
-            outcome=replace(self.outcome, shares=shares, tolerance=tolerance),
+            propensity=under("propensity", self.propensity),
+            outcome=under("outcome", self.outcome),
+            others={name: under(name, glm) for name, glm in self.others.items()},
         )
 
     def predict(self, eta: Floats) -> Floats:
         """The outcome's mean, in its own units."""
         return self.outcome_center + self.outcome_scale * self.outcome.family.mean(eta)
 
-    def scores(self, alpha: Floats, beta: Floats) -> Scores:
+    def scores(
+        self, alpha: Floats, beta: Floats, others: dict[str, Floats] | None = None
+    ) -> Scores:
         """From the propensity's coefficients (p + 1) and the outcome's (p + 2, or
         2p + 2 by arm). A score is x'b without the intercept and the treatment."""
-        covariates = self.propensity.design
-
-        def index(slopes: Floats) -> Floats:
-            return covariates.combine(np.concatenate(([0.0], slopes)))
-
-        p = len(alpha) - 1
-        propensity_score = index(alpha[1:])
-        control = index(beta[2 : 2 + p])
-        treated = control if len(beta) == 2 + p else index(beta[2 + p :])
+        control, treated = self._indexes(beta)
+        propensity_score = self._index(alpha[1:])
         return Scores(
             propensity_score,
             (control * self.outcome_scale, treated * self.outcome_scale),
             BINOMIAL.mean(propensity_score + alpha[0]),
             (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
+            {name: self._means(name, own) for name, own in (others or {}).items()},
         )
+
+    def _index(self, slopes: Floats) -> Floats:
+        return self.propensity.design.combine(np.concatenate(([0.0], slopes)))
+
+    def _indexes(self, beta: Floats) -> tuple[Floats, Floats]:
+        p = len(self.propensity.design) - 1
+        control = self._index(beta[2 : 2 + p])
+        return control, control if len(beta) == 2 + p else self._index(beta[2 + p :])
+
+    def _means(self, name: str, beta: Floats) -> tuple[Floats, Floats]:
+        (control, treated), mean = self._indexes(beta), self.others[name].family.mean
+        return mean(control + beta[0]), mean(treated + sum(beta[:2]))
 
 
 def working_models(
@@ -77,11 +96,24 @@ def working_models(
         BINOMIAL,
         np.array([False, *selectable]),
     )
-    outcome = Glm(
-        Design(cohort.x, controls, np.vstack([intercept, treatment, *blocks])),
-        (cohort.y - center) / scale,
-        shares,
-        FAMILY_OF_LOSS[kind.loss],
-        np.array([False, penalise_treatment, *selectable * len(blocks)]),
+    design = Design(cohort.x, controls, np.vstack([intercept, treatment, *blocks]))
+    penalised = np.array([False, penalise_treatment, *selectable * len(blocks)])
+    models: dict[str, Glm] = {}
+    factors: dict[str, Floats] = {}
+    for name, response in responses(cohort).items():
+        (y, factor), own, rows = response.as_rate(), shares, 0
+        if response.known is not None or response.exposure is not None:
+            rows = int(np.count_nonzero(factor))
+            factors[name] = factor * n / rows
+            own = shares * factors[name]
+        y = (y - center) / scale if name == "outcome" else y
+        family = FAMILY_OF_LOSS[response.kind.loss]
+        sets = response.risk_sets
+        models[name] = (
+            Cox(design, y, own, family, penalised, rows=rows, risk_sets=sets)
+            if sets
+            else Glm(design, y, own, family, penalised, rows=rows)
+        )
+    return WorkingModels(
+        propensity, models.pop("outcome"), center, scale, models, factors
     )
-    return WorkingModels(propensity, outcome, center, scale)

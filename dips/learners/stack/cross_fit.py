@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from dips.errors import FitError
+from dips.learners.flexible import lessons
 from dips.learners.folds import assign_folds, canonical_order, columns_by_name
 from dips.learners.glm.families import BINOMIAL
 from dips.learners.stack.members import (
@@ -34,24 +35,25 @@ _ROWS_AT_ONCE = 20_000
 
 
 def ensemble(cohort: Cohort, settings: Config, threads: int = 1) -> Stacked:
-    fitter, kind = EnsembleFitter(cohort, settings, threads), kind_of(cohort.family)
-    center, scale = kind.center_and_scale(cohort)
-    outcome = replace(
-        fitter.treatment,
-        x=replace(fitter.treatment.x, treated=fitter.treatment.y),
-        y=np.round((cohort.y[fitter.order] - center) / scale, 9),
-        kind=kind,
-    )
-    (logits, for_treatment), (etas, for_outcome) = fitter.fit(fitter.treatment, outcome)
-    control, treated = center + scale * outcome.family.mean(etas)
-    indexes = center + scale * etas
+    fitter, own = EnsembleFitter(cohort, settings, threads), dict(lessons(cohort))
+    tasks = [fitter.task_of(lesson.cohort) for lesson in own.values()]
+    (logits, for_treatment), *stacks = fitter.fit(fitter.treatment, *tasks)
+    indexes, means = [], {}
+    for (name, lesson), task, (etas, _) in zip(own.items(), tasks, stacks, strict=True):
+        center, scale = task.kind.center_and_scale(lesson.cohort)
+        control, treated = center + scale * task.family.mean(etas)
+        indexes.append(center + scale * etas)
+        with threadpool_limits(1):
+            means[name] = lesson.finish((control, treated))
+    predictions = means.pop("outcome")
     scores = Scores(
         logits[0],
-        (indexes[0], indexes[1]),
+        (indexes[0][0], indexes[0][1]),
         BINOMIAL.mean(logits[0]),
-        (control, treated),
+        predictions,
+        means,
     )
-    return Stacked(scores, for_treatment, for_outcome)
+    return Stacked(scores, for_treatment, stacks[0][1])
 
 
 class EnsembleFitter:
@@ -73,6 +75,18 @@ class EnsembleFitter:
         )
         each = bytes_a_fit(cohort.n, cohort.p)
         self.workers = int(np.clip(settings.max_memory_gb * 2**30 / each, 1, threads))
+
+    def task_of(self, cohort: Cohort) -> Task:
+        """To learn the outcome of a cohort that has this one's rows."""
+        kind = kind_of(cohort.family)
+        center, scale = kind.center_and_scale(cohort)
+        return replace(
+            self.treatment,
+            x=replace(self.treatment.x, treated=self.treatment.y),
+            y=np.round((cohort.y[self.order] - center) / scale, 9),
+            weights=cohort.weights[self.order].round(9),
+            kind=kind,
+        )
 
     def propensity(self) -> Floats:
         [(logits, _)] = self.fit(self.treatment)
@@ -116,7 +130,9 @@ class EnsembleFitter:
 
 def _split(whole: Task, folds: Integers, fold: int) -> tuple[Task, Covariates, float]:
     """The other folds' rows, this one's covariates, and a fallback prediction."""
-    training = whole.at(np.flatnonzero(folds != fold)[:MOST_TRAINING_ROWS])
+    training = whole.at(
+        np.flatnonzero((folds != fold) & (whole.weights > 0))[:MOST_TRAINING_ROWS]
+    )
     training = replace(training, seed=(whole.seed + int(fold)) % 2**32)
     return training, whole.x.at(np.flatnonzero(folds == fold)), whole.null_eta
 

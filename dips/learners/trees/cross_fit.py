@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dips.errors import FitError
+from dips.learners.flexible import lessons
 from dips.learners.folds import assign_folds, canonical_order
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
 from dips.learners.trees.booster import Booster
@@ -26,13 +26,17 @@ _LEAST_RELATIVE_MEAN = 1e-3
 
 
 def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Fitted:
-    fitter = CrossFitter(cohort, settings, threads)
-    control, treated = fitter.outcome(arm=0), fitter.outcome(arm=1)
-    propensity = fitter.propensity()
-    indexes = on_link_scale(cohort, control), on_link_scale(cohort, treated)
-    scores = Scores(BINOMIAL.link(propensity), indexes, propensity, (control, treated))
-    with threadpool_limits(1, user_api="blas"):
-        return Fitted(replace(scores, predictions=recalibrated(cohort, scores)))
+    propensity = CrossFitter(cohort, settings, threads).propensity()
+    logit, indexes, means = BINOMIAL.link(propensity), {}, {}
+    for name, lesson in lessons(cohort):
+        own, fitter = lesson.cohort, CrossFitter(lesson.cohort, settings, threads)
+        control, treated = fitter.outcome(arm=0), fitter.outcome(arm=1)
+        indexes[name] = on_link_scale(own, control), on_link_scale(own, treated)
+        scores = Scores(logit, indexes[name], propensity, (control, treated))
+        with threadpool_limits(1, user_api="blas"):
+            means[name] = lesson.finish(recalibrated(own, scores))
+    predictions = means.pop("outcome")
+    return Fitted(Scores(logit, indexes["outcome"], propensity, predictions, means))
 
 
 def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:
@@ -61,7 +65,7 @@ class CrossFitter:
     def _predict(self, y: Floats, kind: OutcomeKind, source: slice) -> Floats:
         """Every row, from the `source` rows of the other folds."""
         eligible, predictions = np.zeros(len(y), bool), np.empty(len(y))
-        eligible[source] = True
+        eligible[source] = self.cohort.weights[source] > 0
 
         def fill(fold: int) -> None:
             train = self.order[(eligible & (self.folds != fold))[self.order]]

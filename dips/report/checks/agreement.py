@@ -108,7 +108,7 @@ def impossible_means(evidence: Evidence) -> Iterator[Check]:
     beyond: dict[str, float] = {}  # in units of the range
     for each in evidence.estimates:
         excess = max(low - each.estimate, each.estimate - high) / (high - low)
-        if not each.definition.compares_arms and excess > 1e-6:
+        if each.definition.is_an_arms_mean and excess > 1e-6:
             beyond[each.estimator] = max(excess, beyond.get(each.estimator, 0.0))
     if beyond:
         yield Check(

@@ -45,7 +45,7 @@ class Recap:
             completed.diagnostics,
             cohort.arm_sizes,
             len(y[estimand_named(config.estimand).target_rows(cohort)]),
-            (y.min(), y.max()),
+            kind_of(cohort.family).possible_means(cohort),
             OutcomeKind.is_two_valued(y),
             tuple(term.name for term in cohort.terms if not term.modelled),
             completed.smoothed.floored,

@@ -1,0 +1,173 @@
+"""Curves of risk over time, and what is read off them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dips.averaging.means import Means
+from dips.outcomes.time_to_event import AREA, LOG_HAZARD_RATIO, curves_in, quantities
+from dips.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp
+from dips.survival import augmentation, hazards, product_limit
+
+_NONE: Floats = np.empty(0)
+
+
+class _Modelled(NamedTuple):
+    """What the models say of one arm. Arrays start with the axis of the status."""
+
+    risks: Floats  # (3, n): every row's relative hazards, were it in this arm
+    hazards: Floats  # (3, the arm's rows): the cumulative baselines
+    inverse: Floats  # (the arm's rows,): of the chance of being uncensored so long
+
+
+class Curves(Means):
+    @property
+    def follow_up(self) -> FollowUp:
+        assert self.cohort.follow_up is not None
+        return self.cohort.follow_up
+
+    @cached_property
+    def _arms(self) -> list[_Modelled]:
+        cohort, follow_up, others = self.cohort, self.follow_up, self.scores.others
+        weights = (
+            self.weights if cohort.observed is None else self.weights * cohort.observed
+        )
+        even = (np.ones(cohort.n),) * 2
+        models = {
+            CENSORED: (follow_up.lost, others.get("censoring", even)),
+            EVENT: (follow_up.status == EVENT, self.scores.predictions),
+            COMPETING: (follow_up.status == COMPETING, others.get("competing", even)),
+        }
+        starts = [
+            hazards.risk_sets(cohort, of_censoring=flag) for flag in (False, True)
+        ]
+        found = []
+        for arm, rows in enumerate(cohort.arms):
+            risks = np.array([pair[arm] for _, pair in models.values()])
+            cumulative = np.zeros((3, cohort.arm_sizes[arm]))
+            for status, (happened, _) in models.items():
+                if happened[rows].any():
+                    cumulative[status] = hazards.baseline(
+                        1.0 * happened,
+                        weights,
+                        risks[status],
+                        starts[status == CENSORED][arm],
+                    )
+            inverse = augmentation.inverse_chances(
+                cumulative[CENSORED], risks[CENSORED, rows]
+            )
+            found.append(_Modelled(risks, cumulative, inverse))
+        return found
+
+    def reweightings(self) -> dict[str, tuple[Floats, Floats]]:
+        """The chance is of being followed to the horizon, and the factor 1 / G at a
+        row's end, or 0 if it was lost."""
+        chances = [
+            np.exp(-arm.hazards[CENSORED, -1] * arm.risks[CENSORED, rows])
+            for arm, rows in zip(self._arms, self.cohort.arms, strict=True)
+        ]
+        factors = (
+            np.concatenate([arm.inverse for arm in self._arms]) * ~self.follow_up.lost
+        )
+        return super().reweightings() | {
+            "censoring": (np.concatenate(chances), factors)
+        }
+
+    def _averaged(
+        self, weights: Floats, balancing: Floats, *, modelled: bool
+    ) -> ArmMeans:
+        follow_up, tables = self.follow_up, []
+        times, place = follow_up.distinct
+        for arm, rows in enumerate(self.cohort.arms):
+            censoring = _NONE, _NONE
+            if modelled and follow_up.models_censoring:
+                own = self._arms[arm]
+                censoring = own.hazards[CENSORED], own.risks[CENSORED, rows]
+            tables.append(
+                product_limit.life_table(
+                    place[rows],
+                    follow_up.status[rows],
+                    weights[rows],
+                    len(times),
+                    *censoring,
+                )
+            )
+        curves, areas = zip(
+            *(
+                product_limit.incidences(table, times, follow_up.grid)
+                for table in tables
+            ),
+            strict=True,
+        )
+        log_ratio = product_limit.log_hazard_ratio(*tables)
+        return self._result(np.array(curves), np.array(areas), log_ratio, balancing)
+
+    def _result(
+        self, curves: Floats, areas: Floats, log_ratio: float, balancing: Floats
+    ) -> ArmMeans:
+        control, treated = curves[:, 0, -1]
+        more = quantities(curves, areas, log_ratio, self.follow_up.horizon)
+        return ArmMeans(float(control), float(treated), balancing, more=more)
+
+    @cached_property
+    def _predicted(self) -> list[tuple[Floats, Floats]]:
+        """For each arm, the target's mean curves, and its own rows' residuals."""
+        follow_up, found = self.follow_up, []
+        causes = 1 + bool((follow_up.status == COMPETING).any())
+        target = self.target / self.target.sum()
+        for arm, rows in zip(self._arms, self.cohort.arms, strict=True):
+            time, grid = follow_up.time[rows], follow_up.grid
+            whole, part = augmentation.hazards_on_grid(time, arm.hazards, grid)
+            own_risks = np.ascontiguousarray(arm.risks[:, rows])
+            residuals = augmentation.residual_curves(
+                time,
+                follow_up.status[rows],
+                own_risks,
+                arm.inverse,
+                whole,
+                part,
+                grid,
+                causes,
+            )
+            found.append(
+                (augmentation.mean_curves(arm.risks, whole, target), residuals)
+            )
+        return found
+
+    def augmented(
+        self, balancing: Floats, predictions: tuple[Floats, Floats], *, normalised: bool
+    ) -> ArmMeans:
+        """The curves are doubly robust at each time of the grid. The area and the
+        hazard ratio are the weighted curves' own, which use every time, moved by as
+        much as those on the grid alone move when the curves are augmented."""
+        plain = self.weighted(balancing).more
+        assert plain is not None
+        weights = self.weights * self.with_observation(balancing)
+        before, grid = curves_in(plain), self.follow_up.grid
+        after, sizes = np.array([mean for mean, _ in self._predicted]), np.empty(2)
+        for arm, (_, residuals) in enumerate(self._predicted):
+            own = weights[self.cohort.arms[arm]]
+            sizes[arm] = own.sum()
+            divisor = sizes[arm] if normalised else self.target.sum()
+            after[arm, : len(residuals)] += residuals @ own / divisor
+        areas = plain[:, AREA] + np.trapezoid(after[:, 0] - before[:, 0], grid)
+        shift = _log_ratio_on_grid(after, sizes) - _log_ratio_on_grid(before, sizes)
+        return self._result(after, areas, plain[1, LOG_HAZARD_RATIO] + shift, balancing)
+
+    def residuals(self) -> Floats:
+        return np.concatenate([residuals[0, -1] for _, residuals in self._predicted])
+
+
+def _log_ratio_on_grid(curves: Floats, sizes: Floats) -> float:
+    """`curves` is (arm, cause, grid), and `sizes` the arms' total weights."""
+    steps = curves.copy()
+    steps[:, :, 1:] -= curves[:, :, :-1]
+    events = sizes[:, None] * steps[:, 0]
+    at_risk = sizes[:, None] * np.maximum(1 - (curves - steps / 2).sum(axis=1), 0)
+    return product_limit.solve_ratio(
+        events.sum(axis=0), at_risk[0], at_risk[1], events[1].sum()
+    )
+
+
+AVERAGER = Curves

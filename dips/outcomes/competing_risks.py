@@ -1,0 +1,35 @@
+"""A time to an event that another event, such as death, can forestall."""
+
+from dataclasses import replace
+
+from dips.outcomes.binary import Binary
+from dips.outcomes.time_to_event import (
+    AREA,
+    COMPETING_RISK,
+    HAZARD_RATIO,
+    TimeToEvent,
+    by_arm,
+)
+from dips.records import Analysis
+
+
+class CompetingRisks(TimeToEvent):
+    measures = (
+        *Binary.measures,
+        *by_arm("time_lost", "Mean time lost to the event", AREA),
+        replace(HAZARD_RATIO, label="Cause-specific hazard ratio"),
+        *by_arm("competing", "Risk of the competing event", COMPETING_RISK, "%", 100),
+    )
+    regression = "cause-specific Cox"
+    curve, area = "Aalen-Johansen", "restricted mean time lost"
+    ratio = "cause-specific hazard ratio"
+
+    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+        return (
+            f"{super().methods(analysis, augments=augments)} Risks are cumulative "
+            "incidences, allowing for the competing events, whose hazard had a model "
+            "of its own."
+        )
+
+
+KIND = CompetingRisks()

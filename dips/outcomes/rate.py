@@ -1,0 +1,38 @@
+"""A number of events over each patient's own person-time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dips.outcomes.count import Count
+from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
+from dips.records import Analysis, Cohort
+
+
+class Rate(Count):
+    averaging = "rates"
+    measures = (
+        replace(DIFFERENCE, label="Rate difference", unit="per unit of time"),
+        replace(MEAN_TREATED, label="Rate if treated"),
+        replace(MEAN_CONTROL, label="Rate if untreated"),
+        replace(RATIO, label="Rate ratio"),
+    )
+
+    def quantity(self, analysis: Analysis) -> str:
+        return f"the rate of {analysis.outcome}"
+
+    def possible_means(self, cohort: Cohort) -> tuple[float, float]:
+        assert cohort.person_time is not None
+        followed = cohort.person_time > 0
+        highest = np.max(cohort.y[followed] / cohort.person_time[followed])
+        return 0.0, max(highest, cohort.y.sum() / cohort.person_time.sum())
+
+    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+        return (
+            "Each arm's rate was its weighted number of events over its weighted "
+            f"person-time ({' to '.join(analysis.times)}), whose logarithm was the "
+            "outcome model's offset."
+        )
+
+
+KIND = Rate()

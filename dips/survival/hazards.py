@@ -1,0 +1,84 @@
+"""Risk sets: the partial likelihood, and the baseline hazard that goes with it."""
+
+import math
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.fast_math import fast_exp
+from dips.records import CENSORED, Cohort, Flags, Floats, Integers
+
+_NEARLY_ALL = 1 - 1e-9
+
+
+def risk_sets(cohort: Cohort, *, of_censoring: bool) -> tuple[Integers, Integers]:
+    """For each arm, the first row of each run of tied rows, and then the arm's end.
+
+    A row whose event comes at the time of a censoring was not at risk of it.
+    """
+    assert cohort.follow_up is not None
+    time, censored = cohort.follow_up.time, cohort.follow_up.status == CENSORED
+    starts: Flags = np.append(True, time[1:] != time[:-1])
+    if of_censoring:
+        starts[1:] |= censored[1:] != censored[:-1]
+    starts[cohort.controls] = True
+    first = np.append(np.flatnonzero(starts), cohort.n)
+    return first[first <= cohort.controls], first[first >= cohort.controls]
+
+
+@compiled
+def partial_loss(
+    eta: Floats, y: Floats, shares: Floats, starts: Integers, expected: Floats
+) -> float:
+    """Minus one arm's log partial likelihood with Breslow's ties, less its least.
+
+    Fills that arm's rows of `expected` with share times cumulative hazard.
+    """
+    first, last = np.uint64(starts[0]), np.uint64(starts[-1])
+    loss = 0.0
+    for i in range(first, last):
+        expected[i] = shares[i] * fast_exp(eta[i])
+        loss -= shares[i] * y[i] * eta[i]
+    jumps = np.zeros(len(starts) - 1)
+    at_risk = 0.0
+    for run in range(len(jumps) - 1, -1, -1):
+        events = 0.0
+        for row in range(starts[run], starts[run + 1]):
+            at_risk += expected[row]
+            events += shares[row] * y[row]
+        if events > 0:
+            jumps[run] = events / at_risk
+            loss -= events * math.log(jumps[run])
+    hazard = 0.0
+    for run in range(len(jumps)):
+        hazard += jumps[run]
+        for row in range(starts[run], starts[run + 1]):
+            expected[row] *= hazard
+    return loss
+
+
+@compiled
+def baseline(y: Floats, weights: Floats, risks: Floats, starts: Integers) -> Floats:
+    """The cumulative hazard at each of one arm's rows, for a relative risk of 1.
+
+    Arrays are the whole cohort's. Tied rows leave the risk set gradually, as in
+    Efron's method, so that with equal risks exp(-hazard) is Kaplan and Meier's curve.
+    """
+    jumps = np.zeros(len(starts) - 1)
+    at_risk = 0.0
+    for run in range(len(jumps) - 1, -1, -1):
+        events = leaving = 0.0
+        for row in range(starts[run], starts[run + 1]):
+            at_risk += weights[row] * risks[row]
+            events += weights[row] * y[row]
+            leaving += weights[row] * risks[row] * y[row]
+        if leaving > 0:
+            share = min(leaving / at_risk, _NEARLY_ALL)
+            jumps[run] = -events / leaving * math.log1p(-share)
+    cumulative = np.empty(starts[-1] - starts[0])
+    hazard = 0.0
+    for run in range(len(jumps)):
+        hazard += jumps[run]
+        for row in range(starts[run] - starts[0], starts[run + 1] - starts[0]):
+            cumulative[row] = hazard
+    return cumulative

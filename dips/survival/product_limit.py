@@ -1,0 +1,123 @@
+"""Weighted Kaplan-Meier and Aalen-Johansen curves, and the Cox ratio of two arms."""
+
+import math
+
+import numpy as np
+
+from dips.compiled import compiled
+from dips.fast_math import fast_exp
+from dips.records import COMPETING, EVENT, Floats, Integers
+
+LARGEST_WEIGHT = 100.0  # for censoring, or for a missing outcome
+# Censoring weights change in this many equal steps of the cumulative hazard, each taken
+# at its middle. Changing at every censoring would cost rows times times.
+_STEPS = 24
+AT_RISK, TIED = 0, 3  # beside EVENT and COMPETING, the rows of a life table
+_LARGEST_LOG_RATIO = 20.0
+
+
+@compiled
+def life_table(
+    place: Integers,
+    status: Integers,
+    weights: Floats,
+    times: int,
+    hazard: Floats,
+    risks: Floats,
+) -> Floats:
+    """(4, times) for one arm: the weight at risk, of each kind of event, and the
+    number of rows with the event. `place` is each row's among the times.
+
+    A row's weight at t is multiplied by exp(risk x hazard before t), the inverse of its
+    chance of being uncensored. `hazard` is cumulative, by row; if empty, it is not.
+    """
+    n, table = len(place), np.zeros((4, times))
+    current = weights.copy()
+    width = hazard[-1] / _STEPS if len(hazard) else 0.0
+    factors, growth = np.ones(len(risks)), np.empty(len(risks))
+    for i in range(len(risks)):
+        growth[i] = fast_exp(min(0.5 * width * risks[i], 10.0))
+    at_risk, half_steps, row = current.sum(), 0, 0
+    for time in range(times):
+        if row == n:
+            break
+        if width > 0 and row > 0 and hazard[row - 1] > 0:
+            wanted = 2 * min(int(hazard[row - 1] / width), _STEPS - 1) + 1
+            while half_steps < wanted:
+                at_risk, whole = 0.0, half_steps > 0
+                for i in range(np.uint64(row), np.uint64(n)):
+                    by = growth[i] * growth[i] if whole else growth[i]
+                    factors[i] = min(factors[i] * by, LARGEST_WEIGHT)
+                    current[i] = weights[i] * factors[i]
+                    at_risk += current[i]
+                half_steps += 2 if whole else 1
+        table[AT_RISK, time] = at_risk
+        while row < n and place[row] == time:
+            if status[row] > 0:
+                table[status[row], time] += current[row]
+                table[TIED, time] += status[row] == EVENT and current[row] != 0
+            at_risk -= current[row]
+            row += 1
+    return table
+
+
+@compiled
+def incidences(table: Floats, times: Floats, grid: Floats) -> tuple[Floats, float]:
+    """(2, grid): the risks of the event and of the competing one. And the area under
+    the first, up to the grid's end."""
+    curves = np.zeros((2, len(grid)))
+    free, risk, competing, area, knot = 1.0, 0.0, 0.0, 0.0, 0
+    for at in range(len(times)):
+        while knot < len(grid) and grid[knot] < times[at]:
+            curves[0, knot], curves[1, knot] = risk, competing
+            knot += 1
+        events, others = table[EVENT, at], table[COMPETING, at]
+        if (events != 0 or others != 0) and table[AT_RISK, at] > 0:
+            share = free / table[AT_RISK, at]
+            risk += share * events
+            competing += share * others
+            free -= share * (events + others)
+            area += share * events * (grid[-1] - times[at])
+    curves[0, knot:], curves[1, knot:] = risk, competing
+    return curves, area
+
+
+@compiled
+def log_hazard_ratio(controls: Floats, treated: Floats) -> float:
+    """From two life tables: Cox's model of the arm alone, with Efron's ties."""
+    count = int(controls[TIED].sum() + treated[TIED].sum())
+    terms, k = np.empty((3, count)), 0
+    for at in range(controls.shape[1]):
+        tied = int(controls[TIED, at] + treated[TIED, at])
+        first, second = controls[EVENT, at], treated[EVENT, at]
+        for gone in range(tied):
+            terms[0, k] = (first + second) / tied
+            terms[1, k] = controls[AT_RISK, at] - first * gone / tied
+            terms[2, k] = treated[AT_RISK, at] - second * gone / tied
+            k += 1
+    return solve_ratio(terms[0], terms[1], terms[2], treated[EVENT].sum())
+
+
+@compiled
+def solve_ratio(
+    events: Floats, controls: Floats, treated: Floats, of_treated: float
+) -> float:
+    """The log ratio at which the treated's expected events are those that they had.
+
+    `controls` and `treated` are the weights at risk of each of `events`. NaN if no
+    finite ratio does it.
+    """
+    log_ratio = 0.0
+    for _ in range(60):
+        ratio, expected, slope = math.exp(log_ratio), 0.0, 0.0
+        for k in range(len(events)):
+            share = ratio * treated[k] / max(controls[k] + ratio * treated[k], 1e-300)
+            expected += events[k] * share
+            slope += events[k] * share * (1 - share)
+        if not slope > 0 or abs(log_ratio) > _LARGEST_LOG_RATIO:
+            break
+        step = min(max((of_treated - expected) / slope, -1.0), 1.0)
+        log_ratio += step
+        if abs(step) < 1e-7:  # Newton's error is the square of its last step
+            return log_ratio
+    return math.nan
