@@ -10,7 +10,7 @@ from benchmarks.common import KEYS, accuracy, doubts, quiet_estimate, resumably,
 from dips.simulation.follow_up_designs import DESIGNS
 
 N, BATCH = 2000, 25
-ESTIMATORS = ["dips_balanced", "dips_aug", "dips", "unadjusted"]
+ESTIMATORS = ["dips_balanced", "dips_aug", "dips"]
 
 
 @cache

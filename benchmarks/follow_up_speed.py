@@ -1,4 +1,4 @@
-"""A replicate of a time to an event, beside a binary outcome's and at ten times the rows."""
+"""A time to an event's replicate, beside a binary one's and at ten times the rows."""
 
 from collections.abc import Callable
 

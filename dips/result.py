@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from dips.report.findings import Findings
 from dips.summary.environment import requirements_text
 from dips.summary.files import (
     CONFIG,
+    CURVES,
     PROVENANCE,
     REQUIREMENTS,
     SIGNATURE,
@@ -37,6 +38,7 @@ class Result:
     replicates: pd.DataFrame
     provenance: dict[str, Any]
     report_data: Findings  # internal: its layout may change
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> list[str]:
@@ -78,6 +80,8 @@ def result_files(result: Result) -> dict[str, bytes]:
         REQUIREMENTS: requirements_text(provenance),
     }
     tables = {name: getattr(result, Path(name).stem) for name in TABLES}
+    if len(result.curves):
+        tables[CURVES] = result.curves
     return {name: table_bytes(table, name) for name, table in tables.items()} | {
         name: text.encode() for name, text in texts.items()
     }

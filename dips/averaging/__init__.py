@@ -8,7 +8,7 @@ from dips.records import Cohort, Floats, Scores
 
 
 def averager(cohort: Cohort, weights: Floats, target: Floats, scores: Scores) -> Means:
-    """`weights` are the rows' own (n,), and `target` theirs in the target population."""
+    """`weights` are the rows' own (n,), and `target` theirs in the target."""
     module = import_module(f"{__name__}.{kind_of(cohort.family).averaging}")
     found: Means = module.AVERAGER(cohort, weights, target, scores)
     return found

@@ -75,6 +75,11 @@ def _parser() -> argparse.ArgumentParser:
 
     demo = commands.add_parser("demo", help="write the synthetic demo and its config")
     demo.add_argument("folder", type=Path, nargs="?", default=Path())
+    demo.add_argument(
+        "--follow-up",
+        action="store_true",
+        help="add an outcome that is followed over time",
+    )
     return parser
 
 

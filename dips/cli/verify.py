@@ -19,6 +19,7 @@ from dips.installation import PACKAGE, is_checkout
 from dips.summary.comparison import TOLERANCE, Comparison, compare, read_table
 from dips.summary.files import (
     CHECKSUMS,
+    CURVES,
     FORMAT_VERSION,
     PATIENT_ROWS,
     PROVENANCE,
@@ -115,7 +116,7 @@ def _check_files(results: Path, published: dict[str, Any]) -> bool:
         "not from this run": [
             name
             for name in ledger.present(results)
-            if name not in (*recorded, CHECKSUMS, *ledger.SECOND_NAMES)
+            if name not in (*recorded, CHECKSUMS, CURVES, *ledger.SECOND_NAMES)
         ],
     }
     found = [f"{kind}: {listing(names)}" for kind, names in faults.items() if names]
@@ -155,6 +156,7 @@ def _recompute(
 
 def _check_tables(results: Path, fresh: Path, *, older: bool) -> float:
     names = [n for n in TABLES if n != PATIENT_ROWS or (results / n).exists()]
+    names += [CURVES] if (fresh / CURVES).exists() else []
     found = {name: _compared(results / name, fresh / name, older) for name in names}
     differing = [name for name in names if not found[name].agrees]
     largest = max(each.largest for each in found.values())

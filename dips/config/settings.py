@@ -25,7 +25,7 @@ def cluster_columns(config: "Config") -> list[str]:
 
 
 def of_outcome(setting: Any, outcome: str) -> Any:
-    """A key's value for one outcome, whether it is one value or maps outcomes to them."""
+    """A key's value for one outcome, whether it is one value or a mapping."""
     if not isinstance(setting, dict):
         return setting
     own = (

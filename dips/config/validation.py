@@ -113,7 +113,8 @@ def _follow_up_conflicts(config: Config) -> Iterator[str]:
             if of_outcome(config.horizon, name) is None:
                 yield (
                     f"The outcome {name!r} has `follow_up`, so it needs `horizon`: the "
-                    "time at which risks are compared. For a rate, set `family: poisson`."
+                    "time at which risks are compared. For a rate, set `family: "
+                    "poisson`."
                 )
     for key in "horizon", "competing":
         setting = getattr(config, key)

@@ -53,6 +53,7 @@ def reweightings(averager: Means, balancing: Floats) -> tuple[Reweighting, ...]:
         found.append(
             Reweighting(
                 model,
+                model in averager.scores.others,
                 tuple(int((factor[arm] == 0).sum()) for arm in cohort.arms),
                 max(
                     weighted_mean(1.0 * (chance[arm] < UNLIKELY), in_target[arm])

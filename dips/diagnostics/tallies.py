@@ -5,7 +5,7 @@ from itertools import chain
 import numpy as np
 
 from dips.diagnostics.balance import Line, lines_of
-from dips.records import Cohort, Events, Floats, Scores, Tallies
+from dips.records import COMPETING, Cohort, Events, Floats, Scores, Tallies
 
 _SAMPLE = 1000  # rows, in which a value that most rows have cannot be missed
 _FEW_PATTERNS = 50
@@ -24,11 +24,13 @@ def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
         (count, len(y) - count, _unusual(y)[0])
         for y, count in zip(seen, with_event, strict=True)
     ]
+    status = cohort.follow_up.status if cohort.follow_up else np.zeros(cohort.n)
     return Tallies(
         np.array(counts, np.int64).reshape(-1, 2, 4),
         np.array(resolutions),
         np.array(outcome, np.int64),
         _resolution(cohort.y),
+        np.array([(status[arm] == COMPETING).sum() for arm in cohort.arms]),
         np.subtract(cohort.arm_sizes, [*map(len, seen)]),
         _has_few_patterns(scores),
     )

@@ -207,6 +207,6 @@ def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
             yield (
                 f"More than a tenth of the extract is left out of the analysis of "
                 f"{each.outcome.name!r}. The estimate assumes that those rows are like "
-                "the rest: see the cohort flow, and consider imputation or `missing_outcome: "
-                "weight`."
+                "the rest: see the cohort flow, and consider imputation or "
+                "`missing_outcome: weight`."
             )

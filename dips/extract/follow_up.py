@@ -43,7 +43,8 @@ def code_followed(
         for arm, label in enumerate(("controls", "treated")):
             if (own := used & (treated == arm)).any() and not time[own].any():
                 raise DipsError(
-                    f"the {label} have no person-time in {listing(names)}. Check `follow_up`."
+                    f"the {label} have no person-time in {listing(names)}. Check "
+                    "`follow_up`."
                 )
         return replace(counts, family=kind, times=names, person_time=time)
     status, event = _statuses(column.as_category(), competing, settings, table)
@@ -163,6 +164,7 @@ def _refuse_far_horizon(
         if longest < horizon:
             raise DipsError(
                 f"`horizon` is {horizon:g}, but for {name!r} none of the {label} is "
-                f"followed past {number_text(round(longest, 3))}. Choose a horizon that "
-                "many in both arms reach, in the units of `follow_up` (days, for dates)."
+                f"followed past {number_text(round(longest, 3))}. Choose a horizon "
+                "that many in both arms reach, in the units of `follow_up` (days, "
+                "for dates)."
             )

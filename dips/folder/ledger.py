@@ -12,6 +12,7 @@ from dips.extract.checksum import file_sha256
 from dips.summary.files import (
     CHECKSUMS,
     CONFIG,
+    CURVES,
     PROVENANCE,
     REPORT,
     REQUIREMENTS,
@@ -22,7 +23,7 @@ from dips.summary.files import (
 # Users keep files of these names too, as they safely could beside format 1.
 SECOND_NAMES = {name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS)}
 _FIXED_NAMES = (
-    *(REPORT, *TABLES, PROVENANCE, CHECKSUMS),
+    *(REPORT, *TABLES, CURVES, PROVENANCE, CHECKSUMS),
     *(*SECOND_NAMES, *SECOND_NAMES.values()),
 )
 _FIGURE = r"dips-[a-z0-9_-]+\.svg"

@@ -65,7 +65,8 @@ class Linear(Learner):
         return ModelSummary(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
-                f"{'all' if fitted.others else 'both'} models were selected and refitted with the tuning fixed"
+                f"{'all' if fitted.others else 'both'} models were selected and "
+                "refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
             checks=tuple(description.checks(fitted, ESTIMATORS[config.headline])),
@@ -90,7 +91,7 @@ class Linear(Learner):
             "penalty."
         )
         if cohort.follow_up:
-            yield "Each Cox model had a baseline hazard for each arm, and Breslow's ties."
+            yield "Each Cox model had a baseline for each arm, and Breslow's ties."
         models = fitted.propensity, fitted.outcome, *fitted.others.values()
         if any(model.lasso.separated for model in models):
             yield "Because of separation, a refit kept a slight ridge penalty."
@@ -100,7 +101,8 @@ class Linear(Learner):
             yield f"Interactions were offered for {pairs}."
         forced = dict.fromkeys(term.covariate for term in cohort.terms if term.forced)
         if forced:
-            yield f"{'All' if fitted.others else 'Both'} models always included {in_prose(forced)}."
+            which = "All" if fitted.others else "Both"
+            yield f"{which} models always included {in_prose(forced)}."
 
 
 LEARNER = Linear()

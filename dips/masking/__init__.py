@@ -22,6 +22,11 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
     rows, vague = shown_rows(study, vague_flows)
     few_events = [disclosure.hides(each.tallies.outcome).any() for each in analyses]
     guarded = {at for at, few in enumerate(few_events) if few} | vague
+    guarded |= {
+        at
+        for at, each in enumerate(analyses)
+        if disclosure.hides(each.tallies.without_outcome).any()
+    }
     for family in study.families:
         outcomes = [analyses[at].tallies.outcome for at in family.parts]
         left_over = analyses[family.whole].tallies.outcome - sum(outcomes)
@@ -36,6 +41,7 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
             rows[at],
             exact_sizes=at not in vague,
             hides_events=bool(few_events[at]),
+            hides_competing=bool(disclosure.hides(each.tallies.competing).any()),
             guards_estimates=at in guarded,
             shows_scores=not (
                 each.tallies.few_patterns and {*rows[at].values()} - {EXACT}

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from dips.disclosure import round_step, rounded
 from dips.masking.shown import Shown
-from dips.moments import weighted_mean
 from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
 from dips.records import Cohort, Tallies
 from dips.summary.estimate import Estimate
@@ -19,17 +20,19 @@ class Crude:
 
     @classmethod
     def of(cls, cohort: Cohort, tallies: Tallies) -> Self:
+        weights = cohort.outcome_weights
+        time = np.ones(cohort.n) if cohort.person_time is None else cohort.person_time
         control, treated = (
-            weighted_mean(cohort.y[arm], cohort.weights[arm]) for arm in cohort.arms
+            float(weights[arm] @ cohort.y[arm] / (weights[arm] @ time[arm]))
+            for arm in cohort.arms
         )
+        sizes = [float(time[arm] @ (weights[arm] > 0)) for arm in cohort.arms]
         values = {
             DIFFERENCE.name: treated - control,
             MEAN_TREATED.name: treated,
             MEAN_CONTROL.name: control,
         }
-        return cls(
-            values, tuple(tallies.outcome_resolution / n for n in cohort.arm_sizes)
-        )
+        return cls(values, tuple(tallies.outcome_resolution / size for size in sizes))
 
     def is_near(self, found: Estimate) -> bool:
         """Any farther, and other counts would fit it as well as the true ones."""

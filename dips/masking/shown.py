@@ -20,6 +20,7 @@ class Shown:
     rows: dict[str, int]  # by term
     exact_sizes: bool
     hides_events: bool
+    hides_competing: bool
     guards_estimates: bool  # whether a crude estimate would give a count away
     shows_scores: bool  # whether figures of the scores can be drawn
 

@@ -94,4 +94,5 @@ def diagnose(
         followed=followed(cohort),
         reweightings=reweightings(outcomes, balancing),
         person_time=person_time(cohort),
+        row_factors={name: own for name, (_, own) in outcomes.reweightings().items()},
     )

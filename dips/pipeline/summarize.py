@@ -27,6 +27,7 @@ from dips.report.checks.evidence import Evidence, Recap
 from dips.report.findings import AnalysisFindings, Findings
 from dips.result import Result
 from dips.summary import environment, provenance, tables
+from dips.summary.curves import curves_of
 from dips.summary.draws import Draws, draws_of, draws_of_measure, subgroup_contrasts
 
 if TYPE_CHECKING:
@@ -79,6 +80,9 @@ def summarize(
             study.settings, manifest, tuning, wording.warnings(study, shareable=True)
         ),
         report_data=study,
+        curves=tables.curves(
+            (each.recap.analysis, curve) for each in done for curve in each.risk_curves
+        ),
     )
 
 
@@ -98,6 +102,7 @@ class _Summarised:
         self.models = learner.summary(cohort, completed.fitted, config)
         self.curves = (*_bandwidth_curve(completed.smoothed), *self.models.curves)
         self.estimates = tuple(each.summarised(config) for each in draws)
+        self.risk_curves = tuple(curves_of(completed, config))
         self.e_value = kind_of(cohort.family).e_value(
             cohort, lambda measure: headline(measure).summarised(config)
         )
@@ -117,6 +122,9 @@ class _Summarised:
             crude=self.crude,
             models=self.models,
             curves=self.curves,
+            risk_curves=tuple(
+                each for each in self.risk_curves if each.estimator == config.headline
+            ),
             draws=self.difference.replicates,
         )
 

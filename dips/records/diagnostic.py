@@ -1,7 +1,7 @@
 """What the diagnose stage finds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from dips.records.numerical import Floats, Integers
@@ -48,6 +48,7 @@ class Tallies:
     resolutions: Floats  # (balance row,): the least difference between two values
     outcome: Integers  # (arm, 3): with the event, without, and off the commonest value
     outcome_resolution: float
+    competing: Integers  # (arm,): rows with a competing event
     without_outcome: Integers  # (arm,): rows that are kept although they lack it
     few_patterns: bool  # whether the scores sort the rows into a few groups
 
@@ -99,6 +100,7 @@ class Reweighting:
     """Of the weights that make up for censored or missing outcomes. By arm."""
 
     model: str  # censoring or observation
+    has_model: bool  # on the covariates; if not, they depend on the arm alone
     lost: tuple[int, ...]  # rows whose outcome is unknown
     unlikely_share: float  # of the target, in the worse arm: with little chance of one
     efficiency: float  # effective over actual rows with an outcome, in the worse arm
@@ -135,7 +137,7 @@ class Departure:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Aggregates that say whether to trust an analysis. No patient rows.
+    """Aggregates that say whether to trust an analysis.
 
     They are under the headline's weights, unless named for others.
     """
@@ -156,3 +158,5 @@ class Diagnostics:
     followed: Followed | None = None
     reweightings: tuple[Reweighting, ...] = ()
     person_time: tuple[float, ...] = ()
+    # Those weights, by model, for weights.parquet. The report never has them.
+    row_factors: dict[str, Floats] = field(default_factory=dict)

@@ -15,6 +15,7 @@ from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
 from dips.outcomes.evalue import EValue
 from dips.outcomes.measures import DIFFERENCE
+from dips.outcomes.time_to_event import COMPETING_RISK
 from dips.records import (
     Analysis,
     Check,
@@ -24,6 +25,7 @@ from dips.records import (
     ModelSummary,
     TuningCurve,
 )
+from dips.summary.curves import Curve
 from dips.summary.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class AnalysisFindings:
     crude: Crude
     models: ModelSummary
     curves: tuple[TuningCurve, ...]
+    risk_curves: tuple[Curve, ...]  # the headline's, by arm
     draws: Floats  # the replicates of the headline's difference
 
     @property
@@ -72,6 +75,10 @@ class AnalysisFindings:
                 each
                 for each in estimates
                 if ESTIMATORS[each.estimator].adjusts or each.estimator == self.headline
+            )
+        if self.shown.hides_competing:
+            estimates = tuple(
+                e for e in estimates if e.definition.quantity != COMPETING_RISK
             )
         found = replace(self, estimates=estimates)
         is_rounded = found.effect.step > 0

@@ -27,6 +27,8 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
         *(findings.models.methods if headline.uses_learner or trim else ()),
         _dips(study, findings) if headline.uses_dips else "",
         findings.headline_methods,
+        findings.kind.methods(findings.analysis, augments=headline.augments),
+        *(_reweightings(findings) if headline.adjusts else ()),
         *_inference(study, findings),
         *_subgroups(study),
         f"Analyses used dips {study.versions['dips']}.",
@@ -54,9 +56,9 @@ def _question(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
-    config = study.config
+    config, drops = study.config, study.config.missing_outcome == "drop"
     yield (
-        "Records without treatment or outcome were excluded"
+        f"Records without treatment{' or outcome' * drops} were excluded"
         + _MISSING_COVARIATES[config.missing]
     )
     if pooled := study.manifest.pooled_levels:
@@ -74,6 +76,28 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             f"Records with a model propensity outside {trim:g} to {1 - trim:g} were "
             "excluded and all models refitted, so the effect is for those who remained."
         )
+
+
+def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
+    alike = "fitted in the same way as the outcome's"
+    for each in findings.diagnostics.reweightings:
+        if each.model == "observation":
+            yield (
+                "Records without an outcome stayed in the target population, and the "
+                "others were weighted by the inverse of their probability of having "
+                "one (at most 100), from a model on treatment and the covariates "
+                f"{alike}."
+            )
+        elif not any(each.lost):
+            yield "Nobody was censored before the horizon."
+        elif each.has_model:
+            yield (
+                "Records were also weighted by the inverse of their probability of "
+                "being uncensored (at most 100), from a proportional-hazards model "
+                f"of censoring on the covariates, {alike}."
+            )
+        else:
+            yield "Censoring was taken to depend on the arm alone."
 
 
 def _dips(study: Findings, findings: AnalysisFindings) -> str:

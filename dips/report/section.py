@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
 from dips.outcomes.evalue import EValue
-from dips.records import Check
+from dips.records import COMPETING, EVENT, Check
 from dips.report import figures, tables, wording
+from dips.report.curves import risk_curves
 from dips.report.figures import ForestLine
 from dips.report.findings import AnalysisFindings, Findings
 from dips.report.methods import methods_paragraph
@@ -125,6 +126,10 @@ class Section:
         return tables.flow_rows(self.findings.analysis.flow, self.shown)
 
     @property
+    def follow_up(self) -> list[list[str]]:
+        return tables.follow_up_rows(self.findings.diagnostics, self.shown)
+
+    @property
     def terms(self) -> int:
         return len(self.findings.diagnostics.balance)
 
@@ -185,6 +190,9 @@ class Section:
             "forest": figures.forest(self._estimator_lines() + self._subgroup_lines()),
             "love": figures.love(diagnostics.balance),
         }
+        for name, status in ("curves", EVENT), ("competing", COMPETING):
+            if figure := risk_curves(findings, status):
+                drawn[name] = figure
         if self.shown.shows_scores:
             drawn["overlap"] = figures.overlap(diagnostics.overlap)
             if self.estimator.uses_dips:

@@ -6,18 +6,25 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from dips.disclosure import step_places
+from dips.masking.follow_up import endings
 from dips.masking.shown import MASKED, Shown
-from dips.records import ArmBalance, BalanceRow, Coefficient, FlowStep
+from dips.records import (
+    COMPETING,
+    ArmBalance,
+    BalanceRow,
+    Coefficient,
+    Diagnostics,
+    FlowStep,
+)
 from dips.report import wording
 from dips.report.checks.balance import LARGEST_SMD
 from dips.summary.estimate import Estimate
 
-_MODEL_NAMES = {
-    "propensity": "Propensity",
-    "outcome": "Outcome",
-    "outcome_0": "Outcome, controls",
-    "outcome_1": "Outcome, treated",
-}
+
+def _model_name(model: str) -> str:
+    """From coefficients.csv's, such as outcome_0."""
+    name, _, arm = model.partition("_")
+    return name.capitalize() + {"": "", "0": ", controls", "1": ", treated"}[arm]
 
 
 def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
@@ -41,6 +48,31 @@ def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
         [name, *map(shown.disclosure.text, (treated, control, unknown))]
         for name, (control, treated, unknown) in zip(names, shown.flow, strict=True)
     ]
+
+
+def follow_up_rows(diagnostics: Diagnostics, shown: Shown) -> list[list[str]]:
+    """Each a label, the treated and the controls."""
+    if times := diagnostics.person_time:
+        return [["Person-time", *map(_three_figures, times[::-1])]]
+    if not (followed := diagnostics.followed):
+        return []
+    labels = "Event", "Competing event", "Censored earlier", "Followed to the horizon"
+    columns = (endings(followed, arm, shown) for arm in (1, 0))
+    rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    if not followed.ended[:, COMPETING].any():
+        del rows[1]
+    return [
+        *rows,
+        [
+            "Mean follow-up, to the horizon",
+            *map(_three_figures, followed.mean_time[::-1]),
+        ],
+    ]
+
+
+def _three_figures(value: float) -> str:
+    places = step_places(value) + 2
+    return wording.number(round(value, places), max(places, 0))
 
 
 @dataclass(frozen=True)
@@ -88,7 +120,7 @@ def _decimals(spread: float, mean: float) -> int:
 
 
 def model_names(coefficients: Iterable[Coefficient]) -> list[str]:
-    return list(dict.fromkeys(_MODEL_NAMES[row.model] for row in coefficients))
+    return list(dict.fromkeys(_model_name(row.model) for row in coefficients))
 
 
 def selected_terms(
@@ -98,7 +130,7 @@ def selected_terms(
     by_term: dict[str, dict[str, float]] = defaultdict(dict)
     for row in coefficients:
         if row.selected and row.term not in ("(intercept)", "(treatment)"):
-            by_term[row.term][_MODEL_NAMES[row.model]] = row.standardised
+            by_term[row.term][_model_name(row.model)] = row.standardised
     ranked = sorted(by_term.items(), key=lambda item: -max(map(abs, item[1].values())))
     models = model_names(coefficients)
 

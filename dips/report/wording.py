@@ -24,9 +24,11 @@ def is_coarse(found: Estimate) -> bool:
 
 
 def decimals_like(found: Estimate, like: Estimate) -> int:
-    """For a row of a table: as `like`, but for a ratio or what was rounded."""
+    """For a row of a table: as `like`, unless in other units, or rounded."""
     factor = found.definition.factor
-    places = decimals(found if found.definition.is_ratio else like, factor)
+    own = found.definition
+    is_alike = not own.is_ratio and own.quantity == like.definition.quantity
+    places = decimals(like if is_alike else found, factor)
     return (
         min(places, max(step_places(found.step * factor), 0)) if found.step else places
     )
@@ -103,6 +105,14 @@ def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     places = decimals(findings.differences[0])
     for found in findings.differences:
         yield _estimate_line(found.estimator, found, places)
+    others = [
+        found
+        for found in findings.headline_estimates.values()
+        if found.definition.quantity is not None and found.definition.compares_arms
+    ]
+    yield from ["", f"  By {findings.headline}:"] if others else []
+    for found in others:
+        yield _estimate_line(found.measure, found, decimals(found))
 
 
 def _estimate_line(name: str, found: Estimate, places: int) -> str:
@@ -111,7 +121,7 @@ def _estimate_line(name: str, found: Estimate, places: int) -> str:
 
 
 def _line(name: str, estimate: str, se: str, ends: str, p: str) -> str:
-    return f"  {name:<18} {estimate:>10} {se:>9} {ends:>24} {p:>7}".rstrip()
+    return f"  {name:<20} {estimate:>10} {se:>9} {ends:>24} {p:>7}".rstrip()
 
 
 def skipped(reason: str) -> str:

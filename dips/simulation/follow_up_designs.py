@@ -149,7 +149,7 @@ class RateDesign:
     def truth(self) -> dict[str, float]:
         x = _covariates(np.random.default_rng(0), _TRUTH_ROWS)
         control, treated = (
-            np.average(rate, weights=time)
+            float(np.average(rate, weights=time))
             for rate, time in (self._means(x, 0), self._means(x, 1))
         )
         return {"difference": treated - control, "ratio": treated / control}

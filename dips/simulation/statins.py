@@ -1,5 +1,7 @@
 """A SYNTHETIC extract shaped like the paper's statin study. No patient is real."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -7,6 +9,7 @@ from scipy.special import expit
 from dips.records import Floats
 
 PATIENTS = 10_817
+HORIZON_DAYS = 1826
 _LOG_ODDS_RATIO = -0.7
 
 
@@ -45,6 +48,44 @@ def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, f
     )
     effect = expit(cancer_logit + _LOG_ODDS_RATIO) - expit(cancer_logit)
     return frame, float(effect.mean())
+
+
+def followed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
+    """The same extract with a second outcome, and its true risk difference at 5 years.
+
+    Death competes with colectomy, and the young and the uninsured leave sooner.
+    """
+    frame, random = synthetic_statins(n, seed)[0], np.random.default_rng([seed, 1])
+    age, statin = (
+        (frame["age"].to_numpy() - 48) / 16,
+        (frame["statin"] == "yes").to_numpy(),
+    )
+    active = 1.0 * (frame["anti_tnf"] == "yes").to_numpy()
+    active += (frame["visits"].to_numpy() - 8) / 12
+
+    def hazards(treated: Any) -> tuple[Floats, Floats]:
+        """Of colectomy and of death, by the year."""
+        return np.exp(-3.5 + 0.3 * age + 0.7 * active - 0.35 * treated), np.exp(
+            -4.4 + 0.9 * age
+        )
+
+    def risk(treated: float) -> float:
+        colectomy, death = hazards(treated)
+        ended = -np.expm1(-(colectomy + death) * HORIZON_DAYS / 365.25)
+        return float(np.mean(colectomy / (colectomy + death) * ended))
+
+    leaving = np.exp(-2.6 - 0.3 * age + 0.8 * (frame["insurance"] == "None").to_numpy())
+    years = random.exponential(size=(3, n)) / [*hazards(statin), leaving]
+    years[2] = np.minimum(years[2], random.uniform(4, 10, n))
+    start = pd.Timestamp("2005-01-01") + pd.to_timedelta(
+        random.integers(0, 2000, n), "D"
+    )
+    frame["index_date"] = start
+    frame["end_date"] = start + pd.to_timedelta(
+        (365.25 * years.min(axis=0)).round(), "D"
+    )
+    frame["colectomy"] = np.array(["yes", "died", "no"])[years.argmin(axis=0)]
+    return frame, risk(1) - risk(0)
 
 
 def _covariates(random: np.random.Generator, n: int) -> pd.DataFrame:

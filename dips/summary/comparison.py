@@ -11,7 +11,16 @@ TOLERANCE = 1e-6
 _ANALYSIS = ["outcome", "subgroup"]
 # A later release may add estimators and measures, and columns at the end.
 _MAY_GROW = ("estimator", "measure")
-_LABELS = (*_ANALYSIS, "reference", *_MAY_GROW, "model", "term", "step", "replicate")
+_LABELS = (
+    *_ANALYSIS,
+    "reference",
+    *_MAY_GROW,
+    "model",
+    "term",
+    "step",
+    "replicate",
+    "arm",
+)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ TABLES = (
     "weights.parquet",
     "replicates.parquet",
 )
+CURVES = "curves.csv"  # only with a time to an event
 PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
 CONFIG, REQUIREMENTS = "config.yaml", "requirements.txt"
 PATIENT_ROWS = "weights.parquet"

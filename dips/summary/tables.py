@@ -16,6 +16,7 @@ from dips.records import (
     CompletedAnalysis,
     Diagnostics,
 )
+from dips.summary.curves import Curve
 from dips.summary.estimate import Estimate
 
 _KEY = ["outcome", "subgroup"]
@@ -79,6 +80,30 @@ def cohort_flow(analyses: Iterable[Analysis]) -> pd.DataFrame:
     )
 
 
+def curves(found: Iterable[tuple[Analysis, Curve]]) -> pd.DataFrame:
+    rows = []
+    for analysis, curve in found:
+        key = *analysis.key.values(), curve.estimator, ("control", "treated")[curve.arm]
+        figures = np.full((2, 3, len(curve.times)), np.nan)
+        figures[: len(curve.risk)] = np.stack(
+            [curve.risk, curve.ci_low, curve.ci_high], 1
+        )
+        rows += [
+            (*key, *own)
+            for own in zip(curve.times, *figures.reshape(6, -1), strict=True)
+        ]
+    names = ["risk", "ci_low", "ci_high"]
+    columns = [
+        *_KEY,
+        "estimator",
+        "arm",
+        "time",
+        *names,
+        *(f"competing_{n}" for n in names),
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
 def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     cohort, scores = completed.cohort, completed.axes.scores
     order = np.argsort(cohort.row)
@@ -88,13 +113,23 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     tilted = tilted_balancing(completed.points)
     by_row = {
         "treated": cohort.treated.astype(np.int64),
-        "y": cohort.y,
+        "y": np.where(
+            True if cohort.observed is None else cohort.observed, cohort.y, np.nan
+        ),
         "ps_score": scores.propensity_score,
         "outcome_score_0": scores.outcome_scores[0],
         "outcome_score_1": scores.outcome_scores[1],
         "propensity": completed.smoothed.propensity,
         "weight": cohort.weights * completed.smoothed.balancing,
         "balanced_weight": cohort.weights * (np.nan if tilted is None else tilted),
+    }
+    if follow_up := cohort.follow_up:
+        by_row |= {"time": follow_up.time, "status": follow_up.status}
+    elif cohort.person_time is not None:
+        by_row["time"] = cohort.person_time
+    by_row |= {
+        f"{model}_weight": own
+        for model, own in completed.diagnostics.row_factors.items()
     }
     return pd.DataFrame(columns | {name: each[order] for name, each in by_row.items()})
 

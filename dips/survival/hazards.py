@@ -58,6 +58,32 @@ def partial_loss(
 
 
 @compiled
+def risk_set_means(
+    x: Floats, columns: Integers, risks: Floats, events: Floats, starts: Integers
+) -> Floats:
+    """(columns, one arm's times with an event): each covariate's mean over those at
+    risk, weighted by `risks`, times the root of the events' weight."""
+    firsts, factors = np.empty(len(starts), np.int64), np.empty(len(starts))
+    at_risk, count = 0.0, 0
+    for run in range(len(starts) - 2, -1, -1):
+        weight = 0.0
+        for row in range(starts[run], starts[run + 1]):
+            at_risk += risks[row]
+            weight += events[row]
+        if weight > 0:
+            firsts[count], factors[count] = starts[run], math.sqrt(weight) / at_risk
+            count += 1
+    means = np.empty((len(columns), count))
+    for term in range(len(columns)):
+        total, end = 0.0, starts[-1]
+        for k in range(count):
+            for row in range(firsts[k], end):
+                total += risks[row] * x[columns[term], row]
+            means[term, k], end = total * factors[k], firsts[k]
+    return means
+
+
+@compiled
 def baseline(y: Floats, weights: Floats, risks: Floats, starts: Integers) -> Floats:
     """The cumulative hazard at each of one arm's rows, for a relative risk of 1.
 

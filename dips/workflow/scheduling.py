@@ -21,6 +21,7 @@ def _terms(p: int, config: Config) -> int:
 def replicate_seconds(n: int, p: int, config: Config) -> float:
     terms = _terms(p, config) if LEARNERS[config.models].refits else 0
     shared = 1e-3 + n * (1.5e-7 + 1.2e-8 * terms * (1 + terms / 1000)) + 1e-9 * terms**3
+    shared *= 3 if config.horizon else 1
     return shared * (1 + sum(ESTIMATORS[name].cost for name in config.estimators))
 
 
@@ -34,7 +35,8 @@ def automatic_shard_size(n: int, p: int, config: Config, *, on_cluster: bool) ->
 
 
 def memory_mb(n: int, p: int, config: Config, attempt: int, copies: float = 1.5) -> int:
-    cells = n * (copies * p + 40) + 10 * _terms(p, config) ** 2 + 8 * p**2
+    curves = 100 if config.horizon else 0
+    cells = n * (copies * p + 40 + curves) + 10 * _terms(p, config) ** 2 + 8 * p**2
     return grown(_BASE_MB + 8 * cells / 2**20, attempt)
 
 

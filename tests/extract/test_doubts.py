@@ -196,5 +196,5 @@ def test_a_capped_confounder_is_a_matter_of_overlap():
 
 def test_a_time_and_an_event_as_two_outcomes():
     frame = FRAME.assign(y=1 * (FRAME["y"] > 1), days=DRAW.exponential(300, N))
-    assert warned(run(frame, outcome=["days", "y"]), "a time and an event", "censored")
+    assert warned(run(frame, outcome=["days", "y"]), "censored", "`follow_up: days`")
     assert not warned(run(frame, outcome=["lab", "y"]), "a time and an event")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dips.simulation.follow_up_designs import DESIGNS
 from tests.helpers import ROOT, patients, run
 from tests.workflow.project import Project
 
@@ -190,3 +191,16 @@ def test_the_simulation_runs_and_resumes(tmp_path, warm):
     assert table.loc["glider", "none"].repetitions == 6
     assert set(project.table("simulation/coverage.csv")["repetitions"]) == {4}
     assert len(list(project.results.glob("simulation/*.svg"))) == 4
+
+
+def test_follow_up_takes_the_same_rules_and_shards(tmp_path, warm):
+    design = DESIGNS["competing"]
+    frame = design.draw(np.random.default_rng(0), 500).round(4)
+    frame.loc[::9, "y"] = np.nan
+    project = Project(
+        tmp_path, frame, python=warm, **design.keys, missing_outcome="weight"
+    )
+    assert "hazard_ratio" in project.call(project.command())
+    assert_same_as_in_memory(project)
+    expected = run(frame, **project.keys | {"input": None}).curves
+    pd.testing.assert_frame_equal(project.table("curves.csv"), expected, rtol=1e-9)

@@ -29,6 +29,6 @@ def censored_pair(outcomes: list[Column]) -> list[str]:
     return [
         f"The outcomes {times[0]!r} and {events[0]!r} look like a time and an event. "
         "They are analysed as a plain mean and a plain risk, and both are biased if "
-        f"follow-up was censored. Set `outcome: {events[0]}`, `follow_up: {times[0]}` and "
-        "a `horizon` instead."
+        f"follow-up was censored. Set `outcome: {events[0]}`, `follow_up: {times[0]}` "
+        "and a `horizon` instead."
     ]

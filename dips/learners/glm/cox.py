@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dips.learners.glm.families import LARGEST_EXPONENT
 from dips.learners.glm.solver import Evaluation, Glm
 from dips.records import Floats, Integers
-from dips.survival.hazards import partial_loss
+from dips.survival.hazards import partial_loss, risk_set_means
+
+# Past this log hazard ratio, a row's excess is penalised. Few events can be put in
+# perfect order by a score, which then grows until exp() overflows.
+_LARGEST_ETA = 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,23 +38,30 @@ class Cox(Glm):
         eta = self.design.combine(coefficients)
         loss, expected = self._expected(eta)
         residual, pull = expected - events, events.sum() * held * coefficients
+        if np.abs(eta).max() > _LARGEST_ETA:
+            excess = eta - eta.clip(-_LARGEST_ETA, _LARGEST_ETA)
+            loss += self.shares @ excess**2 / 2
+            residual += self.shares * excess
         gradient = self.design.project(residual) + pull
         return Evaluation(loss + pull @ coefficients / 2, gradient, eta, residual)
 
     def hessian(self, eta: Floats) -> Floats:
-        """Centred within each arm, not each risk set: a little too large, which the
-        solver's updates correct, and it costs no pass for each event."""
-        expected, design = self._expected(eta)[1], self.design
-        hessian = design.gram(expected)
-        for first, last in (each[[0, -1]] for each in self.risk_sets):
-            own = np.zeros(len(eta))
-            own[first:last] = expected[first:last]
-            if (total := own.sum()) > 0:
-                sums = design.project(own)
-                hessian -= np.outer(sums, sums / total)
+        """The covariance within each event's risk set, summed over the events."""
+        design, spans = self.design, self.design.spans
+        hessian = design.gram(
+            self._expected(eta)[1] + self.shares * (np.abs(eta) > _LARGEST_ETA)
+        )
+        risks = self.shares * np.exp(np.minimum(eta, LARGEST_EXPONENT))
+        for starts in self.risk_sets:
+            terms = np.flatnonzero(
+                (spans[:, 1] <= starts[0]) & (spans[:, 2] >= starts[-1])
+            )
+            means = risk_set_means(
+                design.x, spans[terms, 0], risks, self.shares * self.y, starts
+            )
+            hessian[np.ix_(terms, terms)] -= means @ means.T
         held = np.flatnonzero(design.spans[:, 0] == 0)
-        hessian[held], hessian[:, held] = 0.0, 0.0
-        hessian[held, held] = max(float(self.shares @ self.y), 1e-12)
+        hessian[held, held] += max(float(self.shares @ self.y), 1e-12)
         return hessian
 
     def deviance(self, coefficients: Floats) -> float:

@@ -1,7 +1,15 @@
 """The verdict on an analysis. It reaches the report, so it hides small counts."""
 
 from dips.records import Check
-from dips.report.checks import agreement, balance, models, overlap, precision, weights
+from dips.report.checks import (
+    agreement,
+    balance,
+    follow_up,
+    models,
+    overlap,
+    precision,
+    weights,
+)
 from dips.report.checks.evidence import Evidence
 
 _CHECKS = (
@@ -15,6 +23,9 @@ _CHECKS = (
     precision.replicates,
     precision.clusters,
     precision.events,
+    follow_up.at_risk,
+    follow_up.reweightings,
+    follow_up.proportional_hazards,
     precision.dominant_outcomes,
     models.working_models,
     models.linearity,

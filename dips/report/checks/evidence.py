@@ -13,6 +13,7 @@ from dips.masking.shown import Shown
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
 from dips.records import Analysis, CompletedAnalysis, Diagnostics, ModelSummary
+from dips.summary.curves import Drift, drift
 from dips.summary.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -36,13 +37,14 @@ class Recap:
     floored: int
     negative: int
     failure_counts: dict[str, int]
+    drift: Drift | None
 
     @classmethod
     def of(cls, completed: CompletedAnalysis, config: Config) -> Self:
         cohort, y = completed.cohort, completed.cohort.y
         return cls(
             replace(completed.analysis, n=cohort.n, flow=completed.flow),
-            completed.diagnostics,
+            replace(completed.diagnostics, row_factors={}),
             cohort.arm_sizes,
             len(y[estimand_named(config.estimand).target_rows(cohort)]),
             kind_of(cohort.family).possible_means(cohort),
@@ -51,6 +53,7 @@ class Recap:
             completed.smoothed.floored,
             completed.smoothed.negative,
             completed.replicates.failure_counts,
+            drift(completed, config),
         )
 
 

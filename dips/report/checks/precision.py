@@ -61,12 +61,15 @@ def events(evidence: Evidence) -> Iterator[Check]:
             return f"{count:,}"
         return "all" if count == size else disclosure.roughly(count)
 
-    control, treated = map(events_in, found.counts, evidence.recap.arm_sizes)
+    control, treated = map(
+        events_in, found.counts, evidence.diagnostics.tallies.outcome[:, :2].sum(axis=1)
+    )
     what = evidence.kind.event_phrase(analysis.outcome, analysis.event)
+    when = " by the horizon" if analysis.horizon else ""
     scarce = "events" if min(found.counts) < _FEW_EVENTS else "patients without it"
     yield Check.judged(
         "Events",
-        f"{what} occurs in {treated} treated and {control} controls.",
+        f"{what} occurs in {treated} treated and {control} controls{when}.",
         doubtful=min(found.limiting) < _FEW_EVENTS,
         advice=(
             f"With so few {scarce} the interval may be too narrow, most of all if an "

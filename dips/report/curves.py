@@ -1,0 +1,53 @@
+"""The figure of risk over time, with the numbers at risk."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dips.masking.follow_up import at_risk, knots
+from dips.records import COMPETING, EVENT
+from dips.report.findings import AnalysisFindings
+from dips.report.style import CONTROL, TREATED, WIDTH, shortened
+
+_ARMS = ((1, "Treated", TREATED), (0, "Controls", CONTROL))
+_DECIMALS = 1  # of a percentage. An SVG's coordinates would keep them all
+
+
+def risk_curves(findings: AnalysisFindings, status: int = EVENT) -> Figure | None:
+    """None if there is no such curve, or it would show a hidden count."""
+    followed, shown = findings.diagnostics.followed, findings.shown
+    if not followed or shown.hides_events or not followed.ended[:, status].any():
+        return None
+    if status == COMPETING and shown.hides_competing:
+        return None
+    figure, curves = Figure((WIDTH, 3.4)), findings.risk_curves
+    axes, table = figure.subplots(2, 1, sharex=True, height_ratios=(7, 1))
+    for line, (arm, label, colour) in enumerate(_ARMS):
+        curve, at = curves[arm], knots(followed, arm, status, shown)
+        times = np.append(0, curve.times[at])
+        risk, low, high = (
+            np.append(0, 100 * each[status - EVENT, at].clip(0, 1)).round(_DECIMALS)
+            for each in (curve.risk, curve.ci_low, curve.ci_high)
+        )
+        axes.fill_between(times, low, high, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(times, risk, color=colour, label=label)
+        counts = at_risk(followed, arm, shown)
+        for time, text in counts.items():
+            table.text(
+                time,
+                line,
+                text.replace("about ", "~"),
+                color=colour,
+                ha="center",
+                va="center",
+            )
+    axes.set(ylim=(0, None), ylabel="Risk (%)")
+    axes.set_xticks([*counts], [f"{time:,g}" for time in counts])
+    axes.tick_params(labelbottom=True)
+    axes.set_xlabel(f"Time ({shortened(' to '.join(findings.analysis.times))})")
+    axes.margins(x=0.06)
+    axes.legend(loc="upper left")
+    table.set_yticks([0, 1], [f"{label} at risk" for _, label, _ in _ARMS])
+    table.set_ylim(1.5, -0.5)
+    table.tick_params(length=0, labelbottom=False)
+    table.spines[:].set_visible(False)
+    return figure

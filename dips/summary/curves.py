@@ -1,0 +1,113 @@
+"""Each arm's curve of risk with its pointwise band, and whether one ratio fits them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dips.inference.intervals import interval
+from dips.outcomes.measures import MEAN_TREATED, RATIO
+from dips.outcomes.time_to_event import curves_in
+from dips.records import EVENT, CompletedAnalysis, Floats, Followed, Interval
+from dips.summary.draws import quantities_of
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+_FEWEST_EVENTS = 5  # in each arm and each period, for their ratios to be compared
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Arrays have shape (cause, grid): the event, and then any competing one."""
+
+    estimator: str
+    arm: int
+    times: Floats
+    risk: Floats
+    ci_low: Floats
+    ci_high: Floats
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The ratio of the arms' event rates, before a time and after it."""
+
+    time: float
+    early: float
+    late: float
+    p_value: float
+
+
+def curves_of(completed: CompletedAnalysis, config: Config) -> Iterator[Curve]:
+    """At the horizon, a band is the interval of that arm's risk."""
+    if not (follow_up := completed.cohort.follow_up):
+        return
+    for name in completed.points:
+        curves = curves_in(quantities_of(completed, name))
+        causes = 2 if curves[0, :, 1].any() else 1
+        for arm in 0, 1:
+            own = curves[:, arm, :causes]
+            ends = np.full((2, *own.shape[1:]), np.nan)
+            for at in np.ndindex(own.shape[1:]):
+                found = _summarised(completed, name, own[:, *at], config)
+                ends[:, *at] = found.ci_low, found.ci_high
+            yield Curve(name, arm, follow_up.grid, own[0], *ends)
+
+
+def _summarised(
+    completed: CompletedAnalysis,
+    name: str,
+    values: Floats,
+    config: Config,
+    *,
+    tested: bool = False,
+) -> Interval:
+    return interval(
+        RATIO if tested else MEAN_TREATED,
+        float(values[0]),
+        values[1:],
+        se=config.se,
+        level=config.level,
+        clusters=completed.diagnostics.effective_clusters,
+        student_df=completed.points[name].degrees_of_freedom,
+    )
+
+
+def drift(completed: CompletedAnalysis, config: Config) -> Drift | None:
+    """Of the headline's curves, split where about half of the events have happened.
+
+    None if there are too few events, or no replicates, to tell.
+    """
+    followed = completed.diagnostics.followed
+    if followed is None or (split := _halfway(followed)) is None:
+        return None
+    curves = curves_in(quantities_of(completed, config.headline))
+    risk, free, grid = curves[:, :, 0], 1 - curves.sum(axis=2), followed.grid
+    early, late = slice(split + 1), slice(split, None)
+    events = risk[..., split], risk[..., -1] - risk[..., split]
+    with np.errstate(all="ignore"):
+        first, second = (
+            np.diff(np.log(own / np.trapezoid(free[..., span], grid[span])))[:, 0]
+            for own, span in zip(events, (early, late), strict=True)
+        )
+        change = _summarised(
+            completed, config.headline, second - first, config, tested=True
+        )
+    if math.isnan(change.p_value):
+        return None
+    return Drift(
+        float(grid[split]), math.exp(first[0]), math.exp(second[0]), change.p_value
+    )
+
+
+def _halfway(followed: Followed) -> int | None:
+    events = followed.ended[:, EVENT]
+    both = events.sum(axis=0)
+    split = 1 + int(np.abs(both[1:-1] - both[-1] / 2).argmin())
+    fewest = min(events[:, split].min(), (events[:, -1] - events[:, split]).min())
+    return split if fewest >= _FEWEST_EVENTS else None

@@ -1,0 +1,177 @@
+"""What is said and shown of outcomes that are followed, or missing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dips.report.section import Section
+from dips.simulation.follow_up_designs import DESIGNS
+from tests.helpers import row, run, warned
+from tests.outputs.page import Page, numbers
+
+
+def study(name, n=1500, change=lambda frame: frame, **keys):
+    frame = change(DESIGNS[name].draw(np.random.default_rng(2), n))
+    return frame, run(frame, **DESIGNS[name].keys | keys)
+
+
+def figures(result):
+    shared = result.report_data.shareable()
+    return Section(shared, shared.fitted[0]).figures()
+
+
+@pytest.fixture(scope="module")
+def competing(tmp_path_factory):
+    frame, result = study("competing", replicates=60)
+    folder = tmp_path_factory.mktemp("competing")
+    return frame, result, Page(result, folder), folder
+
+
+def test_the_page_has_the_summarys_figures(competing):
+    _, result, page, _ = competing
+    assert "the risk of y = 1 by time 1 by" in page.paragraph("answer")
+    for label, measure, factor in [
+        ("Risk if treated (%)", "mean_treated", 100),
+        ("Mean time lost to the event: difference", "time_lost_difference", 1),
+        ("Cause-specific hazard ratio", "hazard_ratio", 1),
+        ("Risk of the competing event if untreated (%)", "competing_control", 100),
+    ]:
+        found = row(result, "dips_balanced", measure)
+        shown = numbers(" ".join(page.row(label)[:2]))
+        expected = factor * found[["estimate", "ci_low", "ci_high"]].to_numpy(float)
+        assert shown == pytest.approx(expected, abs=factor * found.se / 10)
+
+
+def test_the_curves_end_at_the_summarys_risks(competing):
+    _, result, _, folder = competing
+    ends = pd.read_csv(folder / "curves.csv").query("time == 1")
+    assert list(ends.columns[:8]) == [
+        "outcome",
+        "subgroup",
+        "estimator",
+        "arm",
+        "time",
+        "risk",
+        "ci_low",
+        "ci_high",
+    ]
+    assert len(ends) == 12
+    for end in ends.itertuples():
+        found = row(result, end.estimator, f"mean_{end.arm}")
+        assert (end.risk, end.ci_low, end.ci_high) == pytest.approx(
+            (found.estimate, found.ci_low, found.ci_high)
+        )
+        assert end.competing_risk == pytest.approx(
+            row(result, end.estimator, f"competing_{end.arm}").estimate
+        )
+
+
+def test_follow_up_and_numbers_at_risk_by_arm(competing):
+    frame, result, page, _ = competing
+    arms = [frame[frame["t"] == arm] for arm in (1, 0)]
+    for label, query in {
+        "Event": "y == 1 and time <= 1",
+        "Competing event": "y == 2 and time <= 1",
+        "Censored earlier": "y == 0 and time < 1",
+        "Followed to the horizon": "time > 1",
+    }.items():
+        assert page.row(label) == [str(len(arm.query(query))) for arm in arms]
+    shown = [text.get_text() for text in figures(result)["curves"].axes[1].texts]
+    assert shown == [
+        str((arm["time"] >= t).sum()) for arm in arms for t in np.linspace(0, 1, 5)
+    ]
+
+
+@pytest.mark.parametrize(("name", "cause"), [("curves", 1), ("competing", 2)])
+def test_no_drawn_step_is_a_few_patients(name, cause):
+    frame, result = study("competing", 400)
+    for line, arm in zip(figures(result)[name].axes[0].lines, (1, 0), strict=True):
+        events = frame["time"][(frame["t"] == arm) & (frame["y"] == cause)]
+        counts = np.diff([(events <= time).sum() for time in line.get_xdata()])
+        assert counts[counts > 0].min() >= 11
+        assert line.get_xdata()[-1] == 1
+
+
+def test_few_competing_events_are_not_shown(tmp_path):
+    def thinned(frame):
+        spared = frame[frame["y"] == 2].groupby("t").cumcount().reindex(frame.index) > 3
+        return frame.assign(y=frame["y"].mask(spared, 0))
+
+    _, result = study("competing", 600, thinned)
+    page = Page(result, tmp_path)
+    assert "Risk of the competing event" not in page.text
+    assert page.row("Competing event") == ["masked"] * 2
+    assert sum(cells[1:] == ["masked"] * 2 for cells in page.rows) > 1
+    assert all(
+        t.get_text()[0] == "~" for t in figures(result)["curves"].axes[1].texts[1:5]
+    )
+
+
+def test_few_events_leave_no_curves(tmp_path):
+    _, result = study("censoring", 600, horizon=0.06)
+    assert "curves" not in figures(result)
+    assert "Hazard ratio" not in [cells[0] for cells in Page(result, tmp_path).rows]
+
+
+def test_one_ratio_misdescribes_hazards_that_cross(competing):
+    assert competing[2].check("Hazard ratio")[0] == "OK"
+    _, result = study("crossing", replicates=60)
+    (words,) = [each for each in result.warnings if "misdescribes" in each]
+    early, _, late = numbers(words)
+    assert early > 1.3 > 0.7 > late
+
+
+def test_a_late_horizon_strains_the_weights(competing):
+    assert [
+        competing[2].check(name)[0] for name in ("At risk", "Censoring weights")
+    ] == ["OK"] * 2
+    _, result = study("censoring", horizon=4)
+    assert warned(result, "Few of the", "still at risk")
+    assert warned(
+        result, "Over 5% of an arm have under a 5% chance of staying uncensored"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "said", "unsaid"),
+    [
+        (
+            "censoring",
+            {},
+            ["a Cox outcome model", "augmented inverse", "model of censoring"],
+            ["competing"],
+        ),
+        (
+            "censoring",
+            {"headline": "dips", "censoring": "arm"},
+            ["from weighted Kaplan-Meier", "arm alone"],
+            ["augmented inverse", "model of censoring"],
+        ),
+        (
+            "censoring",
+            {"headline": "unadjusted"},
+            ["horizon of 1."],
+            ["model of censoring"],
+        ),
+        ("competing", {}, ["Aalen-Johansen", "cumulative incidences"], ["Kaplan"]),
+        ("rate", {}, ["weighted person-time (time)", "offset"], ["horizon"]),
+        (
+            "missing",
+            {},
+            ["stayed in the target"],
+            ["treatment or outcome were excluded"],
+        ),
+    ],
+    ids=str,
+)
+def test_the_methods_say_what_was_done(tmp_path, name, keys, said, unsaid):
+    methods = Page(study(name, 400, **keys)[1], tmp_path).paragraph("methods")
+    assert [phrase for phrase in said + unsaid if phrase in methods] == said
+
+
+def test_a_users_own_curves_file_is_left_alone_or_refused(competing, tmp_path):
+    (tmp_path / "curves.csv").write_text("mine")
+    study("missing", 200)[1].save(tmp_path, report=False)
+    with pytest.raises(ValueError, match="holds 'curves\\.csv'"):
+        competing[1].save(tmp_path, report=False)
+    assert (tmp_path / "curves.csv").read_text() == "mine"

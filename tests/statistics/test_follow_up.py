@@ -1,0 +1,79 @@
+"""Followed and missing outcomes, with each feature and learner, against the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dips.simulation.follow_up_designs import DESIGNS
+from tests.helpers import row, run
+
+FEATURES = {
+    "att": {"estimand": "att"},
+    "clusters, weights, subgroups and trimming": {
+        "cluster": "ward",
+        "sampling_weights": "w",
+        "subgroups": "g",
+        "trim": 0.05,
+    },
+    "splines": {"models": "splines", "criterion": "cv"},
+    "paper": {"preset": "paper", "headline": "dips_aug"},
+    "boosted": {"models": "boosted", "folds": 2},
+    "ensemble": {"models": "ensemble", "folds": 2},
+}
+
+
+@pytest.fixture(scope="module", params=["competing", "rate", "missing"])
+def design(request):
+    return DESIGNS[request.param], DESIGNS[request.param].truth()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_removes_the_crude_bias(design, feature):
+    (design, truth), keys = design, FEATURES[feature]
+    random = np.random.default_rng(4)
+    frame = design.draw(random, 6000)
+    frame = frame.assign(
+        ward=frame.index // 20, w=random.uniform(1, 3, 6000), g=frame.index % 2
+    )
+    result = run(
+        frame, **design.keys, **keys, exclude=["ward", "w", "g"], replicates=40
+    )
+    headline = result.provenance["config"]["headline"]
+    if feature == "att" and "horizon" in design.keys:
+        truth = replace(design, own_keys=keys).truth()
+    elif feature == "att":
+        truth = {"ratio": truth["ratio"]} if "ratio" in truth else truth
+    for measure, true in truth.items():
+        scale = np.log if "ratio" in measure else float
+        found, crude = (row(result, name, measure) for name in (headline, "unadjusted"))
+        assert abs(scale(found.estimate) - scale(true)) < 3.5 * found.se
+        assert abs(scale(crude.estimate) - scale(true)) > 3.5 * found.se
+    assert len(result.subgroup_differences) > 0 or "subgroups" not in keys
+
+
+@pytest.mark.slow
+def test_a_missing_event_is_weighted_for_too():
+    design, random = DESIGNS["censoring"], np.random.default_rng(5)
+    frame = design.draw(random, 20_000)
+    gone = random.random(20_000) < 0.7 * (frame["x0"] > 0)
+    frame.loc[gone, ["y", "time"]] = np.nan
+    whole = row(
+        run(design.draw(random, 200_000), **design.keys),
+        "dips_balanced",
+        "mean_control",
+    )
+    weighted, dropped = (
+        row(
+            run(frame, **design.keys, missing_outcome=how),
+            "dips_balanced",
+            "mean_control",
+        )
+        for how in ("weight", "drop")
+    )
+    assert (
+        abs(weighted.estimate - whole.estimate)
+        < 0.02
+        < whole.estimate - dropped.estimate
+    )
