@@ -56,6 +56,7 @@ bench-checks: $(BASE)
 bench-follow-up: $(BASE)
 	$(BIN)/python -m benchmarks.follow_up
 	$(BIN)/python -m benchmarks.follow_up_speed
+	$(BIN)/python -m benchmarks.follow_up_public
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features

@@ -50,11 +50,14 @@ def reweightings(averager: Means, balancing: Floats) -> tuple[Reweighting, ...]:
     cohort, found = averager.cohort, []
     in_target = cohort.weights * np.maximum(balancing, 0)
     for model, (chance, factor) in averager.reweightings().items():
+        lost = factor == 0
+        if model == "censoring" and cohort.observed is not None:
+            lost &= cohort.observed
         found.append(
             Reweighting(
                 model,
                 model in averager.scores.others,
-                tuple(int((factor[arm] == 0).sum()) for arm in cohort.arms),
+                tuple(int(lost[arm].sum()) for arm in cohort.arms),
                 max(
                     weighted_mean(1.0 * (chance[arm] < UNLIKELY), in_target[arm])
                     for arm in cohort.arms

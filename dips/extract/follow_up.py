@@ -35,7 +35,8 @@ def code_followed(
 ) -> Outcome:
     name, names = column.name, tuple(each.name for each in times)
     competing = of_outcome(settings.competing, name) or []
-    kind = followed_kind(of_outcome(settings.family, name), competing=bool(competing))
+    family = of_outcome(settings.family, name)
+    kind = followed_kind(family, competing=False)
     used = column.present & ~np.isnan(treated)
     time = _durations(times, used, table)
     if kind_of(kind).averaging == "rates":
@@ -48,6 +49,7 @@ def code_followed(
                 )
         return replace(counts, family=kind, times=names, person_time=time)
     status, event = _statuses(column.as_category(), competing, settings, table)
+    kind = followed_kind(family, competing=bool((status == COMPETING).any()))
     horizon = of_outcome(settings.horizon, name)
     _refuse_far_horizon(name, horizon, time, treated, used)
     status[(time > horizon) | ~used] = CENSORED

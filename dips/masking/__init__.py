@@ -34,12 +34,17 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
             family.is_nested and disclosure.hides(abs(left_over)).any()
         ):
             guarded |= {*family.parts}
+    flows = {at: flows.get(at) or study.own_flow(at) for at in range(len(analyses))}
     return [
         Shown(
             disclosure,
-            flows.get(at) or study.own_flow(at),
+            flows[at],
             rows[at],
             exact_sizes=at not in vague,
+            with_outcome=tuple(
+                flows[at][-1][arm] - disclosure.span(int(lacking))
+                for arm, lacking in enumerate(each.tallies.without_outcome)
+            ),
             hides_events=bool(few_events[at]),
             hides_competing=bool(disclosure.hides(each.tallies.competing).any()),
             guards_estimates=at in guarded,

@@ -14,7 +14,7 @@ def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
     if shown.hides_events:
         return ["masked"] * len(counts)
     hidden = disclosure.hides(counts)
-    if not shown.exact_sizes:
+    if not _is_exact(arm, shown):
         return [
             disclosure.cell(count) if small else disclosure.roughly(count)
             for count, small in zip(counts, hidden, strict=True)
@@ -25,6 +25,10 @@ def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
         "masked" if is_hidden else f"{count:,}"
         for count, is_hidden in zip(counts, hidden, strict=True)
     ]
+
+
+def _is_exact(arm: int, shown: Shown) -> bool:
+    return shown.exact_sizes and shown.with_outcome[arm].is_exact
 
 
 def _endings(followed: Followed, arm: int) -> Integers:
@@ -38,13 +42,13 @@ def at_risk(followed: Followed, arm: int, shown: Shown) -> dict[float, str]:
     counts, disclosure = followed.at_risk[arm, knots], shown.disclosure
     ended = _endings(followed, arm)
     between = np.r_[-np.diff(counts), counts, ended, counts[-1] - ended[-1]]
-    is_exact = shown.exact_sizes and not disclosure.hides(between).any()
+    is_exact = _is_exact(arm, shown) and not disclosure.hides(between).any()
     return {
         time: disclosure.cell(count)
         if is_exact or disclosure.hides(count)
         else disclosure.roughly(count)
         for time, count in zip(followed.grid[knots], counts, strict=True)
-    }
+    } | {0.0: disclosure.text(shown.with_outcome[arm])}
 
 
 def knots(followed: Followed, arm: int, status: int, shown: Shown) -> list[int]:

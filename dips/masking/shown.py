@@ -19,6 +19,7 @@ class Shown:
     flow: Flow
     rows: dict[str, int]  # by term
     exact_sizes: bool
+    with_outcome: tuple[Span, ...]  # by arm: its size, less any rows kept without one
     hides_events: bool
     hides_competing: bool
     guards_estimates: bool  # whether a crude estimate would give a count away

@@ -80,7 +80,7 @@ class TimeToEvent(Binary):
     curve, area, ratio = "Kaplan-Meier", "restricted mean survival time", "hazard ratio"
 
     def quantity(self, analysis: Analysis) -> str:
-        return f"{super().quantity(analysis)} by time {analysis.horizon:,g}"
+        return f"{super().quantity(analysis)} (up to time {analysis.horizon:,g})"
 
     def methods(self, analysis: Analysis, *, augments: bool) -> str:
         curves = f"from weighted {self.curve} curves"

@@ -113,9 +113,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     tilted = tilted_balancing(completed.points)
     by_row = {
         "treated": cohort.treated.astype(np.int64),
-        "y": np.where(
-            True if cohort.observed is None else cohort.observed, cohort.y, np.nan
-        ),
+        "y": cohort.y,
         "ps_score": scores.propensity_score,
         "outcome_score_0": scores.outcome_scores[0],
         "outcome_score_1": scores.outcome_scores[1],
@@ -131,6 +129,9 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
         f"{model}_weight": own
         for model, own in completed.diagnostics.row_factors.items()
     }
+    if cohort.observed is not None:
+        for name in by_row.keys() & {"y", "time", "status", "censoring_weight"}:
+            by_row[name] = np.where(cohort.observed, by_row[name], np.nan)
     return pd.DataFrame(columns | {name: each[order] for name, each in by_row.items()})
 
 

@@ -145,3 +145,10 @@ def test_outcomes_of_every_kind_side_by_side():
     ]
     alone = run(FRAME, **KEYS).summary
     pd.testing.assert_frame_equal(result.summary[: len(alone)], alone)
+
+
+def test_one_list_of_competing_values_is_for_the_outcomes_that_have_them():
+    result = run(FRAME.assign(z=1 * (FRAME["y"] > 0)), **KEYS, outcome=["y", "z"])
+    measures = result.summary.groupby("outcome")["measure"].agg(set)
+    assert "time_lost_difference" in measures["y"] - measures["z"]
+    assert "rmst_difference" in measures["z"] - measures["y"]

@@ -29,7 +29,7 @@ def competing(tmp_path_factory):
 
 def test_the_page_has_the_summarys_figures(competing):
     _, result, page, _ = competing
-    assert "the risk of y = 1 by time 1 by" in page.paragraph("answer")
+    assert "the risk of y = 1 (up to time 1) by" in page.paragraph("answer")
     for label, measure, factor in [
         ("Risk if treated (%)", "mean_treated", 100),
         ("Mean time lost to the event: difference", "time_lost_difference", 1),
@@ -175,3 +175,21 @@ def test_a_users_own_curves_file_is_left_alone_or_refused(competing, tmp_path):
     with pytest.raises(ValueError, match="holds 'curves\\.csv'"):
         competing[1].save(tmp_path, report=False)
     assert (tmp_path / "curves.csv").read_text() == "mine"
+
+
+def test_a_few_missing_outcomes_are_not_the_gap_between_two_counts(tmp_path):
+    def with_gaps(frame):
+        return frame.assign(
+            y=frame["y"].mask(frame["t"].eq(1) & frame["t"].cumsum().le(3))
+        )
+
+    frame, result = study("censoring", change=with_gaps, missing_outcome="weight")
+    page, treated = Page(result, tmp_path), int(frame["t"].sum())
+    assert page.check("Missing outcomes")[1].startswith("<11 treated and 0 controls")
+    assert page.row("Event")[0].startswith("about")
+    assert "occurs in about" in page.check("Events")[1]
+    assert (
+        figures(result)["curves"].axes[1].texts[0].get_text()
+        == f"{treated - 10} to {treated - 1}"
+    )
+    assert not warned(result, "separation")

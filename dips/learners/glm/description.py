@@ -93,7 +93,8 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
                 finding,
                 advice,
             )
-        if fit.separated:
+        # An arm in which no outcome is missing is no fault.
+        if fit.separated and (kept or name not in fitted.others):
             yield Check(
                 "Working models",
                 "warn",

@@ -57,7 +57,9 @@ def events(evidence: Evidence) -> Iterator[Check]:
         if evidence.shown.hides_events and count not in (0, size):
             # With the difference, one arm's count would give the other's.
             return f"at least {disclosure.min_cell}"
-        if evidence.shown.exact_sizes:
+        if evidence.shown.exact_sizes and all(
+            s.is_exact for s in evidence.shown.with_outcome
+        ):
             return f"{count:,}"
         return "all" if count == size else disclosure.roughly(count)
 
