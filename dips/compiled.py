@@ -30,7 +30,15 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
 }
 # The import rules keep these out of compiled code's reach.
-_ABOVE_THE_CORE = {"cli", "folder", "pipeline", "report", "summary", "workflow"}
+_ABOVE_THE_CORE = {
+    "cli",
+    "folder",
+    "masking",
+    "pipeline",
+    "report",
+    "summary",
+    "workflow",
+}
 
 
 def compiled(function: Function) -> Function:

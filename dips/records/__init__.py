@@ -4,7 +4,14 @@ They live apart from the code that makes them so that a job can read its inputs
 without importing every solver.
 """
 
-from dips.records.descriptive import Check, Coefficient, ModelSummary, TuningCurve
+from dips.records.descriptive import (
+    Check,
+    Coefficient,
+    Curve,
+    Drift,
+    ModelSummary,
+    TuningCurve,
+)
 from dips.records.diagnostic import (
     ArmBalance,
     ArmWeights,
@@ -58,9 +65,11 @@ __all__ = [
     "Coefficient",
     "Cohort",
     "CompletedAnalysis",
+    "Curve",
     "Departure",
     "Diagnostics",
     "Dominance",
+    "Drift",
     "EmptyRegion",
     "Events",
     "Fitted",

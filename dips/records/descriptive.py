@@ -1,4 +1,4 @@
-"""Checks, and what a learner says of its fit."""
+"""Checks, curves, and what a learner says of its fit."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -70,3 +70,25 @@ class ModelSummary:
     # Of a stack: by model, and then by member.
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
     tuning: dict[str, Any] = field(default_factory=dict)  # for provenance.json
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Arrays have shape (cause, grid): the event, and then any competing one."""
+
+    estimator: str
+    arm: int
+    times: Floats
+    risk: Floats
+    ci_low: Floats
+    ci_high: Floats
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The ratio of the arms' event rates, before a time and after it."""
+
+    time: float
+    early: float
+    late: float
+    p_value: float

@@ -19,13 +19,13 @@ from dips.outcomes.time_to_event import COMPETING_RISK
 from dips.records import (
     Analysis,
     Check,
+    Curve,
     Diagnostics,
     Floats,
     Manifest,
     ModelSummary,
     TuningCurve,
 )
-from dips.summary.curves import Curve
 from dips.summary.estimate import Estimate
 
 if TYPE_CHECKING:

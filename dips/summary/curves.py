@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,35 +11,21 @@ import numpy as np
 from dips.inference.intervals import interval
 from dips.outcomes.measures import MEAN_TREATED, RATIO
 from dips.outcomes.time_to_event import curves_in
-from dips.records import EVENT, CompletedAnalysis, Floats, Followed, Interval
+from dips.records import (
+    EVENT,
+    CompletedAnalysis,
+    Curve,
+    Drift,
+    Floats,
+    Followed,
+    Interval,
+)
 from dips.summary.draws import quantities_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 _FEWEST_EVENTS = 5  # in each arm and each period, for their ratios to be compared
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Arrays have shape (cause, grid): the event, and then any competing one."""
-
-    estimator: str
-    arm: int
-    times: Floats
-    risk: Floats
-    ci_low: Floats
-    ci_high: Floats
-
-
-@dataclass(frozen=True)
-class Drift:
-    """The ratio of the arms' event rates, before a time and after it."""
-
-    time: float
-    early: float
-    late: float
-    p_value: float
 
 
 def curves_of(completed: CompletedAnalysis, config: Config) -> Iterator[Curve]:

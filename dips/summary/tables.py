@@ -14,9 +14,9 @@ from dips.records import (
     BalanceRow,
     Coefficient,
     CompletedAnalysis,
+    Curve,
     Diagnostics,
 )
-from dips.summary.curves import Curve
 from dips.summary.estimate import Estimate
 
 _KEY = ["outcome", "subgroup"]

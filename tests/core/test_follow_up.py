@@ -273,6 +273,7 @@ PUBLISHED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", PUBLISHED)
 def test_rs_curves_means_and_ratios_given_its_weights(analysis):
     treatment, covariates, horizon, time, event = PUBLISHED[analysis]

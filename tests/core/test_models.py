@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 
+from dips import fast_math
 from dips.errors import DipsError
 from dips.learners.folds import assign_folds
-from dips.learners.glm import passes
 from dips.learners.glm.adaptive_lasso import fit_adaptive_lasso
 from dips.learners.glm.ridge import tune_ridge
 from dips.learners.glm.solver import minimise
@@ -154,8 +154,12 @@ def test_gamma_follows_the_formula_and_its_cap():
 
 @given(st.floats(-600, 600), st.floats(0, 1))
 def test_vectorisable_exp_and_log_match_numpy(exponent, fraction):
-    assert passes._exp(exponent) == pytest.approx(np.exp(exponent), rel=2e-13, abs=0)
-    assert passes._log1p(fraction) == pytest.approx(np.log1p(fraction), rel=1e-14)
+    assert fast_math.fast_exp(exponent) == pytest.approx(
+        np.exp(exponent), rel=2e-13, abs=0
+    )
+    assert fast_math.fast_log1p(fraction) == pytest.approx(
+        np.log1p(fraction), rel=1e-14
+    )
 
 
 def test_folds_share_out_rare_events():

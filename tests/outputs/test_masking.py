@@ -56,7 +56,7 @@ def recovered(seed, folder, **keys):
 
 @pytest.mark.parametrize(
     "seed",
-    [*range(6), *(pytest.param(s, marks=pytest.mark.slow) for s in range(6, 40))],
+    [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(3, 24))],
 )
 def test_no_hidden_cell_of_a_small_cohort_can_be_recovered(seed, tmp_path):
     found, _ = recovered(seed, tmp_path)

@@ -12,8 +12,8 @@ from dips.estimands.base import Estimand
 from dips.masking.shown import Shown
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
-from dips.records import Analysis, CompletedAnalysis, Diagnostics, ModelSummary
-from dips.summary.curves import Drift, drift
+from dips.records import Analysis, CompletedAnalysis, Diagnostics, Drift, ModelSummary
+from dips.summary.curves import drift
 from dips.summary.estimate import Estimate
 
 if TYPE_CHECKING:
