@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from dips.simulation.follow_up_designs import DESIGNS
 from tests.helpers import row, run
@@ -57,23 +58,15 @@ def test_each_feature_removes_the_crude_bias(design, feature):
 def test_a_missing_event_is_weighted_for_too():
     design, random = DESIGNS["censoring"], np.random.default_rng(5)
     frame = design.draw(random, 20_000)
-    gone = random.random(20_000) < 0.7 * (frame["x0"] > 0)
+    gone = random.random(20_000) < expit(-1 + 0.8 * frame["x0"])
     frame.loc[gone, ["y", "time"]] = np.nan
-    whole = row(
-        run(design.draw(random, 200_000), **design.keys),
-        "dips_balanced",
-        "mean_control",
+    whole, weighted, dropped = (
+        row(run(data, **design.keys, **keys), "dips_balanced", "mean_control")
+        for data, keys in [
+            (design.draw(random, 200_000), {}),
+            (frame, {"missing_outcome": "weight", "replicates": 30}),
+            (frame, {}),
+        ]
     )
-    weighted, dropped = (
-        row(
-            run(frame, **design.keys, missing_outcome=how),
-            "dips_balanced",
-            "mean_control",
-        )
-        for how in ("weight", "drop")
-    )
-    assert (
-        abs(weighted.estimate - whole.estimate)
-        < 0.02
-        < whole.estimate - dropped.estimate
-    )
+    assert abs(weighted.estimate - whole.estimate) < 3 * weighted.se
+    assert whole.estimate - dropped.estimate > 3 * weighted.se
