@@ -74,6 +74,18 @@ class Curves(Means):
             "censoring": (np.concatenate(chances), factors)
         }
 
+    @cached_property
+    def _by_weights(self) -> list[ArmMeans]:
+        return []
+
+    def weighted(self, balancing: Floats) -> ArmMeans:
+        """Kept, since an augmented estimator starts from its plain twin's curves."""
+        for found in self._by_weights:
+            if found.balancing is balancing:
+                return found
+        self._by_weights.append(found := super().weighted(balancing))
+        return found
+
     def _averaged(
         self, weights: Floats, balancing: Floats, *, modelled: bool
     ) -> ArmMeans:

@@ -17,6 +17,9 @@ from dips.records import CENSORED, COMPETING, EVENT, Floats, Integers
 from dips.survival.product_limit import LARGEST_WEIGHT
 
 _LEAST_SURVIVAL = 1e-10
+_BLOCK = (
+    512  # rows, which stay in the processor's cache from the grid's start to its end
+)
 
 
 @compiled
@@ -57,18 +60,31 @@ def _advance(
     state: Floats, risks: Floats, first: float, second: float, into: Floats
 ) -> None:
     """`state` is (3, rows): the chance of no event, and the risk of each kind."""
-    for i in range(state.shape[1]):
-        own, other = first * risks[EVENT, i], second * risks[COMPETING, i]
-        ended = state[0, i] * (1.0 - fast_exp(-own - other))
-        share = own / (own + other + 1e-300)
-        into[0, i] = state[0, i] - ended
-        into[EVENT, i] = state[EVENT, i] + ended * share
-        into[COMPETING, i] = state[COMPETING, i] + ended * (1.0 - share)
+    # Rows taken out beforehand let the loop vectorise.
+    free, risk, rival = state[0], state[EVENT], state[COMPETING]
+    new_free, new_risk, new_rival = into[0], into[EVENT], into[COMPETING]
+    of_event, of_rival = risks[EVENT], risks[COMPETING]
+    for i in range(len(free)):
+        new_free[i] = free[i] * fast_exp(-first * of_event[i] - second * of_rival[i])
+    for i in range(len(free)):
+        own, ended = first * of_event[i], free[i] - new_free[i]
+        new_risk[i] = risk[i] + ended * own / (own + second * of_rival[i] + 1e-300)
+    for i in range(len(free)):
+        new_rival[i] = rival[i] + (free[i] - new_free[i]) - (new_risk[i] - risk[i])
 
 
 @compiled
 def mean_curves(risks: Floats, whole: Floats, weights: Floats) -> Floats:
     """(2, grid): the weighted sums of the rows' predicted risks."""
+    sums = np.zeros((2, whole.shape[1]))
+    for first in range(0, len(weights), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        sums += _block_of_means(risks[:, rows].copy(), whole, weights[rows])
+    return sums
+
+
+@compiled
+def _block_of_means(risks: Floats, whole: Floats, weights: Floats) -> Floats:
     state, sums = np.zeros((3, len(weights))), np.zeros((2, whole.shape[1]))
     after = np.zeros_like(state)
     state[0] = 1.0
@@ -98,8 +114,25 @@ def residual_curves(
 
     `inverse` is 1 / G at each row's end.
     """
-    n = len(time)
-    residuals = np.empty((causes, len(grid), n))
+    residuals = np.empty((causes, len(grid), len(time)))
+    for first in range(0, len(time), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        own = time[rows], status[rows], risks[:, rows].copy(), inverse[rows]
+        _block_of_residuals(own, whole, part, grid, residuals, first)
+    return residuals
+
+
+@compiled
+def _block_of_residuals(
+    rows: tuple[Floats, Integers, Floats, Floats],
+    whole: Floats,
+    part: Floats,
+    grid: Floats,
+    residuals: Floats,
+    first: int,
+) -> None:
+    time, status, risks, inverse = rows
+    n, causes = len(time), len(residuals)
     state, after, amid = np.zeros((3, n)), np.zeros((3, n)), np.zeros((3, n))
     state[0] = 1.0
     # The integral is F(t) sums[0] - sums[cause].
@@ -121,13 +154,13 @@ def residual_curves(
         _advance(state, risks, whole[EVENT, knot], whole[COMPETING, knot], after)
         state, after = after, state
         for cause in range(1, causes + 1):
-            own, risk, past = residuals[cause - 1, knot], state[cause], sums[cause]
+            own = residuals[cause - 1, knot, first : first + n]
+            risk, past, end = state[cause], sums[cause], grid[knot]
             for i in range(n):
-                seen = (status[i] == cause) & (time[i] <= grid[knot])
+                seen = (status[i] == cause) & (time[i] <= end)
                 own[i] = (
                     (inverse[i] if seen else 0.0) + risk[i] * (sums[0, i] - 1) - past[i]
                 )
-    return residuals
 
 
 def inverse_chances(hazard: Floats, risks: Floats) -> Floats:

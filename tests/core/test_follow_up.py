@@ -152,13 +152,12 @@ def direct(made, arm, balancing):
 
 @pytest.mark.parametrize(("whole", "tolerance"), [(True, 1e-9), (False, 1e-3)])
 def test_censoring_weights_and_augmentation_against_direct_sums(whole, tolerance):
-    made = made_of(drawn(whole=whole), **TIMED, **EVERY_X)
+    frame = drawn(1300, whole=whole)  # several blocks of rows in each arm
+    made = made_of(frame, **TIMED, **EVERY_X)
     balancing, grid = made["smoothed"].balancing, made["cohort"].follow_up.grid
     found = [curves_in(made["points"][name].more) for name in ("dips", "dips_aug")]
     plain = curves_in(
-        made_of(drawn(whole=whole), **TIMED, **EVERY_X, censoring="arm")["points"][
-            "dips"
-        ].more
+        made_of(frame, **TIMED, **EVERY_X, censoring="arm")["points"]["dips"].more
     )
     for arm in 0, 1:
         times, *expected = direct(made, arm, balancing)

@@ -1,6 +1,7 @@
 """Cox's partial likelihood, with a baseline for each arm, as a model for the solver."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Cox(Glm):
     def name(self) -> str:
         return "Cox"
 
+    @cached_property
+    def _events(self) -> Floats:
+        return self.shares * self.y
+
     def _expected(self, eta: Floats) -> tuple[float, Floats]:
         expected = np.empty(len(eta))
         controls, treated = (
@@ -34,11 +39,11 @@ class Cox(Glm):
         return controls + treated, expected
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
-        held, events = self.design.spans[:, 0] == 0, self.shares * self.y
+        held, events = self.design.spans[:, 0] == 0, self._events
         eta = self.design.combine(coefficients)
         loss, expected = self._expected(eta)
         residual, pull = expected - events, events.sum() * held * coefficients
-        if np.abs(eta).max() > _LARGEST_ETA:
+        if max(eta.max(), -eta.min()) > _LARGEST_ETA:
             excess = eta - eta.clip(-_LARGEST_ETA, _LARGEST_ETA)
             loss += self.shares @ excess**2 / 2
             residual += self.shares * excess
@@ -57,7 +62,7 @@ class Cox(Glm):
                 (spans[:, 1] <= starts[0]) & (spans[:, 2] >= starts[-1])
             )
             means = risk_set_means(
-                design.x, spans[terms, 0], risks, self.shares * self.y, starts
+                design.x, spans[terms, 0], risks, self._events, starts
             )
             hessian[np.ix_(terms, terms)] -= means @ means.T
         held = np.flatnonzero(design.spans[:, 0] == 0)
