@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dips.config.choices import EstimatorChoice
 from dips.outcomes.evalue import EValue, e_value
 from dips.outcomes.measures import RATIO, Measure
 from dips.records import Analysis, Cohort, Events, Flags, Floats, Integers, Interval
@@ -55,7 +56,7 @@ class OutcomeKind(ABC):
     def possible_means(self, cohort: Cohort) -> tuple[float, float]:
         return cohort.y.min(), cohort.y.max()
 
-    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
         """Any sentences on what is estimated, beyond the arms' means."""
         return ""
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from dips.config.choices import EstimatorChoice
 from dips.outcomes.binary import Binary
 from dips.outcomes.time_to_event import (
     AREA,
@@ -24,11 +25,14 @@ class CompetingRisks(TimeToEvent):
     curve, area = "Aalen-Johansen", "restricted mean time lost"
     ratio = "cause-specific hazard ratio"
 
-    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
+        model = (
+            " Their hazard had a model of its own, on the arm alone if there were "
+            "fewer than 10."
+        )
         return (
-            f"{super().methods(analysis, augments=augments)} Risks are cumulative "
-            "incidences, allowing for the competing events, whose hazard had a model "
-            "of its own."
+            f"{super().methods(analysis, estimator)} Risks are cumulative incidences, "
+            f"allowing for the competing events.{model * estimator.augments}"
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dips.config.choices import EstimatorChoice
 from dips.outcomes.count import Count
 from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
 from dips.records import Analysis, Cohort
@@ -27,10 +28,13 @@ class Rate(Count):
         highest = np.max(cohort.y[followed] / cohort.person_time[followed])
         return 0.0, max(highest, cohort.y.sum() / cohort.person_time.sum())
 
-    def methods(self, analysis: Analysis, *, augments: bool) -> str:
+    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
+        times = " to ".join(analysis.times)
+        if not estimator.adjusts:
+            return f"Each arm's rate was its events over its person-time ({times})."
         return (
             "Each arm's rate was its weighted number of events over its weighted "
-            f"person-time ({' to '.join(analysis.times)}), whose logarithm was the "
+            f"person-time ({times}), whose logarithm was the "
             "outcome model's offset."
         )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dips.config.choices import EstimatorChoice
 from dips.outcomes.binary import Binary
 from dips.outcomes.measures import (
     DIFFERENCE,
@@ -82,9 +83,10 @@ class TimeToEvent(Binary):
     def quantity(self, analysis: Analysis) -> str:
         return f"{super().quantity(analysis)} (up to time {analysis.horizon:,g})"
 
-    def methods(self, analysis: Analysis, *, augments: bool) -> str:
-        curves = f"from weighted {self.curve} curves"
-        if augments:
+    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
+        weighted = "weighted " * estimator.adjusts
+        curves = f"from {weighted}{self.curve} curves"
+        if estimator.augments:
             curves = (
                 "by augmented inverse weighting for both treatment and censoring, as "
                 "were the curves at 20 equal steps"
@@ -93,11 +95,11 @@ class TimeToEvent(Binary):
             f"Follow-up ({' to '.join(analysis.times)}) was cut at a horizon of "
             f"{analysis.horizon:,g}. Risks at the horizon were estimated {curves}. The "
             f"{self.area} and the marginal {self.ratio} up to the horizon came from "
-            f"the weighted {self.curve} curves and a weighted Cox model of treatment "
-            "alone with Efron's ties"
+            f"the {weighted}{self.curve} curves and a {weighted}Cox model of "
+            "treatment alone with Efron's ties"
             + (
                 ", each shifted to agree with the augmented curves."
-                if augments
+                if estimator.augments
                 else "."
             )
         )

@@ -9,7 +9,7 @@ from dips.report.findings import AnalysisFindings
 from dips.report.style import CONTROL, TREATED, WIDTH, shortened
 
 _ARMS = ((1, "Treated", TREATED), (0, "Controls", CONTROL))
-_DECIMALS = 1  # of a percentage. An SVG's coordinates would keep them all
+_FINEST = 0.1  # of a percentage. An SVG's coordinates would keep every digit
 
 
 def risk_curves(findings: AnalysisFindings, status: int = EVENT) -> Figure | None:
@@ -21,11 +21,14 @@ def risk_curves(findings: AnalysisFindings, status: int = EVENT) -> Figure | Non
         return None
     figure, curves = Figure((WIDTH, 3.4)), findings.risk_curves
     axes, table = figure.subplots(2, 1, sharex=True, height_ratios=(7, 1))
+    # A crude curve ends at the risk that the tables had to round.
+    step = max(100 * findings.effect.step, _FINEST)
     for line, (arm, label, colour) in enumerate(_ARMS):
         curve, at = curves[arm], knots(followed, arm, status, shown)
         times = np.append(0, curve.times[at])
         risk, low, high = (
-            np.append(0, 100 * each[status - EVENT, at].clip(0, 1)).round(_DECIMALS)
+            step
+            * np.append(0, 100 / step * each[status - EVENT, at].clip(0, 1)).round()
             for each in (curve.risk, curve.ci_low, curve.ci_high)
         )
         axes.fill_between(times, low, high, color=colour, alpha=0.18, linewidth=0)

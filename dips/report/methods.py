@@ -27,7 +27,7 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
         *(findings.models.methods if headline.uses_learner or trim else ()),
         _dips(study, findings) if headline.uses_dips else "",
         findings.headline_methods,
-        findings.kind.methods(findings.analysis, augments=headline.augments),
+        findings.kind.methods(findings.analysis, headline),
         *(_reweightings(findings) if headline.adjusts else ()),
         *_inference(study, findings),
         *_subgroups(study),

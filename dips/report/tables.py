@@ -71,7 +71,7 @@ def follow_up_rows(diagnostics: Diagnostics, shown: Shown) -> list[list[str]]:
 
 
 def _three_figures(value: float) -> str:
-    places = step_places(value) + 2
+    places = step_places(value) + 2 if value else 0
     return wording.number(round(value, places), max(places, 0))
 
 

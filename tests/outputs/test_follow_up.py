@@ -150,9 +150,11 @@ def test_a_late_horizon_strains_the_weights(competing):
         (
             "censoring",
             {"headline": "unadjusted"},
-            ["horizon of 1."],
-            ["model of censoring"],
+            ["horizon of 1.", "from Kaplan-Meier curves"],
+            ["model of censoring", "weighted"],
         ),
+        ("competing", {"headline": "unadjusted"}, [], ["a model of its own"]),
+        ("rate", {"headline": "unadjusted"}, ["its person-time"], ["offset"]),
         ("competing", {}, ["Aalen-Johansen", "cumulative incidences"], ["Kaplan"]),
         ("rate", {}, ["weighted person-time (time)", "offset"], ["horizon"]),
         (
@@ -193,3 +195,18 @@ def test_a_few_missing_outcomes_are_not_the_gap_between_two_counts(tmp_path):
         == f"{treated - 10} to {treated - 1}"
     )
     assert not warned(result, "separation")
+
+
+def test_a_curve_is_drawn_no_finer_than_its_rounded_estimate():
+    def ending(frame):  # nobody is lost, and a few gaps make the crude risk telling
+        time = np.where(frame["y"] == 1, 0.5, 2.0)
+        return frame.assign(y=frame["y"].mask(frame.index < 3), time=time)
+
+    keys = {"headline": "unadjusted", "missing_outcome": "weight"}
+    _, result = study("censoring", 300, ending, **keys)
+    step = 100 * result.report_data.shareable().fitted[0].effect.step
+    risks = [line.get_ydata()[-1] for line in figures(result)["curves"].axes[0].lines]
+    assert step >= 1
+    assert [risk / step for risk in risks] == pytest.approx(
+        np.round(risks / np.r_[step])
+    )
