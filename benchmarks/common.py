@@ -31,7 +31,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def quiet_estimate(frame: pd.DataFrame, **keys: Any) -> dips.Result:
+def quiet_estimate(frame: pd.DataFrame | Path | None, **keys: Any) -> dips.Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dips.DipsWarning)
         return dips.estimate(frame, **keys)

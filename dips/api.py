@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from dips.config.settings import as_settings
 from dips.config.validation import parse_config
 from dips.errors import DipsError, DipsWarning
-from dips.extract.checksum import input_sha256, unchanged
+from dips.extract.checksum import files_named, input_sha256, unchanged
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
 from dips.pipeline.clean import clean, read_study
@@ -21,6 +20,7 @@ from dips.pipeline.in_memory import Products
 from dips.pipeline.summarize import summarize
 from dips.records import Analysis
 from dips.result import Result
+from dips.sharing import sharing
 
 
 def estimate(
@@ -46,16 +46,18 @@ def estimate(
             "the path of an extract."
         )
     settings = as_settings(Graph(config).settings(CLEAN))
-    if config.input:
-        with unchanged(config.input):
-            sha256, study = input_sha256(config.input), read_study(settings)
-    else:
-        read = partial(read_frame, frame, settings)
-        sha256, study = None, load_study(read, settings, "the data frame")
+    names = files_named(settings)
+    with unchanged(*names):
+        sums = [input_sha256(name) if name else None for name in names]
+        if config.input:
+            study = read_study(settings)
+        else:
+            read = partial(read_frame, frame, settings)
+            study = load_study(read, settings, "the data frame")
     # As in the workflow's jobs: more threads would change the last digits.
-    with threadpool_limits(1):
+    with threadpool_limits(1), sharing():
         manifest, recipes = clean(study, settings)
-        manifest = replace(manifest, input_sha256=sha256)
+        manifest = manifest.of_files(sums)
 
         def results_of(analysis: Analysis) -> dict[str, Any]:
             cohort = recipes[manifest.analyses.index(analysis)].cohort()

@@ -1,16 +1,27 @@
-"""Making a cohort from columns: standardised, without constants or duplicates."""
+"""Whether a cohort can be analysed, its terms' values, and cohorts made from others."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from dips.moments import mean_and_sd
-from dips.records import Cohort, Flags, Floats, FlowStep, FollowUp, Integers, Term
+from dips.naming import array_digest
+from dips.records import (
+    Cohort,
+    Flags,
+    Floats,
+    FlowStep,
+    FollowUp,
+    Integers,
+    Places,
+    Sparse,
+    Term,
+)
+from dips.standardising import Values, standardise
 
 _FEWEST_IN_ARM = 5
 _FEWEST_IN_SUBGROUP_ARM = 11
 _FEWEST_SUBGROUP_EVENTS = 5
+_INDICATORS = ("binary", "level", "missing")
 
 
 def why_unfittable(
@@ -39,64 +50,36 @@ def why_unfollowed(treated: Floats, follow_up: FollowUp | None) -> str:
     return ""
 
 
-def standardise(
-    columns: Iterable[tuple[Term, Floats]], most: int, weights: Floats
-) -> tuple[Floats, tuple[Term, ...]]:
-    """The matrix and terms of a cohort, from at most `most` columns taken in turn."""
-    x = np.empty((most + 1, len(weights)))
-    x[0] = 1.0
-    probe = np.random.default_rng(0).standard_normal(len(weights))
-    probe /= np.linalg.norm(probe)
-    # Two columns are compared in full only if they project alike onto the probe.
-    projections = np.empty(most + 1)
-    terms: list[Term] = []
-    owners = [-1]
-    for term, values in columns:
-        center, scale = mean_and_sd(values, weights)
-        if scale <= 1e-13 * abs(center):
-            terms.append(
-                replace(term, column=0, center=center, scale=0, modelled=False)
-            )
-            continue
-        column = len(owners)
-        x[column] = (values - center) / scale
-        projections[column] = abs(x[column] @ probe)
-        alike = np.abs(projections[1:column] - projections[column]) < 1e-7
-        twin, sign = _twin(x, column, np.flatnonzero(alike) + 1)
-        term = replace(term, column=twin, center=center, scale=sign * scale)
-        terms.append(replace(term, modelled=twin == column))
-        if twin == column:
-            owners.append(len(terms) - 1)
-        elif term.forced:
-            terms[owners[twin]] = replace(terms[owners[twin]], forced=True)
-    return x[: len(owners)], tuple(terms)
-
-
-def _twin(x: Floats, column: int, candidates: Iterable[int]) -> tuple[int, float]:
-    for other in candidates:
-        sign = float(np.sign(x[column] @ x[other]))
-        if np.abs(x[column] - sign * x[other]).max() < 1e-8:
-            return int(other), sign
-    return column, 1.0
-
-
 def values_of(cohort: Cohort, term: Term) -> Floats:
     """A term in its original units."""
     values = term.center + term.scale * cohort.x[term.column]
-    return np.round(values) if term.kind in ("binary", "level", "missing") else values
+    return np.round(values) if term.kind in _INDICATORS else values
+
+
+def ones_of(cohort: Cohort, term: Term) -> Places | None:
+    """Where an indicator is 1, if the cohort keeps it that way."""
+    if not isinstance(cohort.x, Sparse) or term.kind not in _INDICATORS:
+        return None
+    if term.scale == term.center == 0:
+        return np.empty(0, np.int32)
+    is_flag = term.scale > 0 and cohort.x.is_flag(term.column)
+    return cohort.x.ones_of(term.column) if is_flag else None
 
 
 def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
     """The cohort that the kept rows make by themselves."""
     weights = cohort.weights[keep] / cohort.weights[keep].mean()
+    new_place = np.cumsum(keep, dtype=np.int32) - 1
 
-    def kept(term: Term) -> Floats:
+    def kept(term: Term) -> Values:
+        if (ones := ones_of(cohort, term)) is not None:
+            return new_place[ones[keep[ones]]]
         values = values_of(cohort, term)[keep]
         # What is left of a flag can be a constant zero, give or take rounding.
         return values if np.ptp(values) else np.full(len(values), values[0].round(12))
 
-    columns = ((term, kept(term)) for term in cohort.terms)
-    x, terms = standardise(columns, len(cohort.terms), weights)
+    dense = sum(ones_of(cohort, term) is None for term in cohort.terms)
+    x, terms = standardise(((t, kept(t)) for t in cohort.terms), dense, weights)
     lost_controls, lost_treated = (int((~keep[arm]).sum()) for arm in cohort.arms)
     return replace(
         cohort,
@@ -111,6 +94,8 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         follow_up=cohort.follow_up and cohort.follow_up.at(keep),
         person_time=None if cohort.person_time is None else cohort.person_time[keep],
         observed=None if cohort.observed is None else cohort.observed[keep],
+        patients_digest=cohort.patients_digest
+        and array_digest(cohort.patients_digest, keep),
     )
 
 

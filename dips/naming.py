@@ -14,6 +14,15 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def array_digest(*parts: Any) -> str:
+    """Of arrays' bytes, and of how anything else prints."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        is_array = getattr(part, "ndim", 0) > 0
+        hasher.update(part.ravel().data if is_array else repr(part).encode())
+    return hasher.hexdigest()[:16]
+
+
 def slug(text: str) -> str:
     """Safe in any path or shell, and different for different texts."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()

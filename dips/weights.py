@@ -12,6 +12,7 @@ class Weights:
 
     sampling: Floats  # with mean 1
     perturbation: Floats | None = None  # a replicate's G; None for the point estimate
+    replicate: tuple[int, int] | None = None  # the seed and the number that gave G
 
     @property
     def unperturbed(self) -> Floats:

@@ -11,15 +11,17 @@ from scipy.stats import rankdata
 from sklearn.ensemble import ExtraTreesRegressor
 
 from dips.learners.folds import canonical_order, columns_by_name
-from dips.records import Cohort, Floats, Integers, Scores
+from dips.learners.screening import screened
+from dips.records import Cohort, Floats, Integers, Scores, Sparse
 
 _LANDMARKS = 400
 _MOST_COVARIATES = 100
 _ROWS_AT_ONCE = 5000
 
 
-def with_kernel_features(cohort: Cohort, scores: Scores) -> Floats:
-    """`cohort.x` with the features below it: (p + 1 + at most 400, n)."""
+def with_kernel_features(whole: Cohort, scores: Scores) -> Floats | Sparse:
+    """`whole.x` with the features below it: (p + 1 + at most 400, n)."""
+    cohort = screened(whole)
     # Fixed, so that no seed in the config moves the estimate.
     sample = np.random.default_rng(0).permutation(canonical_order(cohort))[
         :_ROWS_AT_ONCE
@@ -27,7 +29,7 @@ def with_kernel_features(cohort: Cohort, scores: Scores) -> Floats:
     columns = columns_by_name(cohort)
     importance = _importance(cohort, scores, sample, columns)
     if not importance.any():
-        return cohort.x
+        return whole.x
     chosen = np.argsort(-importance, kind="stable")[:_MOST_COVARIATES]
     ranks = np.column_stack(
         [rankdata(cohort.x[columns[j]].round(9)) * importance[j] ** 0.5 for j in chosen]
@@ -38,20 +40,21 @@ def with_kernel_features(cohort: Cohort, scores: Scores) -> Floats:
     values, vectors = np.linalg.eigh(np.exp(-rate * distances))
     kept = values > 1e-6 * values[-1]
     whitening = (vectors[:, kept] / np.sqrt(values[kept])).T
-    x = np.empty((cohort.p + 1 + len(whitening), cohort.n))
-    x[: cohort.p + 1] = cohort.x
+    lines = 0 if isinstance(whole.x, Sparse) else cohort.p + 1
+    x = np.empty((lines + len(whitening), cohort.n))
+    x[:lines] = cohort.dense_x[:lines]
     for first in range(0, cohort.n, _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         kernel = np.exp(-rate * cdist(landmarks, ranks[rows], "cityblock"))
-        x[cohort.p + 1 :, rows] = whitening @ kernel
-    return x
+        x[lines:, rows] = whitening @ kernel
+    return whole.x.above(x) if isinstance(whole.x, Sparse) else x
 
 
 def _importance(
     cohort: Cohort, scores: Scores, rows: Integers, columns: Integers
 ) -> Floats:
     """Each column's share of the splits' gain in trees that mimic a score, summed."""
-    covariates = cohort.x.T[np.ix_(rows, columns)].round(9)
+    covariates = cohort.dense_x.T[np.ix_(rows, columns)].round(9)
     total = np.zeros(len(columns))
     for score in scores.propensity_score, *scores.outcome_scores:
         if np.ptp(values := score[rows]) > 1e-9 * np.abs(values).max():

@@ -14,13 +14,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.balancing.features import Features
-from dips.learners.glm.solver import TOLERANCE, Evaluation, minimise
+from dips.balancing.features import Features, Penalty
+from dips.learners.glm.design import Design
+from dips.learners.glm.iterative import outline_of
+from dips.learners.glm.problem import TOLERANCE, Evaluation, Outline
+from dips.learners.glm.solver import minimise
+from dips.learners.glm.sparse_design import design_of
 from dips.moments import effective_size
-from dips.records import Floats
+from dips.records import Cohort, Floats
 
 _LARGEST_EXPONENT = 50.0
-_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -35,57 +38,69 @@ class Tilt:
 
 @dataclass(frozen=True)
 class _Dual:
-    x: Floats  # (k, rows of the arm)
+    design: Design  # of the features over the arm
+    rows: slice
     shares: Floats
     stiffness: Floats
     target: Floats
-    penalty: Floats  # P / m
-    tolerance: float
+    penalty: Penalty  # P / m
+    iterative: bool
+    tolerance: float = TOLERANCE
     name: str = "balancing"
 
     def factors(self, eta: Floats) -> Floats:
         return np.exp(np.minimum(eta / self.stiffness, _LARGEST_EXPONENT))
 
     def intercept_only(self) -> Floats:
-        return np.zeros(len(self.x))
+        return np.zeros(len(self.design))
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
-        eta, pull = coefficients @ self.x, self.penalty @ coefficients
-        tilted = self.shares * self.factors(eta)
+        eta = self.design.combine(coefficients)[self.rows]
+        pull, tilted = self.penalty @ coefficients, self.shares * self.factors(eta)
         loss = tilted @ self.stiffness + coefficients @ (pull / 2 - self.target)
-        return Evaluation(
-            float(loss), self.x @ tilted + pull - self.target, eta, tilted
-        )
+        means = self.design.project(self._in_cohort(tilted))
+        return Evaluation(float(loss), means + pull - self.target, eta, tilted)
 
     def hessian(self, eta: Floats) -> Floats:
-        roots = np.sqrt(self.shares * self.factors(eta) / self.stiffness)
-        total = self.penalty.copy()
-        for first in range(0, len(eta), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            scaled = self.x[:, rows] * roots[rows]
-            total += scaled @ scaled.T
-        return total
+        return self.design.gram(self._row_curvature(eta)) + self.penalty.matrix()
+
+    def outline(self, eta: Floats) -> Outline:
+        own = outline_of(self.design, self._row_curvature(eta))
+        return replace(own, variances=own.variances + self.penalty.diagonal)
+
+    def _row_curvature(self, eta: Floats) -> Floats:
+        return self._in_cohort(self.shares * self.factors(eta) / self.stiffness)
+
+    def _in_cohort(self, values: Floats) -> Floats:
+        padded = np.zeros(self.design.n)
+        padded[self.rows] = values
+        return padded
+
+
+def over_rows(features: Features, cohort: Cohort, rows: slice) -> Design:
+    spans = np.empty((len(features.x), 3), np.int64)
+    spans[:, 0], spans[:, 1:] = np.arange(len(spans)), rows.indices(cohort.n)[:2]
+    return design_of(features.x, cohort.controls, spans)
 
 
 def tilt(
-    features: Features, rows: slice, weights: Floats, target: Floats, start: Tilt | None
+    features: Features,
+    cohort: Cohort,
+    rows: slice,
+    weights: Floats,
+    target: Floats,
+    start: Tilt | None,
 ) -> tuple[Floats, Tilt]:
-    """The factors by which to multiply `weights`, which are those of `rows`."""
+    """The factors by which to multiply `weights`, which are those of an arm."""
     shares = weights / weights.sum()
     size = start.effective_size if start else effective_size(shares)
     stiffness = start.stiffness if start else (1 + size * shares) / 2
-    dual = _Dual(
-        features.x[:, rows],
-        shares,
-        stiffness,
-        target,
-        features.penalty / size,
-        TOLERANCE,
-    )
+    design, penalty = over_rows(features, cohort, rows), features.penalty * (1 / size)
+    dual = _Dual(design, rows, shares, stiffness, target, penalty, cohort.iterative)
     if start is None:
         solution = minimise(dual)
     else:  # a hundredth of the 1/sqrt(m) by which the replicates differ
         dual = replace(dual, tolerance=1e-2 / np.sqrt(size))
         solution = minimise(dual, start.coefficients, curvature=start.curvature)
-    factors = dual.factors(solution.coefficients @ dual.x)
+    factors = dual.factors(design.combine(solution.coefficients)[rows])
     return factors, Tilt(size, stiffness, solution.coefficients, solution.curvature)

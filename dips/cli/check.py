@@ -6,19 +6,31 @@ from pathlib import Path
 from dips.config.file import read_config_file, read_overrides
 from dips.config.validation import parse_config
 from dips.errors import listing
+from dips.parallel import using
 from dips.pipeline.clean import clean, read_study
 from dips.report.wording import skipped
+
+_THREADS = 4  # few enough for a login node
 
 
 def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
     settings = parse_config(values, str(configfile))
-    manifest, _ = clean(read_study(settings), settings)
+    with using(_THREADS):
+        manifest, _ = clean(read_study(settings), settings)
     control, treated = manifest.arm_labels
     print(f"Treatment {settings.treatment!r}: {treated!r} against {control!r}")
     for kind in Counter(manifest.covariates.values()):
         names = [name for name, each in manifest.covariates.items() if each == kind]
         print(f"Covariates read as {kind}: {listing(names, 100)}")
+    for table in manifest.codes:
+        dates = f", {table.too_late:,} too late, {table.too_early:,} too early"
+        print(
+            f"Code table {table.name!r}: {table.codes:,} codes. Of {table.records:,} "
+            f"records, {table.used:,} used{dates * table.is_dated}, "
+            f"{table.incomplete:,} without a code or date, {table.of_others:,} of "
+            "other patients"
+        )
     for name, labels in manifest.pooled_levels.items():
         print(f"Pooled in {name!r}: {listing(labels, 20)}")
     for name, levels in manifest.merged_spellings.items():

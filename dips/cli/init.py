@@ -9,10 +9,10 @@ from dips.config.keys import Config
 from dips.config.validation import parse_config
 from dips.errors import DipsError, listing
 from dips.extract.columns.reader import ColumnReader
-from dips.extract.doubts import screening
+from dips.extract.doubts import Doubts, screening
 from dips.extract.doubts.codes import looks_like_codes
 from dips.extract.formats.read import read_file
-from dips.extract.table import Table
+from dips.extract.table import Chooser, Table
 from dips.writing import write_text
 
 _TEMPLATE = """\
@@ -40,6 +40,8 @@ covariates:
 # always_adjust: [] # known confounders, never selected out
 # missing_values: [] # codes such as -9, for all columns or as {{column: [codes]}}
 # id:
+# codes: [{{file: dx.csv, id: person_id, code: icd, date: day}}] # long tables
+# index_date:       # the day before which a code must be recorded
 # cluster:          # if rows are not independent
 # sampling_weights:
 # subgroups: []
@@ -61,7 +63,7 @@ def main(extract: str, output: Path, **options: str | None) -> None:
     settings = parse_config(reading | roles, "options")
     try:
         table = read_file(
-            Path(extract), settings, [], lambda names: [*range(len(names))]
+            Path(extract), settings, [], Chooser(lambda names: [*range(len(names))])
         )
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
@@ -87,7 +89,7 @@ def _quoted(text: str) -> str:
 
 def _describe(table: Table, at: int, settings: Config) -> str:
     """Without any one patient's values, since configs get shared."""
-    name, reader = table.names[at], ColumnReader(table, settings)
+    name, reader = table.names[at], ColumnReader(table, settings, Doubts())
     try:
         column = reader.typed(name, at, table.take(at), "")
     except DipsError:
@@ -98,7 +100,7 @@ def _describe(table: Table, at: int, settings: Config) -> str:
         return "identifier or free text"
     distinct, counts = np.unique(column.values[column.present], return_counts=True)
     text = column.kind
-    if screening.looks_like_serial_number(column):
+    if screening.looks_like_serial_number(column, distinct, counts):
         text += ", perhaps an identifier"
     elif column.kind == "category" or (column.kind == "number" and len(distinct) <= 6):
         levels = zip(column.as_category().levels, counts, strict=True)

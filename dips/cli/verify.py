@@ -34,9 +34,11 @@ def main(results: Path, extract: str | None, cores: str) -> int:
     published = _provenance(results)
     path = _extract(results, published, extract)
     same_extract = _check_extract(path, published)
+    tables, same_tables = _code_tables(results, path, published)
+    same_extract &= same_tables
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
-        config = published["config"]
+        config = published["config"] | {"codes": tables}
         if _has_own_masking(results):
             config = config | {"min_cell": 0}
         fresh = _recompute(config, path, Path(scratch), cores)
@@ -80,10 +82,44 @@ def _extract(results: Path, published: dict[str, Any], given: str | None) -> Pat
         )
     starts = [Path()] if given else [Path(), *results.absolute().parents]
     places = [start / Path(name).expanduser() for start in starts]
-    if not (found := [place for place in dict.fromkeys(places) if place.exists()]):
+    if not (found := _best_of(places, published["input_sha256"])):
         raise DipsError(f"{name}: no such file. Give the extract's path with --input.")
-    same = (p for p in found if input_sha256(str(p)) == published["input_sha256"])
-    return found[0] if len(found) == 1 else next(same, found[0])
+    return found
+
+
+def _best_of(places: list[Path], sha256: str | None) -> Path | None:
+    found = [place for place in dict.fromkeys(places) if place.exists()]
+    if len(found) < 2:
+        return next(iter(found), None)
+    same = (place for place in found if input_sha256(str(place)) == sha256)
+    return next(same, found[0])
+
+
+def _code_tables(
+    results: Path, extract: Path, published: dict[str, Any]
+) -> tuple[list[dict[str, Any]], bool]:
+    """Their keys, with the paths that they have now, and whether all are unchanged."""
+    tables, are_same = [], True
+    recorded = zip(
+        published["config"].get("codes", []), published.get("codes", []), strict=True
+    )
+    for keys, counts in recorded:
+        name = Path(keys["file"]).expanduser()
+        places = [start / name for start in (Path(), *results.absolute().parents)]
+        if not (
+            path := _best_of([*places, extract.parent / name.name], counts["sha256"])
+        ):
+            raise DipsError(
+                f"{name}: no such file. Put that code table beside the extract."
+            )
+        is_same = input_sha256(str(path)) == counts["sha256"]
+        _say(
+            "Codes",
+            f"{path} {'has' if is_same else 'does NOT have'} the recorded SHA-256",
+        )
+        tables.append(keys | {"file": str(path.absolute())})
+        are_same &= is_same
+    return tables, are_same
 
 
 def _check_extract(path: Path, published: dict[str, Any]) -> bool:

@@ -6,6 +6,9 @@ Each has a row here and a module of its own, which is found by name.
 from dataclasses import dataclass, field
 from typing import Any
 
+# The most that `solver: direct` takes, since it keeps p-by-p matrices.
+MOST_DIRECT_TERMS = 10_000
+
 # Modules of dips.estimands.
 ESTIMANDS = ("ate", "att")
 
@@ -64,6 +67,7 @@ class EstimatorChoice:
     estimands: tuple[str, ...] = ESTIMANDS
     families: tuple[str, ...] = tuple(FAMILIES)
     incomplete: bool = True  # whether it takes follow-up, and weights missing outcomes
+    iterative: bool = True  # whether it can do without p-by-p matrices
     augments: bool = False
     any_learner: bool = False  # if not, it needs one that refits
     # Whether replicates that hold the scores fixed still give a valid interval. They
@@ -119,6 +123,7 @@ ESTIMATORS = {
         estimands=_ATE,
         families=_NO_COUNTS,
         incomplete=False,
+        iterative=False,
         uses_learner=False,
         cost=3,
     ),
@@ -127,6 +132,7 @@ ESTIMATORS = {
         estimands=_ATE,
         families=_NO_COUNTS,
         incomplete=False,
+        iterative=False,
         uses_learner=False,
         cost=2,
     ),
@@ -135,6 +141,7 @@ ESTIMATORS = {
         estimands=_ATE,
         families=_NO_COUNTS,
         incomplete=False,
+        iterative=False,
         uses_learner=False,
         cost=200,
     ),

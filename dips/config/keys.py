@@ -60,12 +60,35 @@ def _one_of(choices: Collection[str]) -> AfterValidator:
     return AfterValidator(chosen)
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError("should name an encoding, such as utf-8 or cp1252") from None
+    return name
+
+
+def _one_character(delimiter: str) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError('should be one character, such as ";", or tab or space')
+    return delimiter
+
+
+def _tables(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
 Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[Text], BeforeValidator(_list)]
 Word = BeforeValidator(_word)
 Family = Annotated[Text, Word, _one_of(FAMILIES)]
 Preset = Annotated[Text, Word, _one_of(PRESETS)]
 Times = Annotated[Texts, Field(min_length=1, max_length=2)]
+HeaderRow = Annotated[int, Field(ge=1)]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+Delimiter = Annotated[str, AfterValidator(_one_character)]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], Word]
 Horizon = Annotated[float, Field(gt=0)]
 BandwidthMultiple = Annotated[float, Field(ge=0.1, le=100)]
 
@@ -74,15 +97,30 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+class CodeTable(Strict):
+    """A long table of patients' codes. The last five keys say how to read its file."""
+
+    file: Text
+    id: Text
+    code: Text
+    date: Text | None = None
+    name: Text | None = None
+    sheet: Text | None = None
+    header_row: HeaderRow | None = None
+    encoding: Encoding | None = None
+    delimiter: Delimiter | None = None
+    date_order: DateOrder | None = None
+
+
 class Config(Strict):
     input: Text | None = None
     results: Text = "results"
     sheet: Text | None = None
-    header_row: Annotated[int, Field(ge=1)] | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
+    header_row: HeaderRow | None = None
+    encoding: Encoding | None = None
+    delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], Word] | None = None
+    date_order: DateOrder | None = None
     max_memory_gb: Annotated[float, Field(gt=0)] = 32
 
     treatment: Text
@@ -95,7 +133,11 @@ class Config(Strict):
     competing: dict[Text, Texts] | Texts = []
     censoring: Annotated[Literal["covariates", "arm"], Word] = "covariates"
     missing_outcome: Annotated[Literal["drop", "weight"], Word] = "drop"
-    covariates: Annotated[Texts, Field(min_length=1)]
+    covariates: Texts
+    codes: Annotated[list[CodeTable], BeforeValidator(_tables)] = []
+    index_date: Text | None = None
+    lookback_days: Annotated[int, Field(ge=1)] = 365
+    min_patients: Annotated[int, Field(ge=1)] = 20
     exclude: Texts = []
     categorical: Texts = []
     numeric: Texts = []
@@ -115,6 +157,7 @@ class Config(Strict):
     estimand: Annotated[Text, Word, _one_of(ESTIMANDS)] = "ate"
     trim: Annotated[float, Field(gt=0, lt=0.5)] | None = None
     models: Annotated[Text, Word, _one_of(LEARNERS)] = "linear"
+    solver: Annotated[Literal["auto", "direct", "iterative"], Word] = "auto"
     preset: Preset = "robust"
     slopes: Annotated[Literal["shared", "by_arm"], Word] = "shared"
     criterion: Annotated[Literal["eric", "bic", "aic", "cv"], Word] = "eric"
@@ -136,24 +179,10 @@ class Config(Strict):
     def _known_estimators(cls, names: list[str]) -> list[str]:
         return known_estimators(names)
 
-    @field_validator("encoding")
+    @model_validator(mode="before")
     @classmethod
-    def _known_encoding(cls, name: str) -> str:
-        try:
-            "".encode(name)
-        except LookupError:
-            raise ValueError(
-                "should name an encoding, such as utf-8 or cp1252"
-            ) from None
-        return name
-
-    @field_validator("delimiter")
-    @classmethod
-    def _one_character(cls, delimiter: str) -> str:
-        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter, delimiter)
-        if len(delimiter) != 1 or delimiter in '"\r\n':
-            raise ValueError('should be one character, such as ";", or tab or space')
-        return delimiter
+    def _codes_may_be_the_only_covariates(cls, given: Any) -> Any:
+        return {"covariates": []} | given if given.get("codes") else given
 
     @model_validator(mode="after")
     def _defaults_follow_other_keys(self) -> Self:

@@ -1,6 +1,7 @@
 """Some of a config's keys, for code that must depend on no others."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -32,3 +33,13 @@ def of_outcome(setting: Any, outcome: str) -> Any:
         value for name, value in setting.items() if name_key(name) == name_key(outcome)
     )
     return next(own, None)
+
+
+def code_tables(config: "Config") -> list[dict[str, Any]]:
+    """As plain values, which is how a stage's settings hold them."""
+    return [dict(table) for table in config.codes]
+
+
+def table_name(table: Mapping[str, Any]) -> str:
+    """What comes before each of its codes in a term's name."""
+    return str(table["name"] or PurePath(table["file"]).name.partition(".")[0])

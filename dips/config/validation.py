@@ -1,17 +1,19 @@
 """From the values given to a config, or to sentences that say what is wrong."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
-from dips.config.keys import Config, Strict
-from dips.config.settings import of_outcome
+from dips.config.keys import CodeTable, Config, Strict
+from dips.config.settings import of_outcome, table_name
 from dips.errors import DipsError, Problems, suggestion
 
 # What to say where pydantic would list its complaint about each side of a union.
 _EXPECTED = {
+    "codes": "should be a list of tables, each with `file`, `id` and `code`",
     "bandwidth": "should be plugin, cv, or a number from 0.1 to 100",
     "family": f"should be one of {', '.join(FAMILIES)}, or map outcomes to those",
     "cluster": "should be a column, or a list of columns",
@@ -40,6 +42,11 @@ def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Mode
 
 def _sentence(model: type[Model], given: dict[str, Any], error: dict[str, Any]) -> str:
     key, inner = str(error["loc"][0]), str(error["loc"][-1])
+    if key == "codes" and len(error["loc"]) > 2:
+        _, at, *within = error["loc"]
+        table = given[key] if isinstance(given[key], dict) else given[key][at]
+        sentence = _sentence(CodeTable, table, error | {"loc": within})
+        return f"in table {at + 1} of `codes`, {sentence}"
     if error["type"] == "extra_forbidden":
         return f"`{inner}` is not a known key.{suggestion(inner, model.model_fields)}"
     if error["type"] == "missing" and key not in _EXPECTED:
@@ -73,6 +80,7 @@ def _conflicts(config: Config) -> Iterator[str]:
                 "Remove it from `estimators`."
             )
     yield from _follow_up_conflicts(config)
+    yield from _code_conflicts(config)
     learner, models = LEARNERS[config.models], f"`models: {config.models}`"
     if config.slopes == "shared" and not learner.shared_slopes:
         yield f"{models} has no shared slopes. Remove `slopes`."
@@ -95,6 +103,31 @@ def _conflicts(config: Config) -> Iterator[str]:
         yield "`replicates` should be 0, for no interval, or at least 2."
     if not config.results.strip() or set("{}\n") & set(config.results):
         yield "`results` should name a folder without { or } in its path."
+
+
+def _code_conflicts(config: Config) -> Iterator[str]:
+    if not (config.covariates or config.codes):
+        yield "`covariates` is [], but should not be empty."
+    dated = any(table.date for table in config.codes)
+    if dated and not config.index_date:
+        yield (
+            "A table of `codes` has a `date`, so it needs `index_date`: the extract's "
+            "column with the day on which treatment started."
+        )
+    if config.index_date and not dated:
+        yield (
+            "`index_date` is set, but no table of `codes` has a `date`. Add one, or "
+            "remove `index_date`."
+        )
+    if config.codes and not config.id:
+        yield "`codes` are joined by `id`. Set it to the extract's column of IDs."
+    names = Counter(table_name(table.model_dump()) for table in config.codes)
+    unnamed = (table_name(t.model_dump()) for t in config.codes if not t.name)
+    for name in dict.fromkeys(name for name in unnamed if names[name] > 1):
+        yield (
+            f"More than one table of `codes` is called {name!r}. Give each a `name`: "
+            "the same one if they share a vocabulary, and different ones if not."
+        )
 
 
 def _follow_up_conflicts(config: Config) -> Iterator[str]:
@@ -131,6 +164,10 @@ def _unsupported(estimator: str, config: Config) -> Iterator[str]:
     choice, given = ESTIMATORS[estimator], config.family
     if config.estimand not in choice.estimands:
         yield f"estimand: {config.estimand}"
+    if not choice.iterative and config.solver == "iterative":
+        yield "solver: iterative"
+    elif not choice.iterative and config.codes and config.solver == "auto":
+        yield "codes` without `solver: direct"
     if config.follow_up and not choice.incomplete:
         yield "follow_up"
     if config.missing_outcome == "weight" and not choice.incomplete:

@@ -1,29 +1,12 @@
 """Covariate balance before and after weighting."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, groupby
+import math
 
 import numpy as np
 
-from dips.cohort import values_of
+from dips.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.estimands.base import Estimand
-from dips.records import ArmBalance, BalanceRow, Cohort, Flags, Floats, Term
-
-
-@dataclass(frozen=True)
-class Line:
-    """A line of the table: its values (n,), and the rows where they were observed."""
-
-    name: str
-    covariate: str
-    kind: str
-    values: Floats
-    observed: Flags
-
-    @property
-    def is_indicator(self) -> bool:
-        return self.kind != "continuous"
+from dips.records import ArmBalance, BalanceRow, Cohort, Floats, Places
 
 
 def balance_rows(
@@ -34,35 +17,30 @@ def balance_rows(
     SMD = (treated mean - control mean) / the estimand's scale. The means are weighted
     by the sampling weights before, and by those times `balancing` (n,) after.
     """
-    lines = chain.from_iterable(lines_of(cohort))
-    return tuple(_compare(cohort, line, balancing, estimand) for line in lines)
+    before, after = cohort.weights, cohort.weights * balancing
+    totals = [(before[arm].sum(), after[arm].sum()) for arm in cohort.arms]
+
+    def of_flag(ones: Places, arm: int) -> ArmBalance:
+        mean = min(float(before[ones].sum() / totals[arm][0]), 1.0)
+        with np.errstate(all="ignore"):  # an arm may have lost all its weight
+            mean_after = float(after[ones].sum() / totals[arm][1])
+        return ArmBalance(len(ones), mean, mean_after, math.sqrt(mean * (1 - mean)))
+
+    def row(line: Line | FlagLine) -> BalanceRow:
+        if isinstance(line, FlagLine):
+            control, treated = map(of_flag, line.ones, (0, 1))
+        else:
+            control, treated = (
+                _in_arm(cohort, line, balancing, a) for a in cohort.arms
+            )
+        return _compared(line, control, treated, estimand)
+
+    return tuple(of_each_line(cohort, row))
 
 
-def lines_of(cohort: Cohort) -> Iterator[Iterator[Line]]:
-    """Covariate by covariate, each made only when it is asked for."""
-    shown = [term for term in cohort.terms if term.kind not in ("hinge", "interaction")]
-    for _, terms in groupby(shown, key=lambda term: term.covariate):
-        yield _lines(cohort, list(terms))
-
-
-def _lines(cohort: Cohort, terms: list[Term]) -> Iterator[Line]:
-    everyone = known = np.ones(cohort.n, bool)
-    covariate = terms[0].covariate
-    if covariate in cohort.reference_levels:
-        reference = 1.0 - sum(values_of(cohort, term) for term in terms)
-        name = f"{covariate}={cohort.reference_levels[covariate]}"
-        yield Line(name, covariate, "level", np.asarray(reference), everyone)
-    elif terms[-1].kind == "missing":
-        known = values_of(cohort, terms[-1]) == 0
-    for term in terms:
-        observed = everyone if term.kind == "missing" else known
-        yield Line(term.name, covariate, term.kind, values_of(cohort, term), observed)
-
-
-def _compare(
-    cohort: Cohort, line: Line, balancing: Floats, estimand: Estimand
+def _compared(
+    line: Line | FlagLine, control: ArmBalance, treated: ArmBalance, estimand: Estimand
 ) -> BalanceRow:
-    control, treated = (_in_arm(cohort, line, balancing, arm) for arm in cohort.arms)
     rounding = 1e-12 * abs(treated.mean_before)
     # One denominator for both, so that only a change in the means moves the SMD.
     scale = estimand.smd_scale((control.sd, treated.sd), rounding)

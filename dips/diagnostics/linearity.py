@@ -20,6 +20,7 @@ from dips.learners.glm.design import Design
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
 from dips.learners.glm.solver import Glm, minimise
 from dips.learners.responses import responses
+from dips.learners.screening import screened_terms
 from dips.outcomes import kind_of
 from dips.records import Cohort, Departure, Floats, Integers, Scores, Term
 
@@ -57,6 +58,11 @@ def departures(
     return tuple(filter(None, found))
 
 
+def _tried_terms(cohort: Cohort) -> list[Term]:
+    terms = screened_terms(cohort)
+    return [term for term in terms if term.kind not in ("hinge", "interaction")]
+
+
 class _Test:
     """Of one model, on `rows`. `treated` is given if it is the outcome's, and
     `y` is a rate if it has an `exposure`."""
@@ -76,15 +82,13 @@ class _Test:
         self.exposure, self.weights = exposure, self.sampling * exposure
         _, unit = np.unique(cohort.unit[rows], return_inverse=True)
         self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
-        terms = [
-            t for t in cohort.modelled_terms if t.kind not in ("hinge", "interaction")
-        ]
+        terms = _tried_terms(cohort)
         most = min(
             _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
         )
-        terms.sort(key=lambda term: -self._promise(cohort.x[term.column, rows]))
+        terms.sort(key=lambda term: -self._promise(cohort.x[term.column][rows]))
         self.lines: dict[Term, Floats] = {
-            t: cohort.x[t.column, rows] for t in terms[:most]
+            t: cohort.x[t.column][rows] for t in terms[:most]
         }
 
     def _promise(self, line: Floats) -> float:

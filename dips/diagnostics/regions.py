@@ -5,15 +5,16 @@ show it. The estimate there is the outcome model's extrapolation.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import chain, product
 
 import numpy as np
 
-from dips.diagnostics.balance import Line, lines_of
+from dips.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.estimands.base import Estimand
-from dips.records import Cohort, EmptyRegion, Flags, Integers
+from dips.records import Cohort, EmptyRegion, Flags, Floats, Integers, Places
 
 _FALSE_ALARMS = 0.005
 _LEAST_SHARE = 0.005  # of the target
@@ -29,45 +30,77 @@ class _Arm:
     members: Flags
     units: Integers  # of every row. Rows of one cluster are one piece of evidence
 
+    @cached_property
+    def evidence_a_unit(self) -> float:
+        """At its overall share, k units hold none of it with chance (1 - share)^k."""
+        return -math.log1p(-self.members.mean())
+
 
 def empty_regions(cohort: Cohort, estimand: Estimand) -> tuple[EmptyRegion, ...]:
     """The largest first."""
     surprise = math.log(4 * max(len(cohort.terms), 1) / _FALSE_ALARMS)
     fewest = _LEAST_SHARE * len(cohort.y[estimand.target_rows(cohort)])
     arms = [_Arm(k, cohort.treated == k, cohort.unit) for k in estimand.reweighted_arms]
-    found: list[EmptyRegion] = []
-    for line in chain.from_iterable(lines_of(cohort)):
-        search = _empty_levels if line.is_indicator else _empty_ranges
-        found += search(line, arms, surprise)
+    shuffled = cache(lambda n: np.argsort(np.random.default_rng(0).random(n)))
+
+    def search(line: Line | FlagLine) -> list[EmptyRegion]:
+        if isinstance(line, FlagLine):
+            return list(_empty_of_flag(line, arms, surprise, cohort))
+        if line.is_indicator:
+            return list(_empty_levels(line, arms, surprise))
+        return list(_empty_ranges(line, arms, surprise, shuffled))
+
+    found = chain.from_iterable(of_each_line(cohort, search))
     return tuple(sorted((r for r in found if r.rows >= fewest), key=lambda r: -r.rows))
 
 
 def _empty_levels(
     line: Line, arms: list[_Arm], surprise: float
 ) -> Iterator[EmptyRegion]:
-    """At the arm's overall share, k units hold none of it with chance (1 - share)^k."""
     for arm, value in product(arms, (1, 0)):
         rows = line.observed & (line.values == value)
-        if not arm.members[rows].any():
-            units = len(np.unique(arm.units[rows]))
-            if -units * math.log1p(-arm.members.mean()) > surprise:
-                yield EmptyRegion(
-                    line.name,
-                    "with" if value else "without",
-                    arm.number,
-                    int(rows.sum()),
-                )
+        if not (arm.members & rows).any():
+            yield from _if_surprising(line.name, value, arm, rows, surprise)
+
+
+def _empty_of_flag(
+    line: FlagLine, arms: list[_Arm], surprise: float, cohort: Cohort
+) -> Iterator[EmptyRegion]:
+    for arm in arms:
+        count, others = len(line.ones[arm.number]), line.ones[1 - arm.number]
+        if not count:
+            yield from _if_surprising(line.name, 1, arm, others, surprise)
+        elif count == cohort.arm_sizes[arm.number]:
+            without = ~arm.members
+            without[others] = False
+            yield from _if_surprising(line.name, 0, arm, without, surprise)
+
+
+def _if_surprising(
+    name: str, value: int, arm: _Arm, rows: Flags | Places, surprise: float
+) -> Iterator[EmptyRegion]:
+    units = arm.units[rows]
+    if len(np.unique(units)) * arm.evidence_a_unit > surprise:
+        yield EmptyRegion(name, "with" if value else "without", arm.number, len(units))
+
+
+def _in_order(values: Floats, shuffled: Integers) -> Integers:
+    """Ties are put in no order, lest the controls all come first. A stable sort of the
+    shuffled values would give the same, in five times as long."""
+    values = values[shuffled]
+    order = np.argsort(values)
+    ranks = np.cumsum(np.diff(values[order], prepend=values[order[:1]]) != 0)
+    return shuffled[np.sort(ranks * len(values) + order) % len(values)]
 
 
 def _empty_ranges(
-    line: Line, arms: list[_Arm], surprise: float
+    line: Line, arms: list[_Arm], surprise: float, shuffled: Callable[[int], Integers]
 ) -> Iterator[EmptyRegion]:
     """An arm that thins out gradually is the overlap check's business. This is for an
     edge: the arm has none of a gap's rows, but many of as many rows beside it."""
     known = np.flatnonzero(line.observed)
     values = line.values[known].round(9)
-    # Ties are put in no order, lest the controls all come first.
-    order = np.lexsort([np.random.default_rng(0).random(len(known)), values])
+    order = _in_order(values, shuffled(len(known)))
     rows, values = known[order], values[order]
     for arm in arms:
         members, units = arm.members[rows], arm.units[rows]

@@ -1,10 +1,8 @@
 """The counts of patients that lie behind an analysis's means."""
 
-from itertools import chain
-
 import numpy as np
 
-from dips.diagnostics.balance import Line, lines_of
+from dips.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.records import COMPETING, Cohort, Events, Floats, Scores, Tallies
 
 _SAMPLE = 1000  # rows, in which a value that most rows have cannot be missed
@@ -12,12 +10,16 @@ _FEW_PATTERNS = 50
 
 
 def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
-    counts, resolutions = [], []
-    for line in chain.from_iterable(lines_of(cohort)):
-        counts.append([_of_line(line, arm) for arm in cohort.arms])
-        resolutions.append(
+    def counted(line: Line | FlagLine) -> tuple[list[tuple[int, ...]], float]:
+        if isinstance(line, FlagLine):
+            ones = zip(cohort.arm_sizes, map(len, line.ones), strict=True)
+            return [(size, 0, count, size - count) for size, count in ones], 1.0
+        resolution = (
             1.0 if line.is_indicator else _resolution(line.values[line.observed])
         )
+        return [_of_line(line, arm) for arm in cohort.arms], resolution
+
+    lines = of_each_line(cohort, counted)
     seen = [cohort.outcomes_seen(arm) for arm in cohort.arms]
     with_event = events.counts if events else [*map(len, seen)]
     outcome = [
@@ -26,8 +28,8 @@ def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
     ]
     status = cohort.follow_up.status if cohort.follow_up else np.zeros(cohort.n)
     return Tallies(
-        np.array(counts, np.int64).reshape(-1, 2, 4),
-        np.array(resolutions),
+        np.array([counts for counts, _ in lines], np.int64).reshape(-1, 2, 4),
+        np.array([resolution for _, resolution in lines]),
         np.array(outcome, np.int64),
         _resolution(cohort.y),
         np.array([(status[arm] == COMPETING).sum() for arm in cohort.arms]),

@@ -8,6 +8,7 @@ import numpy as np
 
 from dips.averaging import averager
 from dips.averaging.means import Means
+from dips.errors import FitError
 from dips.estimands.base import Estimand
 from dips.records import ArmMeans, Cohort, Floats, Smoothed, Transformed
 from dips.weights import Weights
@@ -32,6 +33,11 @@ class EstimatorInputs:
         """With shared slopes, for the estimators that make their own fits."""
         from dips.learners.glm.working import working_models  # which imports Numba
 
+        if self.cohort.iterative:
+            raise FitError(
+                "There are too many covariates for oal, glider and madr. Remove those "
+                "from `estimators`."
+            )
         return working_models(self.cohort).reweighted(self.weights.total)
 
     @cached_property

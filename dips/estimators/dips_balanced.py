@@ -43,14 +43,17 @@ def _tilted(
     inputs: EstimatorInputs, starts: dict[str, Any]
 ) -> tuple[Floats, dict[str, Any]]:
     """The balancing factors (n,), and each reweighted arm's solution."""
-    from dips.balancing.tilt import tilt  # Numba, which a summary should not wait for
+    # Numba, which a summary should not wait for.
+    from dips.balancing.tilt import over_rows, tilt
 
     cohort, balancing = inputs.cohort, inputs.smoothed.floored_balancing.copy()
     if inputs.scores_are_fixed:
         features = flexible_features(cohort, inputs.axes.scores)
     else:
         features = linear_features(cohort)
-    target = features.x @ inputs.target_weights / inputs.target_weights.sum()
+    target = over_rows(features, cohort, slice(None)).project(
+        inputs.target_weights / inputs.target_weights.sum()
+    )
     solutions = {}
     for arm in inputs.estimand.reweighted_arms:
         rows, name = cohort.arms[arm], ("control", "treated")[arm]
@@ -58,7 +61,7 @@ def _tilted(
             balancing[rows] = 1.0
         weights = inputs.weights.total[rows] * balancing[rows]
         factors, solutions[name] = tilt(
-            features, rows, weights, target, starts.get(name)
+            features, cohort, rows, weights, target, starts.get(name)
         )
         balancing[rows] *= factors
     return balancing, solutions

@@ -45,7 +45,7 @@ def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:
         )
     slopes = np.abs(_outcome_slopes(inputs))
     sds = np.array(
-        [mean_and_sd(column, inputs.weights.total)[1] for column in cohort.x[1:]]
+        [mean_and_sd(cohort.x[j + 1], inputs.weights.total)[1] for j in range(cohort.p)]
     )
     log_sizes = np.log(np.maximum(slopes * sds, 1e-300))
     # The authors' solver penalises columns of unit length; ours minimises a mean.

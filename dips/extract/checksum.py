@@ -1,11 +1,16 @@
-"""The SHA-256 of an extract."""
+"""The SHA-256 of an extract, and of its code tables."""
 
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from dips.config.settings import code_tables
 from dips.errors import DipsError
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
 
 
 def file_sha256(path: Path) -> str:
@@ -41,16 +46,22 @@ def input_sha256(name: str) -> str | None:
         return None  # `clean` will say what is wrong
 
 
+def files_named(config: "Config") -> list[str]:
+    """The extract, which is "" if it is a data frame, and then each code table."""
+    return [config.input or "", *(table["file"] for table in code_tables(config))]
+
+
 @contextmanager
-def unchanged(name: str) -> Iterator[None]:
+def unchanged(*names: str) -> Iterator[None]:
     """So that a checksum taken in this block is of the bytes that are read in it."""
-    before = _stamps(name)
+    before = {name: _stamps(name) for name in names if name}
     yield
-    if _stamps(name) != before:
-        raise DipsError(
-            f"{name} changed while it was being read. Run again once it has been "
-            "written in full."
-        )
+    for name, stamps in before.items():
+        if _stamps(name) != stamps:
+            raise DipsError(
+                f"{name} changed while it was being read. Run again once it has been "
+                "written in full."
+            )
 
 
 def _stamps(name: str) -> list[tuple[object, ...]]:

@@ -8,24 +8,51 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.cohort import standardise, why_unfittable, why_unfollowed
+from dips.cohort import why_unfittable, why_unfollowed
 from dips.errors import Problems
 from dips.extract.coding import Outcome
-from dips.extract.encode import Encoder, Recipe
-from dips.extract.limits import check_size, check_width
+from dips.extract.matrix import MatrixRecipe
 from dips.extract.study import Study
+from dips.naming import array_digest
 from dips.records import (
     CENSORED,
     EVERYONE,
     Analysis,
     Cohort,
     Flags,
+    Floats,
     FlowStep,
+    Integers,
     Manifest,
+    Sparse,
+    Term,
 )
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
+
+
+class _Matrices:
+    """A recipe for each set of rows. The last matrix is kept for the next outcome."""
+
+    def __init__(self, study: Study, settings: Config, hinges: bool) -> None:
+        self.study, self.settings, self.hinges = study, settings, hinges
+        self.recipes: dict[str, MatrixRecipe] = {}
+        self._last: dict[str, tuple[Floats | Sparse, tuple[Term, ...]]] = {}
+
+    def planned(self, rows: Integers) -> str:
+        """Their digest."""
+        if (key := array_digest(rows)) not in self.recipes:
+            self.recipes[key] = MatrixRecipe(
+                self.study, rows, self.settings, self.hinges
+            )
+        return key
+
+    def made(self, key: str) -> tuple[Floats | Sparse, tuple[Term, ...]]:
+        if key not in self._last:
+            self._last.clear()
+            self._last[key] = self.recipes[key].made()
+        return self._last[key]
 
 
 @dataclass(frozen=True)
@@ -33,23 +60,24 @@ class CohortRecipe:
     """An analysis that has passed every check. Its matrix is not yet allocated."""
 
     analysis: Analysis
-    study: Study
     outcome: Outcome
-    encoder: Encoder | None = None
-    recipes: tuple[Recipe, ...] = ()
+    matrices: _Matrices
+
+    @property
+    def matrix(self) -> MatrixRecipe:
+        return self.matrices.recipes[self.analysis.patients_digest]
 
     def cohort(self) -> Cohort:
-        assert self.encoder is not None
-        rows, weights = self.encoder.rows, self.encoder.weights
-        columns = ((term, values()) for term, values in self.recipes)
-        x, terms = standardise(columns, len(self.recipes), weights)
-        clusters = self.study.clusters
+        matrix, study = self.matrix, self.matrices.study
+        rows, weights = matrix.rows, matrix.weights
+        x, terms = self.matrices.made(self.analysis.patients_digest)
+        clusters = study.clusters
         outcome, y = self.outcome, self.outcome.values[rows]
         if (gaps := np.isnan(y)).any():
             y[gaps] = np.quantile(y[~gaps], 0.5, method="lower")
         return Cohort(
             x=x,
-            controls=int((self.study.treated[rows] == 0).sum()),
+            controls=int((study.treated[rows] == 0).sum()),
             y=y,
             weights=weights,
             family=self.outcome.family,
@@ -57,12 +85,14 @@ class CohortRecipe:
             row=rows,
             unit=rows if clusters is None else clusters[rows],
             clustered=clusters is not None,
-            reference_levels=self.encoder.references,
+            reference_levels=matrix.encoder.references,
             follow_up=outcome.follow_up and outcome.follow_up.at(rows),
             person_time=None
             if outcome.person_time is None
             else outcome.person_time[rows],
             observed=~gaps if gaps.any() else None,
+            iterative=matrix.iterative,
+            patients_digest=self.analysis.patients_digest,
         )
 
 
@@ -70,7 +100,7 @@ def plan_cohorts(
     study: Study, settings: Config, *, hinges: bool
 ) -> tuple[Manifest, list[CohortRecipe]]:
     """`hinges` is whether continuous covariates enter as linear splines."""
-    problems, planned = Problems(), []
+    problems, planned, matrices = Problems(), [], _Matrices(study, settings, hinges)
     for outcome in study.outcomes:
         for subgroup, column, members in _subgroups(study):
             with problems.gathering():
@@ -84,9 +114,7 @@ def plan_cohorts(
                     horizon=outcome.follow_up.horizon if outcome.follow_up else 0.0,
                     times=outcome.times,
                 )
-                planned.append(
-                    _plan(analysis, study, outcome, members, settings, hinges)
-                )
+                planned.append(_plan(analysis, outcome, members, matrices))
     overall = [each for each in planned if not each.analysis.in_subgroup]
     pooled: dict[str, list[str]] = {}
     for each in overall:
@@ -96,7 +124,8 @@ def plan_cohorts(
                 f"{each.analysis.skipped}. Check the extract, `missing` and "
                 "`missing_values`."
             )
-        pooled |= each.encoder.pooled if each.encoder else {}
+        else:
+            pooled |= each.matrix.encoder.pooled
     problems.raise_any(settings.input or "the data frame")
     warnings = [
         f"The {len(labels):,} levels of {name!r} with under {settings.rare_level} rows "
@@ -115,6 +144,7 @@ def plan_cohorts(
         merged_spellings=study.merged_spellings,
         warnings=(*study.doubts.sentences, *warnings),
         shareable_warnings=(*study.doubts.shareable, *warnings),
+        codes=study.codes.counts,
     )
     return manifest, planned
 
@@ -127,13 +157,9 @@ def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
 
 
 def _plan(
-    analysis: Analysis,
-    study: Study,
-    outcome: Outcome,
-    members: Flags,
-    settings: Config,
-    hinges: bool,
+    analysis: Analysis, outcome: Outcome, members: Flags, matrices: _Matrices
 ) -> CohortRecipe:
+    study, settings = matrices.study, matrices.settings
     keep, flow = _flow(study, outcome, members, settings)
     rows = np.flatnonzero(keep)
     if follow_up := outcome.follow_up:
@@ -148,27 +174,21 @@ def _plan(
         None if study.clusters is None else study.clusters[known],
         subgroup=analysis.in_subgroup,
     ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
+    if not reason:
+        matrix = matrices.recipes[key := matrices.planned(rows)]
+        if matrix.forced > len(rows) / 4:
+            reason = "`always_adjust` leaves under 4 rows for each of its terms"
     if reason:
-        return CohortRecipe(replace(analysis, skipped=reason), study, outcome)
-    weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
-    encoder = Encoder(rows, weights / weights.mean(), settings.rare_level, hinges)
-    by_name = {
-        column.name: encoder.encode(column, forced=column.name in study.forced)
-        for column in study.covariates
-    }
-    recipes = [recipe for each in by_name.values() for recipe in each]
-    widest = max(by_name, key=lambda name: len(by_name[name]))
-    products = sum(len(by_name[a]) * len(by_name[b]) for a, b in study.interactions)
-    blame = f" The widest is {widest!r}, with {len(by_name[widest]):,}."
-    check_width(len(recipes) + products, blame)
-    for first, second in study.interactions:
-        recipes += encoder.interact(by_name[first], by_name[second])
-    check_size(len(rows), len(recipes), settings.max_memory_gb)
-    if sum(term.forced for term, _ in recipes) > len(rows) / 4:
-        reason = "`always_adjust` leaves under 4 rows for each of its terms"
-        return CohortRecipe(replace(analysis, skipped=reason), study, outcome)
-    analysis = replace(analysis, p=len(recipes))
-    return CohortRecipe(analysis, study, outcome, encoder, tuple(recipes))
+        return CohortRecipe(replace(analysis, skipped=reason), outcome, matrices)
+    analysis = replace(
+        analysis,
+        p=matrix.p,
+        flags=matrix.flags,
+        ones=matrix.ones,
+        iterative=matrix.iterative,
+        patients_digest=key,
+    )
+    return CohortRecipe(analysis, outcome, matrices)
 
 
 def _flow(

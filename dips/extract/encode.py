@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,13 @@ from dips.records import POOLED, Flags, Floats, Integers, Term
 
 # However few its rows, a level with this share of them stays a level.
 _NEVER_RARE = 0.02
+_ROWS_TO_SEE_VARIETY = 1000
 
-Recipe = tuple[Term, Callable[[], Floats]]
+
+class Recipe(NamedTuple):
+    term: Term
+    values: Callable[[], Floats]
+    ones: int | None = None  # how many, if it is an indicator
 
 
 @dataclass
@@ -34,50 +40,59 @@ class Encoder:
     pooled: dict[str, list[str]] = field(default_factory=dict)
 
     def encode(self, column: Column, *, forced: bool) -> list[Recipe]:
-        def term(name: str, kind: str) -> Term:
-            return Term(name, column.name, kind, forced)
-
         values = column.values[self.rows]
-        distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        present = values[~np.isnan(values)]
+        gaps, first = len(values) - len(present), present[:_ROWS_TO_SEE_VARIETY]
+        # Of a number with many values, it matters only that they are many.
+        is_continuous = column.kind != "category" and len(np.unique(first)) > 2
+        distinct, counts = np.unique(
+            first if is_continuous else present, return_counts=True
+        )
+
+        def indicator(
+            name: str, kind: str, members: list[float], gaps_count: bool = False
+        ) -> Recipe:
+            return Recipe(
+                Term(name, column.name, kind, forced),
+                partial(self._is_in, column, members, gaps_count),
+                int(counts[np.isin(distinct, members)].sum()) + gaps * gaps_count,
+            )
+
         recipes: list[Recipe] = []
         if column.boxes:
             for label, members in self._boxes(column, values).items():
-                indicator = partial(self._is_in, column, members, False)
-                recipes.append((term(f"{column.name}={label}", "binary"), indicator))
+                recipes.append(indicator(f"{column.name}={label}", "binary", members))
         elif len(distinct) > 2 and column.kind == "category":
             for label, members in self._levels(column, distinct, counts).items():
-                indicator = partial(self._is_in, column, members, False)
-                recipes.append((term(f"{column.name}={label}", "level"), indicator))
+                recipes.append(indicator(f"{column.name}={label}", "level", members))
         elif len(distinct) > 2 or (len(distinct) and column.kind == "date"):
             filled = partial(self._filled, column)
-            recipes.append((term(column.name, "continuous"), filled))
+            term = Term(column.name, column.name, "continuous", forced)
+            recipes.append(Recipe(term, filled))
             for knot in hinge_knots(values) if self.hinges else []:
-                name = f"{column.name} above {knot:.6g}"
-                above = partial(_hinge, filled, knot)
-                recipes.append((Term(name, column.name, "hinge"), above))
+                term = Term(f"{column.name} above {knot:.6g}", column.name, "hinge")
+                recipes.append(Recipe(term, partial(_hinge, filled, knot)))
         elif len(distinct):
             name, value = _binary_term(column, distinct)
             # Gaps join the commoner value, however the two are coded.
             gaps_count = bool(distinct[counts.argmax()] == value)
-            indicator = partial(self._is_in, column, [value], gaps_count)
-            recipes.append((term(name, "binary"), indicator))
-        if counts.sum() < len(values):
-            gaps = partial(self._is_in, column, [], True)
-            recipes.append((term(f"{column.name} (missing)", "missing"), gaps))
+            recipes.append(indicator(name, "binary", [value], gaps_count))
+        if gaps:
+            recipes.append(indicator(f"{column.name} (missing)", "missing", [], True))
         return recipes
 
     def interact(self, first: list[Recipe], second: list[Recipe]) -> list[Recipe]:
         def main(recipes: list[Recipe]) -> list[Recipe]:
-            return [r for r in recipes if r[0].kind not in ("hinge", "missing")]
+            return [r for r in recipes if r.term.kind not in ("hinge", "missing")]
 
         return [
-            (
+            Recipe(
                 Term(
                     f"{a.name}:{b.name}", f"{a.covariate}:{b.covariate}", "interaction"
                 ),
                 partial(self._centred_product, of_a, of_b),
             )
-            for (a, of_a), (b, of_b) in product(main(first), main(second))
+            for (a, of_a, _), (b, of_b, _) in product(main(first), main(second))
         ]
 
     def _levels(

@@ -2,11 +2,14 @@
 
 from dips.errors import DipsError
 
-MOST_ENCODED_COLUMNS = 10_000
+MOST_DENSE_COLUMNS = 10_000
+MOST_ENCODED_COLUMNS = 200_000  # with codes and rare flags
+MOST_DISTINCT_CODES = 2_000_000
 # Real extracts compress 3 to 100 times.
 MOST_EXPANSION = 200
 ALWAYS_EXPANDED_BYTES = 100 * 2**20
 _PEAK_BYTES_PER_CELL = 3 * 8
+_PEAK_BYTES_PER_ONE = 24
 
 
 def check_size(rows: int, columns: int, max_memory_gb: float) -> None:
@@ -19,12 +22,30 @@ def check_size(rows: int, columns: int, max_memory_gb: float) -> None:
         )
 
 
-def check_width(columns: int, widest: str = "") -> None:
-    if columns > MOST_ENCODED_COLUMNS:
+def check_width(columns: int, widest: str = "", *, dense: bool = False) -> None:
+    if columns > (most := MOST_DENSE_COLUMNS if dense else MOST_ENCODED_COLUMNS):
+        which = " that are not rare flags" * dense
         raise DipsError(
-            f"the covariates encode to {columns:,} columns, above the limit of "
-            f"{MOST_ENCODED_COLUMNS:,}.{widest} Use fewer `covariates`, or raise "
+            f"the covariates encode to {columns:,} columns{which}, above the limit of "
+            f"{most:,}.{widest} Use fewer `covariates`, or raise "
             "`rare_level` to pool more levels."
+        )
+
+
+def check_codes(codes: int) -> None:
+    if codes > MOST_ENCODED_COLUMNS:
+        raise DipsError(
+            f"{codes:,} codes are held by enough patients, above the limit of "
+            f"{MOST_ENCODED_COLUMNS:,}. Raise `min_patients`, or group the codes."
+        )
+
+
+def check_pairs(ones: int, max_memory_gb: float) -> None:
+    if (needed := ones * _PEAK_BYTES_PER_ONE / 2**30) > max_memory_gb:
+        raise DipsError(
+            f"{ones:,} pairs of a patient and a code would need about {needed:,.3g} "
+            f"GB, above `max_memory_gb` ({max_memory_gb:g}). Shorten `lookback_days`, "
+            "or raise that key if the machine has the memory."
         )
 
 

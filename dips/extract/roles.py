@@ -16,7 +16,7 @@ from dips.naming import name_key, tidy
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-_SINGLE_ROLES = ("treatment", "id", "sampling_weights")
+_SINGLE_ROLES = ("treatment", "id", "sampling_weights", "index_date")
 _TYPE_KEYS: tuple[Declared, ...] = ("categorical", "numeric", "multi_select")
 
 
@@ -35,6 +35,8 @@ class Roles:
     interactions: list[tuple[int, int]] = field(default_factory=list)
     # As the config spells it if it does, so that outputs do not follow the export.
     names: dict[int, str] = field(default_factory=dict)
+    # By key: its entries that may be codes, each with whether it fits a column too.
+    may_name_codes: dict[str, dict[str, bool]] = field(default_factory=dict)
 
     @property
     def used(self) -> list[int]:
@@ -74,6 +76,12 @@ class _Header:
                 )
         return list(dict.fromkeys(found))
 
+    def fits(self, name: str) -> bool:
+        if not self.is_glob(name):
+            return name_key(name) in self.by_key
+        folded = tidy(name).casefold()
+        return any(fnmatchcase(each.casefold(), folded) for each in self.names if each)
+
     def is_glob(self, name: str) -> bool:
         return bool(set("*?[") & set(name)) and name_key(name) not in self.by_key
 
@@ -112,6 +120,15 @@ class _Header:
         return found
 
 
+def columns_named(names: list[str], wanted: dict[str, str]) -> dict[str, int]:
+    """By key, the position of the column that it names."""
+    header = _Header(names, Problems())
+    found = {key: header.find(key, [name]) for key, name in wanted.items()}
+    header.problems.raise_any()
+    _check_repeats(names, [own[0] for own in found.values()])
+    return {key: own[0] for key, own in found.items()}
+
+
 def assign_roles(names: list[str], settings: Config, problems: Problems) -> Roles:
     header, roles = _Header(names, problems), Roles()
     for key in _SINGLE_ROLES:
@@ -127,20 +144,29 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
     roles.subgroups = header.find("subgroups", settings.subgroups)
     roles.clusters = header.find("cluster", cluster_columns(settings))
     roles.declared = _declared_types(header, settings)
-    excluded = set(header.find("exclude", settings.exclude, globs=True))
+    of_columns = {key: getattr(settings, key) for key in ("exclude", "always_adjust")}
+    for key, entries in of_columns.items() if settings.codes else ():
+        fits = {entry: header.fits(entry) for entry in entries}
+        of_columns[key] = [entry for entry in entries if fits[entry]]
+        roles.may_name_codes[key] = {
+            entry: fit
+            for entry, fit in fits.items()
+            if not fit or header.is_glob(entry)
+        }
+    excluded = set(header.find("exclude", of_columns["exclude"], globs=True))
     # A subgroup column is not here: asking for subgroups by sex must not silently
     # stop the overall estimate from adjusting for sex.
     taken = {*roles.single.values(), *roles.outcomes, *roles.clusters}
     taken |= {at for times in roles.follow_up.values() for at in times}
 
     def adjusted(key: str, wanted: list[str]) -> list[int]:
-        named = header.find(key, [name for name in wanted if not header.is_glob(name)])
+        named = {*header.find(key, [n for n in wanted if not header.is_glob(n)])}
         matched = header.find(key, wanted, globs=True)
         return [at for at in matched if at in named or at not in taken]
 
     forced = [
         at
-        for at in adjusted("always_adjust", settings.always_adjust)
+        for at in adjusted("always_adjust", of_columns["always_adjust"])
         if at not in excluded
     ]
     listed = adjusted("covariates", settings.covariates)
@@ -159,10 +185,10 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
             )
     _check_mappings(header, settings)
     roles.names = header.spellings
-    _check_repeats(names, roles)
+    _check_repeats(names, roles.used)
     _check_overlaps(roles, problems)
     check_width(len(roles.covariates))
-    if not roles.covariates and not problems.found:
+    if not (roles.covariates or settings.codes or problems.found):
         problems.add("no covariates are left. Check `covariates` and `exclude`.")
     return roles
 
@@ -184,9 +210,9 @@ def _declared_types(header: _Header, settings: Config) -> dict[int, Declared]:
     return declared
 
 
-def _check_repeats(names: list[str], roles: Roles) -> None:
+def _check_repeats(names: list[str], used: list[int]) -> None:
     counts = Counter(names)
-    if repeated := {names[at]: at for at in roles.used if counts[names[at]] > 1}:
+    if repeated := {names[at]: at for at in used if counts[names[at]] > 1}:
         raise DipsError(
             f"the header has more than one column named {listing(repeated)}. Rename "
             "or delete the duplicates, or list them under `exclude` if they are not "

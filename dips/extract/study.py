@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from threading import Lock
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,22 +13,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.errors import DipsError, Problems
+from dips.extract.codes.days import Days, read_days
+from dips.extract.codes.join import Codes, join_codes
+from dips.extract.codes.patients import Patients
 from dips.extract.coding import Outcome, code_outcome, code_treatment
 from dips.extract.columns.column import Column
 from dips.extract.columns.numbers import flags
 from dips.extract.columns.reader import ColumnReader
+from dips.extract.columns.text import identifiers
 from dips.extract.doubts import Doubts, screening
 from dips.extract.doubts.follow_up import censored_pair
-from dips.extract.doubts.leakage import TREATMENT, leakage
+from dips.extract.doubts.leakage import TREATMENT, Target, leakage
+from dips.extract.doubts.telling_codes import telling_codes
 from dips.extract.follow_up import code_followed
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.table import Chooser, Table
+from dips.parallel import in_order
 from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 MOST_SUBGROUP_LEVELS = 30
+_ROWS_WORTH_RELEASING = 100_000
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,7 @@ class Study:
     ids: pa.Array | None
     merged_spellings: dict[str, dict[str, list[str]]]  # by column, and then by level
     doubts: Doubts
+    codes: Codes = field(default_factory=Codes)
 
     @property
     def warnings(self) -> list[str]:
@@ -60,12 +70,19 @@ def load_study(read: Callable[[Chooser], Table], settings: Config, where: str) -
         roles = assign_roles(names, settings, problems)
         return roles.used
 
+    def may_be_numbers(at: int) -> bool:
+        spelt = roles.single.get("id"), *roles.clusters
+        return at not in spelt and roles.declared.get(at, "numeric") == "numeric"
+
     study = None
     with problems.gathering():
-        table = read(choose)
+        table = read(Chooser(choose, may_be_numbers))
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
-        study = _Loader(table, roles, settings, problems).load()
+        loader = _Loader(table, roles, settings, problems)
+        study = loader.load()
+        if settings.codes and not problems.found:
+            study = replace(study, codes=loader.codes(study))
     problems.raise_any(where)
     assert study is not None
     return study
@@ -76,19 +93,36 @@ class _Loader:
         self, table: Table, roles: Roles, settings: Config, problems: Problems
     ) -> None:
         self.table, self.roles, self.settings = table, roles, settings
-        self.problems, self.reader = problems, ColumnReader(table, settings)
-        self.doubts = self.reader.doubts
+        self.problems, self.doubts = problems, Doubts()
         self.doubts.add(*table.warnings)
         self.screen = screening.Screen(table, self.doubts)
+        self._taking = Lock()  # not every reader can serve two threads
         self.screened: set[int] = set()
         self.columns: dict[int, Column] = {}
         self.ids: pa.Array | None = None
+        self.index_dates: Days | None = None
+        self.targets: list[Target] = []
+        self.eligible = np.ones(table.rows, bool)
+
+    def _for_each(
+        self, positions: list[int], work: Callable[[int, screening.Screen], None]
+    ) -> None:
+        """In threads. Each column's doubts and problems are then taken in turn."""
+
+        def alone(at: int) -> tuple[screening.Screen, Problems]:
+            screen, problems = screening.Screen(self.table, Doubts()), Problems()
+            with problems.gathering():
+                work(at, screen)
+            return screen, problems
+
+        for screen, problems in in_order(alone, positions, 60 * self.table.rows):
+            self.screen.take_over(screen)
+            self.problems.found += problems.found
 
     def load(self) -> Study:
-        for at in self.roles.used:
-            with self.problems.gathering():
-                self._type(at)
-            pa.default_memory_pool().release_unused()
+        self._for_each(self.roles.used, self._type)
+        self.columns = dict(sorted(self.columns.items()))
+        pa.default_memory_pool().release_unused()
         treated, labels = np.full(self.table.rows, np.nan), ("", "")
         if column := self._single("treatment"):
             with self.problems.gathering():
@@ -103,15 +137,17 @@ class _Loader:
                     outcomes.append(self._outcome(at, treated))
         plain = [at for at in self.roles.outcomes if at not in self.roles.follow_up]
         self.doubts.add(*censored_pair(self._each(plain)))
-        eligible = np.ones(self.table.rows, bool)
+        eligible = self.eligible
         if outcomes and not np.isnan(treated).all():
             observed = [~np.isnan(outcome.values) for outcome in outcomes]
             keeps_all = self.settings.missing_outcome == "weight"
             eligible = ~np.isnan(treated) & (keeps_all | np.any(observed, axis=0))
-        for at in self.roles.covariates:
-            if at in self.columns:
-                with self.problems.gathering():
-                    self._screen(at, treated, outcomes, eligible)
+        targets = [Target(treated, TREATMENT)]
+        targets += [Target(o.values, f"the outcome {o.name!r}") for o in outcomes]
+        self.targets, self.eligible = targets, eligible
+        self._for_each(
+            [a for a in self.roles.covariates if a in self.columns], self._screen
+        )
         self.screen.conclude()
         clusters = self._clusters(eligible)
         self._check_ids(eligible, clusters)
@@ -131,16 +167,56 @@ class _Loader:
             self.doubts,
         )
 
-    def _type(self, at: int) -> None:
-        raw, roles = self.table.take(at), self.roles
-        is_cluster = at in roles.clusters
+    def codes(self, study: Study) -> Codes:
+        assert self.ids is not None
+        self._refuse(
+            self.eligible & flags(pc.is_null(self.ids)),
+            f"the `id` column {self.settings.id!r} has missing values",
+            "Fill them in or delete those rows, since `codes` are joined by it.",
+        )
+        if days := self.index_dates:
+            self._refuse(
+                self.eligible & np.isnan(days.values),
+                f"the `index_date` column {self.settings.index_date!r} has missing "
+                "values",
+                "Every patient needs one, the controls too.",
+            )
+        if self.problems.found:
+            return Codes()
+        patients = Patients(self.ids, days)
+        codes = join_codes(
+            self.settings, patients, self.roles.may_name_codes, self.doubts
+        )
+        if not (codes.rows or study.covariates):
+            self.problems.add(
+                "no covariates are left. Check `min_patients` and `exclude`."
+            )
+        for target in self.targets:
+            with self.problems.gathering():
+                self.doubts.add(*telling_codes(codes.rows, target))
+        return codes
+
+    @cached_property
+    def _adjusted(self) -> set[int]:
+        return {*self.roles.covariates, *self.roles.subgroups}
+
+    def _type(self, at: int, screen: screening.Screen) -> None:
+        with self._taking:
+            raw, roles = self.table.take(at), self.roles
+            if self.table.rows > _ROWS_WORTH_RELEASING:
+                pa.default_memory_pool().release_unused()
+        is_cluster, adjusts = at in roles.clusters, at in self._adjusted
         if at == roles.single.get("id"):
-            self.ids = self.reader.identifiers(raw)
-            if not is_cluster and at not in roles.covariates + roles.subgroups:
+            self.ids = identifiers(raw)
+            if not is_cluster and not adjusts:
+                return
+        if at == roles.single.get("index_date"):
+            order = self.settings.date_order
+            self.index_dates = read_days(roles.names[at], raw, order, self.table)
+            if not adjusts and all(at not in own for own in roles.follow_up.values()):
                 return
         if is_cluster and pa.types.is_integer(raw.type):
-            raw = self.reader.identifiers(raw)  # too long, maybe, for a float
-        adjusts = at in roles.covariates or at in roles.subgroups
+            raw = identifiers(raw)  # too long, maybe, for a float
         declared = roles.declared.get(at, "")
         if adjusts and not declared and at in self.table.factors:
             declared = "categorical"
@@ -148,7 +224,8 @@ class _Loader:
             declared = "cluster"
         elif not (adjusts or is_cluster or declared == "numeric"):
             declared = "spelt" if declared == "categorical" else ""
-        self.columns[at] = self.reader.typed(roles.names[at], at, raw, declared)
+        reader = ColumnReader(self.table, self.settings, screen.doubts)
+        self.columns[at] = reader.typed(roles.names[at], at, raw, declared)
 
     def _outcome(self, at: int, treated: Floats) -> Outcome:
         column, vouched = self.columns[at], self._is_vouched_for(at)
@@ -181,23 +258,22 @@ class _Loader:
     def _each(self, positions: list[int]) -> list[Column]:
         return [self.columns[at] for at in positions if at in self.columns]
 
-    def _screen(
-        self, at: int, treated: Floats, outcomes: list[Outcome], eligible: Flags
-    ) -> None:
+    def _screen(self, at: int, screen: screening.Screen) -> None:
         column = self.columns[at]
         if self.roles.declared.get(at) != "categorical":
             screening.refuse_identifier(column)
         if not self._is_vouched_for(at):
-            self.screen.values(column, is_covariate=True)
-        self.doubts.add(*leakage(column, treated, TREATMENT))
-        for outcome in outcomes:
-            description = f"the outcome {outcome.name!r}"
-            self.doubts.add(*leakage(column, outcome.values, description))
-        if self.settings.missing == "error":
-            self._refuse(
-                eligible & ~column.present,
-                f"covariate {column.name!r} has missing values",
-                "Fill them in, or set `missing` to indicator or drop.",
+            screen.values(column, is_covariate=True)
+        for target in self.targets:
+            screen.doubts.add(*leakage(column, target))
+        if (
+            self.settings.missing == "error"
+            and (gaps := self.eligible & ~column.present).any()
+        ):
+            raise DipsError(
+                f"covariate {column.name!r} has missing values "
+                f"({self.table.locate(gaps)}). Fill them in, or set `missing` to "
+                "indicator or drop."
             )
 
     def _refuse(self, rows: Flags, fault: str, fix: str) -> None:

@@ -1,8 +1,9 @@
 """What every reader returns: the chosen columns, not yet interpreted."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,21 @@ from dips.errors import listing
 from dips.naming import tidy
 from dips.records import Flags, Integers
 
-# Given the header, the positions of the columns to read.
-Chooser = Callable[[list[str]], list[int]]
+Item = TypeVar("Item")
 
 _INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """Called with the header, it gives the positions of the columns to read."""
+
+    choose: Callable[[list[str]], list[int]]
+    # After that: whether a column's spelling can be lost if its cells are all numbers.
+    may_be_numbers: Callable[[int], bool] = lambda _: False
+
+    def __call__(self, names: list[str]) -> list[int]:
+        return self.choose(names)
 
 
 @dataclass
@@ -39,6 +51,19 @@ class Table:
         places = rows + 1 if self.lines is None else self.lines[rows]
         plural = "s" if len(rows) > 1 else ""
         return f"{self.line_word}{plural} {listing(places.tolist())}"
+
+
+def batched(
+    items: Iterable[Item], rows: Callable[[Item], int], least_rows: int
+) -> Iterator[list[Item]]:
+    batch, total = [], 0
+    for item in items:
+        batch.append(item)
+        if (total := total + rows(item)) >= least_rows:
+            yield batch
+            batch, total = [], 0
+    if batch:
+        yield batch
 
 
 def words_in(name: str) -> set[str]:

@@ -17,7 +17,7 @@ def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Weights:
     """
     random = np.random.default_rng([seed, number])
     by_unit = random.standard_exponential(cohort.unit.max() + 1)
-    return Weights(sampling=cohort.weights, perturbation=by_unit[cohort.unit])
+    return Weights(cohort.weights, by_unit[cohort.unit], (seed, number))
 
 
 def joined(shards: Sequence[Replicates]) -> Replicates:

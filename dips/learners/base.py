@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from dips.records import Cohort, Floats, ModelSummary, Scores
+from dips.records import Cohort, Floats, ModelSummary, Scores, Sparse
 from dips.stage import Stage
 from dips.weights import Weights
 
@@ -14,6 +14,21 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 FIXED_SCORES = "the cross-fitted predictions were held fixed"
+MOST_FLAGS = 300  # that a flexible learner takes from an iterative cohort
+
+
+def screening_sentences(cohort: Cohort) -> tuple[str, ...]:
+    """For a flexible learner's methods."""
+    x = cohort.x
+    if (
+        not (cohort.iterative and isinstance(x, Sparse))
+        or len(x) - len(x.dense) <= MOST_FLAGS
+    ):
+        return ()
+    return (
+        f"Of the codes and rare flags, these models took the {MOST_FLAGS} most "
+        "correlated with treatment or outcome in the whole cohort.",
+    )
 
 
 class Learner(ABC):

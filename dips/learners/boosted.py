@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.learners.base import FIXED_SCORES, Learner
+from dips.learners.base import FIXED_SCORES, Learner, screening_sentences
 from dips.records import Check, Cohort, Fitted, Floats, ModelSummary
 from dips.stage import Stage
 
@@ -32,9 +32,10 @@ class Boosted(Learner):
         return 16 * n * p
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+        from dips.learners.screening import screened
         from dips.learners.trees.cross_fit import CrossFitter
 
-        return CrossFitter(cohort, settings).propensity()
+        return CrossFitter(screened(cohort), settings).propensity()
 
     def summary(self, cohort: Cohort, fitted: Fitted, config: Config) -> ModelSummary:
         methods = (
@@ -52,9 +53,9 @@ class Boosted(Learner):
             "Use `models: ensemble`.",
         )
         return ModelSummary(
-            methods=(methods,),
+            methods=(methods, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
-            without_terms="Boosted trees use every covariate and have no coefficients.",
+            without_terms="Boosted trees have no coefficients.",
             checks=(caveat,),
         )
 

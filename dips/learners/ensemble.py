@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.learners.base import FIXED_SCORES, Learner
+from dips.learners.base import FIXED_SCORES, Learner, screening_sentences
 from dips.learners.stack.members import (
     MEMBERS,
     Stacked,
@@ -37,9 +37,10 @@ class Ensemble(Learner):
         return bytes_a_fit(n, p)
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+        from dips.learners.screening import screened
         from dips.learners.stack.cross_fit import EnsembleFitter
 
-        return EnsembleFitter(cohort, settings).propensity()
+        return EnsembleFitter(screened(cohort), settings).propensity()
 
     def summary(self, cohort: Cohort, fitted: Stacked, config: Config) -> ModelSummary:
         methods = (
@@ -59,7 +60,7 @@ class Ensemble(Learner):
             "outcome": _shares(fitted.outcome_weights),
         }
         return ModelSummary(
-            methods=(methods,),
+            methods=(methods, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
             without_terms="The ensemble has no coefficients.",
             checks=(Check("Working models", "note", caveat),),

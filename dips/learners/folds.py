@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from dips.outcomes import binary, kind_of
-from dips.records import Cohort, Integers
+from dips.records import Cohort, Integers, Sparse
 
 
 def columns_by_name(cohort: Cohort) -> Integers:
@@ -22,8 +22,16 @@ def canonical_order(cohort: Cohort) -> Integers:
     """
     distance = np.zeros(cohort.n)
     by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
+    x, everyones = cohort.x, 0.0
     for rank, term in enumerate(by_name):
-        distance += np.sqrt(rank + 2.0) * (cohort.x[term.column] + 0.1) ** 2
+        factor = np.sqrt(rank + 2.0)
+        if isinstance(x, Sparse) and x.is_flag(term.column):
+            zero, one = ((np.array([0, 1]) - term.center) / term.scale + 0.1) ** 2
+            distance[x.ones_of(term.column)] += factor * (one - zero)
+            everyones += factor * zero
+        else:
+            distance += factor * (x[term.column] + 0.1) ** 2
+    distance += everyones
     outcome = (cohort.y - cohort.y.mean()) / cohort.y.std()
     keys = (cohort.weights, _arm_strata(cohort), outcome, distance)
     return np.lexsort([np.round(key, 8) for key in keys])

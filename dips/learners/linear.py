@@ -57,7 +57,7 @@ class Linear(Learner):
         from dips.learners.glm.selection import models_of, reselected_scores
 
         models = models_of(cohort, settings)
-        return lambda weights: reselected_scores(models, fitted, weights.total)
+        return lambda weights: reselected_scores(cohort, models, fitted, weights)
 
     def summary(
         self, cohort: Cohort, fitted: SelectedModels, config: Config
@@ -90,6 +90,8 @@ class Linear(Learner):
             f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
             "penalty."
         )
+        if cohort.iterative:
+            yield "The ridge fits' degrees of freedom were Hutchinson's estimates."
         if cohort.follow_up:
             yield "Each Cox model had a baseline for each arm, and Breslow's ties."
         models = fitted.propensity, fitted.outcome, *fitted.others.values()

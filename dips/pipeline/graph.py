@@ -34,6 +34,7 @@ CLEAN = Stage(
         *("interactions", "missing_values", "missing", "rare_level", "id", "cluster"),
         *("sampling_weights", "subgroups", "models", "numeric", "multi_select"),
         *("follow_up", "horizon", "competing", "censoring", "missing_outcome"),
+        *("codes", "index_date", "lookback_days", "min_patients", "solver"),
     ),
 )
 TRIM = Stage(

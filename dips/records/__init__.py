@@ -47,7 +47,15 @@ from dips.records.numerical import (
     Term,
     Transformed,
 )
-from dips.records.study import EVERYONE, Analysis, CompletedAnalysis, Manifest, Skipped
+from dips.records.sparse import Places, Sparse
+from dips.records.study import (
+    EVERYONE,
+    Analysis,
+    CodeCounts,
+    CompletedAnalysis,
+    Manifest,
+    Skipped,
+)
 
 __all__ = [
     "CENSORED",
@@ -62,6 +70,7 @@ __all__ = [
     "Axis",
     "BalanceRow",
     "Check",
+    "CodeCounts",
     "Coefficient",
     "Cohort",
     "CompletedAnalysis",
@@ -83,11 +92,13 @@ __all__ = [
     "Interval",
     "Manifest",
     "ModelSummary",
+    "Places",
     "Replicates",
     "Reweighting",
     "Scores",
     "Skipped",
     "Smoothed",
+    "Sparse",
     "Tallies",
     "Term",
     "Transformed",

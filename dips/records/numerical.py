@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dips.records.sparse import Sparse
+
 Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -31,6 +33,7 @@ class Term:
     center: float = 0.0
     scale: float = 1.0
     modelled: bool = True
+    is_code: bool = False  # from a table under `codes`
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,7 @@ class Cohort:
     arm-specific term is a slice of `x` and never a copy.
     """
 
-    x: Floats
+    x: Floats | Sparse
     controls: int
     y: Floats
     weights: Floats  # the sampling weights, with mean 1
@@ -105,8 +108,17 @@ class Cohort:
     person_time: Floats | None = None  # over which `y` was counted
     # If rows without an outcome are kept. Their `y` is a stand-in, and has no weight.
     observed: Flags | None = None
+    iterative: bool = False  # whether it is fitted without any p-by-p matrix
+    # Equal for cohorts that differ only in their outcomes, and so share a propensity.
+    patients_digest: str = ""
 
-    def outcomes_seen(self, rows: slice = slice(None)) -> Floats:
+    @property
+    def dense_x(self) -> Floats:
+        """For the flexible learners, once they have screened the cohort."""
+        assert isinstance(self.x, np.ndarray)
+        return self.x
+
+    def outcomes_seen(self, rows: slice) -> Floats:
         y = self.y[rows]
         return y if self.observed is None else y[self.observed[rows]]
 

@@ -1,6 +1,7 @@
 """A study's analyses, from their planning to their completion."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from dips.records.diagnostic import Diagnostics
 from dips.records.numerical import (
@@ -36,6 +37,10 @@ class Analysis:
     skipped: str = ""  # why it cannot be fitted
     n: int = 0
     p: int = 0
+    flags: int = 0  # those of the p terms that are kept sparse
+    ones: int = 0  # in all the flags
+    iterative: bool = False
+    patients_digest: str = ""  # as its cohort's
     horizon: float = 0.0  # of a time to an event
     times: tuple[str, ...] = ()  # the columns of its follow-up
     digest: str = ""  # of the cohort's content, where it is cached
@@ -51,6 +56,23 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class CodeCounts:
+    """What became of one code table's records. One whose patient has several rows in
+    the extract is counted, from `too_late` on, once for each."""
+
+    name: str
+    is_dated: bool
+    sha256: str | None
+    records: int = 0
+    of_others: int = 0  # whose ID is not in the extract
+    incomplete: int = 0  # without a code or a date
+    too_late: int = 0
+    too_early: int = 0
+    used: int = 0
+    codes: int = 0  # that are adjusted for, in all tables of this name
+
+
+@dataclass(frozen=True)
 class Manifest:
     """Everything `clean` learnt, but for the rows themselves."""
 
@@ -62,6 +84,13 @@ class Manifest:
     warnings: tuple[str, ...]
     shareable_warnings: tuple[str, ...]  # the same, without patients' values or rows
     input_sha256: str | None = None
+    codes: tuple[CodeCounts, ...] = ()
+
+    def of_files(self, sha256s: Sequence[str | None]) -> "Manifest":
+        """With the checksums of the extract, and then of each code table."""
+        extract, *tables = sha256s
+        codes = [replace(c, sha256=s) for c, s in zip(self.codes, tables, strict=True)]
+        return replace(self, input_sha256=extract, codes=tuple(codes))
 
 
 @dataclass(frozen=True)

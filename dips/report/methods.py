@@ -40,7 +40,7 @@ def _question(study: Findings, findings: AnalysisFindings) -> str:
     analysis, headline = findings.analysis, ESTIMATORS[findings.headline]
     control, treated = findings.shown.sizes
     records = findings.shown.disclosure.text(control + treated)
-    count = len(study.manifest.covariates)
+    count = len(study.manifest.covariates) + _code_count(study)
     method = f"the estimator {headline.label}"
     if headline.uses_dips:
         method = (
@@ -55,6 +55,10 @@ def _question(study: Findings, findings: AnalysisFindings) -> str:
     )
 
 
+def _code_count(study: Findings) -> int:
+    return sum({each.name: each.codes for each in study.manifest.codes}.values())
+
+
 def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     config, drops = study.config, study.config.missing_outcome == "drop"
     yield (
@@ -66,6 +70,20 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             f"Levels of {in_prose(pooled)} with fewer than {config.rare_level} "
             "records, and under 2% of them, were pooled."
         )
+    if tables := study.manifest.codes:
+        dated = [*dict.fromkeys(each.name for each in tables if each.is_dated)]
+        undated = [*dict.fromkeys(each.name for each in tables if not each.is_dated)]
+        yield (
+            f"The covariates included an indicator for each of {_code_count(study):,} "
+            f"codes held by at least {config.min_patients} patients."
+        )
+        if dated:
+            yield (
+                f"Records of {in_prose(dated)} counted from {config.lookback_days:,} "
+                f"days before {config.index_date} up to the day before it."
+            )
+        if undated:
+            yield f"Records of {in_prose(undated)} were all taken to precede treatment."
     if config.sampling_weights:
         yield (
             f"Every fit and sum was weighted by {config.sampling_weights}, and any "

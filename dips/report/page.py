@@ -69,7 +69,14 @@ def _shareable_settings(config: dict[str, Any]) -> dict[str, str]:
     shown = config | {
         "input": PurePath(config["input"] or "a data frame").name,
         "results": None,
+        "codes": [
+            {key: value for key, value in table.items() if value}
+            | {"file": PurePath(table["file"]).name}
+            for table in config["codes"]
+        ],
     }
+    if not config["codes"]:
+        shown |= dict.fromkeys(("lookback_days", "min_patients"))
     return {
         key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for key, value in shown.items()

@@ -14,7 +14,7 @@ from dips.report.figures import ForestLine
 from dips.report.findings import AnalysisFindings, Findings
 from dips.report.methods import methods_paragraph
 
-_MOST_IN_TABLE_ONE = 100
+_MOST_IN_TABLE_ONE, _MOST_CODES_IN_TABLE_ONE = 100, 25
 _MOST_SELECTED = 60
 _WORST_FIRST = ("fail", "warn", "ok", "note")
 
@@ -140,12 +140,20 @@ class Section:
             self.study.manifest.covariates,
         )
         ranked = sorted(balance, key=figures.imbalance)
-        shown = {row.term for row in ranked[-_MOST_IN_TABLE_ONE:]}
+        columns = [row.term for row in ranked if row.covariate in kinds]
+        codes = [
+            row.term for row in ranked if row.covariate not in kinds and not row.masked
+        ]
+        shown = {*columns[-_MOST_IN_TABLE_ONE:], *codes[-_MOST_CODES_IN_TABLE_ONE:]}
         return [
-            tables.table_one_row(row, is_date=kinds[row.covariate] == "date")
+            tables.table_one_row(row, is_date=kinds.get(row.covariate) == "date")
             for row in balance
             if row.term in shown
         ]
+
+    @property
+    def code_tables(self) -> list[list[str]]:
+        return tables.code_rows(self.study.manifest.codes, self.shown.disclosure)
 
     @property
     def shares(self) -> list[list[str]]:

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from dips.disclosure import step_places
+from dips.disclosure import Disclosure, step_places
 from dips.masking.follow_up import endings
 from dips.masking.shown import MASKED, Shown
 from dips.records import (
     COMPETING,
     ArmBalance,
     BalanceRow,
+    CodeCounts,
     Coefficient,
     Diagnostics,
     FlowStep,
@@ -47,6 +48,23 @@ def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
     return [
         [name, *map(shown.disclosure.text, (treated, control, unknown))]
         for name, (control, treated, unknown) in zip(names, shown.flow, strict=True)
+    ]
+
+
+def code_rows(tables: Iterable[CodeCounts], disclosure: Disclosure) -> list[list[str]]:
+    """Without each table's total, from which a hidden count could be had."""
+    return [
+        [
+            each.name,
+            f"{each.codes:,}",
+            disclosure.cell(each.used),
+            *(
+                disclosure.cell(count) if each.is_dated else "undated"
+                for count in (each.too_late, each.too_early)
+            ),
+            *map(disclosure.cell, (each.incomplete, each.of_others)),
+        ]
+        for each in tables
     ]
 
 

@@ -44,4 +44,5 @@ def provenance(
         **environment.description(),
         "packages": environment.installed_packages(),
         "merged_spellings": manifest.merged_spellings,
+        "codes": [*map(vars, manifest.codes)],
     }

@@ -9,11 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dips.artifacts import DamagedCacheError, check, load_json
+from dips.artifacts import DamagedCacheError, check, load, load_json
 from dips.folder import ledger
 from dips.pipeline.graph import STAGES
 from dips.records import Manifest
-from dips.workflow.layout import ANALYSIS_PATTERN, Layout, folder_of, ids_beside
+from dips.workflow.batches import RECEIPTS, batches_of, folder_of
+from dips.workflow.layout import ANALYSIS_PATTERN, Layout, ids_beside
 from dips.writing import partial_pattern
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
@@ -67,7 +68,10 @@ def remove_superseded(layout: Layout) -> None:
     if not path.exists():
         return
     current = {path, ids_beside(path), Path(layout.summary)}
-    folders = _folders(layout, load_json(path))
+    manifest: Manifest = load_json(path)
+    folders = _folders(layout, manifest)
+    for batch in batches_of(manifest.analyses, layout.config):
+        folders |= {*layout.stages.glob(f"{RECEIPTS}/*/{Path(batch.folder).name}")}
     superseded = [
         file
         for file in cache_files(layout.results)
@@ -84,6 +88,10 @@ def repair(layout: Layout) -> Iterator[Path]:
     # A cohort outlives its manifest, so every one is checked.
     files = [file for file in cache_files(layout.results) if file.suffix == ".npz"]
     yield from _removed_if_damaged(files, check)
+    for file in files:
+        is_receipt = file.is_relative_to(layout.stages / RECEIPTS)
+        if is_receipt and file.exists() and _vouches_for_lost_files(file, layout):
+            file.unlink()
     if path.exists():  # only `clean` can bring back what lies beside it
         cohorts = [
             folder / "cohort.npz" for folder in _folders(layout, load_json(path))
@@ -91,6 +99,10 @@ def repair(layout: Layout) -> Iterator[Path]:
         ids = [ids_beside(path)] if layout.config.id is not None else []
         if not all(file.exists() for file in cohorts + ids):
             path.unlink()
+
+
+def _vouches_for_lost_files(file: Path, layout: Layout) -> bool:
+    return not all((layout.stages / name).exists() for name in load(file))
 
 
 def _folders(layout: Layout, manifest: Manifest) -> set[Path]:

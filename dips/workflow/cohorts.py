@@ -7,40 +7,52 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from dips.errors import DipsError
-from dips.extract.checksum import input_sha256, unchanged
+from dips.extract.checksum import files_named, input_sha256, unchanged
 from dips.extract.cohorts import CohortRecipe
+from dips.parallel import in_order
 from dips.pipeline.clean import clean, read_study
 from dips.records import Analysis
-from dips.workflow.fingerprints import cohort_digest, input_digest
+from dips.workflow.batches import folder_of
+from dips.workflow.fingerprints import cohort_digest, input_digest, matrix_digest
 from dips.workflow.job import Job
-from dips.workflow.layout import folder_of, ids_beside
+from dips.workflow.layout import ids_beside
 
 
 def cache_cohorts(job: Job) -> None:
     settings, manifest_path = job.settings, job.output
-    name = settings.input or ""
-    with unchanged(name):
-        sha256 = input_sha256(name)
-        if input_digest(name, sha256) != job.values["extract_digest"]:
-            raise DipsError(
-                f"{name} is not the file that this run started with. Put the extract "
-                "that you mean in place, and run again."
-            )
+    names = files_named(settings)
+    with unchanged(*names):
+        sums = list(in_order(input_sha256, names))
+        for name, sha256, frozen in zip(names, sums, job.values["files"], strict=True):
+            if input_digest(name, sha256) != frozen:
+                raise DipsError(
+                    f"{name} is not the file that this run started with. Put the one "
+                    "that you mean in place, and run again."
+                )
         study = read_study(settings)
     manifest, recipes = clean(study, settings)
-    analyses = tuple(_cached(each, job) for each in recipes)
+    cached, matrices = {}, dict[str, str]()
+    for at in sorted(
+        range(len(recipes)), key=lambda at: recipes[at].analysis.patients_digest
+    ):
+        cached[at] = _cached(recipes[at], job, matrices)
+    analyses = tuple(cached[at] for at in range(len(recipes)))
     if study.ids is not None:
         stream = io.BytesIO()
         pyarrow.parquet.write_table(pa.table({"id": study.ids}), stream)
         job.save(ids_beside(manifest_path), stream.getvalue())
-    job.save(manifest_path, replace(manifest, analyses=analyses, input_sha256=sha256))
+    job.save(manifest_path, replace(manifest, analyses=analyses).of_files(sums))
 
 
-def _cached(recipe: CohortRecipe, job: Job) -> Analysis:
+def _cached(recipe: CohortRecipe, job: Job, matrices: dict[str, str]) -> Analysis:
+    """`matrices` keeps the digest of each set of patients' matrix."""
     if recipe.analysis.skipped:
         return recipe.analysis
     cohort = recipe.cohort()
-    analysis = replace(recipe.analysis, digest=cohort_digest(cohort, job.code))
+    if cohort.patients_digest not in matrices:
+        matrices[cohort.patients_digest] = matrix_digest(cohort.x)
+    own = cohort_digest(cohort, matrices[cohort.patients_digest], job.code)
+    analysis = replace(recipe.analysis, digest=own)
     path = job.output.parent / folder_of(analysis) / "cohort.npz"
     if not path.exists():  # a newer file would rerun its fits
         job.save(path, cohort)

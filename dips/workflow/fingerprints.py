@@ -5,15 +5,13 @@ what it remembers in one working directory, and either can leave a result stale.
 """
 
 import dataclasses
-import hashlib
 from typing import Any
-
-import numpy as np
 
 from dips.extract.checksum import input_sha256, label_catalogs
 from dips.installation import numerical_versions, source_digest
-from dips.naming import digest
-from dips.records import Cohort
+from dips.naming import array_digest, digest
+from dips.parallel import in_order
+from dips.records import Cohort, Floats, Sparse
 
 
 def code_digest() -> str:
@@ -25,15 +23,18 @@ def input_digest(name: str, sha256: str | None) -> str:
     return digest(sha256, [input_sha256(str(path)) for path in label_catalogs(name)])
 
 
-def cohort_digest(cohort: Cohort, code: str) -> str:
+def matrix_digest(x: Floats | Sparse) -> str:
+    arrays = [*x.dense, x.in_dense, x.ones, x.starts] if isinstance(x, Sparse) else [*x]
+    return digest([*in_order(array_digest, arrays)])
+
+
+def cohort_digest(cohort: Cohort, matrix: str, code: str) -> str:
     """By content, so that a change elsewhere in the study reruns none of its fits."""
-    hasher = hashlib.sha256(code.encode())
     records: list[Any] = [cohort, cohort.follow_up] if cohort.follow_up else [cohort]
-    for record in records:
-        for field in dataclasses.fields(record):
-            value = getattr(record, field.name)
-            is_array = isinstance(value, np.ndarray)
-            hasher.update(
-                np.ascontiguousarray(value).data if is_array else repr(value).encode()
-            )
-    return hasher.hexdigest()[:16]
+    values = (
+        getattr(record, field.name)
+        for record in records
+        for field in dataclasses.fields(record)
+        if field.name != "x"
+    )
+    return array_digest(code, matrix, *values)

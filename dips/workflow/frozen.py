@@ -15,7 +15,7 @@ from dips.config.file import SOURCE_KEY, read_config_file
 from dips.config.keys import Config
 from dips.config.validation import parse_config, validated
 from dips.errors import DipsError
-from dips.extract.checksum import files_under, input_sha256
+from dips.extract.checksum import files_named, files_under, input_sha256
 from dips.installation import workflow_root
 from dips.naming import digest
 from dips.simulation.config import SimulationConfig, parse_simulation
@@ -30,7 +30,7 @@ class Frozen(BaseModel):
     study_values: dict[str, Any] | None
     simulation_values: dict[str, Any]
     code: str
-    extract: str = ""  # its digest
+    files: list[str] = []  # the digests of the extract and of each code table
     extract_mb: float = 0  # roughly what its numbers take in memory
 
     @property
@@ -56,9 +56,9 @@ class Frozen(BaseModel):
             code=code_digest(),
         )
         if study:
-            name = study.input or ""
-            frozen.extract = input_digest(name, input_sha256(name))
-            frozen.extract_mb = _megabytes(Path(name).expanduser())
+            names = files_named(study)
+            frozen.files = [input_digest(name, input_sha256(name)) for name in names]
+            frozen.extract_mb = sum(_megabytes(Path(n).expanduser()) for n in names)
         return frozen
 
     def hand_to_jobs(self, variable: str) -> None:

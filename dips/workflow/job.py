@@ -17,13 +17,16 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from dips.artifacts import load, save, save_json
 from dips.config.settings import as_settings
 from dips.errors import DipsError
+from dips.parallel import in_order, using
 from dips.pipeline.graph import STAGES, run_stage
+from dips.sharing import sharing
 from dips.workflow.fingerprints import code_digest
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ ERROR_MARK = "dips: error: "
 LOGS_ARE_SHOWN = "DIPS_SHOWS_LOGS"
 _LOG_SECONDS, _SHOW_SECONDS = 1, 30
 _START_UP_SECONDS = 2
+MANY_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -52,30 +56,53 @@ class Job:
         return as_settings(self.values)
 
     def run_stage(self) -> None:
-        """Load the inputs, call the rule's stage, and save its product."""
-        product = run_stage(
-            STAGES[self.rule],
-            [load(path) for path in self.inputs],
-            self.values,
-            in_subgroup=self.values["in_subgroup"],
-            threads=self.threads,
-            numbers=self.numbers("Replicates"),
-        )
-        self.save(self.output, product)
+        """For each analysis of the batch that lacks it, make the stage's product."""
+        stage, top = STAGES[self.rule], Path(self.values["stages"])
+        members: dict[str, bool] = self.values["members"]  # whether each is a subgroup
+        products = {folder: top / folder / self.values["makes"] for folder in members}
+        wanted = [folder for folder in members if not products[folder].exists()]
+
+        def make(at: int) -> None:
+            folder = wanted[at]
+            product = run_stage(
+                stage,
+                [load(top / folder / name) for name in self.values["takes"]],
+                self.values,
+                in_subgroup=members[folder],
+                threads=self.threads,
+                numbers=self.numbers("Replicates", at, len(wanted)),
+            )
+            self.save(products[folder], product)
+
+        # Threads take an analysis each, unless one has work enough for them all.
+        in_turn = stage.threaded or stage.sharded or self.values["rows"] >= MANY_ROWS
+        with sharing():
+            list(
+                (map if in_turn or len(wanted) < 2 else in_order)(
+                    make, range(len(wanted))
+                )
+            )
+        self.record(f"Made for {len(wanted)} of {len(members)} analyses.")
+        if self.output not in products.values():
+            self.save(self.output, [str(p.relative_to(top)) for p in products.values()])
 
     def save(self, path: Path, record: Any) -> None:
-        self.check_code()
+        _check_code_once(self.code, self.own_packages, len(sys.modules))
         (save_json if path.suffix == ".json" else save)(path, record)
 
-    def numbers(self, what: str) -> Iterator[int]:
-        """This shard's replicates or repetitions, with its progress in the log."""
+    def numbers(self, what: str, earlier: int = 0, analyses: int = 1) -> Iterator[int]:
+        """This shard's replicates or repetitions, with its progress in the log.
+
+        `earlier` of its `analyses` have had all of theirs.
+        """
         first, last = self.values["first"], self.values["last"]
         yield first  # untimed, since it may have to compile the code
         started = logged = shown = time.monotonic()
         for number in range(first + 1, last):
-            now, done = time.monotonic(), number - first
-            if done > 1 and now - logged > _LOG_SECONDS:
-                left, logged = (now - started) / (done - 1) * (last - number), now
+            now, own = time.monotonic(), number - first
+            if own > 1 and (now - logged > _LOG_SECONDS or (earlier and own == 2)):
+                done, logged = earlier * (last - first) + own, now
+                left = (now - started) / (own - 1) * (analyses * (last - first) - done)
                 line = f"{what} {first + 1} to {last}: {done} done, "
                 line += f"about {left:.0f} s left"
                 if now - shown > _SHOW_SECONDS:
@@ -99,14 +126,7 @@ class Job:
 
     def check_code(self) -> None:
         """Before and after its work, since its outputs are named for the run's code."""
-        sources, packages = code_digest().split("-")
-        if not self.code.startswith(sources) or not (
-            self.own_packages or self.code.endswith(packages)
-        ):
-            raise DipsError(
-                "dips or a numerical package is not the version that this run started "
-                "with. Run again, with the same environment on every node."
-            )
+        _check_code(self.code, self.own_packages)
 
     def fail(self, message: str) -> NoReturn:
         self.say(ERROR_MARK + message)
@@ -116,6 +136,21 @@ class Job:
         """Numba would turn a KeyboardInterrupt into an error of its own."""
         self.say(f"{ERROR_MARK}interrupted. Run again to go on: finished work is kept.")
         os._exit(128 + signal.SIGINT)
+
+
+def _check_code(code: str, own_packages: bool) -> None:
+    sources, packages = code_digest().split("-")
+    if not code.startswith(sources) or not (own_packages or code.endswith(packages)):
+        raise DipsError(
+            "dips or a numerical package is not the version that this run started "
+            "with. Run again, with the same environment on every node."
+        )
+
+
+@cache
+def _check_code_once(code: str, own_packages: bool, modules: int) -> None:
+    """An edit cannot reach a running job until that imports another module."""
+    _check_code(code, own_packages)
 
 
 def error_in(log: Path) -> str:
@@ -158,7 +193,7 @@ def running() -> Iterator[Job]:
     parser.add_argument("--input", type=Path, nargs="*", default=[])
     parser.add_argument("--output", type=Path, nargs="+")
     parser.add_argument("--log", type=Path)
-    parser.add_argument("--threads", type=int)
+    parser.add_argument("--threads", type=int, default=1)
     given = parser.parse_args()
     job = Job(
         given.rule,
@@ -176,7 +211,7 @@ def running() -> Iterator[Job]:
     try:
         job.log.unlink(missing_ok=True)
         job.check_code()
-        with _without_needless_collection():
+        with _without_needless_collection(), using(job.threads):
             yield job
     except DipsError as error:
         job.fail(str(error))

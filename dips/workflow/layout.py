@@ -1,21 +1,19 @@
 """Where a study's files go."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from dips.config.keys import Config
-from dips.naming import digest, slug
-from dips.pipeline.graph import CLEAN, STAGES, Graph
-from dips.records import Analysis
+from dips.naming import digest
+from dips.pipeline.graph import CLEAN, RESULTS, STAGES, Graph
+from dips.records import Analysis, Manifest
 from dips.stage import Stage
-from dips.workflow.scheduling import automatic_shard_size
+from dips.workflow.batches import Batch, batches_of, folder_of, parts_of
+from dips.workflow.scheduling import Shape, automatic_shard_size
 
 ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
-
-
-def folder_of(analysis: Analysis) -> str:
-    return f"{slug(analysis.outcome)}/{slug(analysis.subgroup)}/{analysis.digest}"
 
 
 def ids_beside(manifest: Path) -> Path:
@@ -31,7 +29,7 @@ def results_folder(results: str) -> Path:
 @dataclass
 class Layout:
     config: Config
-    extract: str  # its digest
+    files: list[str]  # the digests of the extract and of each code table
     code: str
     on_cluster: bool = False
 
@@ -58,36 +56,54 @@ class Layout:
         name = f"{stage}-{key}" if key else "cohort"
         return f"{self.stages}/{analysis}/{name}.npz"
 
-    def inputs(self, stage: str) -> list[str]:
-        return [self.file(each.name) for each in self.graph.upstream(STAGES[stage])]
-
     def files_of(self, product: str, analysis: Analysis) -> list[str]:
         """One file, or the shards of a sharded stage."""
         stage = self.graph.maker(product)
         if stage.sharded:
-            return self._shards(stage.name, analysis)
+            return self._shards(stage, folder_of(analysis), self.cut_of(analysis))
         return [self.file(stage.name, folder_of(analysis))]
 
     def shard_pattern(self, stage: str, analysis: str = "{analysis}") -> str:
         return self.file(stage, analysis).removesuffix(".npz") + "/{first}-{last}.npz"
 
-    def _shards(self, stage: str, analysis: Analysis) -> list[str]:
-        """Cut for this kind of machine, unless the other kind has made them all."""
-        other = self._cut(stage, analysis, on_cluster=not self.on_cluster)
-        if all(Path(shard).exists() for shard in other):
-            return other
-        return self._cut(stage, analysis, on_cluster=self.on_cluster)
+    def _shards(
+        self, stage: Stage, folder: str, cut: list[tuple[int, int]]
+    ) -> list[str]:
+        pattern = self.shard_pattern(stage.name, folder)
+        return [pattern.format(first=first, last=last) for first, last in cut]
 
-    def _cut(self, stage: str, analysis: Analysis, *, on_cluster: bool) -> list[str]:
+    def cut_of(self, analysis: Analysis) -> list[tuple[int, int]]:
+        """Its shards: for this kind of machine, unless the other made them all."""
+        other = self._cut(analysis, on_cluster=not self.on_cluster)
+        files = self._shards(self.graph.maker("replicates"), folder_of(analysis), other)
+        if all(Path(shard).exists() for shard in files):
+            return other
+        return self._cut(analysis, on_cluster=self.on_cluster)
+
+    def _cut(self, analysis: Analysis, *, on_cluster: bool) -> list[tuple[int, int]]:
         total = self.config.replicates
-        pattern = self.shard_pattern(stage, folder_of(analysis))
         size = self.config.shard_size or automatic_shard_size(
-            analysis.n, analysis.p, self.config, on_cluster=on_cluster
+            Shape.of(analysis), self.config, on_cluster=on_cluster
         )
-        return [
-            pattern.format(first=first, last=min(first + size, total))
-            for first in range(0, total, size)
-        ]
+        return [(first, min(first + size, total)) for first in range(0, total, size)]
+
+    def declared_files(self, manifest: Manifest) -> Iterator[str]:
+        """The outputs of the jobs that make every analysis's results."""
+        for batch in batches_of(manifest.analyses, self.config):
+            cuts = [*map(self.cut_of, batch.members)]
+            for stage in map(self.graph.maker, RESULTS):
+                if not stage.sharded:
+                    yield from self.outputs_of(stage, batch)
+                    continue
+                for part in parts_of(
+                    batch, cuts, self.config, on_cluster=self.on_cluster
+                ):
+                    assert part.part is not None
+                    yield from self._shards(stage, part.folder, cuts[part.part[0]])
+
+    def outputs_of(self, stage: Stage, batch: Batch) -> list[str]:
+        folders = map(folder_of, batch.members) if stage == CLEAN else [batch.folder]
+        return [self.file(stage.name, folder) for folder in folders]
 
     def log(self, name: str) -> str:
         """`name` must hold a digest: Snakemake deletes whatever has a log's name."""
@@ -98,7 +114,7 @@ class Layout:
 
     @cached_property
     def study_digest(self) -> str:
-        return digest(self.extract, self.graph.settings(CLEAN), self.code)
+        return digest(self.files, self.graph.settings(CLEAN), self.code)
 
     @cached_property
     def key(self) -> str:

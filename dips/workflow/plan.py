@@ -4,21 +4,32 @@ import json
 import shlex
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from dips.artifacts import load, load_json
+from dips.artifacts import load_json
 from dips.config.choices import LEARNERS
 from dips.installation import PACKAGE, workflow_root
-from dips.pipeline.graph import CLEAN, RESULTS, STAGES
-from dips.records import EVERYONE, Manifest
+from dips.learners.base import MOST_FLAGS
+from dips.pipeline.graph import CLEAN, STAGES
+from dips.records import Manifest
 from dips.workflow import scheduling
+from dips.workflow.batches import Batch, batch_in, batches_of, folder_of
+from dips.workflow.job import MANY_ROWS
 from dips.workflow.layout import Layout
+from dips.workflow.scheduling import Shape
 
 _SMALL_EXTRACT_MB = 50
 _MOST_CLUSTER_THREADS = 8
 _WORKER_MB = 250
+_EXTRACT_MB_A_THREAD = 40
+_BYTES_A_ROW_A_THREAD = 160
+_BLAS_THREADS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
+    *("MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+)
 
 
 def job_command(
@@ -28,7 +39,9 @@ def job_command(
     root, home = workflow_root(), PACKAGE.parent
     python = ["python" if in_conda else sys.executable]
     if in_conda or root == home:  # the job must import the code that was fingerprinted
-        python = ["env", f"PYTHONPATH={home}", *python]
+        python = [f"PYTHONPATH={home}", *python]
+    # Snakemake sets these to the job's threads, which would change the last digits.
+    python = ["env", *(f"{name}=1" for name in _BLAS_THREADS), *python]
     script = "stage" if rule in STAGES and rule != CLEAN.name else rule
     words = shlex.join([*python, str(root / "workflow" / "scripts" / f"{script}.py")])
     words = words.replace("{", "{{").replace("}", "}}")
@@ -43,6 +56,27 @@ def job_command(
 @dataclass
 class Plan(Layout):
     extract_mb: float = 0
+    cores: int | None = None  # that the run was given
+
+    @cached_property
+    def _batches(self) -> dict[str, Batch]:
+        manifest: Manifest = load_json(self.manifest(self.study_digest))
+        return {
+            each.folder: each for each in batches_of(manifest.analyses, self.config)
+        }
+
+    def batch(self, folder: str) -> Batch:
+        return batch_in(folder, self._batches)
+
+    def inputs(self, name: str) -> Callable[[Any], list[str]]:
+        def for_job(wildcards: Any) -> list[str]:
+            whole = Batch(self.batch(wildcards.analysis).whole)
+            upstream = self.graph.upstream(STAGES[name])
+            return [
+                file for stage in upstream for file in self.outputs_of(stage, whole)
+            ]
+
+        return for_job
 
     def settings(self, name: str) -> Callable[[Any], str]:
         stage = STAGES[name]
@@ -50,87 +84,129 @@ class Plan(Layout):
         def for_job(wildcards: Any) -> str:
             values = self.graph.settings(stage)
             if stage == CLEAN:
-                values["extract_digest"] = self.extract
-            else:
-                values["in_subgroup"] = wildcards.analysis.split("/")[1] != EVERYONE
+                return json.dumps(values | {"files": self.files}, sort_keys=True)
+            batch, makes = self.batch(wildcards.analysis), self.file(name, "")
             if stage.sharded:
                 values |= {"first": int(wildcards.first), "last": int(wildcards.last)}
-            return json.dumps(values, sort_keys=True)
+                makes = self.shard_pattern(name, "").format(**values)
+            values |= {
+                "stages": str(self.stages),
+                "members": {
+                    folder_of(each): each.in_subgroup for each in batch.members
+                },
+                "takes": [
+                    Path(self.file(s.name)).name for s in self.graph.upstream(stage)
+                ],
+                "makes": str(Path(makes).relative_to(self.stages)),
+                "rows": max(each.n for each in batch.members),
+            }
+            return json.dumps(values)
 
         return for_job
 
     def whole_config(self, wildcards: Any) -> str:
-        job = {"config": self.config.model_dump(mode="json"), "extract": self.extract}
+        job = {"config": self.config.model_dump(mode="json"), "files": self.files}
         return json.dumps(job, sort_keys=True)
 
     def publication(self, wildcards: Any) -> str:
         return json.dumps({"results": str(self.results), "key": self.key})
 
     def stage_files(self, manifest_path: str) -> list[str]:
-        manifest: Manifest = load_json(manifest_path)
-        return [
-            file
-            for analysis in manifest.analyses
-            if not analysis.skipped
-            for product in RESULTS
-            for file in self.files_of(product, analysis)
-        ]
+        return list(self.declared_files(load_json(manifest_path)))
+
+    @property
+    def _passes(self) -> int:
+        """Over the extract's rows, by all the analyses together."""
+        return len(self.config.outcome) * (1 + len(self.config.subgroups))
 
     @property
     def fits_are_cheap(self) -> bool:
         """Whether a point estimate takes less time than a job would wait in a queue."""
-        return self.extract_mb < _SMALL_EXTRACT_MB
+        return max(self.extract_mb, 1) * self._passes < _SMALL_EXTRACT_MB
+
+    @property
+    def scores_are_cheap(self) -> bool:
+        return self.fits_are_cheap or self._passes == 1
 
     @property
     def learner_is_cheap(self) -> bool:
         return self.fits_are_cheap and not self.graph.learner.slow
 
-    def clean_memory(self, wildcards: Any, attempt: int) -> int:
-        return scheduling.grown(1000 + 3 * self.extract_mb, attempt)
+    def _threads(self, useful: float, share: float = 1) -> int:
+        """Snakemake lowers them to the cores given, but a cluster would queue it."""
+        most = _MOST_CLUSTER_THREADS if self.on_cluster else (self.cores or 1) * share
+        return max(int(min(useful, most)), 1)
 
-    def clean_runtime(self, wildcards: Any, attempt: int) -> int:
-        return scheduling.runtime_minutes(self.extract_mb / 20, attempt)
+    def clean_threads(self, wildcards: Any) -> int:
+        return self._threads(self.extract_mb / _EXTRACT_MB_A_THREAD)
 
-    def memory(self, copies: float = 1.5) -> Callable[..., int]:
-        """`copies` of the design matrix that the job holds."""
+    def threads(self, share: float = 1) -> Callable[[Any], int]:
+        """One for each second of a point estimate, up to this share of the cores."""
 
-        def request(wildcards: Any, attempt: int) -> int:
-            n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
-            return scheduling.memory_mb(n, p, self.config, attempt, copies)
+        def request(wildcards: Any) -> int:
+            own = self.batch(wildcards.analysis).seconds(self.config)
+            total = sum(each.seconds(self.config) for each in self._batches.values())
+            useful = scheduling.POINT_ESTIMATE_IN_REPLICATES * own
+            return self._threads(useful, share * (own / total))
 
         return request
 
     def learner_threads(self, wildcards: Any) -> int:
-        """Snakemake lowers this to the cores given, but a cluster would queue it."""
         fits = self.graph.learner.parallel_fits(self.config)
         return min(fits, _MOST_CLUSTER_THREADS) if self.on_cluster else fits
 
+    def clean_memory(self, wildcards: Any, attempt: int) -> int:
+        return scheduling.grown(1000 + 3 * self.extract_mb, attempt)
+
+    def clean_runtime(self, wildcards: Any, attempt: int) -> int:
+        return scheduling.runtime_minutes(self.extract_mb / 20 * self._passes, attempt)
+
+    def _shape(self, wildcards: Any) -> Shape:
+        """Of the largest member."""
+        members = self.batch(wildcards.analysis).members
+        return Shape.of(max(members, key=lambda each: each.n * each.p))
+
+    def _as_learnt(self, wildcards: Any) -> Shape:
+        """A flexible learner fills in the flags that it keeps."""
+        shape = self._shape(wildcards)
+        if LEARNERS[self.config.models].refits:
+            return shape
+        kept = min(shape.flags, MOST_FLAGS) if shape.iterative else shape.flags
+        return replace(shape, flags=shape.flags - kept)
+
+    def memory(self, copies: float = 1.5) -> Callable[..., int]:
+        """`copies` of the design matrix that the job holds."""
+
+        def request(wildcards: Any, attempt: int, threads: int) -> int:
+            shape = self._as_learnt(wildcards)
+            members = len(self.batch(wildcards.analysis).members)
+            at_once = min(threads, members) if shape.n < MANY_ROWS else 1
+            own = scheduling.memory_mb(shape, self.config, attempt, copies * at_once)
+            return own + (threads - 1) * min(
+                shape.n * _BYTES_A_ROW_A_THREAD // 2**20, 300
+            )
+
+        return request
+
     def learner_memory(self, wildcards: Any, attempt: int, threads: int) -> int:
-        n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
-        each = self.graph.learner.fit_bytes(n, p)
+        shape = self._as_learnt(wildcards)
+        each = self.graph.learner.fit_bytes(shape.n, shape.dense)
         fits = max(min(threads * each, self.config.max_memory_gb * 2**30), each)
         beside = scheduling.grown(fits / 2**20 + _WORKER_MB * (threads - 1), attempt)
-        return scheduling.memory_mb(n, p, self.config, attempt, copies=3) + beside
+        return scheduling.memory_mb(shape, self.config, attempt, copies=3) + beside
 
-    def balancing_memory(self, wildcards: Any, attempt: int) -> int:
+    def balancing_memory(self, wildcards: Any, attempt: int, threads: int) -> int:
         """A flexible learner's weights are balanced on some 500 more features."""
-        n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
-        copies = 1.5 if LEARNERS[self.config.models].refits else 3 + 600 / max(p, 1)
-        return scheduling.memory_mb(n, p, self.config, attempt, copies)
+        dense = max(self._as_learnt(wildcards).dense, 1)
+        copies = 1.5 if LEARNERS[self.config.models].refits else 3 + 600 / dense
+        return self.memory(copies)(wildcards, attempt, threads)
 
     def runtime(self, replicates: int | None = None) -> Callable[..., int]:
         """For a job as long as so many `replicates`; by default, its shard's."""
 
         def request(wildcards: Any, attempt: int) -> int:
-            n, p = _shape(self.file(CLEAN.name, wildcards.analysis))
             count = replicates or int(wildcards.last) - int(wildcards.first)
-            seconds = count * scheduling.replicate_seconds(n, p, self.config)
+            seconds = count * self.batch(wildcards.analysis).seconds(self.config)
             return scheduling.runtime_minutes(seconds, attempt)
 
         return request
-
-
-@cache
-def _shape(cohort_file: str) -> tuple[int, int]:
-    cohort = load(cohort_file)
-    return cohort.n, cohort.p

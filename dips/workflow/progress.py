@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dips.artifacts import load_json
+from dips.workflow.batches import folder_of
 from dips.workflow.job import done_in
 from dips.workflow.plan import Plan
 
@@ -30,6 +31,7 @@ class Progress:
     jobs: tuple[int, int] = (0, 0)  # done, and in all
     _running: dict[int, tuple[str, Path | None]] = field(default_factory=dict)
     _shards: dict[int, int] = field(default_factory=dict)  # the running ones' sizes
+    _made_earlier: set[str] = field(default_factory=set)
     _finished: int = 0
     _total: int = 0
     _first_seen: dict[int, float] = field(default_factory=dict)
@@ -41,7 +43,14 @@ class Progress:
         if rule == _SHARDED and self.plan:
             if not self._total:
                 self._count_shards(self.plan)
-            self._shards[job] = int(wildcards["last"]) - int(wildcards["first"])
+            first, last = int(wildcards["first"]), int(wildcards["last"])
+            files = (
+                self.plan.shard_pattern(rule, folder_of(each)).format(
+                    first=first, last=last
+                )
+                for each in self.plan.batch(wildcards["analysis"]).members
+            )
+            self._shards[job] = (last - first) * len({*files} - self._made_earlier)
 
     def _count_shards(self, plan: Plan) -> None:
         """Those from earlier runs count as done."""
@@ -51,7 +60,9 @@ class Progress:
             ):
                 first, last = map(int, Path(shard).stem.split("-"))
                 self._total += last - first
-                self._finished += (last - first) * Path(shard).exists()
+                if Path(shard).exists():
+                    self._finished += last - first
+                    self._made_earlier.add(shard)
 
     def end(self, job: int, *, succeeded: bool) -> None:
         self._running.pop(job, None)

@@ -67,7 +67,12 @@ class Run:
         self.has_study, self._report_is_wanted = study is not None, False
         if study:
             self.plan = Plan(
-                study, frozen.extract, frozen.code, extract_mb=frozen.extract_mb
+                study,
+                frozen.files,
+                frozen.code,
+                on_cluster=workflow.remote_exec,
+                extract_mb=frozen.extract_mb,
+                cores=workflow.resource_settings.cores,
             )
             self.folder = ResultsFolder(self.plan.results)
             names = (REPORT, *TABLES, PROVENANCE, CHECKSUMS)

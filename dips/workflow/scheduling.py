@@ -4,39 +4,74 @@ The constants are rough fits to the benchmarks. They affect speed, never a resul
 """
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 from dips.config.choices import ESTIMATORS, LEARNERS
 from dips.config.keys import Config
+from dips.records import Analysis
 
 # Each divides 1,000, so that raising `replicates` leaves whole shards behind.
 _SHARD_SIZES = (500, 250, 100, 50, 25, 20, 10, 5, 2, 1)
 _LARGE_COHORT = 50_000
 _BASE_MB = 700
+LONGEST_SHARD_SECONDS = 600
+POINT_ESTIMATE_IN_REPLICATES = 40
 
 
-def _terms(p: int, config: Config) -> int:
-    return p * (2 if config.slopes == "by_arm" else 1)
+@dataclass(frozen=True)
+class Shape:
+    """As in `Analysis`."""
+
+    n: int
+    p: int
+    flags: int = 0
+    ones: int = 0
+    iterative: bool = False
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> Self:
+        return cls(
+            analysis.n, analysis.p, analysis.flags, analysis.ones, analysis.iterative
+        )
+
+    @property
+    def dense(self) -> int:
+        return self.p - self.flags
 
 
-def replicate_seconds(n: int, p: int, config: Config) -> float:
-    terms = _terms(p, config) if LEARNERS[config.models].refits else 0
-    shared = 1e-3 + n * (1.5e-7 + 1.2e-8 * terms * (1 + terms / 1000)) + 1e-9 * terms**3
+def _sets_of_slopes(config: Config) -> int:
+    return 2 if config.slopes == "by_arm" else 1
+
+
+def replicate_seconds(shape: Shape, config: Config) -> float:
+    sets = _sets_of_slopes(config) if LEARNERS[config.models].refits else 0
+    n, dense, terms = shape.n, sets * shape.dense, sets * shape.p
+    shared = 1e-3 + n * (1.5e-7 + 1.2e-8 * dense * (1 + dense / 1000))
+    if shape.iterative:
+        shared = 3 * shared + 1.2e-7 * shape.ones * bool(sets) + 1e-5 * terms
+    else:
+        shared += 5e-8 * shape.ones * bool(sets) + 1e-9 * terms**3
     shared *= 3 if config.horizon else 1
     return shared * (1 + sum(ESTIMATORS[name].cost for name in config.estimators))
 
 
-def automatic_shard_size(n: int, p: int, config: Config, *, on_cluster: bool) -> int:
+def automatic_shard_size(shape: Shape, config: Config, *, on_cluster: bool) -> int:
     """Independent of the cores and the total, so that changing those reruns nothing."""
-    each = replicate_seconds(n, p, config)
+    each = replicate_seconds(shape, config)
     # A job takes a second to start, and on a cluster up to a minute.
-    seconds = min(max(10 * each, 60 if on_cluster else 3), 600)
-    most = 25 if n >= _LARGE_COHORT and not on_cluster else math.inf
+    seconds = min(max(10 * each, 60 if on_cluster else 3), LONGEST_SHARD_SECONDS)
+    most = 25 if shape.n >= _LARGE_COHORT and not on_cluster else math.inf
     return next((s for s in _SHARD_SIZES if s <= most and s * each <= seconds), 1)
 
 
-def memory_mb(n: int, p: int, config: Config, attempt: int, copies: float = 1.5) -> int:
+def memory_mb(shape: Shape, config: Config, attempt: int, copies: float = 1.5) -> int:
     curves = 100 if config.horizon else 0
-    cells = n * (copies * p + 40 + curves) + 10 * _terms(p, config) ** 2 + 8 * p**2
+    cells = shape.n * (copies * shape.dense + 40 + curves) + copies * shape.ones
+    if shape.iterative:
+        cells += 1500 * shape.p  # mostly the records of each term's balance
+    else:
+        cells += (10 * _sets_of_slopes(config) ** 2 + 8) * shape.p**2
     return grown(_BASE_MB + 8 * cells / 2**20, attempt)
 
 

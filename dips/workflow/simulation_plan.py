@@ -12,8 +12,6 @@ from dips.simulation.config import TABLES, Experiment, SimulationConfig
 from dips.workflow import scheduling
 from dips.workflow.layout import results_folder
 
-_POINT_ESTIMATE_IN_REPLICATES = 30
-
 
 class SimulationPlan:
     def __init__(self, config: SimulationConfig, code: str) -> None:
@@ -43,14 +41,20 @@ class SimulationPlan:
 
     def memory(self, wildcards: Any, attempt: int) -> int:
         work = self.shards[wildcards.shard]
-        return scheduling.memory_mb(work["n"], work["p"], _method(work), attempt, 4)
+        return scheduling.memory_mb(_shape(work), _method(work), attempt, 4)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
         work = self.shards[wildcards.shard]
-        each = scheduling.replicate_seconds(work["n"], work["p"], _method(work))
+        each = scheduling.replicate_seconds(_shape(work), _method(work))
         fits = (work["last"] - work["first"]) * len(work["presets"])
-        seconds = each * fits * (_POINT_ESTIMATE_IN_REPLICATES + work["replicates"])
+        seconds = (
+            each * fits * (scheduling.POINT_ESTIMATE_IN_REPLICATES + work["replicates"])
+        )
         return scheduling.runtime_minutes(seconds, attempt)
+
+
+def _shape(work: dict[str, Any]) -> scheduling.Shape:
+    return scheduling.Shape(work["n"], work["p"])
 
 
 def _method(work: dict[str, Any]) -> Config:

@@ -11,7 +11,7 @@ from tests.helpers import numeric_cohort
 
 def shards(n, p, on_cluster=False, **keys):
     size = scheduling.automatic_shard_size(
-        n, p, array_config(**keys), on_cluster=on_cluster
+        scheduling.Shape(n, p), array_config(**keys), on_cluster=on_cluster
     )
     return 1000 / size
 
@@ -29,7 +29,7 @@ def test_a_small_cohort_has_few_jobs_unless_its_estimators_are_slow():
 
 def test_requests_follow_the_data_and_grow_on_retry():
     small, large, retried = (
-        scheduling.memory_mb(n, 100, array_config(), attempt)
+        scheduling.memory_mb(scheduling.Shape(n, 100), array_config(), attempt)
         for n, attempt in ((1000, 1), (10**6, 1), (10**6, 2))
     )
     assert small < 1000 < large

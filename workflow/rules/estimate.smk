@@ -8,7 +8,7 @@ rule transform_scores:
         plan.file("transform_scores"),
     log:
         plan.log("{analysis}/transform_scores"),
-    localrule: True
+    localrule: plan.scores_are_cheap
     conda:
         ENVIRONMENT
     threads: 1
@@ -28,7 +28,7 @@ rule smooth:
         plan.file("smooth"),
     log:
         plan.log("{analysis}/smooth"),
-    localrule: True
+    localrule: plan.scores_are_cheap
     conda:
         ENVIRONMENT
     threads: 1
@@ -51,7 +51,7 @@ rule ipw:
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.threads()
     resources:
         mem_mb=plan.balancing_memory,
         runtime=plan.runtime(replicates=1000 if plan.graph.learner.slow else 20),
@@ -68,10 +68,11 @@ rule diagnose:
         plan.file("diagnose"),
     log:
         plan.log("{analysis}/diagnose"),
+    priority: 1
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.threads(share=0.25)  # beside the replicates
     resources:
         mem_mb=plan.memory(),
         runtime=plan.runtime(replicates=50),

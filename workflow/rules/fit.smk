@@ -1,4 +1,4 @@
-# The working models of one outcome in one subgroup.
+# The working models of one outcome in one subgroup, or of a batch of such analyses.
 # A rule's inputs, settings and function are those of its stage in the graph.
 
 
@@ -12,7 +12,7 @@ rule trim:
     localrule: plan.learner_is_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.threads()
     resources:
         mem_mb=plan.learner_memory,
         runtime=plan.runtime(replicates=25_000 if plan.graph.learner.slow else 2000),
@@ -32,7 +32,7 @@ rule ridge:
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.threads()
     resources:
         mem_mb=plan.memory(),
         runtime=plan.runtime(replicates=100),
@@ -52,7 +52,7 @@ rule adaptive_lasso:
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.threads()
     resources:
         mem_mb=plan.memory(),
         runtime=plan.runtime(replicates=300),

@@ -22,7 +22,7 @@ checkpoint clean:
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.clean_threads
     resources:
         mem_mb=plan.clean_memory,
         runtime=plan.clean_runtime,

@@ -5,5 +5,5 @@ with running() as job:
     from dips.workflow.layout import Layout
     from dips.workflow.summary import summarised
 
-    layout = Layout(parse_config(job.values["config"]), job.values["extract"], job.code)
+    layout = Layout(parse_config(job.values["config"]), job.values["files"], job.code)
     job.save(job.output, summarised(layout, manifest_path=job.inputs[0]))

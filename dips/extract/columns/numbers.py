@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.extract.columns.text import as_text, blanked
 from dips.records import Flags, Floats
 
+ROWS_FOR_ZEROS = 1000  # the first, in which numbers such as 007 are looked for
 _SPACES = " '\u00a0\u202f\u2009\u2019"
 _CURRENCY = "[$\u20ac\u00a3\u00a5]"
 
@@ -47,13 +50,8 @@ class Reading:
 
 def read_numbers(text: pa.Array, declared: str | None, likely: str | None) -> Reading:
     """`likely` settles a column, such as 1.234 alone, that fits either decimal mark."""
-    if declared == "." or (declared is None and likely == "."):
-        try:
-            if not pc.any(pc.starts_with(text, "0x")).as_py():
-                values = floats(pc.cast(text, pa.float64()))
-                return Reading(values, np.zeros(len(text), bool))
-        except pa.ArrowInvalid:
-            pass
+    if (declared or likely) == "." and (values := _cast(text)) is not None:
+        return Reading(floats(values), np.zeros(len(text), bool))
     text = _without_units(pc.replace_substring(text, "\u2212", "-"))
     if declared:
         return _read(text, declared)
@@ -65,6 +63,24 @@ def read_numbers(text: pa.Array, declared: str | None, likely: str | None) -> Re
     if likely or not differing.any():
         return comma if likely == "," else point
     return replace(point, ambiguous=differing)
+
+
+def _cast(text: pa.Array) -> pa.Array | None:
+    with suppress(pa.ArrowInvalid):
+        if not pc.any(pc.starts_with(text, "0x")).as_py():
+            return pc.cast(text, pa.float64())
+    return None
+
+
+def plain_numbers(raw: pa.Array) -> pa.Array | None:
+    """Text as numbers, if that is all there is to it: digits, points and usual gaps."""
+    text = blanked(as_text("", raw), [])
+    return None if has_leading_zeros(text) else _cast(text)
+
+
+def has_leading_zeros(text: pa.Array) -> bool:
+    zeros = pc.match_substring_regex(text[:ROWS_FOR_ZEROS], "^0[0-9]{2,}$")
+    return bool(pc.any(zeros).as_py())
 
 
 def _without_units(text: pa.Array) -> pa.Array:

@@ -14,7 +14,12 @@ from dips.extract.columns import dates, lists, times
 from dips.extract.columns.categories import level_key, truth
 from dips.extract.columns.column import Column, Declared
 from dips.extract.columns.levels import LevelReader
-from dips.extract.columns.numbers import Reading, floats, read_numbers
+from dips.extract.columns.numbers import (
+    Reading,
+    floats,
+    has_leading_zeros,
+    read_numbers,
+)
 from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.doubts import Doubts
 from dips.extract.table import Table, number_text
@@ -33,20 +38,11 @@ _OFFER_OF_BOXES = (
 
 
 class ColumnReader:
-    """Types the columns of one table, and keeps its `doubts`."""
+    """Types the columns of one table, and adds to `doubts`."""
 
-    def __init__(self, table: Table, settings: Config) -> None:
-        self.table, self.settings = table, settings
-        self.doubts = Doubts()
+    def __init__(self, table: Table, settings: Config, doubts: Doubts) -> None:
+        self.table, self.settings, self.doubts = table, settings, doubts
         self.levels = LevelReader(self.doubts)
-
-    def identifiers(self, raw: pa.Array) -> pa.Array:
-        """As text, so that leading zeros and long numbers survive."""
-        raw = decoded(raw)
-        if pa.types.is_floating(raw.type):
-            cells = (None if np.isnan(x) else number_text(x) for x in floats(raw))
-            return pa.array(cells, pa.string())
-        return blanked(as_text("id", raw), [])
 
     def typed(self, name: str, at: int, raw: pa.Array, declared: Declared) -> Column:
         labels, missing = self.table.value_labels.get(at, {}), self._missing_codes(name)
@@ -130,9 +126,8 @@ class ColumnReader:
             if declared != "numeric":
                 self._refuse_lists(name, text, reading)
             self._refuse_ambiguous(name, text, reading)
-            zeros = pc.any(pc.match_substring_regex(text[:1000], "^0[0-9]{2,}$"))
             column = self._numbers(name, reading.values, missing)
-            return replace(column, suggests_codes=bool(zeros.as_py()))
+            return replace(column, suggests_codes=has_leading_zeros(text))
         labels, positions = distinct(text)
         if sum(map(dates.looks_like_date, labels[:200])) >= len(labels[:200]) / 2:
             return self._dates(name, text, labels, positions)

@@ -1,13 +1,14 @@
 """A stored column as trimmed text, with its gaps marked."""
 
+import math
 import re
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.errors import DipsError
-from dips.extract.columns.numbers import flags
 from dips.extract.table import number_text
 from dips.records import Integers
 
@@ -61,6 +62,25 @@ def as_text(name: str, raw: pa.Array) -> pa.Array:
         ) from None
 
 
+def spelt_out(name: str, raw: pa.Array) -> pa.Array:
+    """As text, so that leading zeros and long numbers survive. The number 7.0 is 7."""
+    raw = decoded(raw)
+    if pa.types.is_decimal(raw.type):
+        return pc.replace_substring_regex(as_text(name, raw), r"\.0*$", "")
+    if not pa.types.is_floating(raw.type):
+        return as_text(name, raw)
+    with suppress(pa.ArrowInvalid):
+        return raw.cast(pa.int64()).cast(pa.string())
+    encoded = raw.dictionary_encode()
+    numbers = encoded.dictionary.to_pylist()
+    texts = [None if math.isnan(x) else number_text(x) for x in numbers]
+    return pa.array(texts, pa.string()).take(encoded.indices)
+
+
+def identifiers(raw: pa.Array) -> pa.Array:
+    return blanked(spelt_out("id", raw), [])
+
+
 def blanked(text: pa.Array, missing: list[str]) -> pa.Array:
     """In any case, but for a code such as G30 that is there as it was declared."""
     declared = [code.strip() for code in missing]
@@ -74,7 +94,7 @@ def blanked(text: pa.Array, missing: list[str]) -> pa.Array:
     gaps = pc.is_in(pc.utf8_lower(text), pa.array(codes, text.type))
     if exact:
         gaps = pc.or_(gaps, pc.is_in(text, pa.array(exact, text.type)))
-    return pc.if_else(gaps, None, text) if flags(gaps).any() else text
+    return pc.if_else(gaps, None, text) if pc.any(gaps).as_py() else text
 
 
 def distinct(text: pa.Array) -> tuple[list[str], Integers]:

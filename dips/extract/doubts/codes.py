@@ -27,6 +27,10 @@ _LONGEST_SCALE = 12
 _SHORT_SCALE = 7
 
 
+def are_whole(values: Floats) -> bool:
+    return bool((values == np.floor(values)).all())
+
+
 def looks_like_codes(column: Column, distinct: Floats, counts: Integers) -> bool:
     """`distinct` are its values in order, without any missing codes."""
     if len(distinct) < 3:
@@ -36,7 +40,7 @@ def looks_like_codes(column: Column, distinct: Floats, counts: Integers) -> bool
     words = words_in(column.name)
     if words & _OF_QUANTITIES or distinct[0] < 0:
         return False
-    if (distinct % 1).any():
+    if not are_whole(distinct):
         return bool(words & {"icd", "dx"})
     if words & _OF_CODES:
         return True

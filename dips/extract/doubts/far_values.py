@@ -21,10 +21,16 @@ _OTHER_UNITS = 5  # the least ratio between small values and the rest
 _ANOTHER_SCALE = 100  # the least ratio to a few distinct values, such as doses
 
 
-def far_values(values: Floats, *, has_origin: bool = True) -> Flags:
-    """`values` may hold NaN. Dates have no origin, so their ratios mean nothing."""
+def far_values(
+    values: Floats, ordered: Floats | None = None, *, has_origin: bool = True
+) -> Flags:
+    """`values` may hold NaN; `ordered` are the others, if they are sorted already.
+
+    Dates have no origin, so their ratios mean nothing.
+    """
     far = (values != 0) & (np.abs(values) < np.finfo(float).tiny)
-    ordered = np.sort(values[~np.isnan(values) & ~far])
+    if ordered is None or far.any():
+        ordered = np.sort(values[~np.isnan(values) & ~far])
     zeros = ordered == 0
     if has_origin and zeros.any() and zeros.mean() > _ZEROS_MEAN_NONE:
         ordered = ordered[~zeros]
@@ -60,7 +66,8 @@ def _far_group(x: Floats, origin: float | None) -> int:
 
     The tail is a power law from `origin`, or without one exponential.
     """
-    edges = np.arange((len(x) - 1) // 2, len(x) - 1)
+    middle = (len(x) - 1) // 2
+    edges = middle + np.flatnonzero(x[middle + 1 :] > x[middle:-1])
     # Zero is what a missing weight or pressure is often given.
     widths = np.where(x[edges + 1] == 0, _WIDE / 2, _WIDE) * (x[edges] - x[edges // 2])
     for edge in edges[x[edges + 1] - x[edges] > widths][::-1]:

@@ -20,17 +20,30 @@ _OF_OUTCOME = (
 )
 
 
-def leakage(column: Column, target: Floats, description: str) -> list[str]:
+class Target:
+    """The treatment or an outcome, in the rows that have it."""
+
+    def __init__(self, values: Floats, description: str) -> None:
+        self.values, self.description = values, description
+        gaps = np.isnan(values)
+        self.rows = ~gaps if gaps.any() else slice(None)
+        self.known = known = values[self.rows]
+        self.varies = len(known) > 0 and bool(np.ptp(known))
+        self.is_binary = bool(((known == 0) | (known == 1)).all())
+
+
+def leakage(column: Column, of: Target) -> list[str]:
     """Refuses a copy of the target, and returns a warning about a near copy."""
-    known = ~np.isnan(target)
-    values, target = column.values[known], target[known]
-    present = ~np.isnan(values)
-    if len(target) < 10 or not np.ptp(target):
+    target, description, binary = of.known, of.description, of.is_binary
+    if len(target) < 10 or not of.varies:
         return []
-    binary = bool(((target == 0) | (target == 1)).all())
-    views = [("", values[present], target[present], column.kind == "category")]
-    if not present.all():
-        views.append(("the pattern of gaps in ", 1.0 * present, target, True))
+    values, is_category = column.values[of.rows], column.kind == "category"
+    views = [("", values, target, is_category)]
+    if not (present := ~np.isnan(values)).all():
+        views = [
+            ("", values[present], target[present], is_category),
+            ("the pattern of gaps in ", 1.0 * present, target, True),
+        ]
     for aspect, x, y, categorical in views:
         if len(y) < 10 or not np.ptp(y) or not np.ptp(x):
             continue
@@ -40,7 +53,7 @@ def leakage(column: Column, target: Floats, description: str) -> list[str]:
             if len(counts) > len(x) / 5:
                 continue
             x = (np.bincount(level, y) / np.maximum(counts, 1))[level]
-        correlation = abs(np.corrcoef(x, y)[0, 1]) if np.ptp(x) else 0.0
+        correlation = _correlation(x, y) if not categorical or np.ptp(x) else 0.0
         subject = f"{aspect}covariate {column.name!r}"
         # A match among a few filled rows can be chance.
         if correlation > 1 - 1e-9 and len(y) > len(target) / 2:
@@ -55,6 +68,11 @@ def leakage(column: Column, target: Floats, description: str) -> list[str]:
                 + (_OF_TREATMENT if description == TREATMENT else _OF_OUTCOME)
             ]
     return []
+
+
+def _correlation(x: Floats, y: Floats) -> float:
+    x, y = x - x.mean(), y - y.mean()
+    return abs(float(x @ y)) / (float(np.linalg.norm(x) * np.linalg.norm(y)) or 1.0)
 
 
 def _nearly_decides(x: Floats, y: Floats) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 from dips.errors import DipsError, in_prose, listing
 from dips.extract.columns.column import Column
 from dips.extract.doubts import Doubts
-from dips.extract.doubts.codes import looks_like_codes
+from dips.extract.doubts.codes import are_whole, looks_like_codes
 from dips.extract.doubts.far_values import far_values
 from dips.extract.doubts.missing_codes import likely_missing_codes
 from dips.extract.table import Table
-from dips.records import Flags, Floats
+from dips.records import Flags, Floats, Integers
 
 _PLAUSIBLE_DAYS = (-25_567, 47_117)  # 1900-01-01 and 2099-01-01
 
@@ -32,13 +32,12 @@ def refuse_identifier(column: Column) -> None:
         )
 
 
-def looks_like_serial_number(column: Column) -> bool:
-    values = column.values[column.present]
-    if column.kind != "number" or len(values) < 50 or (values % 1).any():
+def looks_like_serial_number(
+    column: Column, distinct: Floats, counts: Integers
+) -> bool:
+    if column.kind != "number" or len(distinct) < 50 or counts.max() > 1:
         return False
-    return len(np.unique(values)) == len(values) and bool(
-        np.ptp(values) < 20 * len(values)
-    )
+    return bool(np.ptp(distinct) < 20 * len(distinct)) and are_whole(distinct)
 
 
 def as_values(codes: list[float]) -> str:
@@ -64,6 +63,11 @@ class Screen:
         else:
             self._numbers(column, is_covariate)
 
+    def take_over(self, other: "Screen") -> None:
+        self.doubts.sentences += other.doubts.sentences
+        self.doubts.shareable += other.doubts.shareable
+        self._like_codes += other._like_codes
+
     def conclude(self) -> None:
         """One doubt for all the columns that may be codes: there can be many."""
         if names := self._like_codes:
@@ -84,7 +88,7 @@ class Screen:
                 "list the column under `numeric`."
             )
         real = ~np.isin(distinct, codes)
-        if is_covariate and looks_like_serial_number(column):
+        if is_covariate and looks_like_serial_number(column, distinct, counts):
             self.doubts.add(
                 f"Covariate {column.name!r} looks like a serial number. If it is, set "
                 "it as `id` or list it under `exclude`."
@@ -92,8 +96,11 @@ class Screen:
         elif is_covariate and looks_like_codes(column, distinct[real], counts[real]):
             self._like_codes.append(column.name)
         if len(distinct) > 2:
-            values = np.where(np.isin(column.values, codes), np.nan, column.values)
-            self._far(column, values, far_values(values))
+            values = column.values
+            if codes:
+                values = np.where(np.isin(values, codes), np.nan, values)
+            ordered = np.repeat(distinct[real], counts[real])
+            self._far(column, values, far_values(values, ordered))
 
     def _dates(self, column: Column) -> None:
         low, high = _PLAUSIBLE_DAYS
@@ -133,8 +140,8 @@ class Screen:
         rows = dict(zip(column.levels, counts, strict=True))
         rare = [level for level in rows if rows[level] <= 3]
         for level, count in rows.items():
-            alike = get_close_matches(level, rare, cutoff=0.75)
-            if count > 10 and len(level) > 3 and alike:
+            is_usual = count > 10 and len(level) > 3
+            if is_usual and (alike := get_close_matches(level, rare, cutoff=0.75)):
                 self.doubts.add_detailed(
                     f"Column {column.name!r} has a rare level that resembles {level!r}",
                     listing(alike),

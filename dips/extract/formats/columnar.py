@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 
 from dips.errors import DipsError
 from dips.extract.limits import check_size
-from dips.extract.table import Chooser, Table, header_names
+from dips.extract.table import Chooser, Table, batched, header_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +65,43 @@ def _by_column(path: Path, settings: Config, choose: Chooser) -> Table:
     rows = len(take(chosen[0] if chosen else 0)) if names else 0
     check_size(rows, len(chosen), settings.max_memory_gb)
     return Table(names, rows, take, factors=_factors(schema))
+
+
+def feather_parts(
+    path: Path, settings: Config, choose: Chooser, rows: int
+) -> Iterator[Table]:
+    with pa.memory_map(str(path)) as source:
+        if source.read_at(6, 0) != source.read_at(6, source.size() - 6):
+            yield read_feather(path, settings, choose)  # an older kind, or truncated
+            return
+        try:
+            file = pa.ipc.open_file(source)
+            chosen = choose(names := header_names(file.schema.names))
+            batches = (
+                pa.table(file.get_batch(at).select(chosen))
+                for at in range(file.num_record_batches)
+            )
+            yield from arrow_parts(names, chosen, batches, rows)
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(error) from None
+
+
+def arrow_parts(
+    names: list[str], chosen: list[int], batches: Iterable[pa.Table], rows: int
+) -> Iterator[Table]:
+    """Each batch has the chosen columns. Small ones are joined, if of one schema."""
+    done = 0
+    for _, alike in groupby(batches, key=lambda batch: batch.schema.types):
+        for some in batched(alike, len, rows):
+            whole = pa.concat_tables(some)
+            own = dict(zip(chosen, whole.columns, strict=True))
+            lines = done + 1 + np.arange(len(whole))
+            yield Table(names, len(whole), partial(_in_one_piece, own), lines=lines)
+            done += len(whole)
+
+
+def _in_one_piece(columns: dict[int, pa.ChunkedArray], at: int) -> pa.Array:
+    return columns[at].combine_chunks()
 
 
 def _damaged(error: Exception) -> DipsError:

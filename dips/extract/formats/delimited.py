@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from contextlib import suppress
-from itertools import chain, islice
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,16 +16,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.errors import DipsError
+from dips.extract.columns.numbers import plain_numbers
 from dips.extract.formats.grid import (
     PREVIEW_ROWS,
+    Grid,
     RaggedRowsError,
     filled,
     hints_found,
-    to_table,
 )
+from dips.extract.formats.plain_text import Lines
 from dips.extract.formats.splitting import Splitter, unclosed_quote
 from dips.extract.formats.streams import UNDECODABLE, detect_encoding, open_text
-from dips.extract.table import Chooser, Table
+from dips.extract.table import Chooser, Table, batched
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -35,6 +39,37 @@ def read_delimited(
     path: Path, settings: Config, hints: list[str], choose: Chooser
 ) -> Table:
     encoding, warnings = detect_encoding(path, settings.encoding, hints)
+    opened = partial(_opened, path, encoding, settings, hints)
+    with opened(choose) as (lines, grid):
+        delimiter = lines.splitter.delimiter
+        usual = "," if delimiter == ";" else "."
+        has_points = (settings.decimal or grid.decimal or usual) == "."
+        numbers = [at for at in grid.chosen if has_points and choose.may_be_numbers(at)]
+        places, chunks = grid.gathered(grid.parts(lines.rest(grid, numbers)))
+    # A column that began as numbers and went on otherwise has lost its spelling.
+    if spoilt := [at for at, own in chunks.items() if not _made_alike(own)]:
+        with opened(Chooser(lambda _: spoilt)) as (again, own):
+            chunks |= own.gathered(own.parts(again.rest(own)))[1]
+    table = grid.table(places, chunks)
+    table.warnings += warnings
+    return _checked(table, lines.splitter, encoding)
+
+
+def delimited_parts(
+    path: Path, settings: Config, hints: list[str], choose: Chooser, least_rows: int
+) -> Iterator[Table]:
+    """As text, and never all in memory."""
+    encoding, _ = detect_encoding(path, settings.encoding, hints)
+    with _opened(path, encoding, settings, hints, choose) as (lines, grid):
+        parts = grid.parts(lines.rest(grid))
+        for batch in batched(parts, lambda part: len(part.lines), least_rows):
+            yield _checked(grid.table(*grid.gathered(batch)), lines.splitter, encoding)
+
+
+@contextmanager
+def _opened(
+    path: Path, encoding: str, settings: Config, hints: list[str], choose: Chooser
+) -> Iterator[tuple[Lines, Grid]]:
     with open_text(path, encoding) as text:
         head = list(islice(text, PREVIEW_ROWS))
         delimiter = settings.delimiter
@@ -42,29 +77,39 @@ def read_delimited(
             head[0] = head[0].lstrip("\ufeff")
             if excel_hint := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):
                 delimiter, head[0] = delimiter or excel_hint[1], "\n"
-        splitter = _sniff(head, hints, delimiter)
+        lines = Lines(head, text, _sniff(head, hints, delimiter))
         try:
-            table = to_table(splitter.rows(chain(head, text)), settings, hints, choose)
+            yield lines, Grid(lines.first_rows, settings, hints, choose)
         except RaggedRowsError as error:
-            raise _explained(error, splitter) from None
+            raise _explained(error, lines.splitter) from None
+
+
+def _made_alike(chunks: list[pa.Array]) -> bool:
+    """If some are numbers, the rest become so too. False if they cannot."""
+    texts = [at for at, each in enumerate(chunks) if pa.types.is_string(each.type)]
+    for at in texts if len(texts) < len(chunks) else ():
+        if (numbers := plain_numbers(chunks[at])) is None:
+            return False
+        chunks[at] = numbers
+    return True
+
+
+def _checked(table: Table, splitter: Splitter, encoding: str) -> Table:
     table.line_word, table.delimiter = "line", splitter.delimiter
-    table.warnings += warnings
     if splitter.delimiter == ",":
         table.decimal = table.decimal or "."
     unchecked, data_lines = table.take, np.asarray(table.lines)
+    stray_quotes = dict(splitter.stray_quotes)
 
     def take(at: int) -> pa.Array:
         """A fault in a cell matters only if its column is wanted."""
-        strays = [
-            line for line, column in splitter.stray_quotes.items() if column == at
-        ]
+        strays = [line for line, column in stray_quotes.items() if column == at]
         if strays and (in_rows := np.intersect1d(strays, data_lines)).size:
             raise unclosed_quote(in_rows[0])
         cells = unchecked(at)
-        garbled = (
-            None if encoding == "utf-8" else pc.match_substring(cells, UNDECODABLE)
-        )
-        if garbled is not None and pc.any(garbled).as_py():
+        if encoding == "utf-8" or pa.types.is_floating(cells.type):
+            return cells
+        if pc.any(garbled := pc.match_substring(cells, UNDECODABLE)).as_py():
             raise DipsError(
                 f"column {table.names[at]!r} has bytes that are not {encoding} text "
                 f"({table.locate(np.array(garbled))}). Set `encoding`."
@@ -88,6 +133,7 @@ def _explained(error: RaggedRowsError, splitter: Splitter) -> DipsError:
 
 
 def _sniff(head: list[str], hints: list[str], declared: str | None) -> Splitter:
+    @cache
     def merit(form: tuple[str, bool]) -> tuple[int, float, int]:
         rows: list[list[str]] = []
         with suppress(DipsError):  # the preview may end inside a quoted cell

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, zip_longest
+from dataclasses import dataclass
+from itertools import chain, groupby, islice, zip_longest
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pyarrow as pa
@@ -19,18 +20,28 @@ from dips.extract.columns.numbers import decimal_evidence
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
 from dips.naming import name_key, tidy
+from dips.records import Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 Row = tuple[int, list[str]]  # its line number, and its cells
+Chunks = dict[int, list[pa.Array]]  # each column's, part by part
+
+
+@dataclass(frozen=True)
+class Part:
+    """Rows of data in the chosen columns, each as text or else as numbers."""
+
+    lines: Integers
+    columns: dict[int, pa.Array]
+
 
 PREVIEW_ROWS = 300
 _BATCH_CELLS = 500_000
 _JOINER = "\x00"
-_TOTAL = re.compile(
-    r"(grand |column )?(totals?|sums?|means?|averages?):?", re.IGNORECASE
-)
+TOTAL = r"(grand |column )?(totals?|sums?|means?|averages?):?"
+_TOTAL = re.compile(TOTAL, re.IGNORECASE)
 _MOST_TOTAL_ROWS = 3
 _REMARK = re.compile(r"#.*|```\w*|\(\d+ rows?( affected)?\)|\d+ rows selected\.?|\x1a")
 _RULE = re.compile(r"[-=+ ]{3,}")
@@ -51,7 +62,11 @@ class RaggedRowsError(DipsError):
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
-    return (row for row in rows if any(map(str.strip, row[1])))
+    return filter(_is_filled, rows)
+
+
+def _is_filled(row: Row | Part) -> bool:
+    return isinstance(row, Part) or any(map(str.strip, row[1]))
 
 
 def hints_found(cells: Sequence[str], hints: list[str]) -> int:
@@ -78,35 +93,86 @@ def find_header(preview: list[Row], hints: list[str], declared: int | None) -> i
 def to_table(
     rows: Iterable[Row], settings: Config, hints: list[str], choose: Chooser
 ) -> Table:
-    rows = filled(rows)
-    preview = list(islice(rows, PREVIEW_ROWS))
-    at = find_header(preview, hints, settings.header_row)
-    header, preview = preview[at][1], preview[at + 1 :]
-    if preview and _RULE.fullmatch("".join(preview[0][1])):
-        preview = preview[1:]
-    if _has_row_names(header, preview):
-        header = ["", *header]
-    if not hints_found(header, hints) and _mostly_numbers(header):
-        raise DipsError(
-            "its first row holds numbers, not column names. Add a header, or set "
-            "`header_row`."
-        )
-    names = header_names(header)
-    store = _Store(choose(names), settings.max_memory_gb)
-    totals: list[int] = []
-    for line, cells in _rectangular(
-        _without_totals(chain(preview, rows), totals), header
-    ):
-        store.add(line, cells)
-    store.flush()
-    lines = np.concatenate(store.lines)
-    table = Table(names, len(lines), store.take, lines=lines)
-    table.decimal, table.uses_points = _decimal_marks(preview)
-    if totals:
-        table.warnings.append(
-            "The extract ends in a row of totals or means, which was left out."
-        )
-    return table
+    rows = iter(rows)
+    grid = Grid(rows, settings, hints, choose)
+    return grid.table(*grid.gathered(grid.parts(rows)))
+
+
+class Grid:
+    """Takes the first of its rows, in which it finds the header."""
+
+    def __init__(
+        self, rows: Iterable[Row], settings: Config, hints: list[str], choose: Chooser
+    ) -> None:
+        preview = list(islice(filled(rows), PREVIEW_ROWS))
+        at = find_header(preview, hints, settings.header_row)
+        header, preview = preview[at][1], preview[at + 1 :]
+        if preview and _RULE.fullmatch("".join(preview[0][1])):
+            preview = preview[1:]
+        if _has_row_names(header, preview):
+            header = ["", *header]
+        if not hints_found(header, hints) and _mostly_numbers(header):
+            raise DipsError(
+                "its first row holds numbers, not column names. Add a header, or set "
+                "`header_row`."
+            )
+        self.header, self.names, self._preview = header, header_names(header), preview
+        self.chosen, self._max_memory_gb = choose(self.names), settings.max_memory_gb
+        self.decimal, self.uses_points = _decimal_marks(preview)
+        self._totals: list[Row] = []
+
+    def parts(self, rest: Iterable[Row | Part]) -> Iterator[Part]:
+        """`rest` follows the rows taken. A Part in it has nothing irregular."""
+        every = chain(self._preview, filter(_is_filled, rest))
+        rows = _rectangular(_without_totals(every, self._totals), self.header)
+        size = max(500, _BATCH_CELLS // max(len(self.chosen), 1))
+        for is_part, run in groupby(rows, key=lambda row: isinstance(row, Part)):
+            if is_part:
+                yield from cast(Iterator[Part], run)
+            while batch := list(islice(run, size)):
+                yield _as_part(cast(list[Row], batch), self.chosen)
+
+    def gathered(self, parts: Iterable[Part]) -> tuple[Integers, Chunks]:
+        chunks: Chunks = {at: [] for at in self.chosen}
+        lines, rows = [np.empty(0, np.int64)], 0
+        for part in parts:
+            rows += len(part.lines)
+            check_size(rows, len(chunks), self._max_memory_gb)
+            lines.append(part.lines)
+            for at, cells in part.columns.items():
+                chunks[at].append(cells)
+        return np.concatenate(lines), chunks
+
+    def table(self, lines: Integers, chunks: Chunks) -> Table:
+        def take(at: int) -> pa.Array:
+            own = chunks.pop(at) or [pa.array([], pa.string())]
+            if pa.types.is_string(own[0].type):
+                own = [each.cast(pa.large_string()) for each in own]
+            return pa.concat_arrays(own)
+
+        table = Table(self.names, len(lines), take, lines=lines)
+        table.decimal, table.uses_points = self.decimal, self.uses_points
+        if self._totals:
+            table.warnings.append(
+                "The extract ends in a row of totals or means, which was left out."
+            )
+        return table
+
+
+def _as_part(rows: list[Row], chosen: list[int]) -> Part:
+    pick = itemgetter(*chosen, 0, 0)  # a tuple however few are chosen
+    columns = zip(*(pick(cells) for _, cells in rows), strict=True)
+    texts = map(_as_array, columns)
+    lines = np.array([line for line, _ in rows], np.int64)
+    return Part(lines, dict(zip(chosen, texts, strict=False)))
+
+
+def _as_array(cells: tuple[str, ...]) -> pa.Array:
+    text = _JOINER.join(cells)
+    if text.count(_JOINER) >= len(cells):
+        text = _JOINER.join(cell.replace(_JOINER, "") for cell in cells)
+    joined = pa.array([text.encode(errors="replace")], pa.string())
+    return pc.split_pattern(joined, _JOINER).flatten()
 
 
 def _decimal_marks(preview: list[Row]) -> tuple[str | None, bool]:
@@ -136,7 +202,7 @@ def _has_row_names(header: list[str], rows: list[Row]) -> bool:
     )
 
 
-def _rectangular(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
+def _rectangular(rows: Iterable[Row | Part], header: list[str]) -> Iterator[Row | Part]:
     """The data rows, or an error at the end if any has the wrong number of cells."""
     width = named = len(header)
     while named and not header[named - 1].strip():
@@ -145,7 +211,12 @@ def _rectangular(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
     widths: Counter[int] = Counter()
     line, seen = 0, False
     last_name = header[named - 1]
-    for line, cells in rows:
+    for row in rows:
+        if isinstance(row, Part):
+            line, seen = int(row.lines[-1]), True
+            yield row
+            continue
+        line, cells = row
         if len(cells) != width:
             if _REMARK.fullmatch(cells[0].strip()) and len(cells) < named:
                 continue
@@ -166,63 +237,23 @@ def _rectangular(rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
         raise RaggedRowsError(width, ragged, short_and_last=short_and_last)
 
 
-def _without_totals(rows: Iterable[Row], totals: list[int]) -> Iterator[Row]:
-    """Leaves out any last rows that are labelled as totals, and notes their lines."""
-    held: list[Row] = []
+def _without_totals(
+    rows: Iterable[Row | Part], held: list[Row]
+) -> Iterator[Row | Part]:
+    """Leaves any last rows that are labelled as totals in `held`."""
     is_a_value = False  # as in a column of total and partial knee replacements
     for row in rows:
-        label = row[1][0] or next(filter(None, row[1]), "")
-        if len(label) < 20 and not is_a_value and _TOTAL.fullmatch(label.strip()):
+        may_wait = not is_a_value and len(held) < _MOST_TOTAL_ROWS
+        if may_wait and not isinstance(row, Part) and _is_total(row[1]):
             held.append(row)
-            if len(held) <= _MOST_TOTAL_ROWS:
-                continue
-        elif not held:
-            yield row
             continue
-        else:
-            held.append(row)
-        yield from held
-        held, is_a_value = [], True
-    totals += [line for line, _ in held]
+        if held:
+            yield from held
+            held.clear()
+            is_a_value = True
+        yield row
 
 
-class _Store:
-    """The chosen columns' text, kept compressed until each is asked for.
-
-    Uncompressed, a large extract's text would take three times its numbers' memory.
-    """
-
-    def __init__(self, chosen: list[int], max_memory_gb: float) -> None:
-        self.chunks: dict[int, list[tuple[pa.Buffer, int]]] = {c: [] for c in chosen}
-        self.lines = [np.empty(0, np.int64)]
-        self.max_memory_gb, self.rows = max_memory_gb, 0
-        self._pick = itemgetter(*chosen, 0, 0)  # a tuple however few are chosen
-        self._batch_rows = max(500, _BATCH_CELLS // max(len(chosen), 1))
-        self._batch: list[tuple[str, ...]] = []
-        self._batch_lines: list[int] = []
-
-    def add(self, line: int, cells: list[str]) -> None:
-        self._batch.append(self._pick(cells))
-        self._batch_lines.append(line)
-        if len(self._batch) == self._batch_rows:
-            self.flush()
-
-    def flush(self) -> None:
-        self.rows += len(self._batch)
-        check_size(self.rows, len(self.chunks), self.max_memory_gb)
-        columns = zip(*self._batch, strict=True)
-        for chunks, cells in zip(self.chunks.values(), columns, strict=False):
-            text = _JOINER.join(cells)
-            if text.count(_JOINER) >= len(cells):
-                text = _JOINER.join(cell.replace(_JOINER, "") for cell in cells)
-            data = text.encode(errors="replace")
-            chunks.append((pa.compress(data, "zstd"), len(data)))
-        self.lines.append(np.array(self._batch_lines, np.int64))
-        self._batch, self._batch_lines = [], []
-
-    def take(self, column: int) -> pa.Array:
-        texts = [
-            pa.decompress(packed, size, "zstd", asbytes=True)
-            for packed, size in self.chunks.pop(column)
-        ]
-        return pc.split_pattern(pa.array(texts, pa.large_string()), _JOINER).flatten()
+def _is_total(cells: list[str]) -> bool:
+    label = cells[0] or next(filter(None, cells), "")
+    return len(label) < 20 and bool(_TOTAL.fullmatch(label.strip()))

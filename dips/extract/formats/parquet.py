@@ -15,6 +15,7 @@ import pyarrow.parquet
 
 from dips.errors import DipsError
 from dips.extract.checksum import files_under
+from dips.extract.formats.columnar import arrow_parts
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
 
@@ -69,17 +70,50 @@ class _Part:
                 pyarrow.parquet.ParquetFile(self.path, metadata=self.metadata) as file,
             ):
                 return file.read([name]).select([name]).replace_schema_metadata()
+        return self._key(name, self.metadata.num_rows)
+
+    def batches(self, names: list[str], rows: int) -> Iterator[pa.Table]:
+        own = [name for name in names if name in self.names]
+        with (
+            self._reading("is damaged"),
+            pyarrow.parquet.ParquetFile(self.path, pre_buffer=False) as file,
+        ):
+            for batch in file.iter_batches(rows, columns=own, use_threads=False):
+                yield pa.table(
+                    {
+                        name: batch[name]
+                        if name in own
+                        else self._key(name, len(batch))[0]
+                        for name in names
+                    }
+                )
+
+    def _key(self, name: str, rows: int) -> pa.Table:
         if name not in self.keys:
             raise DipsError(
                 f"{self.subject} lacks the column {name!r}, which other files have. "
                 "Export them alike, or list the column under `exclude`."
             )
         value = None if self.keys[name] == _NULL_KEY else self.keys[name]
-        cells = pa.repeat(pa.scalar(value, pa.string()), self.metadata.num_rows)
+        cells = pa.repeat(pa.scalar(value, pa.string()), rows)
         return pa.table({name: cells})
 
 
 def read_parquet(path: Path, settings: Config, choose: Chooser) -> Table:
+    parts, stored = _parts_and_names(path)
+    names, rows = header_names(stored), sum(p.metadata.num_rows for p in parts)
+    check_size(rows, len(choose(names)), settings.max_memory_gb)
+    return Table(names, rows, lambda at: _joined(parts, stored[at]))
+
+
+def parquet_parts(path: Path, choose: Chooser, rows: int) -> Iterator[Table]:
+    parts, stored = _parts_and_names(path)
+    chosen = choose(names := header_names(stored))
+    batches = (b for p in parts for b in p.batches([stored[at] for at in chosen], rows))
+    return arrow_parts(names, chosen, batches, rows)
+
+
+def _parts_and_names(path: Path) -> tuple[list[_Part], list[str]]:
     files = sorted(
         (
             file
@@ -93,10 +127,7 @@ def read_parquet(path: Path, settings: Config, choose: Chooser) -> Table:
     parts = [_Part(file, path) for file in files]
     parts = [part for part in parts if part.metadata.num_rows] or parts
     every = dict.fromkeys(name for p in parts for name in (*p.names, *p.keys))
-    stored = parts[0].names + [name for name in every if name not in parts[0].names]
-    names, rows = header_names(stored), sum(p.metadata.num_rows for p in parts)
-    check_size(rows, len(choose(names)), settings.max_memory_gb)
-    return Table(names, rows, lambda at: _joined(parts, stored[at]))
+    return parts, parts[0].names + [n for n in every if n not in parts[0].names]
 
 
 def _joined(parts: list[_Part], name: str) -> pa.Array:

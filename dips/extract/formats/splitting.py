@@ -24,12 +24,14 @@ class Splitter:
         self.delimiter, self.padded = delimiter, padded
         self.stray_quotes: dict[int, int] = {}  # by line, the column that has one
         self.ends_in_newline = True
+        self._width = 0  # of the last row
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
 
     def _reader(self, lines: Iterable[str]) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded)
 
-    def rows(self, lines: Iterable[str]) -> Iterator[Row]:
+    def rows(self, lines: Iterable[str], number: int = 1) -> Iterator[Row]:
+        """`number` is that of the first line."""
         if self.delimiter == " " and self.padded:
             lines = map(_without_tabs_or_tail, lines)
         unread, again = chain(lines, [_END]), deque[str]()
@@ -42,7 +44,7 @@ class Splitter:
                 taken.append(line)
                 yield line
 
-        number, width, last = 1, 0, "\n"
+        last = "\n"
         reader = self._reader(feed())
         while True:
             try:
@@ -53,14 +55,15 @@ class Splitter:
                 self.ends_in_newline = last.endswith(("\n", "\r"))
                 return
             if cells == [_END] or (
-                len(taken) > 1 and self._swallowed(cells, taken[0], width)
+                len(taken) > 1 and self._swallowed(cells, taken[0], self._width)
             ):
                 cells = self._with_quotes_as_text(taken[0], number)
                 again.extendleft(taken[:0:-1])
                 del taken[1:]
                 reader = self._reader(feed())
             yield number, cells
-            number, width, last = number + len(taken), len(cells) or width, taken[-1]
+            number, last = number + len(taken), taken[-1]
+            self._width = len(cells) or self._width
             taken.clear()
 
     def _swallowed(self, cells: list[str], first: str, width: int) -> bool:

@@ -123,10 +123,11 @@ def detect_encoding(
         while chunk:
             expanded += len(chunk)
             check_expansion(packed, expanded)
-            if len(foreign) < 2**16 and not chunk.isascii():
+            is_ascii = chunk.isascii()
+            if len(foreign) < 2**16 and not is_ascii:
                 foreign += b"\n".join(s for s in chunk.splitlines() if not s.isascii())
             try:
-                decoder.decode(chunk)
+                decoder.decode(chunk[:4] if is_ascii else chunk)
             except UnicodeDecodeError:
                 is_utf8 = False
             chunk = stream.read(_CHUNK)

@@ -68,13 +68,15 @@ def refit(
 def fit_adaptive_lasso(
     glm: Glm, ridge: RidgeFit, log_lam: float, gamma: float, start: Floats | None = None
 ) -> LassoFit:
-    """Select at a given lam, then refit."""
+    """Select at a given lam, then refit. An iterative model needs a `start`."""
     lasso = lasso_penalties(glm, log_sizes(ridge, gamma), log_lam)
     if start is None:
         start = _guess_from_ridge(glm, ridge, lasso)
     penalised = solve_lasso(glm, lasso, start, ridge.curvature)
     selected = (penalised != 0) | ~glm.penalised
-    unshrunk = _guess_from_ridge(glm, ridge, np.where(selected, 0.0, 1e100))
+    unshrunk = penalised
+    if not glm.iterative:
+        unshrunk = _guess_from_ridge(glm, ridge, np.where(selected, 0.0, 1e100))
     coefficients, separated = refit(glm, selected, unshrunk, ridge.curvature)
     no_curve = np.empty((0, 3))
     return LassoFit(

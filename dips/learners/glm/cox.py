@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dips.learners.glm.families import LARGEST_EXPONENT
-from dips.learners.glm.solver import Evaluation, Glm
-from dips.records import Floats, Integers
+from dips.learners.glm.iterative import outline_of
+from dips.learners.glm.problem import Evaluation, Outline
+from dips.learners.glm.solver import Glm
+from dips.records import Floats, Integers, Sparse
 from dips.survival.hazards import partial_loss, risk_set_means
 
 # Past this log hazard ratio, a row's excess is penalised. Few events can be put in
@@ -50,24 +52,40 @@ class Cox(Glm):
         gradient = self.design.project(residual) + pull
         return Evaluation(loss + pull @ coefficients / 2, gradient, eta, residual)
 
+    def row_curvature(self, eta: Floats) -> Floats:
+        """As if the baselines were known."""
+        return self._expected(eta)[1] + self.shares * (np.abs(eta) > _LARGEST_ETA)
+
+    def outline(self, eta: Floats) -> Outline:
+        variances = outline_of(self.design, self.row_curvature(eta)).variances
+        variances[self.design.spans[:, 0] == 0] = self._events.sum()
+        return Outline(np.zeros(len(variances)), variances)
+
     def hessian(self, eta: Floats) -> Floats:
         """The covariance within each event's risk set, summed over the events."""
         design, spans = self.design, self.design.spans
-        hessian = design.gram(
-            self._expected(eta)[1] + self.shares * (np.abs(eta) > _LARGEST_ETA)
-        )
+        hessian = design.gram(self.row_curvature(eta))
         risks = self.shares * np.exp(np.minimum(eta, LARGEST_EXPONENT))
         for starts in self.risk_sets:
             terms = np.flatnonzero(
                 (spans[:, 1] <= starts[0]) & (spans[:, 2] >= starts[-1])
             )
-            means = risk_set_means(
-                design.x, spans[terms, 0], risks, self._events, starts
-            )
+            means = self._risk_set_means(spans[terms, 0], risks, starts)
             hessian[np.ix_(terms, terms)] -= means @ means.T
         held = np.flatnonzero(design.spans[:, 0] == 0)
         hessian[held, held] += max(float(self.shares @ self.y), 1e-12)
         return hessian
+
+    def _risk_set_means(
+        self, columns: Integers, risks: Floats, starts: Integers
+    ) -> Floats:
+        x, events = self.design.x, self._events
+        if not isinstance(x, Sparse):
+            return risk_set_means(x, columns, risks, events, starts)
+        only = np.zeros(1, np.int64)
+        return np.vstack(
+            [risk_set_means(x[j][None], only, risks, events, starts) for j in columns]
+        )
 
     def deviance(self, coefficients: Floats) -> float:
         used = coefficients != 0

@@ -5,11 +5,15 @@ ones over the treated, and a by-arm slope is a covariate over one arm, so no mod
 and no active set ever copies the data.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, Self
 
 import numpy as np
 
-from dips.learners.glm.passes import combine, project, scaled
+from dips.learners.glm import passes
+from dips.parallel import in_order, row_parts
 from dips.records import Flags, Floats, Integers
 
 _CELLS_IN_CACHE = 65_536
@@ -17,39 +21,81 @@ _CELLS_IN_CACHE = 65_536
 
 @dataclass(frozen=True)
 class Design:
-    x: Floats
+    x: Any  # an array here, and a Sparse in `SparseDesign`
     controls: int
     spans: Integers  # one (row of x, first observation, last + 1) for each term
 
     def __len__(self) -> int:
         return len(self.spans)
 
-    def subset(self, terms: Integers | Flags) -> "Design":
-        return Design(self.x, self.controls, self.spans[terms])
+    @property
+    def n(self) -> int:
+        return int(self.x.shape[1])
+
+    def subset(self, terms: Integers | Flags) -> Self:
+        return replace(self, spans=self.spans[terms])
+
+    def by_arm(self) -> Iterator[tuple[int, int, Flags]]:
+        """Each arm's first observation, its last + 1, and the terms that cover it."""
+        for first, last in (0, self.controls), (self.controls, self.n):
+            yield first, last, (self.spans[:, 1] <= first) & (self.spans[:, 2] >= last)
 
     def combine(self, coefficients: Floats) -> Floats:
         """X b."""
-        return combine(self.x, self.spans, coefficients)
+        eta = np.empty(self.n)
+        fill = partial(passes.combine, self.x, self.spans, coefficients, eta)
+        list(in_order(fill, row_parts(0, self.n)))
+        return eta
 
     def project(self, values: Floats) -> Floats:
         """X' v."""
-        return project(self.x, self.spans, values)
+        totals = partial(passes.project, self.x, self.spans, values)
+        return reduce(np.add, in_order(totals, row_parts(0, self.n)))
+
+    def evaluate(
+        self, coefficients: Floats, y: Floats, shares: Floats, family: int
+    ) -> tuple[float, Floats, Floats, Floats]:
+        """A GLM's loss, gradient, linear predictor and weighted residual."""
+        eta, residual = np.empty(len(y)), np.empty(len(y))
+        problem = self.x, self.spans, coefficients, y, shares, family, eta, residual
+        (loss, gradient), *others = in_order(
+            partial(passes.evaluate, *problem), row_parts(0, len(y))
+        )
+        for own_loss, own_gradient in others:
+            loss += own_loss
+            gradient += own_gradient
+        return loss, gradient, eta, residual
+
+    def squares(self, weights: Floats) -> Floats:
+        """The diagonal of `gram`."""
+        return np.array(
+            [weights[a:b] @ self.x[column, a:b] ** 2 for column, a, b in self.spans]
+        )
 
     def gram(self, weights: Floats) -> Floats:
         """X' diag(w) X."""
         roots = np.sqrt(weights)
         gram = np.zeros((len(self), len(self)))
-        for first, last in (0, self.controls), (self.controls, len(weights)):
-            covers = (self.spans[:, 1] <= first) & (self.spans[:, 2] >= last)
+        for first, last, covers in self.by_arm():
             terms = np.flatnonzero(covers)
-            columns = self.spans[terms, 0]
-            part = np.zeros((len(terms), len(terms)))
-            step = max(1024, _CELLS_IN_CACHE // max(len(terms), 1))
-            for start in range(first, last, step):
-                block = scaled(self.x, columns, roots, start, min(start + step, last))
-                part += block @ block.T
-            if len(terms) == len(self):
-                gram += part
-            else:
-                gram[terms[:, None], terms] += part
+            if not len(terms):
+                continue
+            products = partial(self._products, self.spans[terms, 0], roots)
+            for part in in_order(products, row_parts(first, last), 2 * gram.nbytes):
+                if len(terms) == len(self):
+                    gram += part
+                else:
+                    gram[terms[:, None], terms] += part
         return gram
+
+    def _products(
+        self, columns: Integers, roots: Floats, part: tuple[int, int]
+    ) -> Floats:
+        total = np.zeros((len(columns), len(columns)))
+        step = max(1024, _CELLS_IN_CACHE // len(columns))
+        for start in range(*part, step):
+            block = passes.scaled(
+                self.x, columns, roots, start, min(start + step, part[1])
+            )
+            total += block @ block.T
+        return total

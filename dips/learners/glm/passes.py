@@ -1,7 +1,8 @@
 """Compiled passes over the rows, in blocks that stay in the processor's cache.
 
 `x` holds one covariate to a row. Each row of `spans` is a term: a row of `x`, and the
-first and one-past-last observation to which it applies.
+first and one-past-last observation to which it applies. A `part` is a range of
+observations, which one thread takes.
 """
 
 import numpy as np
@@ -16,32 +17,42 @@ _BLOCK = 1024
 
 @compiled
 def evaluate(
-    x: Floats, spans: Integers, beta: Floats, y: Floats, shares: Floats, family: int
-) -> tuple[float, Floats, Floats, Floats]:
-    """Loss, gradient, linear predictor and weighted residual, reading `x` once."""
-    eta, residual = np.zeros(len(y)), np.empty(len(y))
+    x: Floats,
+    spans: Integers,
+    beta: Floats,
+    y: Floats,
+    shares: Floats,
+    family: int,
+    eta: Floats,
+    residual: Floats,
+    part: tuple[int, int],
+) -> tuple[float, Floats]:
+    """Loss and gradient, reading `x` once. Fills the part's `eta` and `residual`."""
     loss, gradient = 0.0, np.zeros(len(spans))
-    for first in range(0, len(y), _BLOCK):
-        rows = slice(first, first + _BLOCK)
-        _combine_block(x, spans, beta, eta, first)
-        loss += _loss(eta[rows], y[rows], shares[rows], residual[rows], family)
-        _project_block(x, spans, residual, gradient, first)
-    return loss, gradient, eta, residual
+    for first in range(part[0], part[1], _BLOCK):
+        last = min(first + _BLOCK, part[1])
+        rows = slice(first, last)
+        _combine_block(x, spans, beta, eta, first, last)
+        loss += row_losses(eta[rows], y[rows], shares[rows], residual[rows], family)
+        _project_block(x, spans, residual, gradient, first, last)
+    return loss, gradient
 
 
 @compiled
-def combine(x: Floats, spans: Integers, beta: Floats) -> Floats:
-    eta = np.zeros(x.shape[1])
-    for first in range(0, len(eta), _BLOCK):
-        _combine_block(x, spans, beta, eta, first)
-    return eta
+def combine(
+    x: Floats, spans: Integers, beta: Floats, eta: Floats, part: tuple[int, int]
+) -> None:
+    for first in range(part[0], part[1], _BLOCK):
+        _combine_block(x, spans, beta, eta, first, min(first + _BLOCK, part[1]))
 
 
 @compiled
-def project(x: Floats, spans: Integers, values: Floats) -> Floats:
+def project(
+    x: Floats, spans: Integers, values: Floats, part: tuple[int, int]
+) -> Floats:
     totals = np.zeros(len(spans))
-    for first in range(0, len(values), _BLOCK):
-        _project_block(x, spans, values, totals, first)
+    for first in range(part[0], part[1], _BLOCK):
+        _project_block(x, spans, values, totals, first, min(first + _BLOCK, part[1]))
     return totals
 
 
@@ -71,13 +82,14 @@ def _run_of_four(spans: Integers, term: int) -> bool:
 
 @compiled
 def _combine_block(
-    x: Floats, spans: Integers, beta: Floats, eta: Floats, block: int
+    x: Floats, spans: Integers, beta: Floats, eta: Floats, start: int, end: int
 ) -> None:
+    eta[start:end] = 0.0
     term = 0
     while term < len(spans):
         # Unsigned indices spare numba its check for negative ones.
-        first = np.uint64(max(block, spans[term, 1]))
-        last = np.uint64(min(block + _BLOCK, spans[term, 2]))
+        first = np.uint64(max(start, spans[term, 1]))
+        last = np.uint64(min(end, spans[term, 2]))
         a, on_a = spans[term, 0], beta[term]
         if on_a != 0.0 and _run_of_four(spans, term):
             b, c, d = spans[term + 1, 0], spans[term + 2, 0], spans[term + 3, 0]
@@ -95,12 +107,12 @@ def _combine_block(
 
 @compiled
 def _project_block(
-    x: Floats, spans: Integers, values: Floats, totals: Floats, block: int
+    x: Floats, spans: Integers, values: Floats, totals: Floats, start: int, end: int
 ) -> None:
     term = 0
     while term < len(spans):
-        first = np.uint64(max(block, spans[term, 1]))
-        last = np.uint64(min(block + _BLOCK, spans[term, 2]))
+        first = np.uint64(max(start, spans[term, 1]))
+        last = np.uint64(min(end, spans[term, 2]))
         a = spans[term, 0]
         on_a = on_b = on_c = on_d = 0.0
         if _run_of_four(spans, term):
@@ -121,7 +133,7 @@ def _project_block(
 
 
 @compiled
-def _loss(
+def row_losses(
     eta: Floats, y: Floats, shares: Floats, residual: Floats, family: int
 ) -> float:
     """The weighted sum of cumulant(eta) - y eta."""

@@ -1,40 +1,74 @@
 """Ridge regression, tuned by AIC: the first estimates that weight the LASSO."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from dips.learners.glm.fits import RidgeFit
+from dips.learners.glm.ridge_grid import (
+    GridFit,
+    fit_on_grid,
+    penalties_for,
+    until_hopeless,
+)
+from dips.learners.glm.ridge_search import searched
 from dips.learners.glm.solver import Glm, minimise
-from dips.records import Floats
+from dips.learners.glm.trace import estimated_trace
 
-# Relative to the response's variance, which is the scale of the Hessian.
-_RELATIVE_PENALTIES = np.logspace(2, -7, 37)
-_HOPELESS_AIC_EXCESS = 100.0
+# With this many rows, and this many for each term, the loss is all but quadratic
+# between the fits that could be the best.
+_ROWS_TO_SEARCH, _ROWS_A_TERM_TO_SEARCH = 20_000, 100
+_WALKING_TOLERANCE = 1e-5
 
 
 def tune_ridge(glm: Glm) -> RidgeFit:
     """The fit at the penalty that minimises -2 log-likelihood + 2 trace(hat)."""
+    if glm.iterative:
+        rough = best_of(until_hopeless(_walked_iteratively(glm), glm))
+        return replace(refit_ridge(glm, rough), curve=rough.curve)
+    if glm.n >= max(_ROWS_TO_SEARCH, _ROWS_A_TERM_TO_SEARCH * len(glm.design)):
+        return searched(glm)
+    return best_of(until_hopeless(walked(glm), glm))
+
+
+def best_of(fits: Iterable[GridFit]) -> RidgeFit:
+    curve: list[tuple[float, float]] = []
+    for fit in fits:  # one at a time, since each has a Hessian
+        if not curve or fit.aic < min(aic for _, aic in curve):
+            best = fit
+        curve.append((fit.penalty, fit.aic))
+    return RidgeFit(best.coefficients, best.penalty, best.hessian, np.array(curve))
+
+
+def walked(glm: Glm) -> Iterator[GridFit]:
+    """Every penalty's fit, from the largest."""
     coefficients = glm.intercept_only()
     hessian = glm.hessian(glm.design.combine(coefficients))
-    scale = hessian[0, 0]
-    curve: list[tuple[float, float]] = []
-    least = np.inf
-    for penalty in scale * _RELATIVE_PENALTIES:
+    for penalty in penalties_for(hessian[0, 0]):
+        fit = fit_on_grid(glm, penalty, coefficients, hessian)
+        coefficients, hessian = fit.coefficients, fit.hessian
+        yield fit
+
+
+def _walked_iteratively(glm: Glm) -> Iterator[GridFit]:
+    glm = replace(glm, tolerance=_WALKING_TOLERANCE)
+    coefficients = glm.intercept_only()
+    null = glm.evaluate(coefficients)
+    for penalty in penalties_for(glm.outline(null.eta).variances[0]):
         ridge = penalty * glm.penalised
-        solution = minimise(glm, coefficients, ridge=ridge, curvature=hessian)
-        coefficients = solution.coefficients
-        if not glm.family.least_squares:
-            hessian = glm.hessian(solution.last.eta)
-        df = _degrees_of_freedom(hessian, ridge)
-        # With p near n, AIC falls without bound as the fit starts to interpolate.
-        if curve and df > glm.n / 2:
-            break
-        aic = glm.misfit(glm.deviance(coefficients)) + 2 * df
-        curve.append((penalty, aic))
-        if aic < least:
-            least, best = aic, (coefficients, float(penalty), hessian)
-        if aic > least + _HOPELESS_AIC_EXCESS or df > len(coefficients) - 0.005:
-            break
-    return RidgeFit(*best, np.array(curve))
+        solution = minimise(glm, coefficients, ridge=ridge)
+        coefficients, weights = (
+            solution.coefficients,
+            glm.row_curvature(solution.last.eta),
+        )
+        yield GridFit(
+            penalty,
+            coefficients,
+            solution.curvature,
+            glm.misfit(glm.deviance(coefficients)),
+            estimated_trace(glm.design, weights, ridge, null.gradient),
+        )
 
 
 def refit_ridge(glm: Glm, tuned: RidgeFit) -> RidgeFit:
@@ -47,9 +81,3 @@ def refit_ridge(glm: Glm, tuned: RidgeFit) -> RidgeFit:
     )
     no_curve = np.empty((0, 2))
     return RidgeFit(solution.coefficients, tuned.penalty, solution.curvature, no_curve)
-
-
-def _degrees_of_freedom(hessian: Floats, ridge: Floats) -> float:
-    """The trace of the hat matrix."""
-    regularised = hessian + np.diag(ridge + 1e-11 * (1 + np.diag(hessian)))
-    return float(np.trace(np.linalg.solve(regularised, hessian)))

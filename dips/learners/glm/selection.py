@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +22,9 @@ from dips.learners.glm.ridge import refit_ridge, tune_ridge
 from dips.learners.glm.solver import Glm
 from dips.learners.glm.tuning import default_gamma, tune_adaptive_lasso
 from dips.learners.glm.working import WorkingModels, working_models
-from dips.records import Cohort, Floats, Scores
+from dips.records import Cohort, Floats, Integers, Scores
+from dips.sharing import shared
+from dips.weights import Weights
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -39,7 +42,12 @@ def ridge(cohort: Cohort, settings: Config) -> RidgeFits:
     """Each model's minimum of loss + penalty |b|^2 / 2, at the penalty of least AIC."""
     models = models_of(cohort, settings)
     others = {name: tune_ridge(glm) for name, glm in models.others.items()}
-    return RidgeFits(tune_ridge(models.propensity), tune_ridge(models.outcome), others)
+    propensity = _propensity_ridge(cohort, models.propensity)
+    return RidgeFits(propensity, tune_ridge(models.outcome), others)
+
+
+def _propensity_ridge(cohort: Cohort, glm: Glm) -> RidgeFit:
+    return shared(cohort, "ridge", lambda: tune_ridge(glm))
 
 
 def adaptive_lasso(
@@ -47,7 +55,9 @@ def adaptive_lasso(
 ) -> SelectedModels:
     """Each model's minimum of loss + lam sum_j |b_j| / |ridge_j|^gamma, refitted."""
     models = models_of(cohort, settings)
-    propensity = _select(cohort, models.propensity, ridges.propensity, settings)
+    propensity = _select_propensity(
+        cohort, models.propensity, ridges.propensity, settings
+    )
     outcome = _select(cohort, models.outcome, ridges.outcome, settings)
     others = {
         name: _select(cohort, glm, ridges.others[name], settings)
@@ -63,8 +73,16 @@ def adaptive_lasso(
 
 def selected_propensity(cohort: Cohort, settings: Config) -> Floats:
     glm = models_of(cohort, settings).propensity
-    model = _select(cohort, glm, tune_ridge(glm), settings)
+    model = _select_propensity(cohort, glm, _propensity_ridge(cohort, glm), settings)
     return BINOMIAL.mean(glm.design.combine(model.lasso.coefficients))
+
+
+def _select_propensity(
+    cohort: Cohort, glm: Glm, initial: RidgeFit, settings: Config
+) -> SelectedModel:
+    select = partial(_select, cohort, glm, initial, settings)
+    # The folds share out each outcome's own events.
+    return select() if settings.criterion == "cv" else shared(cohort, "lasso", select)
 
 
 def _select(
@@ -80,20 +98,32 @@ def _select(
 
 
 def reselected_scores(
-    models: WorkingModels, fitted: SelectedModels, weights: Floats
+    cohort: Cohort, models: WorkingModels, fitted: SelectedModels, weights: Weights
 ) -> Scores:
     # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
-    models = models.reweighted(weights, tolerance=1e-3 / np.sqrt(len(weights)))
-    alpha = reselect(models.propensity, fitted.propensity)
+    models = models.reweighted(weights.total, tolerance=1e-3 / np.sqrt(cohort.n))
+
+    def propensity() -> tuple[Integers, Floats]:
+        coefficients = reselect(models.propensity, fitted.propensity).coefficients
+        return np.flatnonzero(coefficients), coefficients[coefficients != 0]
+
+    key = weights.replicate, fitted.propensity.lasso.log_lam
+    terms, values = (
+        shared(cohort, key, propensity) if weights.replicate else propensity()
+    )
+    alpha = np.zeros(cohort.p + 1)
+    alpha[terms] = values
     beta = reselect(models.outcome, fitted.outcome)
     others = {
         name: reselect(glm, fitted.others[name]).coefficients
         for name, glm in models.others.items()
     }
-    return models.scores(alpha.coefficients, beta.coefficients, others)
+    return models.scores(alpha, beta.coefficients, others)
 
 
 def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:
     """Both stages again under the model's new weights, with the tuning held fixed."""
     initial = refit_ridge(glm, tuned.ridge)
-    return fit_adaptive_lasso(glm, initial, tuned.lasso.log_lam, tuned.lasso.gamma)
+    lasso = tuned.lasso
+    start = lasso.penalised if glm.iterative else None
+    return fit_adaptive_lasso(glm, initial, lasso.log_lam, lasso.gamma, start)

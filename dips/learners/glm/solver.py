@@ -1,48 +1,27 @@
 """One solver for every GLM here: ridge, LASSO or unpenalised, under any weights."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
-from dips.errors import FitError
 from dips.learners.glm.design import Design
 from dips.learners.glm.families import Family
-from dips.learners.glm.passes import evaluate
+from dips.learners.glm.iterative import minimise_iteratively, outline_of
+from dips.learners.glm.problem import (
+    TOLERANCE,
+    Evaluation,
+    Outline,
+    Problem,
+    Solution,
+    highest_allowed,
+    not_converged,
+)
 from dips.learners.glm.quadratic import bfgs_update, penalty, proximal_step
 from dips.records import Flags, Floats, Integers
 
-# The root-mean-square change in the linear predictor at which to stop. That last
-# step is still taken, so the error left is about ten times smaller.
-TOLERANCE = 1e-8
 # Keeps collinear and separated problems strictly convex; far below sampling error.
 _BASE_RIDGE = 1e-11
 _MOST_ITERATIONS = 400
-_ROUNDING = 1e-13
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    loss: float
-    gradient: Floats
-    eta: Floats
-    residual: Floats  # share * (mean - y)
-
-
-class Problem(Protocol):
-    """A smooth convex loss of a linear predictor."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def tolerance(self) -> float: ...
-
-    def intercept_only(self) -> Floats: ...
-
-    def evaluate(self, coefficients: Floats) -> Evaluation: ...
-
-    def hessian(self, eta: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -56,6 +35,7 @@ class Glm:
     penalised: Flags
     tolerance: float = TOLERANCE
     rows: int = 0  # those that count, if some have no share
+    iterative: bool = False
 
     @property
     def n(self) -> int:
@@ -70,12 +50,19 @@ class Glm:
         return replace(self, design=design, penalised=penalised)
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
-        x, spans, link = self.design.x, self.design.spans, self.family.code
-        return Evaluation(*evaluate(x, spans, coefficients, self.y, self.shares, link))
+        family = self.family.code
+        return Evaluation(
+            *self.design.evaluate(coefficients, self.y, self.shares, family)
+        )
+
+    def row_curvature(self, eta: Floats) -> Floats:
+        return self.shares * self.family.variance(self.family.mean(eta))
 
     def hessian(self, eta: Floats) -> Floats:
-        variance = self.family.variance(self.family.mean(eta))
-        return self.design.gram(self.shares * variance)
+        return self.design.gram(self.row_curvature(eta))
+
+    def outline(self, eta: Floats) -> Outline:
+        return outline_of(self.design, self.row_curvature(eta))
 
     def deviance(self, coefficients: Floats) -> float:
         if self.family.least_squares:  # avoids cancellation when the fit is near exact
@@ -98,13 +85,6 @@ class Glm:
         return coefficients
 
 
-@dataclass(frozen=True)
-class Solution:
-    coefficients: Floats
-    curvature: Floats
-    last: Evaluation  # made one negligible step before `coefficients`
-
-
 def minimise(
     problem: Problem,
     start: Floats | None = None,
@@ -123,6 +103,8 @@ def minimise(
     size = len(coefficients)
     ridge = np.full(size, _BASE_RIDGE) if ridge is None else ridge + _BASE_RIDGE
     lasso = np.zeros(size) if lasso is None else lasso
+    if problem.iterative:
+        return minimise_iteratively(problem, coefficients, ridge, lasso)
     current = problem.evaluate(coefficients)
     objective = current.loss + penalty(coefficients, ridge, lasso)
     curvature = problem.hessian(current.eta) if curvature is None else curvature.copy()
@@ -136,7 +118,7 @@ def minimise(
             return Solution(coefficients + step, curvature, current)
         if not np.isfinite(gain):
             break
-        allowed = objective + _ROUNDING * (1 + abs(objective))
+        allowed = highest_allowed(objective)
         for halvings in range(60):  # noqa: B007
             moved = coefficients + step
             trial = problem.evaluate(moved)
@@ -153,11 +135,9 @@ def minimise(
             bfgs_update(curvature, step, current.gradient, trial.gradient)
             previous = gain
         coefficients, current = moved, trial
-    raise FitError(
-        f"A {problem.name} model did not converge. Look for extreme values in the "
-        "outcome, the covariates or the weights, and transform or correct them."
-    )
+    raise not_converged(problem)
 
 
 def block(matrix: Floats, terms: Integers) -> Floats:
-    return matrix.take(terms, axis=0).take(terms, axis=1)
+    """An iterative problem's curvature is empty, and stays so."""
+    return matrix.take(terms, axis=0).take(terms, axis=1) if matrix.size else matrix

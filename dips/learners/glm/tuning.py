@@ -21,6 +21,9 @@ from dips.records import Floats, Integers
 ROBUST_GAMMA_CAP = 5
 _GRID_POINTS = 80
 _ERIC_NU = 0.5
+# Past the best fit by this many terms, and this much in the criterion, an iterative
+# path ends. It would otherwise go on to nearly every one of thousands of terms.
+_HOPELESS_TERMS, _HOPELESS_EXCESS = 200, 100.0
 
 
 def default_gamma(n: int, p: int, *, capped: bool) -> float:
@@ -62,6 +65,9 @@ def tune_adaptive_lasso(
         if deviance < saturated * first_deviance or (
             index >= _GRID_POINTS - 1 and chosen < index - 4
         ):
+            break
+        is_hopeless = terms > curve[chosen][2] + _HOPELESS_TERMS
+        if glm.iterative and is_hopeless and value > least + _HOPELESS_EXCESS:
             break
     fit = fit_adaptive_lasso(glm, ridge, float(grid[chosen]), gamma, start)
     return replace(fit, curve=np.array(curve))

@@ -1,13 +1,15 @@
 """The two working models of a cohort, and the scores they give."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from dips.learners.glm.cox import Cox
-from dips.learners.glm.design import Design
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
-from dips.learners.glm.solver import TOLERANCE, Glm
+from dips.learners.glm.problem import TOLERANCE
+from dips.learners.glm.solver import Glm
+from dips.learners.glm.sparse_design import design_of
 from dips.learners.responses import responses
 from dips.outcomes import kind_of
 from dips.records import Cohort, Floats, Integers, Scores
@@ -90,13 +92,14 @@ def working_models(
     center, scale = kind.center_and_scale(cohort)
     shares = cohort.weights / n
     propensity = Glm(
-        Design(cohort.x, controls, np.vstack([intercept, slopes(0, n)])),
+        design_of(cohort.x, controls, np.vstack([intercept, slopes(0, n)])),
         cohort.treated,
         shares,
         BINOMIAL,
         np.array([False, *selectable]),
+        iterative=cohort.iterative,
     )
-    design = Design(cohort.x, controls, np.vstack([intercept, treatment, *blocks]))
+    design = design_of(cohort.x, controls, np.vstack([intercept, treatment, *blocks]))
     penalised = np.array([False, penalise_treatment, *selectable * len(blocks)])
     models: dict[str, Glm] = {}
     factors: dict[str, Floats] = {}
@@ -109,10 +112,9 @@ def working_models(
         y = (y - center) / scale if name == "outcome" else y
         family = FAMILY_OF_LOSS[response.kind.loss]
         sets = response.risk_sets
-        models[name] = (
-            Cox(design, y, own, family, penalised, rows=rows, risk_sets=sets)
-            if sets
-            else Glm(design, y, own, family, penalised, rows=rows)
+        model = partial(Cox, risk_sets=sets) if sets else Glm
+        models[name] = model(
+            design, y, own, family, penalised, rows=rows, iterative=cohort.iterative
         )
     return WorkingModels(
         propensity, models.pop("outcome"), center, scale, models, factors

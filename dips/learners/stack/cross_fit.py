@@ -15,6 +15,7 @@ from dips.errors import FitError
 from dips.learners.flexible import lessons
 from dips.learners.folds import assign_folds, canonical_order, columns_by_name
 from dips.learners.glm.families import BINOMIAL
+from dips.learners.screening import screened
 from dips.learners.stack.members import (
     MEMBERS,
     MOST_TRAINING_ROWS,
@@ -35,6 +36,7 @@ _ROWS_AT_ONCE = 20_000
 
 
 def ensemble(cohort: Cohort, settings: Config, threads: int = 1) -> Stacked:
+    cohort = screened(cohort)
     fitter, own = EnsembleFitter(cohort, settings, threads), dict(lessons(cohort))
     tasks = [fitter.task_of(lesson.cohort) for lesson in own.values()]
     (logits, for_treatment), *stacks = fitter.fit(fitter.treatment, *tasks)
@@ -64,7 +66,7 @@ class EnsembleFitter:
         self.order = order = random.permutation(canonical_order(cohort))
         self.folds = assign_folds(cohort, settings.folds, settings.fold_seed)[order]
         # Rounded, so that a change of units cannot move a value across a split.
-        values = cohort.x[np.ix_(columns_by_name(cohort), order)].round(9)
+        values = cohort.dense_x[np.ix_(columns_by_name(cohort), order)].round(9)
         self.treatment = Task(
             covariates_of(values),
             cohort.treated[order],

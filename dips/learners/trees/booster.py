@@ -46,7 +46,7 @@ class Booster:
         # By name, because trees break ties between columns by position.
         columns = columns_by_name(self.cohort)
         # Rounded, so that a change of units cannot move a value across a split.
-        features = self.cohort.x.T[np.ix_(rows, columns)]
+        features = self.cohort.dense_x.T[np.ix_(rows, columns)]
         return np.round(features, 9, out=features)
 
     def predict(

@@ -12,6 +12,7 @@ from dips.errors import FitError
 from dips.learners.flexible import lessons
 from dips.learners.folds import assign_folds, canonical_order
 from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
+from dips.learners.screening import screened
 from dips.learners.trees.booster import Booster
 from dips.learners.trees.recalibration import recalibrated
 from dips.outcomes import binary, kind_of
@@ -26,6 +27,7 @@ _LEAST_RELATIVE_MEAN = 1e-3
 
 
 def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Fitted:
+    cohort = screened(cohort)
     propensity = CrossFitter(cohort, settings, threads).propensity()
     logit, indexes, means = BINOMIAL.link(propensity), {}, {}
     for name, lesson in lessons(cohort):

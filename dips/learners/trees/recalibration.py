@@ -12,12 +12,12 @@ from itertools import chain
 
 import numpy as np
 
-from dips.cohort import standardise
 from dips.hinges import hinges
 from dips.learners.glm.ridge import tune_ridge
 from dips.learners.glm.tuning import tune_adaptive_lasso
 from dips.learners.glm.working import working_models
 from dips.records import Cohort, Floats, Scores, Term
+from dips.standardising import standardise
 
 # Ten for each of the eight unpenalised terms: the fit is in sample.
 _FEWEST_INFORMATIVE_ROWS = 80

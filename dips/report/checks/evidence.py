@@ -12,7 +12,14 @@ from dips.estimands.base import Estimand
 from dips.masking.shown import Shown
 from dips.outcomes import kind_of
 from dips.outcomes.base import OutcomeKind
-from dips.records import Analysis, CompletedAnalysis, Diagnostics, Drift, ModelSummary
+from dips.records import (
+    Analysis,
+    CompletedAnalysis,
+    Diagnostics,
+    Drift,
+    ModelSummary,
+    Term,
+)
 from dips.summary.curves import drift
 from dips.summary.estimate import Estimate
 
@@ -33,7 +40,7 @@ class Recap:
     target_rows: int
     outcome_range: tuple[float, float]
     is_two_valued: bool
-    unused_terms: tuple[str, ...]
+    unused_terms: tuple[Term, ...]
     floored: int
     negative: int
     failure_counts: dict[str, int]
@@ -49,7 +56,7 @@ class Recap:
             len(y[estimand_named(config.estimand).target_rows(cohort)]),
             kind_of(cohort.family).possible_means(cohort),
             OutcomeKind.is_two_valued(y),
-            tuple(term.name for term in cohort.terms if not term.modelled),
+            tuple(term for term in cohort.terms if not term.modelled),
             completed.smoothed.floored,
             completed.smoothed.negative,
             completed.replicates.failure_counts,

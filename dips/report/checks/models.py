@@ -21,7 +21,11 @@ def adjustment(evidence: Evidence) -> Iterator[Check]:
 
 
 def working_models(evidence: Evidence) -> Iterator[Check]:
-    if unused := evidence.recap.unused_terms:
+    unused = [term.name for term in evidence.recap.unused_terms if not term.is_code]
+    if codes := [term.name for term in evidence.recap.unused_terms if term.is_code]:
+        finding = "Codes left out, since they are constant here or repeat another term"
+        yield Check("Working models", "note", f"{finding}: {listing(codes)}.")
+    if unused:
         yield Check(
             "Working models",
             "note" if evidence.recap.analysis.in_subgroup else "warn",

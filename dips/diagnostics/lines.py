@@ -1,0 +1,81 @@
+"""The lines of Table 1: one for each covariate, level and pattern of gaps."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, groupby
+from typing import TypeVar
+
+import numpy as np
+
+from dips.cohort import ones_of, values_of
+from dips.parallel import in_order
+from dips.records import Cohort, Flags, Floats, Places, Sparse, Term
+
+Found = TypeVar("Found")
+
+_FLAGS_A_THREAD = 256
+
+
+@dataclass(frozen=True)
+class Line:
+    """Its values (n,), and the rows where they were observed."""
+
+    name: str
+    covariate: str
+    kind: str
+    values: Floats
+    observed: Flags
+
+    @property
+    def is_indicator(self) -> bool:
+        return self.kind != "continuous"
+
+
+@dataclass(frozen=True)
+class FlagLine:
+    """An indicator that is observed in every row, by its ones in each arm."""
+
+    name: str
+    covariate: str
+    kind: str
+    ones: tuple[Places, Places]
+
+
+def of_each_line(
+    cohort: Cohort, work: Callable[[Line | FlagLine], Found]
+) -> list[Found]:
+    """In the config's order. A line's values are made only while they are needed."""
+    shown = [term for term in cohort.terms if term.kind not in ("hinge", "interaction")]
+    groups = [list(own) for _, own in groupby(shown, key=lambda term: term.covariate)]
+    size = _FLAGS_A_THREAD if isinstance(cohort.x, Sparse) else 1
+    everyone = np.ones(cohort.n, bool)
+
+    def from_here(first: int) -> list[Found]:
+        own = groups[first : first + size]
+        return [work(line) for terms in own for line in _lines(cohort, terms, everyone)]
+
+    firsts = range(0, len(groups), size)
+    return list(chain.from_iterable(in_order(from_here, firsts, 80 * cohort.n)))
+
+
+def _lines(
+    cohort: Cohort, terms: list[Term], everyone: Flags
+) -> Iterator[Line | FlagLine]:
+    covariate, known = terms[0].covariate, everyone
+    if covariate in cohort.reference_levels:
+        reference = 1.0 - sum(values_of(cohort, term) for term in terms)
+        name = f"{covariate}={cohort.reference_levels[covariate]}"
+        yield Line(name, covariate, "level", np.asarray(reference), everyone)
+    elif terms[-1].kind == "missing":
+        known = values_of(cohort, terms[-1]) == 0
+    for term in terms:
+        observed = everyone if term.kind == "missing" else known
+        if observed is everyone and (ones := ones_of(cohort, term)) is not None:
+            split = ones.searchsorted(np.int32(cohort.controls))
+            yield FlagLine(
+                term.name, covariate, term.kind, (ones[:split], ones[split:])
+            )
+        else:
+            yield Line(
+                term.name, covariate, term.kind, values_of(cohort, term), observed
+            )

@@ -1,0 +1,55 @@
+"""The distinct pairs of a code and a row, from any number of records."""
+
+import numpy as np
+
+from dips.errors import DipsError
+from dips.extract.codes.records import Records
+from dips.extract.limits import MOST_DISTINCT_CODES, check_pairs
+from dips.records import Integers, Places
+
+_LEAST_BACKLOG = 2**22
+
+
+class Holders:
+    """Each pair is one integer. Repeats are dropped before they double the memory."""
+
+    def __init__(self, max_memory_gb: float) -> None:
+        self.max_memory_gb = max_memory_gb
+        self.numbers: dict[tuple[str, str], int] = {}  # by table's name, and code
+        self._pairs = [np.empty(0, np.int64)]
+
+    def add(self, name: str, records: Records) -> None:
+        known = self.numbers
+        numbers = [
+            known.setdefault((name, code), len(known)) for code in records.labels
+        ]
+        if len(known) > MOST_DISTINCT_CODES:
+            raise DipsError(
+                f"there are over {MOST_DISTINCT_CODES:,} different codes, as in an "
+                "identifier or free text. Check `code`."
+            )
+        pairs = np.array(numbers, np.int64)[records.codes] << 32 | records.rows
+        self._pairs.append(_distinct(pairs))
+        if sum(map(len, self._pairs[1:])) > max(len(self._pairs[0]), _LEAST_BACKLOG):
+            self._merge()
+
+    def _merge(self) -> None:
+        joined = np.concatenate(self._pairs)
+        self._pairs.clear()
+        self._pairs.append(_distinct(joined))
+        check_pairs(len(self._pairs[0]), self.max_memory_gb)
+
+    def rows_by_code(self) -> dict[tuple[str, str], Places]:
+        self._merge()
+        pairs = self._pairs.pop()
+        starts = np.searchsorted(pairs, np.arange(len(self.numbers) + 1) << 32)
+        rows = pairs.astype(np.int32)  # which keeps the lower half
+        return {
+            key: rows[starts[at] : starts[at + 1]] for key, at in self.numbers.items()
+        }
+
+
+def _distinct(values: Integers) -> Integers:
+    """Sorts its argument, where `np.unique` would copy it twice."""
+    values.sort()
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

@@ -1,0 +1,150 @@
+"""The config's code tables, joined to the extract."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dips.config.settings import code_tables, table_name
+from dips.errors import DipsError, Problems
+from dips.extract.codes.gathering import Holders
+from dips.extract.codes.patients import Patients
+from dips.extract.codes.patterns import matching
+from dips.extract.codes.records import RecordReader
+from dips.extract.doubts import Doubts
+from dips.extract.limits import check_codes
+from dips.records import CodeCounts, Places
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+# Of the extract's patients, when most of the table's records are somebody else's.
+_ALMOST_NOBODY, _FEW = 0.01, 0.5
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Each is named table:code, and they are in order of name."""
+
+    rows: dict[str, Places] = field(default_factory=dict)  # of the extract, with it
+    forced: frozenset[str] = frozenset()
+    counts: tuple[CodeCounts, ...] = ()  # for each table
+
+
+def join_codes(
+    settings: Config,
+    patients: Patients,
+    entries: dict[str, dict[str, bool]],
+    doubts: Doubts,
+) -> Codes:
+    """`entries` are those of `Roles.may_name_codes`."""
+    holders, problems, counts = Holders(settings.max_memory_gb), Problems(), []
+    for keys in code_tables(settings):
+        try:
+            counts.append(_joined(keys, settings, patients, holders, doubts))
+        except DipsError as error:
+            for problem in error.problems:
+                own = problem.replace("`input`", "`file`")
+                problems.add(f"in the code table {keys['file']}, {own}")
+    problems.raise_any()
+    every = dict(sorted(holders.rows_by_code().items()))
+    excluded, forced = (
+        matching(every, key, entries[key], problems)
+        for key in ("exclude", "always_adjust")
+    )
+    problems.raise_any()
+
+    def is_common(rows: Places) -> bool:
+        held_by = rows if patients.have_one_row else np.unique(patients.of_row[rows])
+        return len(held_by) >= settings.min_patients
+
+    kept = {
+        key: rows
+        for key, rows in every.items()
+        if key not in excluded and (is_common(rows) or (key in forced and len(rows)))
+    }
+    check_codes(len(kept))
+    by_name = Counter(name for name, _ in kept)
+    for name in dict.fromkeys(each.name for each in counts if not by_name[each.name]):
+        doubts.add(
+            f"No code of {name!r} is adjusted for, since none is held by "
+            f"{settings.min_patients} patients and not excluded. Lower `min_patients`, "
+            "or group the codes."
+        )
+    return Codes(
+        {":".join(key): rows for key, rows in kept.items()},
+        frozenset(":".join(key) for key in forced),
+        tuple(replace(each, codes=by_name[each.name]) for each in counts),
+    )
+
+
+def _joined(
+    keys: dict[str, Any],
+    settings: Config,
+    patients: Patients,
+    holders: Holders,
+    doubts: Doubts,
+) -> CodeCounts:
+    name, totals, stranger = table_name(keys), Counter[str](), ""
+    found, misspelt = np.zeros(len(patients), bool), dict[int, str]()
+    for records in RecordReader(keys, settings, patients):
+        holders.add(name, records)
+        totals.update(records.counts)
+        found[records.patients], stranger = True, stranger or records.stranger
+        if len(near := records.near_misses):
+            pairs = zip(
+                patients.find_loosely(near).tolist(), near.to_pylist(), strict=True
+            )
+            misspelt.update(pairs)
+    counts = CodeCounts(name, bool(keys["date"]), None, **totals)
+    if not counts.records:
+        raise DipsError("there is a header but no rows. Export it again.")
+    lost = [
+        (patients.ids[at].as_py(), misspelt[at]) for at in misspelt if not found[at]
+    ]
+    is_mostly_others = counts.of_others > counts.records / 2
+    if len(lost) > _ALMOST_NOBODY * len(patients) or (
+        is_mostly_others and found.mean() < _ALMOST_NOBODY
+    ):
+        ours, theirs = (
+            lost[0] if lost else (patients.ids[found.argmin()].as_py(), stranger)
+        )
+        raise DipsError(
+            f"column {keys['id']!r} matches {found.sum():,} of the extract's "
+            f"{len(patients):,} patients. It has IDs such as {theirs!r}, and the "
+            f"extract such as {ours!r}. IDs are compared as text: name the right "
+            "columns, or export both in the same form."
+        )
+    if lost:
+        doubts.add_detailed(
+            f"Some IDs in the code table {name!r} nearly match patients who have no "
+            "record there",
+            f"{lost[0][1]!r} against the extract's {lost[0][0]!r}, and "
+            f"{len(lost) - 1} more",
+            "If they are the same patients, export both in the same form.",
+        )
+    if is_mostly_others and found.mean() < _FEW:
+        doubts.add(
+            f"Most patients have no record in the code table {name!r}, and most of its "
+            "records are of other patients. Check that both use the same IDs."
+        )
+    _check_dates(counts, settings, doubts)
+    return counts
+
+
+def _check_dates(counts: CodeCounts, settings: Config, doubts: Doubts) -> None:
+    if not counts.used:
+        raise DipsError(
+            f"no record counts: {counts.too_late:,} are on or after the index date, "
+            f"{counts.too_early:,} are over {settings.lookback_days:,} days before it, "
+            f"and {counts.incomplete:,} lack a code or a date. Check `code`, `date`, "
+            "`index_date` and `lookback_days`."
+        )
+    if counts.incomplete > counts.used / 10:
+        doubts.add(
+            f"Many records of the code table {counts.name!r} lack a code or a date, "
+            "and were left out. Check that `code` and `date` name the fullest columns."
+        )

@@ -1,0 +1,59 @@
+"""The extract's rows, as records are joined to them."""
+
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dips.extract.codes.days import Days
+from dips.records import Integers
+
+
+class Patients:
+    """A patient may have several rows, each with its own index date."""
+
+    def __init__(self, ids: pa.Array, index_dates: Days | None) -> None:
+        encoded = ids.cast(pa.large_string()).dictionary_encode()
+        self.ids, self.index_dates = encoded.dictionary, index_dates
+        # A row without an ID is its own last patient, whom no record matches.
+        self.of_row = encoded.indices.fill_null(len(self.ids)).to_numpy()
+        self._rows = np.argsort(self.of_row, kind="stable")
+        self._counts = np.bincount(self.of_row, minlength=len(self.ids))
+        self._firsts = np.cumsum(self._counts) - self._counts
+        self.have_one_row = bool((self._counts[: len(self.ids)] == 1).all())
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, ids: pa.Array) -> Integers:
+        """Each one's patient, or -1."""
+        return _positions(ids, self.ids)
+
+    def find_loosely(self, ids: pa.Array) -> Integers:
+        """The same, but for case, leading zeros and a decimal point."""
+        return _positions(_loose(ids), self._loose_ids if len(ids) else self.ids[:0])
+
+    @cached_property
+    def _loose_ids(self) -> pa.Array:
+        return _loose(self.ids)
+
+    def rows_of(self, patients: Integers) -> tuple[Integers, Integers]:
+        """Every pair of a position in `patients` and one of that patient's rows."""
+        if self.have_one_row:
+            return np.arange(len(patients)), self._rows[patients]
+        counts = self._counts[patients]
+        positions = np.repeat(np.arange(len(patients)), counts)
+        nth = np.arange(len(positions)) - (np.cumsum(counts) - counts)[positions]
+        return positions, self._rows[self._firsts[patients][positions] + nth]
+
+
+def _positions(ids: pa.Array, among: pa.Array) -> Integers:
+    found = pc.index_in(ids.cast(pa.large_string()), among)
+    return np.asarray(found.fill_null(-1).to_numpy(), np.int64)
+
+
+def _loose(ids: pa.Array) -> pa.Array:
+    return pc.utf8_ltrim(
+        pc.replace_substring_regex(pc.utf8_lower(ids), r"\.0+$", ""), "0"
+    )

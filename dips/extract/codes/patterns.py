@@ -1,0 +1,38 @@
+"""Matching the config's names and globs to codes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from fnmatch import translate
+
+from dips.errors import Problems, suggestion
+
+Key = tuple[str, str]  # a table's name, and a code
+_MOST_TO_SUGGEST_FROM = 30_000
+
+
+def matching(
+    codes: Collection[Key], key: str, entries: dict[str, bool], problems: Problems
+) -> set[Key]:
+    """`entries` are the config key's, each with whether it has matched a column.
+
+    One matches a code alone, or table:code if it has a colon. Case matters only
+    between codes that differ in nothing else.
+    """
+    bare: dict[str, list[Key]] = defaultdict(list)
+    for each in codes if entries else ():
+        bare[each[1]].append(each)
+    qualified = bare | {":".join(each): [each] for each in codes if entries}
+    found: set[Key] = set()
+    for entry, is_column in entries.items():
+        wanted, spellings = entry.strip(), qualified if ":" in entry else bare
+        fits = re.compile(translate(wanted), re.IGNORECASE).match
+        names = [wanted] if wanted in spellings else [*filter(fits, spellings)]
+        found.update(each for name in names for each in spellings[name])
+        if not (names or is_column):
+            near = list(spellings)[:_MOST_TO_SUGGEST_FROM]
+            problems.add(
+                f"`{key}` has {entry!r}, which matches no column and no code. Correct "
+                f"or remove it.{suggestion(wanted, near)}"
+            )
+    return found

@@ -1,0 +1,74 @@
+"""Codes that give away the treatment or an outcome, as the drug's own code does."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dips.errors import DipsError, listing
+from dips.extract.doubts.leakage import TREATMENT, Target
+from dips.records import Floats, Integers, Places
+
+_NEARLY_ALL = 0.95
+_ODDS_RATIO = 20  # or a treatment that nearly everyone has would implicate every code
+_BEYOND_CHANCE = 1e-3  # for all the codes together
+
+
+def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
+    """Refuses a copy of a two-valued target, and warns of near copies."""
+    if not (rows and target.is_binary and target.varies):
+        return []
+    value, description = (
+        np.nan_to_num(target.values, nan=2).astype(np.int8),
+        target.description,
+    )
+    counts = np.array(
+        [np.bincount(value[own], minlength=3)[:2] for own in rows.values()]
+    )
+    totals, names = np.bincount(value)[:2], np.array([*rows])
+    copies = (counts == [0, totals[1]]).all(1) | (counts == [totals[0], 0]).all(1)
+    if copies.any():
+        raise DipsError(
+            f"the code {listing(names[copies].tolist())} copies {description}. List it "
+            "under `exclude`."
+        )
+    held, telling = counts.sum(axis=1), np.zeros(len(rows), bool)
+    for own, other in (1, 0), (0, 1):
+        share = totals[own] / totals.sum()
+        odds = (counts[:, own] + 0.5) / (counts[:, other] + 0.5)
+        rest = (totals[own] - counts[:, own] + 0.5) / (
+            totals[other] - counts[:, other] + 0.5
+        )
+        telling |= (
+            (counts[:, own] >= _NEARLY_ALL * held)
+            & (odds > _ODDS_RATIO * rest)
+            & (
+                _log_chance(counts[:, own], held, share)
+                < np.log(_BEYOND_CHANCE / len(rows))
+            )
+        )
+    if not telling.any():
+        return []
+    listed = listing(
+        names[telling][np.argsort(-held[telling], kind="stable")].tolist(), 10
+    )
+    advice = (
+        "If a code is the treatment itself, or follows from the decision to treat, "
+        "list it under `exclude`. If it is a reason to treat, keep it, and read the "
+        "verdict on overlap."
+        if description == TREATMENT
+        else "If a code records the outcome itself, list it under `exclude`, or leave "
+        "out the patients who had it before treatment."
+    )
+    several = telling.sum() > 1
+    return [
+        f"The code{'s' * int(several)} {listed} nearly "
+        f"determine{'' if several else 's'} {description}. {advice}"
+    ]
+
+
+def _log_chance(hits: Integers, trials: Integers, share: float) -> Floats:
+    """Chernoff's bound on the chance of so many hits."""
+    misses, expected = trials - hits, np.maximum(trials, 1)
+    return -hits * np.log(np.maximum(hits, 1) / (expected * share)) - misses * np.log(
+        np.maximum(misses, 1) / (expected * (1 - share))
+    )

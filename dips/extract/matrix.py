@@ -1,0 +1,108 @@
+"""The matrix of one set of rows, which serves every outcome that has those rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dips.config.choices import MOST_DIRECT_TERMS
+from dips.errors import DipsError
+from dips.extract.encode import Encoder, Recipe
+from dips.extract.limits import check_size, check_width
+from dips.extract.study import Study
+from dips.parallel import in_order
+from dips.records import Floats, Integers, Places, Sparse, Term
+from dips.standardising import Source, standardise
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+# Flags are kept sparse if there are this many, each in at most this share of the rows.
+_MANY_FLAGS, _RARE_SHARE = 100, 0.1
+# With codes, past this many terms a replicate is quicker without p-by-p matrices.
+_MOST_DIRECT_WITH_CODES = 300
+
+
+class MatrixRecipe:
+    """Its terms are counted, and refused if need be, before any memory is spent."""
+
+    def __init__(
+        self, study: Study, rows: Integers, settings: Config, hinges: bool
+    ) -> None:
+        weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
+        self.study, self.rows, self.weights = study, rows, weights / weights.mean()
+        self.encoder = Encoder(rows, self.weights, settings.rare_level, hinges)
+        self.recipes = self._encoded()
+        codes = study.codes.rows
+        self.p = len(self.recipes) + len(codes)
+        rare = [each.ones or 0 for each in self.recipes if self._is_rare(each)]
+        self.is_sparse = bool(codes) or len(rare) >= _MANY_FLAGS
+        self.flags = self.is_sparse * (len(rare) + len(codes))
+        of_codes = sum(map(len, codes.values())) * len(rows) // len(study.treated)
+        self.ones = self.is_sparse * (sum(rare) + of_codes)
+        check_width(self.p - self.flags, self._blame, dense=True)
+        check_size(len(rows), self.p - self.flags, settings.max_memory_gb)
+        self.iterative = self._is_iterative(settings.solver)
+        forced = sum(each.term.forced for each in self.recipes)
+        self.forced = forced + len(study.codes.forced & codes.keys())
+
+    def _encoded(self) -> list[Recipe]:
+        study, encoder = self.study, self.encoder
+        names = [column.name for column in study.covariates]
+        encoded = in_order(
+            lambda column: encoder.encode(column, forced=column.name in study.forced),
+            study.covariates,
+            40 * len(self.rows),
+        )
+        by_name = dict(zip(names, encoded, strict=True))
+        # The threads filled these in any order.
+        encoder.references = _in_order_of(names, encoder.references)
+        encoder.pooled = _in_order_of(names, encoder.pooled)
+        recipes = [recipe for each in by_name.values() for recipe in each]
+        widest = max(by_name, key=lambda name: len(by_name[name]), default="")
+        self._blame = (
+            f" The widest is {widest!r}, with {len(by_name.get(widest, ())):,}."
+        )
+        products = sum(len(by_name[a]) * len(by_name[b]) for a, b in study.interactions)
+        check_width(products, self._blame, dense=True)
+        check_width(len(recipes) + len(study.codes.rows), self._blame)
+        for first, second in study.interactions:
+            recipes += encoder.interact(by_name[first], by_name[second])
+        return recipes
+
+    def _is_rare(self, recipe: Recipe) -> bool:
+        return recipe.ones is not None and recipe.ones <= _RARE_SHARE * len(self.rows)
+
+    def _is_iterative(self, solver: str) -> bool:
+        if solver == "direct" and self.p > MOST_DIRECT_TERMS:
+            raise DipsError(
+                f"`solver: direct` takes at most {MOST_DIRECT_TERMS:,} terms, and "
+                f"there are {self.p:,}. Remove that key, or use fewer covariates."
+            )
+        most = _MOST_DIRECT_WITH_CODES if self.study.codes.rows else MOST_DIRECT_TERMS
+        return self.p > most if solver == "auto" else solver == "iterative"
+
+    def made(self) -> tuple[Floats | Sparse, tuple[Term, ...]]:
+        return standardise(self._columns(), self.p - self.flags, self.weights)
+
+    def _columns(self) -> Iterator[tuple[Term, Source]]:
+        for recipe in self.recipes:
+            as_flag = self.is_sparse and self._is_rare(recipe)
+            yield recipe.term, partial(_ones_of, recipe) if as_flag else recipe.values
+        codes, place = self.study.codes, np.full(len(self.study.treated), -1, np.int32)
+        place[self.rows] = np.arange(len(self.rows))
+        for name, rows in codes.rows.items():
+            term = Term(name, name, "binary", name in codes.forced, is_code=True)
+            own = np.sort(place[rows])
+            yield term, own[own.searchsorted(np.int32(0)) :]
+
+
+def _ones_of(recipe: Recipe) -> Places:
+    return np.flatnonzero(recipe.values()).astype(np.int32)
+
+
+def _in_order_of(names: list[str], mapping: dict[str, Any]) -> dict[str, Any]:
+    return {name: mapping[name] for name in names if name in mapping}

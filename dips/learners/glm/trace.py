@@ -1,0 +1,38 @@
+"""The trace of a ridge fit's hat matrix, without the matrix.
+
+With H = X' diag(w) X and R the diagonal of penalties, the trace is the number of terms
+less the mean of z' R^1/2 (H + R)^-1 R^1/2 z over random signs z (Hutchinson, 1989).
+"""
+
+import numpy as np
+
+from dips.learners.glm.design import Design
+from dips.learners.glm.iterative import outline_of, solve_outline
+from dips.records import Floats
+
+# Every penalty gets the same signs, so the noise all but cancels between neighbours.
+_PROBES = 4
+_RESIDUAL = 3e-3  # the error in z'(...)z is of the order of its square
+
+
+def estimated_trace(
+    design: Design, weights: Floats, ridge: Floats, key: Floats
+) -> float:
+    """Signs are dealt in the order of `key`, so the columns' own is irrelevant."""
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+    size, outline, steadied = len(design), outline_of(design, weights), ridge + 1e-11
+    matrix, preconditioner = (
+        LinearOperator((size, size), product, dtype=float)
+        for product in (
+            lambda v: design.project(weights * design.combine(v)) + steadied * v,
+            lambda v: solve_outline(outline, steadied, v),
+        )
+    )
+    ranks = np.argsort(np.argsort(np.abs(key).round(12), kind="stable"))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, size))[:, ranks]
+    taken = [
+        probe @ cg(matrix, probe, rtol=_RESIDUAL, maxiter=200, M=preconditioner)[0]
+        for probe in signs * np.copysign(np.sqrt(ridge), key)
+    ]
+    return size - float(np.mean(taken))

@@ -1,0 +1,53 @@
+"""A sparse cohort as the dense one that the flexible learners take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dips.learners.base import MOST_FLAGS
+from dips.learners.glm.sparse_design import design_of
+from dips.records import Cohort, Floats, Sparse, Term
+
+
+def screened(cohort: Cohort) -> Cohort:
+    if not isinstance(x := cohort.x, Sparse):
+        return cohort
+    terms = screened_terms(cohort)
+    return replace(
+        cohort,
+        x=x[[0, *(term.column for term in terms)]],
+        terms=tuple(replace(term, column=at + 1) for at, term in enumerate(terms)),
+        iterative=False,
+    )
+
+
+def screened_terms(cohort: Cohort) -> list[Term]:
+    """If it is iterative, only those flags that go most with treatment or outcome."""
+    terms, x = cohort.modelled_terms, cohort.x
+    if not (cohort.iterative and isinstance(x, Sparse)):
+        return terms
+    strength = _strengths(cohort)
+    flags = [term for term in terms if x.is_flag(term.column) and not term.forced]
+    flags.sort(key=lambda term: (-round(strength[term.column], 9), term.name))
+    dropped = {term.column for term in flags[MOST_FLAGS:]}
+    return [term for term in terms if term.column not in dropped]
+
+
+def _strengths(cohort: Cohort) -> Floats:
+    """(p + 1,): the larger correlation, with treatment or the outcome within arms."""
+    spans = np.array([(column, 0, cohort.n) for column in range(cohort.p + 1)])
+    design, weights = (
+        design_of(cohort.x, cohort.controls, spans),
+        cohort.outcome_weights,
+    )
+    within = cohort.y.copy()
+    for arm in cohort.arms:
+        within[arm] -= np.average(within[arm], weights=weights[arm])
+    responses = cohort.weights * cohort.treated, weights * within
+    return (
+        np.max(
+            [np.abs(design.project(each)) / (each.std() or 1.0) for each in responses],
+            0,
+        )
+        / cohort.n
+    )
