@@ -17,7 +17,8 @@ from dips.simulation.code_designs import DESIGNS
 
 REPORTED = ("binary", "continuous")
 FULL_SIZE, FULL_SAMPLES = (200_000, 20_000), 5
-TENTH, TENTH_SAMPLES = (20_000, 2000), 150
+# The samples at a tenth of that, and with more codes than treated patients.
+COVERAGE = {(20_000, 2000): 200, (4000, 2000): 100}
 
 
 def code_sample(
@@ -48,11 +49,11 @@ if __name__ == "__main__":
         [(d, *FULL_SIZE, k, 0) for k in range(FULL_SAMPLES) for d in REPORTED],
     )
     show("200,000 patients and 20,000 codes", with_bias_removed(full))
-    tenth = resumably(
-        code_sample,
-        [(d, *TENTH, k, 40) for k in range(TENTH_SAMPLES) for d in REPORTED],
-    )
-    groups = tenth.groupby(["design", "estimator"])
-    table = groups.apply(accuracy).join(with_bias_removed(tenth))
-    table["se_over_sd"] = groups["se"].mean() / groups["error"].std()
-    show("20,000 patients and 2,000 codes, with 40 replicates", table)
+    for (n, codes), samples in COVERAGE.items():
+        cases = [(d, n, codes, k, 40) for k in range(samples) for d in REPORTED]
+        groups = (found := resumably(code_sample, cases)).groupby(
+            ["design", "estimator"]
+        )
+        table = groups.apply(accuracy).join(with_bias_removed(found))
+        table["se_over_sd"] = groups["se"].mean() / groups["error"].std()
+        show(f"{n:,} patients and {codes:,} codes, with 40 replicates", table)

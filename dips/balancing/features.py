@@ -9,7 +9,6 @@ from itertools import groupby
 
 import numpy as np
 
-from dips.config.choices import MOST_DIRECT_TERMS
 from dips.records import Cohort, Floats, Scores, Sparse
 
 # With the number of terms as the penalty, what is missed may be as large as the noise.
@@ -36,7 +35,7 @@ class Penalty:
     def __matmul__(self, vector: Floats) -> Floats:
         return self.diagonal * vector - self.less @ vector @ self.less
 
-    def __mul__(self, factor: float) -> "Penalty":
+    def __mul__(self, factor: Floats | float) -> "Penalty":
         return Penalty(self.diagonal * factor, self.less * factor**0.5)
 
     def matrix(self) -> Floats:
@@ -72,10 +71,12 @@ def linear_features(cohort: Cohort) -> Features:
     return Features(cohort.x, penalty * (_terms_minded(cohort) + _EXTRA_PENALTY))
 
 
-def _terms_minded(cohort: Cohort) -> int:
-    if cohort.p <= MOST_DIRECT_TERMS and not any(t.is_code for t in cohort.terms):
+def _terms_minded(cohort: Cohort) -> Floats | int:
+    """Thousands of flags must not loosen the balance on age, or on each other."""
+    if not (cohort.wide and isinstance(x := cohort.x, Sparse)):
         return cohort.p
-    return min(cohort.p, max(_FULLY_MINDED_TERMS, cohort.p // _SPREAD_THIN))
+    of_flags = max(_FULLY_MINDED_TERMS, cohort.p / _SPREAD_THIN)
+    return np.where(x.in_dense < 0, of_flags, max(_FULLY_MINDED_TERMS, len(x.dense)))
 
 
 def flexible_features(cohort: Cohort, scores: Scores) -> Features:

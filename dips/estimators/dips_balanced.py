@@ -24,8 +24,9 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     if point is not None:
         # With fixed scores the weights stay fixed too. Cross-fitted residuals keep the
         # errors that a new tilt would cancel, so the interval errs on the wide side.
+        # So they do in a wide cohort, where a new tilt would fit much of the noise.
         balancing = point.balancing
-        if not inputs.scores_are_fixed:
+        if not (inputs.scores_are_fixed or cohort.wide):
             balancing, _ = _tilted(inputs, point.for_replicates)
         return augmented(inputs, balancing, scores.predictions, normalised=True)
     balancing, starts = _tilted(inputs, {})

@@ -91,6 +91,7 @@ class CohortRecipe:
             if outcome.person_time is None
             else outcome.person_time[rows],
             observed=~gaps if gaps.any() else None,
+            wide=matrix.wide,
             iterative=matrix.iterative,
             patients_digest=self.analysis.patients_digest,
         )
@@ -185,6 +186,7 @@ def _plan(
         p=matrix.p,
         flags=matrix.flags,
         ones=matrix.ones,
+        wide=matrix.wide,
         iterative=matrix.iterative,
         patients_digest=key,
     )

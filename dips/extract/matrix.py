@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 # Flags are kept sparse if there are this many, each in at most this share of the rows.
 _MANY_FLAGS, _RARE_SHARE = 100, 0.1
-# With codes, past this many terms a replicate is quicker without p-by-p matrices.
-_MOST_DIRECT_WITH_CODES = 300
+# Past this many terms, a replicate is quicker without p-by-p matrices. An extract's own
+# columns keep those for as long as they can, since their numbers are released.
+_NARROW_WITH_CODES = 300
 
 
 class MatrixRecipe:
@@ -45,6 +46,7 @@ class MatrixRecipe:
         self.ones = self.is_sparse * (sum(rare) + of_codes)
         check_width(self.p - self.flags, self._blame, dense=True)
         check_size(len(rows), self.p - self.flags, settings.max_memory_gb)
+        self.wide = self.p > (_NARROW_WITH_CODES if codes else MOST_DIRECT_TERMS)
         self.iterative = self._is_iterative(settings.solver)
         forced = sum(each.term.forced for each in self.recipes)
         self.forced = forced + len(study.codes.forced & codes.keys())
@@ -82,8 +84,7 @@ class MatrixRecipe:
                 f"`solver: direct` takes at most {MOST_DIRECT_TERMS:,} terms, and "
                 f"there are {self.p:,}. Remove that key, or use fewer covariates."
             )
-        most = _MOST_DIRECT_WITH_CODES if self.study.codes.rows else MOST_DIRECT_TERMS
-        return self.p > most if solver == "auto" else solver == "iterative"
+        return self.wide if solver == "auto" else solver == "iterative"
 
     def made(self) -> tuple[Floats | Sparse, tuple[Term, ...]]:
         return standardise(self._columns(), self.p - self.flags, self.weights)

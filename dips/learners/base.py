@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 FIXED_SCORES = "the cross-fitted predictions were held fixed"
-MOST_FLAGS = 300  # that a flexible learner takes from an iterative cohort
+MOST_FLAGS = 300  # that a flexible learner takes from a wide cohort
 
 
 def screening_sentences(cohort: Cohort) -> tuple[str, ...]:
     """For a flexible learner's methods."""
     x = cohort.x
     if (
-        not (cohort.iterative and isinstance(x, Sparse))
+        not (cohort.wide and isinstance(x, Sparse))
         or len(x) - len(x.dense) <= MOST_FLAGS
     ):
         return ()

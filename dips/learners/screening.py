@@ -17,14 +17,15 @@ def screened(cohort: Cohort) -> Cohort:
         cohort,
         x=x[[0, *(term.column for term in terms)]],
         terms=tuple(replace(term, column=at + 1) for at, term in enumerate(terms)),
+        wide=False,
         iterative=False,
     )
 
 
 def screened_terms(cohort: Cohort) -> list[Term]:
-    """If it is iterative, only those flags that go most with treatment or outcome."""
+    """If it is wide, only those flags that go most with treatment or outcome."""
     terms, x = cohort.modelled_terms, cohort.x
-    if not (cohort.iterative and isinstance(x, Sparse)):
+    if not (cohort.wide and isinstance(x, Sparse)):
         return terms
     strength = _strengths(cohort)
     flags = [term for term in terms if x.is_flag(term.column) and not term.forced]

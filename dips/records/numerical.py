@@ -108,6 +108,7 @@ class Cohort:
     person_time: Floats | None = None  # over which `y` was counted
     # If rows without an outcome are kept. Their `y` is a stand-in, and has no weight.
     observed: Flags | None = None
+    wide: bool = False  # with so many codes or flags that they are balanced otherwise
     iterative: bool = False  # whether it is fitted without any p-by-p matrix
     # Equal for cohorts that differ only in their outcomes, and so share a propensity.
     patients_digest: str = ""

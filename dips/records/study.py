@@ -39,6 +39,7 @@ class Analysis:
     p: int = 0
     flags: int = 0  # those of the p terms that are kept sparse
     ones: int = 0  # in all the flags
+    wide: bool = False
     iterative: bool = False
     patients_digest: str = ""  # as its cohort's
     horizon: float = 0.0  # of a time to an event

@@ -171,7 +171,7 @@ class Plan(Layout):
         shape = self._shape(wildcards)
         if LEARNERS[self.config.models].refits:
             return shape
-        kept = min(shape.flags, MOST_FLAGS) if shape.iterative else shape.flags
+        kept = min(shape.flags, MOST_FLAGS) if shape.wide else shape.flags
         return replace(shape, flags=shape.flags - kept)
 
     def memory(self, copies: float = 1.5) -> Callable[..., int]:

@@ -4,7 +4,7 @@ The constants are rough fits to the benchmarks. They affect speed, never a resul
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 from dips.config.choices import ESTIMATORS, LEARNERS
@@ -27,13 +27,12 @@ class Shape:
     p: int
     flags: int = 0
     ones: int = 0
+    wide: bool = False
     iterative: bool = False
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
-        return cls(
-            analysis.n, analysis.p, analysis.flags, analysis.ones, analysis.iterative
-        )
+        return cls(*(getattr(analysis, field.name) for field in fields(cls)))
 
     @property
     def dense(self) -> int:
