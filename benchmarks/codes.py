@@ -4,8 +4,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 
 from benchmarks.common import (
+    KEYS,
     accuracy,
     differences,
     quiet_estimate,
@@ -35,6 +38,23 @@ def code_sample(
     ]
 
 
+def many_terms_sample(n: int, p: int, number: int) -> list[dict]:
+    """Columns of the extract, with the tilt repeated in each replicate or held."""
+    random = np.random.default_rng([n, p, number])
+    x = 1 * (random.random((n, p)) < 0.3)
+    t = 1 * (random.random(n) < expit(x[:, 0] - 0.8))
+    frame = pd.DataFrame(x).add_prefix("x")
+    frame = frame.assign(t=t, y=t + x[:, 0] + x[:, 1] + random.standard_normal(n))
+    keys = KEYS | {"replicates": 40, "se": "sd", "estimators": "dips_balanced"}
+    return [
+        {"n": n, "p": p, "held": held, "se": found["se"]} | scored(found, 1.0)
+        for held in (False, True)
+        for _, found in differences(
+            quiet_estimate(frame, **keys, hold_balancing=held)
+        ).iterrows()
+    ]
+
+
 def with_bias_removed(table):
     bias = table.groupby(["design", "estimator"])["error"].agg(["mean", "sem"])
     crude = bias["mean"].xs("unadjusted", level="estimator")
@@ -57,3 +77,8 @@ if __name__ == "__main__":
         table = groups.apply(accuracy).join(with_bias_removed(found))
         table["se_over_sd"] = groups["se"].mean() / groups["error"].std()
         show(f"{n:,} patients and {codes:,} codes, with 40 replicates", table)
+    cases = [(n, p, k) for n, p in ((1000, 100), (500, 250)) for k in range(200)]
+    groups = resumably(many_terms_sample, cases).groupby(["n", "p", "held"])
+    table = groups.apply(accuracy)
+    table["se_over_sd"] = groups["se"].mean() / groups["error"].std()
+    show("Many columns, and `hold_balancing`", table)

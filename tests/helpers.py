@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from scipy.special import expit
 import dips
 from dips.cohort import cohort_from_arrays, restricted
 from dips.config.validation import parse_config
-from dips.pipeline.clean import read_study
+from dips.extract.formats.columnar import read_frame
+from dips.extract.study import load_study
+from dips.pipeline.clean import clean, read_study
 from dips.pipeline.in_memory import Products
 from dips.simulation.repetitions import array_config
 
@@ -103,6 +106,16 @@ def refusal(source, **keys):
 
 def study_of(path, **keys):
     return read_study(parse_config(KEYS | {"input": path} | keys))
+
+
+def cohort_of(frame, **keys):
+    """The first analysis's, from a data frame or else from `input`."""
+    config = parse_config(KEYS | keys, needs_input=False)
+    if frame is None:
+        study = read_study(config)
+    else:
+        study = load_study(partial(read_frame, frame, config), config, "")
+    return clean(study, config)[1][0].cohort()
 
 
 def covariate(study, name):

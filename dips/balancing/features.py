@@ -76,7 +76,7 @@ def _terms_minded(cohort: Cohort) -> Floats | int:
     if not (cohort.wide and isinstance(x := cohort.x, Sparse)):
         return cohort.p
     of_flags = max(_FULLY_MINDED_TERMS, cohort.p / _SPREAD_THIN)
-    return np.where(x.in_dense < 0, of_flags, max(_FULLY_MINDED_TERMS, len(x.dense)))
+    return np.where(x.in_dense < 0, of_flags, len(x.dense) - 1)
 
 
 def flexible_features(cohort: Cohort, scores: Scores) -> Features:

@@ -181,6 +181,12 @@ def has_interval(estimator: str, models: str) -> bool:
     return LEARNERS[models].refits or ESTIMATORS[estimator].tolerates_fixed_scores
 
 
+def holds_balancing(models: str, *, wide: bool, asked: bool) -> bool:
+    """Whether replicates keep the tilted weights. A new tilt would cancel errors that
+    cross-fitted residuals keep, or with very many terms fit much of the noise."""
+    return asked or wide or not LEARNERS[models].refits
+
+
 def default_headline(estimators: list[str], models: str, preset: str) -> str:
     preferred = [n for n in PRESETS[preset].headlines if has_interval(n, models)]
     adjusted = [name for name in estimators if ESTIMATORS[name].adjusts]

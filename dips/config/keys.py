@@ -170,6 +170,7 @@ class Config(Strict):
     replicates: Annotated[int, Field(ge=0, le=1_000_000)] = 1000
     shard_size: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
+    hold_balancing: bool = False
     se: Annotated[Literal["mad", "sd"], Word] = "mad"
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     min_cell: Annotated[int, Field(ge=0)] = 11

@@ -27,6 +27,7 @@ class EstimatorInputs:
     smoothed: Smoothed
     estimand: Estimand
     scores_are_fixed: bool = False  # in replicates, as a flexible learner's are
+    holds_balancing: bool = False  # in replicates, at the point estimate's
 
     @cached_property
     def models(self) -> "WorkingModels":

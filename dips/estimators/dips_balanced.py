@@ -22,11 +22,8 @@ METHODS = (
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     cohort, scores = inputs.cohort, inputs.axes.scores
     if point is not None:
-        # With fixed scores the weights stay fixed too. Cross-fitted residuals keep the
-        # errors that a new tilt would cancel, so the interval errs on the wide side.
-        # So they do in a wide cohort, where a new tilt would fit much of the noise.
         balancing = point.balancing
-        if not (inputs.scores_are_fixed or cohort.wide):
+        if not inputs.holds_balancing:
             balancing, _ = _tilted(inputs, point.for_replicates)
         return augmented(inputs, balancing, scores.predictions, normalised=True)
     balancing, starts = _tilted(inputs, {})

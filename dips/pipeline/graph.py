@@ -81,7 +81,7 @@ AFTER_THE_LEARNER = (
         "dips.pipeline.perturb:perturb",
         takes=("cohort", "fitted", "smoothed", "points"),
         makes="replicates",
-        keys=(*_SMOOTHER_KEYS, "seed"),
+        keys=(*_SMOOTHER_KEYS, "seed", "hold_balancing"),
         calls_learner=True,
         sharded=True,
     ),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.config.choices import LEARNERS, has_interval
+from dips.config.choices import LEARNERS, has_interval, holds_balancing
 from dips.errors import FitError
 from dips.estimators import arm_means
 from dips.estimators.common import EstimatorInputs
@@ -74,6 +74,9 @@ class Replicator:
         self, cohort: Cohort, fitted: Fitted, smoothed: Smoothed, settings: Config
     ) -> None:
         self.cohort, self.fixed = cohort, not LEARNERS[settings.models].refits
+        self.holds = holds_balancing(
+            settings.models, wide=cohort.wide, asked=settings.hold_balancing
+        )
         self.refit = learner_named(settings.models).refitter(cohort, fitted, settings)
         self.smoother = smoother_of(settings, smoothed.bandwidth_multiple)
 
@@ -83,7 +86,9 @@ class Replicator:
             self.refit(weights), weights.total, estimand.target_rows(cohort)
         )
         smoothed = self.smoother.smooth(cohort, axes, weights)
-        return EstimatorInputs(cohort, weights, axes, smoothed, estimand, self.fixed)
+        return EstimatorInputs(
+            cohort, weights, axes, smoothed, estimand, self.fixed, self.holds
+        )
 
     def estimates(
         self, weights: Weights, points: dict[str, ArmMeans]

@@ -177,7 +177,7 @@ def _repeated(study: Findings, findings: AnalysisFindings) -> str:
     models = findings.models.in_replicates
     if headline.balances and not LEARNERS[config.models].refits:
         return f"{models}, as were the balancing weights"
-    if headline.balances and findings.analysis.wide:
+    if headline.balances and (findings.analysis.wide or config.hold_balancing):
         return f"{models}, and the balancing weights were held fixed"
     own = ""
     if headline.uses_dips and not PRESETS[config.preset].perturbs_own_term:

@@ -79,7 +79,7 @@ def test_changed_code_reruns(project, tmp_path):
 def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):
     before = project.shards()
     assert project.run(outcome=["y", "noise"]) == EVERYTHING
-    assert project.run(outcome="y", subgroups="sex").count("ridge") == 2
+    assert project.run(outcome="y", subgroups="sex") == EVERYTHING
     assert before.items() <= project.shards().items()
 
 

@@ -14,14 +14,12 @@ from dips.learners.glm.problem import (
     Problem,
     Solution,
     highest_allowed,
-    not_converged,
 )
 from dips.learners.glm.quadratic import penalty
 from dips.records import Flags, Floats
 
 NO_CURVATURE = np.empty((0, 0))
 _MEMORY = 20
-_MOST_ITERATIONS = 2000
 _STALE_ETA = 1.0  # a change in any row that makes the outline worth renewing
 
 
@@ -46,16 +44,20 @@ def _solve_among(
 
 
 def minimise_iteratively(
-    problem: Problem, at: Floats, ridge: Floats, lasso: Floats
-) -> Solution:
+    problem: Problem, at: Floats, ridge: Floats, lasso: Floats, iterations: int
+) -> Solution | Floats:
+    """If it has not converged, the coefficients that it has reached."""
     current = problem.evaluate(at)
     objective = current.loss + penalty(at, ridge, lasso)
     outline, outlined_at = problem.outline(current.eta), current.eta
     memory: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(iterations):
         slope = _steepest(current.gradient + ridge * at, at, lasso)
         signs = np.where(at != 0, np.sign(at), -np.sign(slope))
-        step = -_newton(slope, (signs != 0) | (lasso == 0), outline, ridge, memory)
+        # Terms that are bound for zero would drag the others past it with them.
+        leaving = (lasso > 0) & (slope * at > (outline.variances + ridge) * at**2)
+        free = ((signs != 0) | (lasso == 0)) & ~leaving
+        step = -_newton(slope * free, free, outline, ridge, memory) - at * leaving
         if not np.isfinite(gain := -slope @ step):
             break
         if gain < problem.tolerance**2:
@@ -75,7 +77,7 @@ def minimise_iteratively(
         at, current = moved, trial
         if np.abs(current.eta - outlined_at).max() > _STALE_ETA:
             outline, outlined_at = problem.outline(current.eta), current.eta
-    raise not_converged(problem)
+    return at
 
 
 def _steepest(gradient: Floats, at: Floats, lasso: Floats) -> Floats:

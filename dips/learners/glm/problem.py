@@ -38,7 +38,7 @@ class Problem(Protocol):
 
     @property
     def iterative(self) -> bool:
-        """If so it is never asked for its `hessian`, only for its `outline`."""
+        """If so it is asked for its `outline`, and for no `hessian` of many terms."""
 
     def intercept_only(self) -> Floats: ...
 

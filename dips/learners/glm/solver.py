@@ -6,7 +6,7 @@ import numpy as np
 
 from dips.learners.glm.design import Design
 from dips.learners.glm.families import Family
-from dips.learners.glm.iterative import minimise_iteratively, outline_of
+from dips.learners.glm.iterative import NO_CURVATURE, minimise_iteratively, outline_of
 from dips.learners.glm.problem import (
     TOLERANCE,
     Evaluation,
@@ -22,6 +22,7 @@ from dips.records import Flags, Floats, Integers
 # Keeps collinear and separated problems strictly convex; far below sampling error.
 _BASE_RIDGE = 1e-11
 _MOST_ITERATIONS = 400
+_FEW_TERMS, _ITERATIONS_WITH_FEW_TERMS, _ITERATIONS_WITH_MANY = 1000, 150, 3000
 
 
 @dataclass(frozen=True)
@@ -95,16 +96,36 @@ def minimise(
 ) -> Solution:
     """Minimise loss + sum(ridge b^2) / 2 + sum(lasso |b|).
 
-    A Hessian costs about p/10 gradients, so it is updated by BFGS and recomputed
-    only when progress stalls. `start` and `curvature` change the time taken, not the
-    optimum.
+    `start` and `curvature` change the time taken, not the optimum.
     """
     coefficients = problem.intercept_only() if start is None else start
     size = len(coefficients)
     ridge = np.full(size, _BASE_RIDGE) if ridge is None else ridge + _BASE_RIDGE
     lasso = np.zeros(size) if lasso is None else lasso
-    if problem.iterative:
-        return minimise_iteratively(problem, coefficients, ridge, lasso)
+    if not problem.iterative:
+        return _minimise_directly(problem, coefficients, ridge, lasso, curvature)
+    # Near separation it crawls, and a matrix of so few terms is then the lesser cost.
+    is_small = size <= _FEW_TERMS
+    iterations = _ITERATIONS_WITH_FEW_TERMS if is_small else _ITERATIONS_WITH_MANY
+    found = minimise_iteratively(problem, coefficients, ridge, lasso, iterations)
+    if isinstance(found, Solution):
+        return found
+    if not is_small:
+        raise not_converged(problem)
+    solution = _minimise_directly(problem, found, ridge, lasso, None)
+    return replace(solution, curvature=NO_CURVATURE)
+
+
+def _minimise_directly(
+    problem: Problem,
+    coefficients: Floats,
+    ridge: Floats,
+    lasso: Floats,
+    curvature: Floats | None,
+) -> Solution:
+    """A Hessian costs about p/10 gradients, so it is updated by BFGS and recomputed
+    only when progress stalls."""
+    size = len(coefficients)
     current = problem.evaluate(coefficients)
     objective = current.loss + penalty(coefficients, ridge, lasso)
     curvature = problem.hessian(current.eta) if curvature is None else curvature.copy()

@@ -16,9 +16,9 @@ _RESIDUAL = 3e-3  # the error in z'(...)z is of the order of its square
 
 
 def estimated_trace(
-    design: Design, weights: Floats, ridge: Floats, key: Floats
+    design: Design, weights: Floats, ridge: Floats, gradient: Floats
 ) -> float:
-    """Signs are dealt in the order of `key`, so the columns' own is irrelevant."""
+    """Signs are dealt by the null model's `gradient`, and not by the columns' order."""
     from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
     size, outline, steadied = len(design), outline_of(design, weights), ridge + 1e-11
@@ -29,6 +29,9 @@ def estimated_trace(
             lambda v: solve_outline(outline, steadied, v),
         )
     )
+    # Flags of equal counts tie in the gradient, but not in a curve of its direction.
+    index = design.combine(gradient)
+    key = design.project(np.sin(index / (index.std() or 1.0))) / design.n
     ranks = np.argsort(np.argsort(np.abs(key).round(12), kind="stable"))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, size))[:, ranks]
     taken = [

@@ -21,6 +21,7 @@ _CHECKS = (
     weights.largest_weights,
     weights.smoothed_propensities,
     precision.replicates,
+    precision.many_terms,
     precision.clusters,
     precision.events,
     follow_up.at_risk,

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+from dips.config.choices import holds_balancing
 from dips.records import Check
 from dips.report.checks.evidence import Evidence
 
 _FEW_EVENTS = 20
 _FEW_CLUSTERS = 20
 _FEW_REPLICATES = 200
+_MANY_TERMS, _ROWS_A_TERM = 30, 4
 # Both are needed: weights alone can do the first, and a large cohort bears the second.
 _FEW_INFLUENTIAL, _HEAVY_TAIL = 15, 15
 
@@ -31,6 +33,28 @@ def replicates(evidence: Evidence) -> Iterator[Check]:
     if asked < _FEW_REPLICATES:
         finding = f"With {asked} replicates the interval's ends are imprecise."
         yield Check(name, "warn", finding, "Use 1,000 or more for a final result.")
+
+
+def many_terms(evidence: Evidence) -> Iterator[Check]:
+    config, analysis = evidence.config, evidence.recap.analysis
+    held = holds_balancing(
+        config.models, wide=analysis.wide, asked=config.hold_balancing
+    )
+    if held or not (config.replicates and evidence.headline.balances):
+        return
+    weights, terms = evidence.diagnostics.weights, analysis.p
+    fewest = min(
+        weights[arm].effective_size for arm in evidence.estimand.reweighted_arms
+    )
+    if terms > max(_MANY_TERMS, fewest / _ROWS_A_TERM):
+        yield Check(
+            "Many terms",
+            "warn",
+            f"An arm has under {_ROWS_A_TERM} effective records for each of the "
+            f"{terms:,} terms. Balancing them again in each replicate then fits some "
+            "of the noise, and the interval is too narrow.",
+            "Set `hold_balancing: true`.",
+        )
 
 
 def clusters(evidence: Evidence) -> Iterator[Check]:
