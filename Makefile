@@ -12,7 +12,7 @@ DEV := .venv/.dev
 PEERS := .venv-bench/.peers
 
 .PHONY: run test test-slow test-slurm lint simulation pins
-.PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up
+.PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -39,7 +39,11 @@ simulation: $(BASE)
 
 bench: $(BASE) $(PEERS)
 	.venv-bench/bin/python -m benchmarks.speed $(if $(RHC),--rhc "$(RHC)")
+	.venv-bench/bin/python -m benchmarks.code_speed
 	$(BIN)/python -m benchmarks.scale
+
+bench-codes: $(BASE)
+	$(BIN)/python -m benchmarks.codes
 
 bench-nonlinear: $(PEERS)
 	.venv-bench/bin/python -m benchmarks.nonlinear $(if $(SIPP),--sipp "$(SIPP)")

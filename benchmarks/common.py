@@ -37,7 +37,7 @@ def quiet_estimate(frame: pd.DataFrame | Path | None, **keys: Any) -> dips.Resul
         return dips.estimate(frame, **keys)
 
 
-def show(title: str, table: pd.DataFrame) -> None:
+def show(title: str, table: pd.DataFrame | pd.Series) -> None:
     text = table.to_string(float_format=lambda value: f"{value:.4g}")
     print(
         f"\n{title} ({platform.machine()}, Python {platform.python_version()})\n{text}",

@@ -1,95 +1,120 @@
-"""Time and memory of the whole workflow on large synthetic extracts, from CSV."""
+"""Time and memory of the whole workflow on large synthetic extracts, from CSV.
 
-import json
-import re
-import subprocess
+Name some of the parts on the command line to run those alone.
+"""
+
 import sys
 import tempfile
+import time
+from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.csv
-from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
-from benchmarks.common import seconds, show
-
-
-def write_extract(path: Path, n: int, p: int, *, flags: bool = False) -> Path:
-    """A binary outcome, with ten confounders and five covariates of each other kind."""
-    random = np.random.default_rng(0)
-    if flags:
-        x = (random.random((p, n)) < random.uniform(0.002, 0.05, (p, 1))).astype(
-            np.int8
-        )
-    else:
-        x = random.standard_normal((p, n)).round(4)
-    strength = 0.8 if flags else 0.25
-    t = random.random(n) < expit(-1 + strength * x[:15].sum(axis=0))
-    y = random.random(n) < expit(-2 + 0.4 * t + strength * x[5:20].sum(axis=0))
-    columns = {"t": 1 * t, "y": 1 * y} | {f"x{j}": values for j, values in enumerate(x)}
-    pyarrow.csv.write_csv(pa.table(columns), path)
-    return path
+from benchmarks.common import KEYS, seconds, show
+from benchmarks.runs import in_memory, outcome_names, run, write_extract
+from dips.config.validation import parse_config
+from dips.learners.glm.ridge import best_of, tune_ridge, walked
+from dips.learners.glm.ridge_grid import until_hopeless
+from dips.learners.glm.working import working_models
+from dips.pipeline.clean import clean, read_study
 
 
-def run(
-    extract: Path, replicates: int, cores: int, models: str = "linear"
-) -> dict[str, float]:
-    name = f"{extract.stem}-{replicates}-{cores}-{models}"
-    keys = {"input": extract.name, "results": name, "replicates": replicates}
-    keys |= {"treatment": "t", "outcome": "y", "covariates": "*", "models": models}
-    (extract.parent / "study.json").write_text(json.dumps(keys))
-    command = [sys.executable, "-m", "dips", "run", "study.json", "--cores", str(cores)]
-    wall = seconds(
-        lambda: subprocess.run(
-            command, cwd=extract.parent, capture_output=True, check=True
-        )
-    )
-    figures = {
-        "wall_s": wall,
-        "html_mb": (extract.parent / name / "report.html").stat().st_size / 1e6,
-    }
-    for log in (extract.parent / name / "logs").rglob("*.log"):
-        time, peak = re.findall(r"in ([\d.]+) s, peak memory (\d+)", log.read_text())[0]
-        rule = log.stem.split("-")[0]
-        figures[f"{rule}_s"] = figures.get(f"{rule}_s", 0) + float(time)
-        figures[f"{rule}_mb"] = max(figures.get(f"{rule}_mb", 0), float(peak))
-        figures[f"{rule}_jobs"] = figures.get(f"{rule}_jobs", 0) + 1
-    return figures
+@cache
+def extract(folder: Path, n: int, p: int, **kinds: int) -> Path:
+    return write_extract(folder / f"{n}-{p}-{sum(kinds.values())}.csv", n, p, **kinds)
 
 
-def main(folder: Path) -> None:
-    run(write_extract(folder / "compile.csv", 1000, 20), 2, 1)
-    medium = write_extract(folder / "medium.csv", 100_000, 100)
+def ratio(words: str, value: float) -> None:
+    print(f"{words}: {value:.3g}", flush=True)
+
+
+def sizes(folder: Path) -> None:
     runs = {
-        "100,000 x 100": run(medium, 100, 1),
-        "1,000,000 x 100": run(write_extract(folder / "large.csv", 10**6, 100), 100, 1),
+        "100,000 x 100": run(extract(folder, 100_000, 100), 1, replicates=100),
+        "1,000,000 x 100": run(extract(folder, 10**6, 100), 1, replicates=100),
         "50,000 x 1,000 flags": run(
-            write_extract(folder / "wide.csv", 50_000, 1000, flags=True), 100, 1
+            extract(folder, 50_000, 1000, flags=True), 1, replicates=100
         ),
-        "1 core": run(medium, 1000, 1),
-        "2 cores": run(medium, 1000, 2),
     }
     table = pd.DataFrame(runs).sort_index()
-    show("Scale: 100 replicates on one core, then 1,000 on one and on two", table)
-    wall = table.loc["wall_s"]
-    print(f"Ten times the rows: {wall.iloc[1] / wall.iloc[0]:.2f} times the time")
-    print(f"Two cores: {wall['1 core'] / wall['2 cores']:.2f} times faster")
+    show("100 replicates on one core", table)
+    started = time.process_time()
+    pyarrow.csv.read_csv(extract(folder, 10**6, 100))
+    arrow = time.process_time() - started
+    ratio("clean over pyarrow's CPU time", runs["1,000,000 x 100"]["clean_s"] / arrow)
+
+
+def ridge(folder: Path) -> None:
+    config = parse_config(KEYS | {"input": extract(folder, 10**6, 100)})
+    with threadpool_limits(1):
+        models = working_models(clean(read_study(config), config)[1][0].cohort())
+        glms = models.propensity, models.outcome
+        searched = seconds(lambda: [tune_ridge(glm) for glm in glms])
+        every = seconds(lambda: [best_of(until_hopeless(walked(g), g)) for g in glms])
+    ratio(f"Ridge, {searched:.1f} s, over fitting every penalty", searched / every)
+
+
+def cores(folder: Path) -> None:
+    one, two = (run(extract(folder, 100_000, 100), count) for count in (1, 2))
+    large = run(extract(folder, 10**6, 100), 2, replicates=100)
+    runs = {"100,000, 1 core": one, "2 cores": two, "1,000,000, 2 cores": large}
+    show("1,000 replicates, and 100 of a million rows", pd.DataFrame(runs).sort_index())
+    ratio("One core's time over two cores'", one["wall_s"] / two["wall_s"])
+    # On two cores, wall = serial + parallel / 2 and CPU = serial + parallel.
+    serial, whole = (
+        2 * large["wall_s"] - large["cpu_s"],
+        large["cpu_s"] + 9 * large["perturb_s"],
+    )
+    ratio(
+        f"Serial share of a million rows, {serial:.0f} s, at 1,000 replicates",
+        serial / whole,
+    )
+
+
+def outcomes(folder: Path) -> None:
+    path, names = extract(folder, 2000, 20, outcomes=40), outcome_names(40)
+    runs = {
+        "workflow": run(path, 2, outcome=names),
+        "dips.estimate": in_memory(folder, input=path.name, outcome=names),
+        "with save": in_memory(
+            folder, ".save('saved')", input=path.name, outcome=names
+        ),
+    }
+    show("40 outcomes of 2,000 rows by 20", pd.DataFrame(runs).sort_index())
+    for name in "dips.estimate", "with save":
+        ratio(
+            f"The workflow's CPU over {name}",
+            runs["workflow"]["cpu_s"] / runs[name]["cpu_s"],
+        )
+
+
+def ten_million(folder: Path) -> None:
+    found = run(extract(folder, 10**7, 30), 2, replicates=4, shard_size=2)
+    show(
+        "10,000,000 x 30, with 4 replicates on two cores", pd.Series(found).sort_index()
+    )
 
 
 def ensemble(folder: Path) -> None:
-    run(write_extract(folder / "compile.csv", 1000, 20), 2, 1, "ensemble")
-    small, large = (write_extract(folder / f"{n}.csv", n, 80) for n in (5000, 50_000))
+    run(extract(folder, 1000, 20), 1, replicates=2, models="ensemble")  # which compiles
     runs = {
-        "5,000 x 80": run(small, 1000, 1, "ensemble"),
-        "50,000 x 80": run(large, 1000, 1, "ensemble"),
-        "50,000 x 80, 2 cores": run(large, 1000, 2, "ensemble"),
+        f"{n:,} x 80, {count} cores": run(
+            extract(folder, n, 80), count, models="ensemble"
+        )
+        for n, count in ((5000, 1), (50_000, 1), (50_000, 2))
     }
     show("The ensemble, with 1,000 replicates", pd.DataFrame(runs).sort_index())
 
 
+PARTS = sizes, ridge, cores, outcomes, ten_million, ensemble
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        ensemble(Path(scratch))
-        main(Path(scratch))
+        for flags in False, True:  # which compiles
+            run(extract(Path(scratch), 2000, 120, flags=flags), 1, replicates=2)
+        for part in PARTS:
+            if part.__name__ in sys.argv or not sys.argv[1:]:
+                part(Path(scratch))
