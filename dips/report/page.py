@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+from collections import ChainMap
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -17,12 +18,12 @@ from dips.report.style import styled, svg
 from dips.summary.files import REPORT
 
 
-def report_files(study: Findings) -> dict[str, bytes]:
+def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
     """The page and its figures, by their paths in the results folder."""
     study = study.shareable()
     overall = [each for each in study.fitted if not each.analysis.in_subgroup]
     sections = [Section(study, each) for each in overall]
-    figures = {section.outcome: _figures(section) for section in sections}
+    figures = _all_figures(sections, processes)
     images = {
         outcome: {name: _address(image) for name, image in own.items()}
         for outcome, own in figures.items()
@@ -50,9 +51,27 @@ def report_files(study: Findings) -> dict[str, bytes]:
     }
 
 
-def _figures(section: Section) -> dict[str, bytes]:
+def _all_figures(
+    sections: list[Section], processes: int
+) -> dict[str, dict[str, bytes]]:
+    """An outcome's take a second, all of it holding Python's lock."""
+    if processes == 1:
+        return _figures(sections)
+    from joblib import Parallel, delayed
+
+    shares = (delayed(_figures)(sections[at::processes]) for at in range(processes))
+    drawn = ChainMap(*Parallel(processes, max_nbytes=None)(shares))
+    return {section.outcome: drawn[section.outcome] for section in sections}
+
+
+def _figures(sections: list[Section]) -> dict[str, dict[str, bytes]]:
     with styled():
-        return {name: svg(each).encode() for name, each in section.figures().items()}
+        return {
+            section.outcome: {
+                name: svg(each).encode() for name, each in section.figures().items()
+            }
+            for section in sections
+        }
 
 
 def _address(image: bytes) -> str:

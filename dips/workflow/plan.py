@@ -24,7 +24,7 @@ from dips.workflow.scheduling import Shape
 _SMALL_EXTRACT_MB = 50
 _MOST_CLUSTER_THREADS = 8
 _WORKER_MB = 250
-_EXTRACT_MB_A_THREAD = 40
+_EXTRACT_MB_A_THREAD, _OUTCOMES_A_PROCESS = 40, 5
 _BYTES_A_ROW_A_THREAD = 160
 _BLAS_THREADS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
@@ -139,6 +139,9 @@ class Plan(Layout):
 
     def clean_threads(self, wildcards: Any) -> int:
         return self._threads(self.extract_mb / _EXTRACT_MB_A_THREAD)
+
+    def report_threads(self, wildcards: Any) -> int:
+        return self._threads(len(self.config.outcome) / _OUTCOMES_A_PROCESS)
 
     def threads(self, share: float = 1) -> Callable[[Any], int]:
         """One for each second of a point estimate, up to this share of the cores."""

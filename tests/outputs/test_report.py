@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from dips.outcomes.evalue import e_value
+from dips.report.page import report_files
 from tests.helpers import patients, row, run, warned
 
 MARKUP = "<script>document.title='ran'</script><b>$x^$ 体重"
@@ -147,3 +148,11 @@ def test_e_value_of_vanderweele_and_dings_example():
     for ratio, low, high in (3.9, 1.8, 8.7), (1 / 3.9, 1 / 8.7, 1 / 1.8):
         found = e_value(ratio, low, high)
         assert (found.estimate, found.limit) == pytest.approx((7.26, 3.0), abs=0.01)
+
+
+def test_figures_drawn_in_several_processes_give_the_same_report():
+    frame = patients(300).assign(z=lambda f: f["y"] > 1, v=lambda f: -f["y"])
+    findings = run(frame, outcome=["y", "z", "v"], covariates="age").report_data
+    assert list(report_files(findings, 2).items()) == list(
+        report_files(findings).items()
+    )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from dips.simulation import emr_designs, nonlinear_designs
+from dips.simulation import code_designs, emr_designs, nonlinear_designs
 from dips.simulation.feature_designs import FEATURES
 from dips.simulation.nonlinear_designs import curves
 from dips.simulation.statins import synthetic_statins
@@ -236,3 +236,18 @@ def test_the_ensemble_covers_under_nonlinear_confounding(name):
     errors, hits = errors_and_hits(samples, models="ensemble", replicates=100, se="sd")
     assert np.sqrt(np.mean(errors**2)) < 2
     assert hits >= 3
+
+
+@pytest.mark.slow
+def test_balancing_removes_the_bias_of_hundreds_of_weak_codes(tmp_path):
+    errors = []
+    for seed in range(4):
+        emr = code_designs.DESIGNS["continuous"].draw(
+            np.random.default_rng(seed), 20_000, 2000
+        )
+        result = run(None, **emr.write(tmp_path))
+        names = "unadjusted", "dips_aug", "dips_balanced"
+        errors.append([row(result, name).estimate - emr.truth for name in names])
+    crude, selected, balanced = np.mean(errors, axis=0)
+    assert selected > 0.3 * crude > 0  # so that it is the balancing that does it
+    assert abs(balanced) < 0.2 * crude

@@ -64,7 +64,7 @@ rule report:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: plan.report_threads
     resources:
         mem_mb=plan.clean_memory,
         runtime=plan.clean_runtime,

@@ -8,6 +8,6 @@ with running() as job:
     from dips.report.page import report_files
 
     findings, files = load(job.inputs[0])
-    files |= report_files(findings)
+    files |= report_files(findings, job.threads)
     job.check_code()
     ResultsFolder(Path(job.values["results"])).publish(files, job.values["key"])
