@@ -19,6 +19,7 @@ from dips.records import Cohort, EmptyRegion, Flags, Floats, Integers, Places
 _FALSE_ALARMS = 0.005
 _LEAST_SHARE = 0.005  # of the target
 _WIDEST_GAPS = 3
+_BINS = 2**14
 # Under a smooth trend, each of the arm's units in a gap or beside it falls beside it
 # with a chance of somewhat over a half.
 _EVIDENCE_A_UNIT = -math.log(0.6)
@@ -48,6 +49,8 @@ def empty_regions(cohort: Cohort, estimand: Estimand) -> tuple[EmptyRegion, ...]
             return list(_empty_of_flag(line, arms, surprise, cohort))
         if line.is_indicator:
             return list(_empty_levels(line, arms, surprise))
+        if not _may_have_gap(line, arms, fewest):
+            return []
         return list(_empty_ranges(line, arms, surprise, shuffled))
 
     found = chain.from_iterable(of_each_line(cohort, search))
@@ -82,6 +85,21 @@ def _if_surprising(
     units = arm.units[rows]
     if len(np.unique(units)) * arm.evidence_a_unit > surprise:
         yield EmptyRegion(name, "with" if value else "without", arm.number, len(units))
+
+
+def _may_have_gap(line: Line, arms: list[_Arm], fewest: float) -> bool:
+    """Without sorting: a gap lies from one bin that holds the arm to the next."""
+    values = line.values[line.observed].round(9)
+    if len(values) < _BINS or not (span := np.ptp(values)):
+        return True
+    bins = ((values - values.min()) * ((_BINS - 1) / span)).astype(np.int64)
+    below = np.append(0, np.cumsum(np.bincount(bins, minlength=_BINS)))
+    for arm in arms:
+        held = np.flatnonzero(np.bincount(bins, arm.members[line.observed]))
+        firsts, lasts = np.append(0, held), np.append(held + 1, _BINS)
+        if (below[lasts] - below[firsts]).max() >= fewest:
+            return True
+    return False
 
 
 def _in_order(values: Floats, shuffled: Integers) -> Integers:

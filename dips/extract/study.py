@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from threading import Lock
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from dips.errors import DipsError, Problems
+from dips.errors import DipsError, Problems, listing
 from dips.extract.codes.days import Days, read_days
 from dips.extract.codes.join import Codes, join_codes
 from dips.extract.codes.patients import Patients
 from dips.extract.coding import Outcome, code_outcome, code_treatment
 from dips.extract.columns.column import Column
-from dips.extract.columns.numbers import flags
 from dips.extract.columns.reader import ColumnReader
 from dips.extract.columns.text import identifiers
 from dips.extract.doubts import Doubts, screening
@@ -27,6 +25,7 @@ from dips.extract.doubts.leakage import TREATMENT, Target, leakage
 from dips.extract.doubts.telling_codes import telling_codes
 from dips.extract.follow_up import code_followed
 from dips.extract.roles import Roles, assign_roles
+from dips.extract.structure import Structure
 from dips.extract.table import Chooser, Table
 from dips.parallel import in_order
 from dips.records import Flags, Floats, Integers
@@ -34,7 +33,6 @@ from dips.records import Flags, Floats, Integers
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-MOST_SUBGROUP_LEVELS = 30
 _ROWS_WORTH_RELEASING = 100_000
 
 
@@ -54,7 +52,7 @@ class Study:
     ids: pa.Array | None
     merged_spellings: dict[str, dict[str, list[str]]]  # by column, and then by level
     doubts: Doubts
-    codes: Codes = field(default_factory=Codes)
+    codes: Codes
 
     @property
     def warnings(self) -> list[str]:
@@ -79,10 +77,7 @@ def load_study(read: Callable[[Chooser], Table], settings: Config, where: str) -
         table = read(Chooser(choose, may_be_numbers))
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
-        loader = _Loader(table, roles, settings, problems)
-        study = loader.load()
-        if settings.codes and not problems.found:
-            study = replace(study, codes=loader.codes(study))
+        study = _Loader(table, roles, settings, problems).load()
     problems.raise_any(where)
     assert study is not None
     return study
@@ -101,8 +96,6 @@ class _Loader:
         self.columns: dict[int, Column] = {}
         self.ids: pa.Array | None = None
         self.index_dates: Days | None = None
-        self.targets: list[Target] = []
-        self.eligible = np.ones(table.rows, bool)
 
     def _for_each(
         self, positions: list[int], work: Callable[[int, screening.Screen], None]
@@ -137,20 +130,24 @@ class _Loader:
                     outcomes.append(self._outcome(at, treated))
         plain = [at for at in self.roles.outcomes if at not in self.roles.follow_up]
         self.doubts.add(*censored_pair(self._each(plain)))
-        eligible = self.eligible
+        eligible = np.ones(self.table.rows, bool)
         if outcomes and not np.isnan(treated).all():
             observed = [~np.isnan(outcome.values) for outcome in outcomes]
             keeps_all = self.settings.missing_outcome == "weight"
             eligible = ~np.isnan(treated) & (keeps_all | np.any(observed, axis=0))
         targets = [Target(treated, TREATMENT)]
         targets += [Target(o.values, f"the outcome {o.name!r}") for o in outcomes]
-        self.targets, self.eligible = targets, eligible
-        self._for_each(
-            [a for a in self.roles.covariates if a in self.columns], self._screen
-        )
+        covariates = [at for at in self.roles.covariates if at in self.columns]
+        self._for_each(covariates, partial(self._screen, targets, eligible))
         self.screen.conclude()
-        clusters = self._clusters(eligible)
-        self._check_ids(eligible, clusters)
+        structure = Structure(
+            self.table, self.settings, eligible, self.problems, self.doubts
+        )
+        clusters = structure.clusters(self._each(self.roles.clusters))
+        if self.ids is not None:
+            structure.check_ids(self.ids, clusters)
+        if self.index_dates:
+            structure.check_index_dates(self.index_dates)
         names = self.roles.names
         return Study(
             treated,
@@ -159,39 +156,43 @@ class _Loader:
             self._each(self.roles.covariates),
             {names[at] for at in self.roles.forced},
             [(names[a], names[b]) for a, b in self.roles.interactions],
-            self._subgroups(eligible),
-            self._weights(eligible),
+            structure.subgroups(self._each(self.roles.subgroups)),
+            self._weights(structure),
             clusters,
             self.ids,
             {each.name: each.merged for each in self.columns.values() if each.merged},
             self.doubts,
+            self._codes(targets),
         )
 
-    def codes(self, study: Study) -> Codes:
-        assert self.ids is not None
-        self._refuse(
-            self.eligible & flags(pc.is_null(self.ids)),
-            f"the `id` column {self.settings.id!r} has missing values",
-            "Fill them in or delete those rows, since `codes` are joined by it.",
-        )
-        if days := self.index_dates:
-            self._refuse(
-                self.eligible & np.isnan(days.values),
-                f"the `index_date` column {self.settings.index_date!r} has missing "
-                "values",
-                "Every patient needs one, the controls too.",
-            )
-        if self.problems.found:
+    def _weights(self, structure: Structure) -> Floats | None:
+        if (column := self._single("sampling_weights")) is None:
+            return None
+        weights = structure.weights(column)
+        vouched = self._is_vouched_for(self.roles.single["sampling_weights"])
+        if weights is not None and not vouched:
+            self.screen.values(column)
+        return weights
+
+    def _codes(self, targets: list[Target]) -> Codes:
+        """Last, since a table can take minutes to read."""
+        if not self.settings.codes or self.problems.found:
             return Codes()
-        patients = Patients(self.ids, days)
+        patients = Patients(self.ids, self.index_dates)
         codes = join_codes(
             self.settings, patients, self.roles.may_name_codes, self.doubts
         )
-        if not (codes.rows or study.covariates):
-            self.problems.add(
+        names = [self.roles.names[at] for at in self.roles.covariates]
+        if not (codes.rows or names):
+            raise DipsError(
                 "no covariates are left. Check `min_patients` and `exclude`."
             )
-        for target in self.targets:
+        if both := [name for name in names if name in codes.rows]:
+            raise DipsError(
+                f"{listing(both)} is both a column and a code. Give the code table "
+                "another `name`."
+            )
+        for target in targets:
             with self.problems.gathering():
                 self.doubts.add(*telling_codes(codes.rows, target))
         return codes
@@ -258,91 +259,22 @@ class _Loader:
     def _each(self, positions: list[int]) -> list[Column]:
         return [self.columns[at] for at in positions if at in self.columns]
 
-    def _screen(self, at: int, screen: screening.Screen) -> None:
+    def _screen(
+        self, targets: list[Target], eligible: Flags, at: int, screen: screening.Screen
+    ) -> None:
         column = self.columns[at]
         if self.roles.declared.get(at) != "categorical":
             screening.refuse_identifier(column)
         if not self._is_vouched_for(at):
             screen.values(column, is_covariate=True)
-        for target in self.targets:
+        for target in targets:
             screen.doubts.add(*leakage(column, target))
         if (
             self.settings.missing == "error"
-            and (gaps := self.eligible & ~column.present).any()
+            and (gaps := eligible & ~column.present).any()
         ):
             raise DipsError(
                 f"covariate {column.name!r} has missing values "
                 f"({self.table.locate(gaps)}). Fill them in, or set `missing` to "
                 "indicator or drop."
             )
-
-    def _refuse(self, rows: Flags, fault: str, fix: str) -> None:
-        if rows.any():
-            self.problems.add(f"{fault} ({self.table.locate(rows)}). {fix}")
-
-    def _check_ids(self, eligible: Flags, clusters: Integers | None) -> None:
-        if self.ids is None:
-            return
-        known = eligible & flags(pc.is_valid(self.ids))
-        patient = self.ids.dictionary_encode().indices.fill_null(0).to_numpy()
-        if not self.settings.cluster:
-            self._refuse(
-                known & (np.bincount(patient, known)[patient] > 1),
-                f"the `id` column {self.settings.id!r} has repeated values",
-                "Keep one row for each patient, or set `cluster` to that column.",
-            )
-        elif clusters is not None:
-            pairs = np.unique([patient[known], clusters[known]], axis=1)
-            if len(np.unique(pairs[0])) < pairs.shape[1]:
-                self.doubts.add(
-                    f"Some values of {self.settings.id!r} appear in more than one"
-                    " cluster. If they are the same patients, the interval is too"
-                    " narrow: choose a `cluster` that keeps each patient's rows"
-                    " together."
-                )
-
-    def _weights(self, eligible: Flags) -> Floats | None:
-        column = self._single("sampling_weights")
-        if column is None:
-            return None
-        subject = f"the `sampling_weights` column {column.name!r}"
-        if column.kind != "number":
-            self.problems.add(f"{subject} should hold numbers. Name another column.")
-            return None
-        fix = "Correct them; a weight of 0 leaves a row out."
-        self._refuse(eligible & ~column.present, f"{subject} has missing values", fix)
-        self._refuse(column.values < 0, f"{subject} has negative weights", fix)
-        if not self._is_vouched_for(self.roles.single["sampling_weights"]):
-            self.screen.values(column)
-        return column.values
-
-    def _clusters(self, eligible: Flags) -> Integers | None:
-        if not (columns := self._each(self.roles.clusters)):
-            return None
-        for column in columns:
-            self._refuse(
-                eligible & ~column.present,
-                f"the `cluster` column {column.name!r} has missing values",
-                "Give every row a cluster, or delete those rows.",
-            )
-        codes = np.nan_to_num([column.values for column in columns]).astype(np.int64)
-        if len(columns) == 1:
-            return codes[0]
-        return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
-
-    def _subgroups(self, eligible: Flags) -> list[Column]:
-        columns = [column.as_category() for column in self._each(self.roles.subgroups)]
-        for column in columns:
-            if len(column.levels) > MOST_SUBGROUP_LEVELS:
-                self.problems.add(
-                    f"the subgroup column {column.name!r} has {len(column.levels):,} "
-                    f"values, above the limit of {MOST_SUBGROUP_LEVELS}. Add a column "
-                    "of bands to the extract, and name that in `subgroups`."
-                )
-            if (gaps := eligible & ~column.present).any():
-                self.doubts.add_detailed(
-                    f"{column.name!r} is missing in some rows",
-                    self.table.locate(gaps),
-                    "They are in the overall analysis but in none of its subgroups.",
-                )
-        return columns

@@ -26,6 +26,7 @@ from dips.config.settings import as_settings
 from dips.errors import DipsError
 from dips.parallel import in_order, using
 from dips.pipeline.graph import STAGES, run_stage
+from dips.records import EVERYONE
 from dips.sharing import sharing
 from dips.workflow.fingerprints import code_digest
 
@@ -58,20 +59,25 @@ class Job:
     def run_stage(self) -> None:
         """For each analysis of the batch that lacks it, make the stage's product."""
         stage, top = STAGES[self.rule], Path(self.values["stages"])
-        members: dict[str, bool] = self.values["members"]  # whether each is a subgroup
+        members: dict[str, dict[str, str]] = self.values["members"]  # by folder
         products = {folder: top / folder / self.values["makes"] for folder in members}
         wanted = [folder for folder in members if not products[folder].exists()]
 
         def make(at: int) -> None:
             folder = wanted[at]
-            product = run_stage(
-                stage,
-                [load(top / folder / name) for name in self.values["takes"]],
-                self.values,
-                in_subgroup=members[folder],
-                threads=self.threads,
-                numbers=self.numbers("Replicates", at, len(wanted)),
-            )
+            inputs = [load(top / folder / name) for name in self.values["takes"]]
+            try:
+                product = run_stage(
+                    stage,
+                    inputs,
+                    self.values,
+                    in_subgroup=members[folder]["subgroup"] != EVERYONE,
+                    threads=self.threads,
+                    numbers=self.numbers("Replicates", at, len(wanted)),
+                )
+            except DipsError as error:
+                outcome = members[folder]["outcome"]
+                raise DipsError(f"for the outcome {outcome!r}: {error}") from None
             self.save(products[folder], product)
 
         # Threads take an analysis each, unless one has work enough for them all.

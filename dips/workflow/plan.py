@@ -91,9 +91,7 @@ class Plan(Layout):
                 makes = self.shard_pattern(name, "").format(**values)
             values |= {
                 "stages": str(self.stages),
-                "members": {
-                    folder_of(each): each.in_subgroup for each in batch.members
-                },
+                "members": {folder_of(each): each.key for each in batch.members},
                 "takes": [
                     Path(self.file(s.name)).name for s in self.graph.upstream(stage)
                 ],

@@ -6,6 +6,9 @@ import pytest
 from scipy.special import expit
 
 from dips import parallel
+from dips.cohort import cohort_from_arrays
+from dips.diagnostics.regions import empty_regions
+from dips.estimands.ate import ESTIMAND as ATE
 from dips.learners.glm import ridge, ridge_search, selection
 from dips.learners.glm.ridge_grid import until_hopeless
 from dips.learners.glm.working import working_models
@@ -122,3 +125,17 @@ def test_outcomes_with_the_same_rows_share_one_propensity_model(keys, monkeypatc
     assert fitted.count(("tune_ridge", terms)) == (4 if "trim" in keys else 2)
     if "criterion" not in keys:
         assert fitted.count(("reselect", terms)) == 2 * 3
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "where"),
+    [(-9, -2.3, "lowest"), (0.5, 0.52, "middle"), (2.3, 9, "highest")],
+)
+def test_a_large_cohorts_narrow_empty_region_is_found(low, high, where):
+    random = np.random.default_rng(0)
+    x, noise = random.standard_normal((2, 40_000))
+    inside = (x > low) & (x < high)
+    t = 1.0 * ((random.random(40_000) < 0.5) & ~inside)
+    [found] = empty_regions(cohort_from_arrays(np.c_[x, noise], t, noise), ATE)
+    assert (found.term, found.where, found.arm) == ("x1", where, 1)
+    assert found.rows == pytest.approx(inside.sum(), abs=15)

@@ -270,6 +270,18 @@ def test_chance_alone_names_no_code(tmp_path):
             ["'start' has missing", "line 2"],
         ),
         ({"extract": EXTRACT.assign(id=EXTRACT["id"][1:])}, ["'id' has missing"]),
+        (
+            {
+                "extract": EXTRACT.assign(
+                    start=np.where(EXTRACT["t"], "2020-03-01", "1900-01-01")
+                )
+            },
+            ["up to 1900-01-01", "the controls too"],
+        ),
+        (
+            {"extract": EXTRACT.rename(columns={"noise": "dx:I10"})},
+            ["both a column and a code"],
+        ),
         ({"estimators": ["oal"]}, ["without `solver: direct`"]),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",

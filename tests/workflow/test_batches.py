@@ -101,3 +101,11 @@ def test_a_study_of_codes_runs_verifies_and_follows_its_tables(tmp_path, warm):
     pd.read_parquet(tmp_path / "dx.parquet")[::2].to_parquet(tmp_path / "dx.parquet")
     assert "clean" in project.run()
     assert project.effects() != pytest.approx(first)
+
+
+def test_a_batchs_refusal_names_its_outcome(tmp_path, warm):
+    frame = patients(400).assign(z=lambda f: f["y"].where(f["age"] > 66))
+    keys = {"covariates": "age", "outcome": ["y", "z"], "missing_outcome": "weight"}
+    project = Project(tmp_path, frame, python=warm, trim=0.45, **keys)
+    printed = project.call(project.dips(), succeeds=False)
+    assert "dips: error: for the outcome 'z': After `trim" in printed

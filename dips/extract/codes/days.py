@@ -35,8 +35,9 @@ def read_days(name: str, raw: pa.Array, order: str | None, table: Table) -> Days
         return Days(floats(raw.cast(pa.date32()).cast(pa.int32())), True)
     if pa.types.is_string(raw.type) or pa.types.is_large_string(raw.type):
         with suppress(pa.ArrowInvalid):  # nearly every large table's
-            day = pc.if_else(pc.equal(raw, ""), None, raw).cast(pa.date32())
-            return Days(floats(day.cast(pa.int32())), True)
+            filled = pc.if_else(pc.equal(raw, ""), None, raw)
+            filled[:100].cast(pa.date32())  # a cast that fails is slow
+            return Days(floats(filled.cast(pa.date32()).cast(pa.int32())), True)
     text = pc.replace_substring_regex(blanked(as_text(name, raw), []), _TIME, "")
     labels, positions = distinct(text)
     if (numbers := plain_numbers(pa.array(labels, pa.string()))) is not None:

@@ -40,6 +40,11 @@ def looks_like_serial_number(
     return bool(np.ptp(distinct) < 20 * len(distinct)) and are_whole(distinct)
 
 
+def are_placeholders(days: Floats) -> Flags:
+    low, high = _PLAUSIBLE_DAYS
+    return (days <= low) | (days >= high)
+
+
 def as_values(codes: list[float]) -> str:
     """As "the values 7 and 9"."""
     shown = [f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in codes]
@@ -103,8 +108,7 @@ class Screen:
             self._far(column, values, far_values(values, ordered))
 
     def _dates(self, column: Column) -> None:
-        low, high = _PLAUSIBLE_DAYS
-        if (odd := (column.values <= low) | (column.values >= high)).any():
+        if (odd := are_placeholders(column.values)).any():
             self.doubts.add_detailed(
                 f"Column {column.name!r} has dates up to 1900-01-01 or from 2099, which"
                 " may stand for missing",

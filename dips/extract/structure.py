@@ -1,0 +1,113 @@
+"""The columns that say how rows were sampled and grouped, and whose they are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dips.errors import Problems
+from dips.extract.codes.days import Days
+from dips.extract.columns.column import Column
+from dips.extract.columns.numbers import flags
+from dips.extract.doubts import Doubts
+from dips.extract.doubts.screening import are_placeholders
+from dips.extract.table import Table
+from dips.records import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from dips.config.keys import Config
+
+MOST_SUBGROUP_LEVELS = 30
+
+
+@dataclass(frozen=True)
+class Structure:
+    table: Table
+    settings: Config
+    eligible: Flags  # the rows that some analysis could use
+    problems: Problems
+    doubts: Doubts
+
+    def _refuse(self, rows: Flags, fault: str, fix: str) -> None:
+        if rows.any():
+            self.problems.add(f"{fault} ({self.table.locate(rows)}). {fix}")
+
+    def check_ids(self, ids: pa.Array, clusters: Integers | None) -> None:
+        known = self.eligible & flags(pc.is_valid(ids))
+        subject = f"the `id` column {self.settings.id!r}"
+        if self.settings.codes:
+            self._refuse(
+                self.eligible & ~known,
+                f"{subject} has missing values",
+                "Fill them in or delete those rows, since `codes` are joined by it.",
+            )
+        patient = ids.dictionary_encode().indices.fill_null(0).to_numpy()
+        if not self.settings.cluster:
+            self._refuse(
+                known & (np.bincount(patient, known)[patient] > 1),
+                f"{subject} has repeated values",
+                "Keep one row for each patient, or set `cluster` to that column.",
+            )
+        elif clusters is not None:
+            pairs = np.unique([patient[known], clusters[known]], axis=1)
+            if len(np.unique(pairs[0])) < pairs.shape[1]:
+                self.doubts.add(
+                    f"Some values of {self.settings.id!r} appear in more than one"
+                    " cluster. If they are the same patients, the interval is too"
+                    " narrow: choose a `cluster` that keeps each patient's rows"
+                    " together."
+                )
+
+    def check_index_dates(self, days: Days) -> None:
+        subject = f"the `index_date` column {self.settings.index_date!r}"
+        fix = "Every patient needs a real one, the controls too."
+        gaps = self.eligible & np.isnan(days.values)
+        self._refuse(gaps, f"{subject} has missing values", fix)
+        odd = self.eligible & are_placeholders(days.values) & days.are_dates
+        self._refuse(odd, f"{subject} has dates up to 1900-01-01 or from 2099", fix)
+
+    def weights(self, column: Column) -> Floats | None:
+        subject = f"the `sampling_weights` column {column.name!r}"
+        if column.kind != "number":
+            self.problems.add(f"{subject} should hold numbers. Name another column.")
+            return None
+        fix = "Correct them; a weight of 0 leaves a row out."
+        gaps = self.eligible & ~column.present
+        self._refuse(gaps, f"{subject} has missing values", fix)
+        self._refuse(column.values < 0, f"{subject} has negative weights", fix)
+        return column.values
+
+    def clusters(self, columns: list[Column]) -> Integers | None:
+        if not columns:
+            return None
+        for column in columns:
+            self._refuse(
+                self.eligible & ~column.present,
+                f"the `cluster` column {column.name!r} has missing values",
+                "Give every row a cluster, or delete those rows.",
+            )
+        codes = np.nan_to_num([column.values for column in columns]).astype(np.int64)
+        if len(columns) == 1:
+            return codes[0]
+        return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
+
+    def subgroups(self, given: list[Column]) -> list[Column]:
+        columns = [column.as_category() for column in given]
+        for column in columns:
+            if len(column.levels) > MOST_SUBGROUP_LEVELS:
+                self.problems.add(
+                    f"the subgroup column {column.name!r} has {len(column.levels):,} "
+                    f"values, above the limit of {MOST_SUBGROUP_LEVELS}. Add a column "
+                    "of bands to the extract, and name that in `subgroups`."
+                )
+            if (gaps := self.eligible & ~column.present).any():
+                self.doubts.add_detailed(
+                    f"{column.name!r} is missing in some rows",
+                    self.table.locate(gaps),
+                    "They are in the overall analysis but in none of its subgroups.",
+                )
+        return columns
