@@ -182,6 +182,9 @@ def test_codes_give_the_result_of_the_same_flags_in_the_extract(tmp_path):
 )
 def test_exclude_takes_codes_and_globs(tmp_path, entries, gone):
     found = study(tmp_path, exclude=entries)
+    assert any("applied to both" in each for each in found.warnings) == (
+        "n*" in entries
+    )
     assert sorted(set(expected()) - set(holders(found))) == [
         f"dx:{code}" for code in gone
     ]
@@ -350,6 +353,8 @@ def test_the_report_is_short_and_says_what_was_left_out(tmp_path):
     assert "from 365 days before start" in methods
     assert "balancing weights were held fixed" in methods
     assert str(tmp_path) not in page.source
+    assert not warned(result, "weak confounders")
+    assert warned(run(None, **emr.write(tmp_path), headline="dips"), "weak confounders")
 
 
 @pytest.mark.parametrize("models", ["boosted", "ensemble"])

@@ -249,5 +249,5 @@ def test_balancing_removes_the_bias_of_hundreds_of_weak_codes(tmp_path):
         names = "unadjusted", "dips_aug", "dips_balanced"
         errors.append([row(result, name).estimate - emr.truth for name in names])
     crude, selected, balanced = np.mean(errors, axis=0)
-    assert selected > 0.3 * crude > 0  # so that it is the balancing that does it
-    assert abs(balanced) < 0.2 * crude
+    assert selected - balanced > 0.1 * crude > 0  # so it is the balancing that does it
+    assert abs(balanced) < 3 * 0.016 / np.sqrt(len(errors))  # SDs

@@ -52,7 +52,7 @@ def join_codes(
     problems.raise_any()
     every = dict(sorted(holders.rows_by_code().items()))
     excluded, forced = (
-        matching(every, key, entries[key], problems)
+        matching(every, key, entries[key], problems, doubts)
         for key in ("exclude", "always_adjust")
     )
     problems.raise_any()

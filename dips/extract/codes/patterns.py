@@ -6,13 +6,18 @@ from collections.abc import Collection
 from fnmatch import translate
 
 from dips.errors import Problems, suggestion
+from dips.extract.doubts import Doubts
 
 Key = tuple[str, str]  # a table's name, and a code
 _MOST_TO_SUGGEST_FROM = 30_000
 
 
 def matching(
-    codes: Collection[Key], key: str, entries: dict[str, bool], problems: Problems
+    codes: Collection[Key],
+    key: str,
+    entries: dict[str, bool],
+    problems: Problems,
+    doubts: Doubts,
 ) -> set[Key]:
     """`entries` are the config key's, each with whether it has matched a column.
 
@@ -29,6 +34,12 @@ def matching(
         fits = re.compile(translate(wanted), re.IGNORECASE).match
         names = [wanted] if wanted in spellings else [*filter(fits, spellings)]
         found.update(each for name in names for each in spellings[name])
+        if names and is_column:
+            doubts.add(
+                f"`{key}` has {entry!r}, which matches codes as well as columns, and "
+                "was applied to both. To say which you mean, name the columns in "
+                "full, or the codes as table:code."
+            )
         if not (names or is_column):
             near = list(spellings)[:_MOST_TO_SUGGEST_FROM]
             problems.add(

@@ -18,6 +18,14 @@ def adjustment(evidence: Evidence) -> Iterator[Check]:
             "It is causal only if treatment was randomised. Otherwise use "
             "`headline: dips_balanced`.",
         )
+    elif evidence.recap.analysis.wide and not evidence.headline.balances:
+        yield Check(
+            "Adjustment",
+            "warn",
+            "Among so many codes or flags, the models miss most weak confounders, and "
+            f"{evidence.headline.label} keeps their bias.",
+            "Use `headline: dips_balanced`.",
+        )
 
 
 def working_models(evidence: Evidence) -> Iterator[Check]:
