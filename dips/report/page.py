@@ -56,22 +56,21 @@ def _all_figures(
 ) -> dict[str, dict[str, bytes]]:
     """An outcome's take a second, all of it holding Python's lock."""
     if processes == 1:
-        return _figures(sections)
+        return _by_outcome(sections)
     from joblib import Parallel, delayed
 
-    shares = (delayed(_figures)(sections[at::processes]) for at in range(processes))
+    shares = (delayed(_by_outcome)(sections[at::processes]) for at in range(processes))
     drawn = ChainMap(*Parallel(processes, max_nbytes=None)(shares))
     return {section.outcome: drawn[section.outcome] for section in sections}
 
 
-def _figures(sections: list[Section]) -> dict[str, dict[str, bytes]]:
+def _by_outcome(sections: list[Section]) -> dict[str, dict[str, bytes]]:
+    return {section.outcome: _figures(section) for section in sections}
+
+
+def _figures(section: Section) -> dict[str, bytes]:
     with styled():
-        return {
-            section.outcome: {
-                name: svg(each).encode() for name, each in section.figures().items()
-            }
-            for section in sections
-        }
+        return {name: svg(each).encode() for name, each in section.figures().items()}
 
 
 def _address(image: bytes) -> str:
