@@ -1,4 +1,4 @@
-"""The regular stretches of a delimited file, which Arrow reads 30 times as fast.
+"""The regular stretches of a delimited file, which Arrow can read quickly.
 
 A stretch with anything odd in it (a blank row, a total, a second header, a stray quote)
 goes to the splitter, row by row. Either way gives the same cells.
