@@ -1,48 +1,11 @@
-import os
-import shlex
 import shutil
-import subprocess
-import sys
-import tempfile
 
 import pytest
 from filelock import FileLock
 
-from tests.workflow import warm_python
 from tests.workflow.project import EVERYTHING, Project
 
 _KEYS = {"covariates": ["age", "lab", "sex"]}
-
-
-@pytest.fixture(scope="session")
-def shared_folder(tmp_path_factory):
-    """The same for all the test processes."""
-    base = tmp_path_factory.getbasetemp()
-    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-
-
-@pytest.fixture(scope="session")
-def warm(shared_folder):
-    """An interpreter that starts quickly. Were its path to differ between the test
-    processes, Snakemake would take their copies of `finished` for out of date."""
-    python = shared_folder / "python"
-    client = shlex.join([sys.executable, "-IS", warm_python.__file__])
-    with FileLock(shared_folder / "python.lock"):
-        if not python.exists():
-            python.write_text(f'#!/bin/sh\nexec {client} "$@"\n')
-            python.chmod(0o700)
-    # Snakemake would set these for each job, but they are read at import.
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    with tempfile.TemporaryDirectory() as short, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WARM_SOCKET", f"{short}/socket")
-        with subprocess.Popen(
-            [sys.executable, warm_python.__file__],
-            stdout=subprocess.PIPE,
-            env=os.environ | one_thread | {"WARM_PYTHON": str(python)},
-        ) as server:
-            assert server.stdout.readline() == b"ready\n"
-            yield python
-            server.terminate()
 
 
 @pytest.fixture(scope="session")
