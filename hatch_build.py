@@ -11,7 +11,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 class RecordCommit(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         sys.path.insert(0, self.root)
-        from dips.installation import checkout_commit
+        from dips.core.installation import checkout_commit
 
         self.scratch = tempfile.TemporaryDirectory()
         if version == "standard" and (commit := checkout_commit(Path(self.root))):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import KEYS, doubts, quiet_estimate, resumably, show
-from dips.simulation import emr_designs, linear_designs, nonlinear_designs
+from benchmarks.designs import emr_designs, linear_designs, nonlinear_designs
 
 SAMPLES, BATCH, N = 200, 20, 2000
 CHECKS = ["Linearity", "Extreme outcomes", "Empty regions", "Balance"]

@@ -13,12 +13,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import seconds, show
+from benchmarks.designs.code_designs import DESIGNS
 from benchmarks.runs import in_memory, measured, run
 from dips.config.validation import parse_config
-from dips.pipeline.clean import clean, read_study
+from dips.core.records import Cohort
+from dips.extract.clean import clean, read_study
 from dips.pipeline.in_memory import Products
-from dips.records import Cohort
-from dips.simulation.code_designs import DESIGNS
 
 _PATIENCE = 2  # glum is stopped after this many times scikit-learn's time
 _ROUNDS = 3

@@ -16,7 +16,7 @@ from benchmarks.common import (
     scored,
     show,
 )
-from dips.simulation.code_designs import DESIGNS
+from benchmarks.designs.code_designs import DESIGNS
 
 REPORTED = ("binary", "continuous")
 FULL_SIZE, FULL_SAMPLES = (200_000, 20_000), 5

@@ -16,9 +16,9 @@ from benchmarks.common import (
     scored,
     show,
 )
+from benchmarks.designs.emr_designs import DESIGNS, Drawn
 from benchmarks.peers import double_ml
-from dips.simulation.emr_designs import DESIGNS, Drawn
-from dips.simulation.paper_design import SCENARIOS, TRUE_EFFECT, draw_sample
+from dips.workflow.simulation.paper_design import SCENARIOS, TRUE_EFFECT, draw_sample
 
 SAMPLES, REPLICATES, BATCH = 500, 200, 10
 PAPER_ROWS = 500

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import quiet_estimate, resumably, show
-from dips.simulation.feature_designs import FEATURES
-from dips.simulation.tables import interval_figures
+from benchmarks.designs.feature_designs import FEATURES
+from dips.workflow.simulation.tables import interval_figures
 
 N, REPLICATES, BATCH = 2000, 200, 25
 REPETITIONS = {name: 500 if "clusters" in name else 100 for name in FEATURES}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import KEYS, accuracy, doubts, quiet_estimate, resumably, show
-from dips.simulation.follow_up_designs import DESIGNS
+from benchmarks.designs.follow_up_designs import DESIGNS
 
 N, BATCH = 2000, 25
 ESTIMATORS = ["dips_balanced", "dips_aug", "dips"]

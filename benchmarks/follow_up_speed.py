@@ -7,13 +7,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import KEYS, seconds, show
+from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.config.validation import parse_config
+from dips.extract.clean import clean
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
-from dips.pipeline.clean import clean
+from dips.method.perturb import perturb
 from dips.pipeline.in_memory import Products
-from dips.pipeline.perturb import perturb
-from dips.simulation.follow_up_designs import DESIGNS
 
 ROUNDS = 5
 

@@ -17,8 +17,8 @@ from benchmarks.common import (
     scored,
     show,
 )
+from benchmarks.designs.nonlinear_designs import DESIGNS
 from benchmarks.peers import double_ml
-from dips.simulation.nonlinear_designs import DESIGNS
 
 N, REPLICATES = 2000, 200
 SAMPLES = {"ensemble": 300, "linear": 50, "splines": 50, "boosted": 50, "DoubleML": 50}

@@ -7,10 +7,10 @@ import pandas as pd
 from doubleml import DoubleMLData, DoubleMLIRM
 from sklearn.linear_model import LogisticRegression, RidgeCV
 
-from dips.cohort import cohort_from_arrays
-from dips.learners.folds import assign_folds, canonical_order
-from dips.learners.trees.booster import Booster, trees
-from dips.outcomes import binary, kind_of
+from dips.core.cohort import cohort_from_arrays
+from dips.method.learners.folds import assign_folds, canonical_order
+from dips.method.learners.trees.booster import Booster, trees
+from dips.method.outcomes import binary, kind_of
 
 
 def double_ml(

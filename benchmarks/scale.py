@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import KEYS, seconds, show
 from benchmarks.runs import in_memory, outcome_names, run, write_extract
 from dips.config.validation import parse_config
-from dips.learners.glm.ridge import best_of, tune_ridge, walked
-from dips.learners.glm.ridge_grid import until_hopeless
-from dips.learners.glm.working import working_models
-from dips.pipeline.clean import clean, read_study
+from dips.extract.clean import clean, read_study
+from dips.method.learners.glm.ridge_grid import until_hopeless
+from dips.method.learners.glm.ridge_tuning import best_of, tune_ridge, walked
+from dips.method.learners.glm.working import working_models
 
 
 @cache

@@ -24,10 +24,10 @@ from benchmarks.common import (
     seconds,
     show,
 )
-from dips.inference.bounds import factor
-from dips.pipeline import diagnose
-from dips.report.page import report_files
-from dips.simulation import sensitivity_designs as designs
+from benchmarks.designs import sensitivity_designs as designs
+from dips.method import diagnose
+from dips.method.inference.bounds import factor
+from dips.outputs.report.page import report_files
 
 QUICK = KEYS | {
     "covariates": "x*",

@@ -15,18 +15,18 @@ from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import PUBLIC_DATA, RHC_KEYS, quiet_estimate, seconds, show
-from dips.cohort import cohort_from_arrays
 from dips.config.validation import parse_config
-from dips.pipeline.clean import clean, read_study
+from dips.core.cohort import cohort_from_arrays
+from dips.core.records import Cohort, Floats
+from dips.extract.clean import clean, read_study
+from dips.method.perturb import perturb
+from dips.method.smooth import smooth as smooth_stage
+from dips.method.smoothing import propensity
+from dips.method.smoothing.grid import KernelSums
 from dips.pipeline.graph import STAGES
 from dips.pipeline.in_memory import Products
-from dips.pipeline.perturb import perturb
-from dips.pipeline.smooth import smooth as smooth_stage
-from dips.records import Cohort, Floats
-from dips.simulation.paper_design import draw_sample
-from dips.simulation.repetitions import array_config
-from dips.smoothing import propensity
-from dips.smoothing.grid import KernelSums
+from dips.workflow.simulation.paper_design import draw_sample
+from dips.workflow.simulation.repetitions import array_config
 
 _ROUNDS = 7
 # Rows at a time. The first stays in cache, which makes the direct sums much faster.

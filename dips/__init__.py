@@ -7,13 +7,13 @@ from dips.errors import DipsError, DipsWarning
 from dips.version import __version__
 
 if TYPE_CHECKING:
-    from dips.api import estimate
-    from dips.result import Result
+    from dips.outputs.result import Result
+    from dips.pipeline.api import estimate
 
 __all__ = ["DipsError", "DipsWarning", "Result", "__version__", "estimate"]
 
 # Every workflow job imports this package, and few of them need pandas.
-_LAZY = {"estimate": "dips.api", "Result": "dips.result"}
+_LAZY = {"estimate": "dips.pipeline.api", "Result": "dips.outputs.result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from tests.helpers import patients
 from tests.workflow import warm_python
+from tests.workflow.project import EVERYTHING, Project
+
+_KEYS = {"covariates": ["age", "lab", "sex"]}
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None
@@ -58,3 +62,30 @@ def warm(shared_folder):
             assert server.stdout.readline() == b"ready\n"
             yield python
             server.terminate()
+
+
+@pytest.fixture(scope="session")
+def finished(shared_folder, warm):
+    """One undisturbed run, which no test may change."""
+    folder = shared_folder / "finished"
+    with FileLock(folder.with_suffix(".lock")):
+        folder.mkdir(exist_ok=True)
+        project = Project(folder, python=warm, **_KEYS)
+        if not (folder / "done").exists():
+            assert project.run() == EVERYTHING
+            (folder / "done").touch()
+    return project
+
+
+@pytest.fixture
+def unstarted(tmp_path):
+    """The same study, not yet run."""
+    return Project(tmp_path, **_KEYS)
+
+
+@pytest.fixture
+def project(finished, unstarted, warm):
+    """A copy of the finished run."""
+    shutil.copytree(finished.folder, unstarted.folder, dirs_exist_ok=True)
+    unstarted.python = warm
+    return unstarted

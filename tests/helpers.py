@@ -11,13 +11,13 @@ import pytest
 from scipy.special import expit
 
 import dips
-from dips.cohort import cohort_from_arrays, restricted
 from dips.config.validation import parse_config
+from dips.core.cohort import cohort_from_arrays, restricted
+from dips.extract.clean import clean, read_study
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
-from dips.pipeline.clean import clean, read_study
 from dips.pipeline.in_memory import Products
-from dips.simulation.repetitions import array_config
+from dips.workflow.simulation.repetitions import array_config
 
 ROOT = Path(__file__).parent.parent
 KEYS = {"treatment": "t", "outcome": "y", "covariates": "*"}

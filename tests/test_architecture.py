@@ -8,11 +8,11 @@ import sys
 
 import pytest
 
-from dips import artifacts
 from dips.config.choices import ESTIMANDS, FAMILIES, LEARNERS, PRESETS
-from dips.naming import digest
+from dips.core import artifacts
+from dips.core.naming import digest
 from dips.pipeline.graph import CLEAN, STAGES, Graph, run_stage
-from dips.simulation.repetitions import array_config
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import ROOT, numeric_cohort, products_of
 
 MODES = {*ESTIMANDS, *FAMILIES, *LEARNERS, *PRESETS}
@@ -44,7 +44,9 @@ def test_no_code_outside_the_config_tests_for_a_mode_by_name():
     ]
     found = {path.name: modes_tested_for(path.read_text()) for path in sources}
     assert {name: modes for name, modes in found.items() if modes} == {}
-    template = "".join(path.read_text() for path in ROOT.glob("dips/report/*.j2"))
+    template = "".join(
+        path.read_text() for path in ROOT.glob("dips/outputs/report/*.j2")
+    )
     assert not set(re.findall(r'"(\w+)"', template + RULES)) & MODES - set(STAGES)
 
 
@@ -78,7 +80,7 @@ def test_planning_a_run_imports_no_solver():
 
 
 def test_a_cache_file_can_name_only_this_packages_records(tmp_path):
-    for name in "os:system", "dips.artifacts:write_text":
+    for name in "os:system", "dips.core.artifacts:write_text":
         outline = {"record": name, "fields": {}}
         (tmp_path / "a.json").write_text(json.dumps([digest(outline), outline]))
         with pytest.raises(ValueError, match="not one of this package's records"):

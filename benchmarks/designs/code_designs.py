@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet
 from scipy.special import expit
 
-from dips.records import Floats, Integers
+from dips.core.records import Floats, Integers
 
 _FAMILIES, _IN_A_FAMILY = 40, 0.08
 _COMMON_CODES = 2000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 Drawn = tuple[pd.DataFrame, float]
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 _TRUTH_ROWS, _TRUTH_STEPS = 2_000_000, 200
 Times = Callable[[Floats, Floats, np.random.Generator], Floats]  # of covariates and arm

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from dips.records import Floats
-from dips.simulation.paper_design import Sample
+from dips.core.records import Floats
+from dips.workflow.simulation.paper_design import Sample
 
 
 @dataclass(frozen=True)

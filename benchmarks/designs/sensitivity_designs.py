@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 _POPULATION = 1_000_000
 _HORIZON = 1.0

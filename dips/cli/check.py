@@ -5,10 +5,10 @@ from pathlib import Path
 
 from dips.config.file import read_config_file, read_overrides
 from dips.config.validation import parse_config
+from dips.core.parallel import using
 from dips.errors import listing
-from dips.parallel import using
-from dips.pipeline.clean import clean, read_study
-from dips.report.wording import skipped
+from dips.extract.clean import clean, read_study
+from dips.outputs.report.wording import skipped
 
 _THREADS = 4  # few enough for a login node
 

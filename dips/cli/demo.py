@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+from dips.core.installation import workflow_root
+from dips.core.writing import write_text
 from dips.errors import DipsError
-from dips.installation import workflow_root
-from dips.simulation.statins import HORIZON_DAYS, followed_statins, synthetic_statins
-from dips.writing import write_text
+from dips.workflow.simulation.statins import (
+    HORIZON_DAYS,
+    followed_statins,
+    synthetic_statins,
+)
 
 _FOLLOW_UP = f"""\
 # The demo with a second outcome, which is followed over time. The data are SYNTHETIC.

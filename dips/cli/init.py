@@ -7,13 +7,13 @@ import numpy as np
 
 from dips.config.keys import Config
 from dips.config.validation import parse_config
+from dips.core.writing import write_text
 from dips.errors import DipsError, listing
 from dips.extract.columns.reader import ColumnReader
 from dips.extract.doubts import Doubts, screening
 from dips.extract.doubts.codes import looks_like_codes
 from dips.extract.formats.read import read_file
 from dips.extract.table import Chooser, Table
-from dips.writing import write_text
 
 _TEMPLATE = """\
 # Fill in `treatment`, `outcome` and `covariates`, then:

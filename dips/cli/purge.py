@@ -5,8 +5,8 @@ from pathlib import Path
 from dips.config.file import read_config_file, read_overrides
 from dips.config.validation import parse_config
 from dips.errors import DipsError
-from dips.folder import ResultsFolder
-from dips.summary.files import PATIENT_ROWS
+from dips.outputs.files import PATIENT_ROWS
+from dips.outputs.results_folder import ResultsFolder
 from dips.workflow.caches import purge
 from dips.workflow.layout import results_folder
 

@@ -10,11 +10,11 @@ from snakemake import cli
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from dips.config.file import SOURCE_KEY, read_config_file
-from dips.installation import workflow_root
-from dips.naming import digest
+from dips.core.installation import workflow_root
+from dips.core.naming import digest
+from dips.core.writing import write_text
 from dips.workflow import display
 from dips.workflow.frozen import COPIES
-from dips.writing import write_text
 
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
 _VERBOSE = "--verbose"

@@ -12,12 +12,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from dips.core.installation import PACKAGE, is_checkout
 from dips.errors import DipsError, listing
 from dips.extract.checksum import file_sha256, input_sha256
-from dips.folder import ledger
-from dips.installation import PACKAGE, is_checkout
-from dips.summary.comparison import TOLERANCE, Comparison, compare, read_table
-from dips.summary.files import (
+from dips.outputs.files import (
     CHECKSUMS,
     FORMAT_VERSION,
     OPTIONAL_TABLES,
@@ -27,6 +25,8 @@ from dips.summary.files import (
     SENSITIVITY,
     TABLES,
 )
+from dips.outputs.results_folder import ledger
+from dips.outputs.tables.comparison import TOLERANCE, Comparison, compare, read_table
 
 _ROUNDING = 1e-3  # the most that another processor's last digits plausibly grow to
 

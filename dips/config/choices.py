@@ -9,10 +9,10 @@ from typing import Any
 # The most that `solver: direct` takes, since it keeps p-by-p matrices.
 MOST_DIRECT_TERMS = 10_000
 
-# Modules of dips.estimands.
+# Modules of dips.method.estimands.
 ESTIMANDS = ("ate", "att", "ato")
 
-# Each value of `family`, and its module of dips.outcomes.
+# Each value of `family`, and its module of dips.method.outcomes.
 FAMILIES = {"gaussian": "continuous", "binomial": "binary", "poisson": "count"}
 # An outcome with `follow_up` is of one of these kinds instead.
 KINDS = FAMILIES | {name: name for name in ("time_to_event", "competing_risks", "rate")}
@@ -41,7 +41,7 @@ class LearnerChoice:
 
 _WITH_FIXED_SCORES = ["dips_aug", "unadjusted", "dips", "dips_balanced"]
 
-# Each value of `models`, which is a module of dips.learners.
+# Each value of `models`, which is a module of dips.method.learners.
 LEARNERS = {
     "linear": LearnerChoice(),
     "splines": LearnerChoice({"slopes": "by_arm", "criterion": "bic", "gamma": 1.0}),
@@ -84,7 +84,7 @@ class EstimatorChoice:
 _ATE = ("ate",)
 _NO_COUNTS = ("gaussian", "binomial")
 
-# Modules of dips.estimators.
+# Modules of dips.method.estimators.
 ESTIMATORS = {
     "dips": EstimatorChoice("DiPS", default=True, any_learner=True, uses_dips=True),
     "dips_aug": EstimatorChoice(

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast
 
-from dips.naming import name_key, tidy
+from dips.core.naming import name_key, tidy
 
 if TYPE_CHECKING:  # pydantic is slow to import, and a job does not need it
     from dips.config.keys import Config

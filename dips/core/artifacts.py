@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from dips.core.naming import digest
+from dips.core.writing import atomic, write_text
 from dips.errors import DipsError
-from dips.naming import digest
-from dips.writing import atomic, write_text
 
 _MAPPED_FROM_BYTES = 2**20
 _ALIGNMENT = 64

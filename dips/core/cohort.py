@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.naming import array_digest
-from dips.records import (
+from dips.core.naming import array_digest
+from dips.core.records import (
     Cohort,
     Flags,
     Floats,
@@ -16,7 +16,7 @@ from dips.records import (
     Sparse,
     Term,
 )
-from dips.standardising import Values, standardise
+from dips.core.standardising import Values, standardise
 
 _FEWEST_IN_ARM = 5
 _FEWEST_IN_SUBGROUP_ARM = 11

@@ -17,9 +17,9 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from dips.installation import PACKAGE, digest_of_sources, package_sources
-from dips.naming import digest
-from dips.writing import atomic
+from dips.core.installation import PACKAGE, digest_of_sources, package_sources
+from dips.core.naming import digest
+from dips.core.writing import atomic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,15 +30,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
 }
 # The import rules keep these out of compiled code's reach.
-_ABOVE_THE_CORE = {
-    "cli",
-    "folder",
-    "masking",
-    "pipeline",
-    "report",
-    "summary",
-    "workflow",
-}
+_ABOVE_THE_CORE = {"cli", "workflow", "pipeline", "outputs", "extract"}
 
 
 def compiled(function: Function) -> Function:

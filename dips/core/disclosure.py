@@ -1,6 +1,6 @@
 """Small counts of patients, and how they and what depends on them are written.
 
-`dips.masking` decides, for a whole study, which figures that applies to.
+`dips.outputs.masking` decides, for a whole study, which figures that applies to.
 """
 
 import math

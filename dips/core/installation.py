@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dips.version import NUMERICAL_PACKAGES
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 _PACKAGED_WORKFLOW = PACKAGE / "_workflow"
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float:

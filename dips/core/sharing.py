@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from threading import Lock
 from typing import Any, TypeVar
 
-from dips.records import Cohort
+from dips.core.records import Cohort
 
 Result = TypeVar("Result")
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.moments import mean_and_sd
-from dips.parallel import in_order
-from dips.records import Floats, Places, Sparse, Term
+from dips.core.moments import mean_and_sd
+from dips.core.parallel import in_order
+from dips.core.records import Floats, Places, Sparse, Term
 
 # Or a function that makes them. Integers are the places of a flag's ones.
 Values = Floats | Places

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dips.core.records import Manifest
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
 from dips.extract.formats.read import read_file
 from dips.extract.roles import hints
 from dips.extract.study import Study, load_study
-from dips.learners import learner_named
-from dips.records import Manifest
+from dips.method.learners import learner_named
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

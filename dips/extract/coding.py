@@ -10,16 +10,16 @@ import numpy as np
 
 from dips.config.choices import inferred_family
 from dips.config.settings import has_several_outcomes, of_outcome
+from dips.core.naming import tidy
+from dips.core.records import Flags, Floats, FollowUp, Integers
 from dips.errors import DipsError, listing, suggestion
 from dips.extract.columns.categories import level_key, truth
 from dips.extract.columns.column import Column
 from dips.extract.doubts.missing_codes import likely_missing_codes
 from dips.extract.doubts.screening import as_values
 from dips.extract.table import Table, number_text
-from dips.naming import tidy
-from dips.outcomes import kind_of
-from dips.outcomes.base import CodedOutcome
-from dips.records import Flags, Floats, FollowUp, Integers
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.base import CodedOutcome
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -9,13 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.cohort import why_unfittable, why_unfollowed
-from dips.errors import Problems
-from dips.extract.coding import Outcome
-from dips.extract.matrix import MatrixRecipe
-from dips.extract.study import Study
-from dips.naming import array_digest
-from dips.records import (
+from dips.core.cohort import why_unfittable, why_unfollowed
+from dips.core.naming import array_digest
+from dips.core.records import (
     CENSORED,
     EVERYONE,
     Analysis,
@@ -28,6 +24,10 @@ from dips.records import (
     Sparse,
     Term,
 )
+from dips.errors import Problems
+from dips.extract.coding import Outcome
+from dips.extract.matrix import MatrixRecipe
+from dips.extract.study import Study
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

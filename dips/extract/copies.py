@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, listing
 from dips.extract.codes.days import Days
 from dips.extract.columns.column import Column
 from dips.extract.doubts import Doubts
 from dips.extract.table import Table
-from dips.records import Flags, Floats, Integers
 
 # As mice, SAS, Stata, Stata's ice and SPSS name them, in lower case.
 PROGRAMS_COPY_NUMBERS = (".imp", "_imputation_", "_mi_m", "_mj", "imputation_")

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dips.core.moments import weighted_mean
+from dips.core.records import POOLED, Flags, Floats, Integers, Term
 from dips.extract.columns.categories import truth
 from dips.extract.columns.column import Column
 from dips.extract.table import number_text
-from dips.hinges import hinge, hinge_knots
-from dips.moments import weighted_mean
-from dips.records import POOLED, Flags, Floats, Integers, Term
+from dips.method.numerics.hinges import hinge, hinge_knots
 
 # However few its rows, a level with this share of them stays a level.
 _NEVER_RARE = 0.02

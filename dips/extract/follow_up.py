@@ -9,6 +9,7 @@ import numpy as np
 
 from dips.config.choices import followed_kind
 from dips.config.settings import has_several_outcomes, of_outcome
+from dips.core.records import CENSORED, COMPETING, EVENT, Flags, Floats, FollowUp
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.coding import (
     Outcome,
@@ -20,8 +21,7 @@ from dips.extract.coding import (
 from dips.extract.columns.categories import truth
 from dips.extract.columns.column import Column
 from dips.extract.table import Table, number_text, words_in
-from dips.outcomes import kind_of
-from dips.records import CENSORED, COMPETING, EVENT, Flags, Floats, FollowUp
+from dips.method.outcomes import kind_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from dips.config.settings import code_tables, table_name
+from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.coding import matching_levels
 from dips.extract.columns.column import Column
 from dips.extract.table import Table
-from dips.naming import name_key, tidy
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

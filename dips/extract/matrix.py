@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dips.config.choices import MOST_DIRECT_TERMS
+from dips.core.parallel import in_order
+from dips.core.records import Floats, Integers, Places, Sparse, Term
+from dips.core.standardising import Source, standardise
 from dips.errors import DipsError
 from dips.extract.encode import Encoder, Recipe
 from dips.extract.limits import check_size, check_width
 from dips.extract.study import Study
-from dips.parallel import in_order
-from dips.records import Floats, Integers, Places, Sparse, Term
-from dips.standardising import Source, standardise
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

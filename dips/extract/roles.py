@@ -9,11 +9,11 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from dips.config.settings import cluster_columns, glob_matches, is_glob, of_outcome
+from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.columns.column import Declared
 from dips.extract.copies import COPY_NUMBERS, PATIENT_NUMBERS, PROGRAMS_COLUMNS
 from dips.extract.limits import check_width
-from dips.naming import name_key, tidy
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

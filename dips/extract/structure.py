@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.records import Flags, Floats, Integers
 from dips.errors import Problems
 from dips.extract.codes.days import Days
 from dips.extract.columns.column import Column
@@ -16,7 +17,6 @@ from dips.extract.columns.numbers import flags
 from dips.extract.doubts import Doubts
 from dips.extract.doubts.screening import are_placeholders
 from dips.extract.table import Table
-from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from dips.core.parallel import in_order
+from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, Problems, listing
 from dips.extract.codes.days import Days, read_days
 from dips.extract.codes.join import Codes, join_codes
@@ -32,8 +34,6 @@ from dips.extract.labelling import labels_of
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.structure import Structure
 from dips.extract.table import Chooser, Table
-from dips.parallel import in_order
-from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
+from dips.core.naming import tidy
+from dips.core.records import Flags, Integers
 from dips.errors import listing
-from dips.naming import tidy
-from dips.records import Flags, Integers
 
 Item = TypeVar("Item")
 

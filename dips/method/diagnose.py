@@ -7,27 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.averaging import averager
 from dips.config.choices import ESTIMATORS
-from dips.diagnostics.balance import balance_rows
-from dips.diagnostics.benchmarks import benchmarks
-from dips.diagnostics.bias_scale import bias_scale
-from dips.diagnostics.dominance import dominance
-from dips.diagnostics.follow_up import followed, person_time, reweightings
-from dips.diagnostics.linearity import departures
-from dips.diagnostics.overlap import overlap_histogram, unsupported_share
-from dips.diagnostics.regions import empty_regions
-from dips.diagnostics.surface import surfaces
-from dips.diagnostics.tallies import tallies
-from dips.diagnostics.weights import arm_weights
-from dips.disclosure import Disclosure
-from dips.estimators import tilted_balancing
-from dips.inference.intervals import effective_clusters
-from dips.learners import learner_named
-from dips.moments import weighted_mean
-from dips.outcomes import kind_of
-from dips.pipeline.smooth import smoother_of
-from dips.records import (
+from dips.core.disclosure import Disclosure
+from dips.core.moments import weighted_mean
+from dips.core.records import (
     ArmMeans,
     BalanceRow,
     Cohort,
@@ -37,6 +20,23 @@ from dips.records import (
     Smoothed,
     Transformed,
 )
+from dips.method.averaging import averager
+from dips.method.diagnostics.balance import balance_rows
+from dips.method.diagnostics.benchmarks import benchmarks
+from dips.method.diagnostics.bias_scale import bias_scale
+from dips.method.diagnostics.dominance import dominance
+from dips.method.diagnostics.follow_up import followed, person_time, reweightings
+from dips.method.diagnostics.linearity import departures
+from dips.method.diagnostics.overlap import overlap_histogram, unsupported_share
+from dips.method.diagnostics.regions import empty_regions
+from dips.method.diagnostics.surface import surfaces
+from dips.method.diagnostics.tallies import tallies
+from dips.method.diagnostics.weights import arm_weights
+from dips.method.estimators import tilted_balancing
+from dips.method.inference.intervals import effective_clusters
+from dips.method.learners import learner_named
+from dips.method.outcomes import kind_of
+from dips.method.smooth import smoother_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -50,7 +50,7 @@ def diagnose(
     points: dict[str, ArmMeans],
     settings: Config,
 ) -> Diagnostics:
-    """From arrays of shape (n,) to aggregates, each defined in `dips.diagnostics`.
+    """From arrays to aggregates, each defined in `dips.method.diagnostics`.
 
     "After weighting" is under the sampling weights times the headline's balancing
     factors. Overlap is judged by the model propensity, which is not smoothed.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dips.config.choices import LEARNERS
-from dips.estimands import estimand_named
-from dips.estimators import arm_means
-from dips.estimators.common import EstimatorInputs
-from dips.records import ArmMeans, Cohort, Smoothed, Transformed
-from dips.weights import Weights
+from dips.core.records import ArmMeans, Cohort, Smoothed, Transformed
+from dips.core.weights import Weights
+from dips.method.estimands import estimand_named
+from dips.method.estimators import arm_means
+from dips.method.estimators.common import EstimatorInputs
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

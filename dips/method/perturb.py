@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dips.config.choices import LEARNERS, has_interval, holds_balancing
+from dips.core.records import ArmMeans, Cohort, Fitted, Floats, Replicates, Smoothed
+from dips.core.weights import Weights
 from dips.errors import FitError
-from dips.estimators import arm_means
-from dips.estimators.common import EstimatorInputs
-from dips.inference.perturbation import perturbed_weights
-from dips.learners import learner_named
-from dips.pipeline.smooth import smoother_of
-from dips.records import ArmMeans, Cohort, Fitted, Floats, Replicates, Smoothed
-from dips.smoothing.transform import transform
-from dips.weights import Weights
+from dips.method.estimators import arm_means
+from dips.method.estimators.common import EstimatorInputs
+from dips.method.inference.perturbation import perturbed_weights
+from dips.method.learners import learner_named
+from dips.method.smooth import smoother_of
+from dips.method.smoothing.transform import transform
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

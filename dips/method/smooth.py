@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dips.config.choices import PRESETS
-from dips.estimands import estimand_named
-from dips.records import Cohort, Smoothed, Transformed
-from dips.smoothing.propensity import CV_MULTIPLES, Smoother
-from dips.weights import Weights
+from dips.core.records import Cohort, Smoothed, Transformed
+from dips.core.weights import Weights
+from dips.method.estimands import estimand_named
+from dips.method.smoothing.propensity import CV_MULTIPLES, Smoother
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.estimands import estimand_named
-from dips.records import Cohort, Fitted, Transformed
-from dips.smoothing.transform import transform
+from dips.core.records import Cohort, Fitted, Transformed
+from dips.method.estimands import estimand_named
+from dips.method.smoothing.transform import transform
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

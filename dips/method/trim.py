@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.cohort import restricted, why_unfittable, why_unfollowed
+from dips.core.cohort import restricted, why_unfittable, why_unfollowed
+from dips.core.records import Cohort
 from dips.errors import DipsError
-from dips.estimands import estimand_named
-from dips.learners import learner_named
-from dips.records import Cohort
+from dips.method.estimands import estimand_named
+from dips.method.learners import learner_named
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -12,8 +12,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from threadpoolctl import threadpool_info
 
-from dips import installation
-from dips.summary.files import SIGNATURE
+from dips.core import installation
+from dips.outputs.files import SIGNATURE
 from dips.version import DISTRIBUTION, __version__
 
 

@@ -6,7 +6,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dips.writing import atomic
+from dips.core.writing import atomic
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,26 +6,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dips.estimators import methods_of
-from dips.inference.bounds import Bounds
-from dips.learners import learner_named
-from dips.masking.estimates import Crude
-from dips.masking.figures import shown_diagnostics
-from dips.masking.shown import Shown
-from dips.masking.study import Counted
-from dips.outcomes import kind_of
-from dips.outcomes.measures import DIFFERENCE, RATIO, Measure
-from dips.records import Cohort, CompletedAnalysis, Smoothed, TuningCurve
-from dips.report.checks import verdict
-from dips.report.checks.evidence import Evidence, Recap
-from dips.report.findings import AnalysisFindings
-from dips.report.labels import Labels
-from dips.summary import provenance
-from dips.summary.calibration import Calibration, Comparable
-from dips.summary.curves import curves_of
-from dips.summary.draws import draws_of, draws_of_measure
-from dips.summary.estimate import Estimate
-from dips.summary.pooling import PooledDraws, pooled_curve, pooled_diagnostics
+from dips.core.records import Cohort, CompletedAnalysis, Smoothed, TuningCurve
+from dips.method.estimators import methods_of
+from dips.method.inference.bounds import Bounds
+from dips.method.learners import learner_named
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.measures import DIFFERENCE, RATIO, Measure
+from dips.outputs import provenance
+from dips.outputs.estimates.calibration import Calibration, Comparable
+from dips.outputs.estimates.curves import curves_of
+from dips.outputs.estimates.draws import draws_of, draws_of_measure
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.estimates.pooling import PooledDraws, pooled_curve, pooled_diagnostics
+from dips.outputs.masking.estimates import Crude
+from dips.outputs.masking.figures import shown_diagnostics
+from dips.outputs.masking.shown import Shown
+from dips.outputs.masking.study import Counted
+from dips.outputs.report.checks import verdict
+from dips.outputs.report.checks.evidence import Evidence, Recap
+from dips.outputs.report.findings import AnalysisFindings
+from dips.outputs.report.labels import Labels
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from dips.records import CompletedAnalysis, Manifest, ModelSummary
-from dips.summary import environment
-from dips.summary.files import FORMAT_VERSION
-from dips.summary.tables import copy_of
+from dips.core.records import CompletedAnalysis, Manifest, ModelSummary
+from dips.outputs import environment
+from dips.outputs.files import FORMAT_VERSION
+from dips.outputs.tables.frames import copy_of
 
 
 def tuning_of(completed: CompletedAnalysis, models: ModelSummary) -> dict[str, Any]:

@@ -10,11 +10,8 @@ import pandas as pd
 
 from dips.config.file import config_lines
 from dips.errors import DipsWarning
-from dips.folder import ResultsFolder
-from dips.report import wording
-from dips.report.findings import Findings
-from dips.summary.environment import requirements_text
-from dips.summary.files import (
+from dips.outputs.environment import requirements_text
+from dips.outputs.files import (
     CONFIG,
     OPTIONAL_TABLES,
     PROVENANCE,
@@ -24,6 +21,9 @@ from dips.summary.files import (
     TABLES,
     table_bytes,
 )
+from dips.outputs.report import wording
+from dips.outputs.report.findings import Findings
+from dips.outputs.results_folder import ResultsFolder
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,7 +61,9 @@ class Result:
         """
         files = result_files(self)
         if report:
-            from dips.report.page import report_files  # matplotlib is slow to import
+            from dips.outputs.report.page import (
+                report_files,  # matplotlib is slow to import
+            )
 
             files |= report_files(self.report_data)
         results = ResultsFolder(Path(folder).expanduser())

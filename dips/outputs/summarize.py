@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from dips.masking import what_may_be_shown
-from dips.pipeline.graph import first_skipped
-from dips.pipeline.summarised import Summarised, SummarisedCopy
-from dips.records import Analysis, CompletedAnalysis, Manifest
-from dips.report import wording
-from dips.report.findings import AnalysisFindings, Findings
-from dips.report.labels import Labels
-from dips.result import Result
-from dips.summary import environment, provenance, tables
-from dips.summary.calibration import Calibration, calibrations
-from dips.summary.pooling import subgroup_contrasts
+from dips.core.records import Analysis, CompletedAnalysis, Manifest, first_skipped
+from dips.outputs import environment, provenance
+from dips.outputs.estimates.calibration import Calibration, calibrations
+from dips.outputs.estimates.pooling import subgroup_contrasts
+from dips.outputs.masking import what_may_be_shown
+from dips.outputs.pooled_analysis import Summarised, SummarisedCopy
+from dips.outputs.report import wording
+from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.labels import Labels
+from dips.outputs.result import Result
+from dips.outputs.tables import frames
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -47,23 +47,23 @@ def summarize(
         environment.versions(),
     )
     return Result(
-        summary=tables.summary(
+        summary=frames.summary(
             (row for each in fitted for row in each.estimates), imputed=imputed
         ),
-        subgroup_differences=tables.subgroup_differences(
+        subgroup_differences=frames.subgroup_differences(
             study.subgroup_differences, imputed=imputed
         ),
-        coefficients=tables.coefficients(
+        coefficients=frames.coefficients(
             ((c.analysis, row) for c in every for row in c.models.coefficients),
             imputed=imputed,
         ),
         balance=pd.concat(
-            [tables.balance(each.analysis, each.diagnostics) for each in fitted],
+            [frames.balance(each.analysis, each.diagnostics) for each in fitted],
             ignore_index=True,
         ),
-        cohort_flow=tables.cohort_flow(a for own in gathered.analyses for a in own),
+        cohort_flow=frames.cohort_flow(a for own in gathered.analyses for a in own),
         weights=pd.concat(gathered.weights, ignore_index=True),
-        replicates=tables.replicates(gathered.replicates),
+        replicates=frames.replicates(gathered.replicates),
         provenance=provenance.provenance(
             study.settings,
             manifest,
@@ -71,14 +71,14 @@ def summarize(
             wording.warnings(study, shareable=True),
         ),
         report_data=study,
-        curves=tables.curves(
+        curves=frames.curves(
             (each.analysis, curve) for each in done for curve in each.risk_curves
         ),
-        sensitivity=tables.sensitivity(
+        sensitivity=frames.sensitivity(
             (f.analysis, f.bounds) for f in fitted if f.bounds
         ),
-        calibration=tables.calibration(c for each in fitted for c in each.calibrations),
-        imputations=tables.imputations(
+        calibration=frames.calibration(c for each in fitted for c in each.calibrations),
+        imputations=frames.imputations(
             (each.analysis, draws.summarised(config))
             for each in (every if imputed else ())
             for draws in each.draws
@@ -116,8 +116,8 @@ class _Gathered:
                 return skipped.reason
             completed = CompletedAnalysis(analysis, **products)
             own.append(SummarisedCopy(completed, self.config))
-            weights.append(tables.weights(completed, self.ids))
-            replicates += tables.replicates_by_estimator(completed)
+            weights.append(frames.weights(completed, self.ids))
+            replicates += frames.replicates_by_estimator(completed)
         self.analyses.append([each.analysis for each in own])
         self.done.append(Summarised(own, completed.cohort, self.config))
         self.weights += weights

@@ -10,17 +10,17 @@ from threadpoolctl import threadpool_limits
 
 from dips.config.settings import as_settings
 from dips.config.validation import parse_config
+from dips.core.records import Analysis
+from dips.core.sharing import sharing
 from dips.errors import DipsError, DipsWarning
 from dips.extract.checksum import files_named, input_sha256, unchanged
+from dips.extract.clean import clean, read_study
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
-from dips.pipeline.clean import clean, read_study
+from dips.outputs.result import Result
+from dips.outputs.summarize import summarize
 from dips.pipeline.graph import CLEAN, RESULTS, Graph
 from dips.pipeline.in_memory import Products
-from dips.pipeline.summarize import summarize
-from dips.records import Analysis
-from dips.result import Result
-from dips.sharing import sharing
 
 
 def estimate(

@@ -14,17 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 from dips.config.choices import LEARNERS
 from dips.config.settings import as_settings, values_of_keys
+from dips.core.records import CompletedAnalysis, Skipped, first_skipped
+from dips.core.stage import Stage
 from dips.errors import DipsError
-from dips.learners import learner_named
-from dips.records import CompletedAnalysis, Skipped
-from dips.stage import Stage
+from dips.method.learners import learner_named
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
 CLEAN = Stage(
     "clean",
-    "dips.pipeline.clean:clean",
+    "dips.extract.clean:clean",
     takes=(),
     makes="cohort",
     keys=(
@@ -40,7 +40,7 @@ CLEAN = Stage(
 )
 TRIM = Stage(
     "trim",
-    "dips.pipeline.trim:trim",
+    "dips.method.trim:trim",
     takes=("cohort",),
     makes="cohort",
     keys=("trim", "estimand"),
@@ -51,35 +51,35 @@ _SMOOTHER_KEYS = ("preset", "kernel_order", "estimand")
 AFTER_THE_LEARNER = (
     Stage(
         "transform_scores",
-        "dips.pipeline.transform_scores:transform_scores",
+        "dips.method.transform_scores:transform_scores",
         takes=("cohort", "fitted"),
         makes="axes",
         keys=("estimand",),
     ),
     Stage(
         "smooth",
-        "dips.pipeline.smooth:smooth",
+        "dips.method.smooth:smooth",
         takes=("cohort", "axes"),
         makes="smoothed",
         keys=(*_SMOOTHER_KEYS, "bandwidth"),
     ),
     Stage(
         "ipw",
-        "dips.pipeline.ipw:ipw",
+        "dips.method.ipw:ipw",
         takes=("cohort", "axes", "smoothed"),
         makes="points",
         keys=("estimators", "estimand", "models"),
     ),
     Stage(
         "diagnose",
-        "dips.pipeline.diagnose:diagnose",
+        "dips.method.diagnose:diagnose",
         takes=("cohort", "fitted", "axes", "smoothed", "points"),
         makes="diagnostics",
         keys=(*_SMOOTHER_KEYS, "headline", "models", "min_cell"),
     ),
     Stage(
         "perturb",
-        "dips.pipeline.perturb:perturb",
+        "dips.method.perturb:perturb",
         takes=("cohort", "fitted", "smoothed", "points"),
         makes="replicates",
         keys=(*_SMOOTHER_KEYS, "seed", "hold_balancing"),
@@ -152,7 +152,3 @@ def run_stage(
         if not is_optional:
             raise
         return Skipped(str(error))
-
-
-def first_skipped(products: Iterable[Any]) -> Skipped | None:
-    return next((each for each in products if isinstance(each, Skipped)), None)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from dips.inference.perturbation import joined
+from dips.core.records import Cohort
+from dips.core.stage import Stage
+from dips.method.inference.perturbation import joined
 from dips.pipeline.graph import CLEAN, Graph, run_stage
-from dips.records import Cohort
-from dips.stage import Stage
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from dips.config.keys import Config
-from dips.learners import learner_named
-from dips.naming import digest, slug
-from dips.records import Analysis
+from dips.core.naming import digest, slug
+from dips.core.records import Analysis
+from dips.method.learners import learner_named
 from dips.workflow import scheduling
 from dips.workflow.scheduling import Shape
 

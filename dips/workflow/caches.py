@@ -9,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dips.artifacts import DamagedCacheError, check, load, load_json
-from dips.folder import ledger
+from dips.core.artifacts import DamagedCacheError, check, load, load_json
+from dips.core.records import Manifest
+from dips.core.writing import partial_pattern
+from dips.outputs.results_folder import ledger
 from dips.pipeline.graph import STAGES
-from dips.records import Manifest
 from dips.workflow.batches import RECEIPTS, batches_of, folder_of
 from dips.workflow.layout import ANALYSIS_PATTERN, Layout, ids_beside
-from dips.writing import partial_pattern
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
 # Each folder, and the names that dips gives to files in it.

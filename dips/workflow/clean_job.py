@@ -6,12 +6,12 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.parquet
 
+from dips.core.parallel import in_order
+from dips.core.records import Analysis
 from dips.errors import DipsError
 from dips.extract.checksum import files_named, input_sha256, unchanged
+from dips.extract.clean import clean, read_study
 from dips.extract.cohorts import CohortRecipe
-from dips.parallel import in_order
-from dips.pipeline.clean import clean, read_study
-from dips.records import Analysis
 from dips.workflow.batches import folder_of
 from dips.workflow.fingerprints import cohort_digest, input_digest, matrix_digest
 from dips.workflow.job import Job

@@ -7,11 +7,11 @@ what it remembers in one working directory, and either can leave a result stale.
 import dataclasses
 from typing import Any
 
+from dips.core.installation import numerical_versions, source_digest
+from dips.core.naming import array_digest, digest
+from dips.core.parallel import in_order
+from dips.core.records import Cohort, Floats, Sparse
 from dips.extract.checksum import input_sha256, label_catalogs
-from dips.installation import numerical_versions, source_digest
-from dips.naming import array_digest, digest
-from dips.parallel import in_order
-from dips.records import Cohort, Floats, Sparse
 
 
 def code_digest() -> str:

@@ -14,13 +14,13 @@ from pydantic import BaseModel
 from dips.config.file import SOURCE_KEY, read_config_file
 from dips.config.keys import Config
 from dips.config.validation import parse_config, validated
+from dips.core.installation import workflow_root
+from dips.core.naming import digest
+from dips.core.writing import write_text
 from dips.errors import DipsError
 from dips.extract.checksum import files_named, files_under, input_sha256
-from dips.installation import workflow_root
-from dips.naming import digest
-from dips.simulation.config import SimulationConfig, parse_simulation
 from dips.workflow.fingerprints import code_digest, input_digest
-from dips.writing import write_text
+from dips.workflow.simulation.config import SimulationConfig, parse_simulation
 
 COPIES = Path(".snakemake", "dips")
 _UNPACKED = (".csv", ".tsv", ".txt", ".sas7bdat", ".xpt", ".dta")

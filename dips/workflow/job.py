@@ -21,12 +21,12 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from dips.artifacts import load, save, save_json
 from dips.config.settings import as_settings
+from dips.core.artifacts import load, save, save_json
+from dips.core.parallel import in_order, using
+from dips.core.sharing import sharing
 from dips.errors import DipsError
-from dips.parallel import in_order, using
 from dips.pipeline.graph import STAGES, run_stage
-from dips.sharing import sharing
 from dips.workflow.fingerprints import code_digest
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 
 from dips.config.keys import Config
-from dips.naming import digest
+from dips.core.naming import digest
+from dips.core.records import Analysis, Manifest
+from dips.core.stage import Stage
 from dips.pipeline.graph import CLEAN, RESULTS, STAGES, Graph
-from dips.records import Analysis, Manifest
-from dips.stage import Stage
 from dips.workflow.batches import Batch, batches_of, folder_of, parts_of
 from dips.workflow.scheduling import Shape, automatic_shard_size
 

@@ -9,13 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dips.artifacts import load_json
 from dips.config.choices import LEARNERS
 from dips.config.settings import is_glob
-from dips.installation import PACKAGE, workflow_root
-from dips.learners.base import MOST_FLAGS
+from dips.core.artifacts import load_json
+from dips.core.installation import PACKAGE, workflow_root
+from dips.core.records import Manifest
+from dips.method.learners.base import MOST_FLAGS
 from dips.pipeline.graph import CLEAN, STAGES
-from dips.records import Manifest
 from dips.workflow import scheduling
 from dips.workflow.batches import Batch, batch_in, batches_of, folder_of
 from dips.workflow.job import shares_threads

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dips.artifacts import load_json
+from dips.core.artifacts import load_json
 from dips.workflow.batches import folder_of
 from dips.workflow.job import done_in
 from dips.workflow.plan import Plan

@@ -16,18 +16,18 @@ from typing import Any, NoReturn
 
 from snakemake.logging import logger
 
-from dips.artifacts import load
+from dips.core.artifacts import load
+from dips.core.naming import digest
 from dips.errors import DipsError
-from dips.folder import ResultsFolder, lock
-from dips.naming import digest
-from dips.report.wording import as_text
-from dips.summary.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
+from dips.outputs.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
+from dips.outputs.report.wording import as_text
+from dips.outputs.results_folder import ResultsFolder, lock
 from dips.workflow import caches, slurm
 from dips.workflow.display import shown_by
 from dips.workflow.frozen import Frozen, command_line_values
 from dips.workflow.job import ERROR_MARK, error_in
 from dips.workflow.plan import Plan, job_command
-from dips.workflow.simulation_plan import SimulationPlan
+from dips.workflow.simulation.plan import SimulationPlan
 
 _SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
 

@@ -9,7 +9,7 @@ from typing import Self
 
 from dips.config.choices import ESTIMATORS, LEARNERS
 from dips.config.keys import Config
-from dips.records import Analysis
+from dips.core.records import Analysis
 
 # Each divides 1,000, so that raising `replicates` leaves whole shards behind.
 _SHARD_SIZES = (500, 250, 100, 50, 25, 20, 10, 5, 2, 1)

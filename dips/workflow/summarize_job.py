@@ -7,13 +7,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet
 
-from dips.artifacts import load, load_json
-from dips.inference.perturbation import joined
-from dips.pipeline.graph import RESULTS, first_skipped
-from dips.pipeline.summarize import summarize
-from dips.records import Analysis
-from dips.report.findings import Findings
-from dips.result import result_files
+from dips.core.artifacts import load, load_json
+from dips.core.records import Analysis, first_skipped
+from dips.method.inference.perturbation import joined
+from dips.outputs.report.findings import Findings
+from dips.outputs.result import result_files
+from dips.outputs.summarize import summarize
+from dips.pipeline.graph import RESULTS
 from dips.workflow.layout import Layout, ids_beside
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from dips.cli import main, verify
-from dips.folder.ledger import checksum_lines
-from dips.summary.comparison import compare
+from dips.outputs.results_folder.ledger import checksum_lines
+from dips.outputs.tables.comparison import compare
 from tests.compatibility.cases import FORMAT_1
 from tests.helpers import ROOT, patients
 from tests.workflow.project import Project

@@ -5,9 +5,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from benchmarks.designs.code_designs import DESIGNS
 from dips.extract.codes import gathering, records
 from dips.extract.formats import plain_text
-from dips.simulation.code_designs import DESIGNS
 from tests.helpers import effects, patients, public_data, refusal, run, study_of, warned
 from tests.outputs.page import Page
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.simulation.follow_up_designs import DESIGNS
+from benchmarks.designs.follow_up_designs import DESIGNS
 from tests.helpers import refusal, row, run, warned
 
 FRAME = DESIGNS["competing"].draw(np.random.default_rng(0), 400).iloc[:, :6]

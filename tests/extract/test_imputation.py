@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from dips.inference.rubin import combined
-from dips.simulation.code_designs import DESIGNS
-from dips.simulation.sensitivity_designs import imputed_copies
+from benchmarks.designs.code_designs import DESIGNS
+from benchmarks.designs.sensitivity_designs import imputed_copies
+from dips.method.inference.rubin import combined
 from tests.helpers import public_data, refusal, row, run, warned
 from tests.outputs.page import Page
 

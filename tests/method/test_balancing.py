@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from dips.balancing.features import flexible_features
-from dips.inference.influence import degrees_of_freedom
-from dips.inference.intervals import interval
-from dips.inference.perturbation import perturbed_weights
-from dips.outcomes.measures import DIFFERENCE, RATIO
-from dips.pipeline.ipw import ipw
-from dips.pipeline.perturb import Replicator
-from dips.simulation.emr_designs import largest_site
-from tests import reference
+from benchmarks.designs.emr_designs import largest_site
+from dips.method.balancing.features import flexible_features
+from dips.method.inference.influence import degrees_of_freedom
+from dips.method.inference.intervals import interval
+from dips.method.inference.perturbation import perturbed_weights
+from dips.method.ipw import ipw
+from dips.method.outcomes.measures import DIFFERENCE, RATIO
+from dips.method.perturb import Replicator
 from tests.helpers import numeric_cohort, patients, products_of, refusal, row, run
+from tests.method import reference
 
 
 def every_level(frame, weights):

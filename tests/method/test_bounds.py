@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from dips.averaging import averager
-from dips.cohort import cohort_from_arrays
-from dips.diagnostics.bias_scale import bias_scale
-from dips.estimands import estimand_named
-from dips.inference.bounds import Bounds, factor, shares
-from dips.records import Benchmark, BiasScale, Interval, Scores
-from dips.simulation.sensitivity_designs import with_hidden_twin
+from benchmarks.designs.sensitivity_designs import with_hidden_twin
+from dips.core.cohort import cohort_from_arrays
+from dips.core.records import Benchmark, BiasScale, Interval, Scores
+from dips.method.averaging import averager
+from dips.method.diagnostics.bias_scale import bias_scale
+from dips.method.estimands import estimand_named
+from dips.method.inference.bounds import Bounds, factor, shares
 from tests.helpers import patients, public_data, row, run
 from tests.outputs.page import Page
 

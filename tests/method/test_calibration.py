@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from dips.inference.empirical_null import EmpiricalNull
-from dips.simulation.sensitivity_designs import with_hidden_frailty
-from dips.summary.calibration import Comparable, calibrations
-from dips.summary.estimate import Estimate
+from benchmarks.designs.sensitivity_designs import with_hidden_frailty
+from dips.method.inference.empirical_null import EmpiricalNull
+from dips.outputs.estimates.calibration import Comparable, calibrations
+from dips.outputs.estimates.estimate import Estimate
 from tests.helpers import public_data, refusal, run, warned
 from tests.outputs.page import Page
 

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from dips.cohort import cohort_from_arrays
 from dips.config.choices import ESTIMATORS
-from dips.estimands import ate
-from dips.estimators import madr, oal
-from dips.estimators.common import EstimatorInputs
-from dips.estimators.model_search import all_subsets, posterior
-from dips.weights import Weights
-from tests import reference
+from dips.core.cohort import cohort_from_arrays
+from dips.core.weights import Weights
+from dips.method.estimands import ate
+from dips.method.estimators import madr, oal
+from dips.method.estimators.common import EstimatorInputs
+from dips.method.estimators.model_search import all_subsets, posterior
 from tests.helpers import patients, products_of, row, run
+from tests.method import reference
 
 COVARIATES = ["sex", "race", "age", "school", "smokeintensity", "smokeyrs", "wt71"]
 KEYS = {"treatment": "qsmk", "outcome": "wt82_71", "covariates": COVARIATES}

@@ -6,14 +6,15 @@ import pytest
 import statsmodels.api as sm
 from scipy.optimize import approx_fprime, nnls
 
-from dips.learners.stack import cross_fit, forest, lines, network, products
-from dips.learners.stack.shrinkage import FREE, Terms, shrunk_fit
-from dips.learners.stack.stacking import stacked
-from dips.learners.stack.task import Task, covariates_of
-from dips.outcomes import kind_of
-from dips.simulation.repetitions import array_config
-from tests import reference
+from dips.method.learners.stack import boosted_trees as forest
+from dips.method.learners.stack import cross_fit, lines, network, products
+from dips.method.learners.stack.shrinkage import FREE, Terms, shrunk_fit
+from dips.method.learners.stack.stacking import stacked
+from dips.method.learners.stack.task import Task, covariates_of
+from dips.method.outcomes import kind_of
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import effects, numeric_cohort, patients, refusal, row, run
+from tests.method import reference
 
 FAMILIES = {
     "gaussian": sm.families.Gaussian(),
@@ -83,7 +84,7 @@ def test_the_networks_gradient(family):
         (forest, lambda x: 1.0 * (x[0] > 0) + (x[1] > 1), 0.1),
         (network, lambda x: np.tanh(2 * x[:4].sum(axis=0)), 0.05),
     ],
-    ids=["lines", "products", "forest", "network"],
+    ids=["lines", "products", "boosted_trees", "network"],
 )
 def test_each_member_learns_what_it_is_there_for(member, signal, most_missed):
     whole, eta = task_of(signal, n=3000)
@@ -110,7 +111,7 @@ def test_the_stack_is_non_negative_least_squares():
     )
 
 
-@pytest.mark.parametrize("member", ["lines", "products", "forest", "network"])
+@pytest.mark.parametrize("member", ["lines", "products", "boosted_trees", "network"])
 def test_no_member_sees_the_fold_that_it_predicts(member):
     task, _ = task_of(lambda x: x[0], n=300, p=2)
     folds = np.arange(300) % 3

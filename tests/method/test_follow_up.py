@@ -8,18 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
-from dips.averaging import averager
+from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.config.validation import parse_config
+from dips.extract.clean import clean
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
-from dips.inference.perturbation import perturbed_weights
-from dips.learners.glm.working import working_models
-from dips.outcomes.time_to_event import AREA, LOG_HAZARD_RATIO, curves_in
-from dips.pipeline.clean import clean
+from dips.method.averaging import averager
+from dips.method.inference.perturbation import perturbed_weights
+from dips.method.learners.glm.working import working_models
+from dips.method.outcomes.time_to_event import AREA, LOG_HAZARD_RATIO, curves_in
+from dips.method.perturb import Replicator
+from dips.method.survival import product_limit
 from dips.pipeline.in_memory import Products
-from dips.pipeline.perturb import Replicator
-from dips.simulation.follow_up_designs import DESIGNS
-from dips.survival import product_limit
 from tests.helpers import KEYS, NHEFS, public_data, row, run
 
 TIMED = {"follow_up": "time", "horizon": 10, "competing": 2}

@@ -7,16 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 
-from dips import fast_math
 from dips.errors import DipsError
-from dips.learners.folds import assign_folds
-from dips.learners.glm.adaptive_lasso import fit_adaptive_lasso
-from dips.learners.glm.ridge import tune_ridge
-from dips.learners.glm.solver import minimise
-from dips.learners.glm.tuning import default_gamma, tune_adaptive_lasso
-from dips.learners.glm.working import working_models
-from tests import reference
+from dips.method.learners.folds import assign_folds
+from dips.method.learners.glm.lasso import fit_adaptive_lasso
+from dips.method.learners.glm.lasso_tuning import default_gamma, tune_adaptive_lasso
+from dips.method.learners.glm.ridge_tuning import tune_ridge
+from dips.method.learners.glm.solver import minimise
+from dips.method.learners.glm.working import working_models
+from dips.method.numerics import fast_math
 from tests.helpers import numeric_cohort
+from tests.method import reference
 
 FAMILIES = {
     "gaussian": sm.families.Gaussian(),

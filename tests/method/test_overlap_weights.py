@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from dips.simulation.sensitivity_designs import POOR_OVERLAP
+from benchmarks.designs.sensitivity_designs import POOR_OVERLAP
 from tests.helpers import RHC, effects, patients, public_data, row, run, warned
 from tests.outputs.page import Page
 

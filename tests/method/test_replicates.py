@@ -5,15 +5,14 @@ import pytest
 from scipy import stats
 
 from dips.errors import FitError
-from dips.inference.intervals import interval
-from dips.inference.perturbation import perturbed_weights
-from dips.learners.glm.selection import reselect
-from dips.learners.glm.working import working_models
-from dips.outcomes.measures import DIFFERENCE
-from dips.pipeline import perturb as stage
+from dips.method import perturb as stage
+from dips.method.inference.intervals import interval
+from dips.method.inference.perturbation import perturbed_weights
+from dips.method.learners.glm.selection import reselect
+from dips.method.learners.glm.working import working_models
+from dips.method.outcomes.measures import DIFFERENCE
 from dips.pipeline.graph import STAGES
-from dips.simulation.repetitions import array_config
-from tests import reference
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import (
     numeric_cohort,
     patients,
@@ -23,6 +22,7 @@ from tests.helpers import (
     run,
     warned,
 )
+from tests.method import reference
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,15 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from dips import parallel
-from dips.cohort import cohort_from_arrays
-from dips.diagnostics.regions import empty_regions
-from dips.estimands.ate import ESTIMAND as ATE
-from dips.learners.glm import ridge, ridge_search, selection
-from dips.learners.glm.ridge_grid import until_hopeless
-from dips.learners.glm.working import working_models
-from dips.simulation.code_designs import DESIGNS
+from benchmarks.designs.code_designs import DESIGNS
+from dips.core import parallel
+from dips.core.cohort import cohort_from_arrays
+from dips.method.diagnostics.regions import empty_regions
+from dips.method.estimands.ate import ESTIMAND as ATE
+from dips.method.learners.glm import ridge_search, selection
+from dips.method.learners.glm import ridge_tuning as ridge
+from dips.method.learners.glm.ridge_grid import until_hopeless
+from dips.method.learners.glm.working import working_models
 from tests.helpers import cohort_of, patients, run
 
 
@@ -63,8 +64,10 @@ def tables(result):
 
 def test_any_number_of_threads_gives_the_same_bits(tmp_path, monkeypatch):
     monkeypatch.setattr(parallel, "_ROWS_A_PART", 1024)
-    monkeypatch.setattr("dips.learners.glm.sparse_design._LEAST_SHARE", 1)
-    monkeypatch.setattr("dips.learners.glm.sparse_design._ONES_A_ROW_IN_A_SHARE", 2)
+    monkeypatch.setattr("dips.method.learners.glm.sparse_design._LEAST_SHARE", 1)
+    monkeypatch.setattr(
+        "dips.method.learners.glm.sparse_design._ONES_A_ROW_IN_A_SHARE", 2
+    )
     monkeypatch.setattr("dips.extract.formats.plain_text._STRETCH_CHARACTERS", 1)
     odd = {"zip": 10_000 + np.arange(5000) % 7, "gap": np.arange(5000) % 40 * 9.0}
     odd["gap"][:2] = 9999, 99_999

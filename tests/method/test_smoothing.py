@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dips.pipeline.ipw import ipw
-from dips.pipeline.smooth import smooth
-from dips.simulation.repetitions import array_config
-from dips.smoothing.clusters import own_cluster_sums
-from dips.smoothing.grid import kernel_sums
-from tests import reference
+from dips.method.ipw import ipw
+from dips.method.smooth import smooth
+from dips.method.smoothing.clusters import own_cluster_sums
+from dips.method.smoothing.grid import kernel_sums
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import numeric_cohort, patients, products_of, row, run
+from tests.method import reference
 
 
 def direct_sums(u, v, w, controls, order, pairs=1.0):

@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
+from benchmarks.designs.code_designs import DESIGNS
+from dips.core.records import Sparse, Term
+from dips.core.standardising import standardise
 from dips.extract import matrix
-from dips.learners.glm.adaptive_lasso import refit
-from dips.learners.glm.design import Design
-from dips.learners.glm.iterative import NO_CURVATURE
-from dips.learners.glm.solver import minimise
-from dips.learners.glm.sparse_design import SparseDesign
-from dips.learners.glm.trace import dealt_signs, estimated_trace
-from dips.learners.glm.working import working_models
-from dips.records import Sparse, Term
-from dips.simulation.code_designs import DESIGNS
-from dips.standardising import standardise
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.iterative import NO_CURVATURE
+from dips.method.learners.glm.lasso import refit
+from dips.method.learners.glm.solver import minimise
+from dips.method.learners.glm.sparse_design import SparseDesign
+from dips.method.learners.glm.trace import dealt_signs, estimated_trace
+from dips.method.learners.glm.working import working_models
 from tests.helpers import cohort_of, effects, patients, refusal, row, run, warned
 
 TABLES = ("summary", "coefficients", "balance", "weights")

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import pytest
 
-from dips.report.section import Section
-from dips.report.style import styled
+from dips.outputs.report.section import Section
+from dips.outputs.report.style import styled
 from tests.helpers import patients, run
 from tests.outputs.page import Page
 

@@ -112,8 +112,8 @@ def test_a_later_format_is_not_replaced(first, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_kill_at_any_move_mixes_nothing_and_is_undone(first, second, tmp_path):
-    from dips.folder import ResultsFolder
-    from dips.result import result_files
+    from dips.outputs.result import result_files
+    from dips.outputs.results_folder import ResultsFolder
 
     first.save(tmp_path / "old", report=False)
     second.save(tmp_path / "new", report=False)
@@ -153,7 +153,7 @@ def test_a_move_that_fails_leaves_the_old_set(first, second, tmp_path, monkeypat
 
 @pytest.mark.filterwarnings("ignore:flock not supported")
 def test_a_file_system_without_flock_is_still_locked(first, tmp_path, monkeypatch):
-    from dips.folder import ResultsFolder
+    from dips.outputs.results_folder import ResultsFolder
 
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.report.section import Section
-from dips.simulation.follow_up_designs import DESIGNS
+from benchmarks.designs.follow_up_designs import DESIGNS
+from dips.outputs.report.section import Section
 from tests.helpers import row, run, warned
 from tests.outputs.page import Page, numbers
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyreadstat
 import pytest
 
-from dips.report.citations import _WORKS
+from dips.outputs.report.citations import _WORKS
 from tests.helpers import ROOT, patients, refusal, row, run
 from tests.outputs.page import Page
 

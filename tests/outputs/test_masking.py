@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dips.disclosure import Disclosure
-from dips.report import page as report_page
-from dips.report.section import Section
+from dips.core.disclosure import Disclosure
+from dips.outputs.report import page as report_page
+from dips.outputs.report.section import Section
 from tests.helpers import patients, row, run
 from tests.outputs import recovery
 from tests.outputs.page import Page, numbers

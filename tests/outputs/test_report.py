@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.outcomes.evalue import e_value
-from dips.report.page import report_files
+from dips.method.outcomes.evalue import e_value
+from dips.outputs.report.page import report_files
 from tests.helpers import patients, row, run, warned
 
 MARKUP = "<script>document.title='ran'</script><b>$x^$ 体重"

@@ -7,9 +7,9 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from dips.simulation import emr_designs, linear_designs, nonlinear_designs
-from tests import reference
+from benchmarks.designs import emr_designs, linear_designs, nonlinear_designs
 from tests.helpers import NHEFS, ROOT, patients, row, run, warned
+from tests.method import reference
 from tests.outputs.page import Page
 
 

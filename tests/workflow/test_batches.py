@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dips.records import Analysis
-from dips.simulation.code_designs import DESIGNS
-from dips.simulation.repetitions import array_config
-from dips.simulation.sensitivity_designs import with_hidden_frailty
+from benchmarks.designs.code_designs import DESIGNS
+from benchmarks.designs.sensitivity_designs import with_hidden_frailty
+from dips.core.records import Analysis
 from dips.workflow.batches import batch_in, batches_of, parts_of
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import patients, run
 from tests.workflow.project import ENDING, EVERYTHING, POINT, Project
 

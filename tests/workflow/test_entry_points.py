@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.simulation.follow_up_designs import DESIGNS
+from benchmarks.designs.follow_up_designs import DESIGNS
 from tests.helpers import ROOT, patients, run
 from tests.workflow.project import Project
 

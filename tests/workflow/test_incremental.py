@@ -65,9 +65,9 @@ def test_a_changed_extract_reruns_despite_an_older_time(project):
 
 def test_changed_code_reruns(project, tmp_path):
     project.root = copy_of_the_code(tmp_path / "a checkout")
-    source = project.root / "dips" / "pipeline" / "ipw.py"
+    source = project.root / "dips" / "method" / "ipw.py"
     source.write_text(
-        f"{source.read_text()}\nfrom dips.estimators import unadjusted\n"
+        f"{source.read_text()}\nfrom dips.method.estimators import unadjusted\n"
         "unadjusted.estimate = lambda i, _: ArmMeans(0.0, 42.0, i.cohort.weights)\n"
     )
     os.utime(source, (0, 0))

@@ -8,9 +8,9 @@ from itertools import pairwise
 import psutil
 import pytest
 
+from dips.core.writing import atomic
 from dips.workflow.fingerprints import code_digest
 from dips.workflow.job import done_in
-from dips.writing import atomic
 from tests.workflow.project import Project
 
 STAGES = [

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dips import DipsError, artifacts
-from dips.simulation.repetitions import array_config
+from dips import DipsError
+from dips.core import artifacts
 from dips.workflow import job, scheduling
+from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import numeric_cohort
 
 

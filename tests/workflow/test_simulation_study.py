@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from dips.simulation import tables
-from dips.simulation.paper_design import draw_sample
+from dips.workflow.simulation import tables
+from dips.workflow.simulation.paper_design import draw_sample
 
 
 def test_the_design_has_the_papers_coefficients():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.simulation.code_designs import DESIGNS
+from benchmarks.designs.code_designs import DESIGNS
 from tests.helpers import ROOT, effects, patients, run
 from tests.workflow.project import Project
 

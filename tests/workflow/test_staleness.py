@@ -37,16 +37,16 @@ def test_an_extract_replaced_while_clean_waits_is_not_cached(unstarted, warm):
 def test_code_edited_while_a_job_waits_caches_nothing(unstarted, warm):
     project = unstarted
     project.python, project.root = warm, copy_of_the_code(project.folder / "code")
-    edit = "echo '# edited' >> code/dips/pipeline/clean.py"
+    edit = "echo '# edited' >> code/dips/extract/clean.py"
     printed = project.call(wrapped(project, edit), succeeds=False)
     assert "is not the version that this run started with" in printed
     assert not list(project.results.glob("stages/**/*.*"))
 
 
 def test_an_edit_undone_during_the_read_is_noticed(tmp_path, monkeypatch):
-    import dips.api
+    import dips.pipeline.api
 
-    path, read = tmp_path / "a.csv", dips.api.read_study
+    path, read = tmp_path / "a.csv", dips.pipeline.api.read_study
     patients().to_csv(path, index=False)
     original, times = path.read_bytes(), path.stat()
 
@@ -57,7 +57,7 @@ def test_an_edit_undone_during_the_read_is_noticed(tmp_path, monkeypatch):
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
         return study
 
-    monkeypatch.setattr(dips.api, "read_study", read_another)
+    monkeypatch.setattr(dips.pipeline.api, "read_study", read_another)
     assert "changed while it was being read" in refusal(path)
 
 
@@ -105,17 +105,17 @@ rule paper:
 @pytest.fixture
 def compiled_probe(tmp_path):
     """Calls a compiled function whose constant is in another file."""
-    code = copy_of_the_code(tmp_path) / "dips" / "smoothing"
+    code = copy_of_the_code(tmp_path) / "dips" / "method" / "smoothing"
     (code / "constant.py").write_text("VALUE = 1\n")
     (code / "probe.py").write_text(
-        "from dips.compiled import compiled\n"
-        "from dips.smoothing.constant import VALUE\n"
+        "from dips.core.compiled import compiled\n"
+        "from dips.method.smoothing.constant import VALUE\n"
         "@compiled\ndef probe(x):\n    return x * VALUE\n"
     )
 
     def call(**environment):
         """Its value, and whether it came from the cache."""
-        script = "from dips.smoothing.probe import probe as p\n"
+        script = "from dips.method.smoothing.probe import probe as p\n"
         script += "print(p(1), len(p.stats.cache_hits))"
         printed = subprocess.check_output(
             [sys.executable, "-B", "-c", script],

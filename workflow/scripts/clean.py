@@ -1,6 +1,6 @@
 from dips.workflow.job import running
 
 with running() as job:
-    from dips.workflow.cohorts import cache_cohorts
+    from dips.workflow.clean_job import cache_cohorts
 
     cache_cohorts(job)

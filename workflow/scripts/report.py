@@ -3,9 +3,9 @@ from dips.workflow.job import running
 with running() as job:
     from pathlib import Path
 
-    from dips.artifacts import load
-    from dips.folder import ResultsFolder
-    from dips.report.page import report_files
+    from dips.core.artifacts import load
+    from dips.outputs.report.page import report_files
+    from dips.outputs.results_folder import ResultsFolder
 
     findings, files = load(job.inputs[0])
     files |= report_files(findings, job.threads)

@@ -3,8 +3,8 @@ from dips.workflow.job import running
 with running() as job:
     import pandas as pd
 
-    from dips.simulation.repetitions import run_shard
-    from dips.writing import atomic
+    from dips.core.writing import atomic
+    from dips.workflow.simulation.repetitions import run_shard
 
     rows = pd.DataFrame(run_shard(job.values, job.numbers("Repetitions")))
     job.check_code()

@@ -3,7 +3,7 @@ from dips.workflow.job import running
 with running() as job:
     from dips.config.validation import parse_config
     from dips.workflow.layout import Layout
-    from dips.workflow.summary import summarised
+    from dips.workflow.summarize_job import summarised
 
     layout = Layout(parse_config(job.values["config"]), job.values["files"], job.code)
     job.save(job.output, summarised(layout, manifest_path=job.inputs[0]))

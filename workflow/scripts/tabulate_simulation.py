@@ -1,6 +1,6 @@
 from dips.workflow.job import running
 
 with running() as job:
-    from dips.simulation.publish import publish
+    from dips.workflow.simulation.publish import publish
 
     publish(job.inputs, job.values, job.output)

@@ -4,7 +4,7 @@ They live apart from the code that makes them so that a job can read its inputs
 without importing every solver.
 """
 
-from dips.records.descriptive import (
+from dips.core.records.descriptive import (
     Check,
     Coefficient,
     Curve,
@@ -12,7 +12,7 @@ from dips.records.descriptive import (
     ModelSummary,
     TuningCurve,
 )
-from dips.records.diagnostic import (
+from dips.core.records.diagnostic import (
     ArmBalance,
     ArmWeights,
     BalanceRow,
@@ -28,7 +28,7 @@ from dips.records.diagnostic import (
     Reweighting,
     Tallies,
 )
-from dips.records.numerical import (
+from dips.core.records.numerical import (
     CENSORED,
     COMPETING,
     EVENT,
@@ -49,14 +49,15 @@ from dips.records.numerical import (
     Term,
     Transformed,
 )
-from dips.records.sparse import Places, Sparse
-from dips.records.study import (
+from dips.core.records.sparse import Places, Sparse
+from dips.core.records.study import (
     EVERYONE,
     Analysis,
     CodeCounts,
     CompletedAnalysis,
     Manifest,
     Skipped,
+    first_skipped,
 )
 
 __all__ = [
@@ -107,4 +108,5 @@ __all__ = [
     "Term",
     "Transformed",
     "TuningCurve",
+    "first_skipped",
 ]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
-from dips.records.numerical import Floats
+from dips.core.records.numerical import Floats
 
 
 @dataclass(frozen=True)

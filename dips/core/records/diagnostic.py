@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dips.records.numerical import Floats, Integers
+from dips.core.records.numerical import Floats, Integers
 
 Where = Literal["lowest", "middle", "highest", "with", "without"]
 

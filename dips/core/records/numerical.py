@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dips.records.sparse import Sparse
+from dips.core.records.sparse import Sparse
 
 Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]

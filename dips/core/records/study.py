@@ -1,10 +1,11 @@
 """A study's analyses, from their planning to their completion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from dips.records.diagnostic import Diagnostics
-from dips.records.numerical import (
+from dips.core.records.diagnostic import Diagnostics
+from dips.core.records.numerical import (
     ArmMeans,
     Cohort,
     Fitted,
@@ -22,6 +23,10 @@ class Skipped:
     """Stands in for every later result of an optional analysis that was not fitted."""
 
     reason: str
+
+
+def first_skipped(products: Iterable[Any]) -> Skipped | None:
+    return next((each for each in products if isinstance(each, Skipped)), None)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.records import Floats
 from dips.errors import DipsError, listing
 from dips.extract.columns import dates
 from dips.extract.columns.numbers import floats, plain_numbers
 from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.table import Table
-from dips.records import Floats
 
 _TIME = r"(?i)(T|,? +|:)\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-][\d:]+)?$"
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dips.core.records import Integers, Places
 from dips.errors import DipsError
 from dips.extract.codes.records import Records
 from dips.extract.limits import MOST_DISTINCT_CODES, check_pairs
-from dips.records import Integers, Places
 
 _LEAST_BACKLOG = 2**22
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dips.config.settings import code_tables, table_name
+from dips.core.records import CodeCounts, Places
 from dips.errors import DipsError, Problems
 from dips.extract.codes.gathering import Holders
 from dips.extract.codes.patients import Patients
@@ -16,7 +17,6 @@ from dips.extract.codes.patterns import matching
 from dips.extract.codes.records import RecordReader
 from dips.extract.doubts import Doubts
 from dips.extract.limits import check_codes
-from dips.records import CodeCounts, Places
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.records import Integers
 from dips.extract.codes.days import Days
-from dips.records import Integers
 
 
 class Patients:

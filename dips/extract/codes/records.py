@@ -14,6 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dips.config.settings import as_settings
+from dips.core.parallel import in_order
+from dips.core.records import Integers
 from dips.errors import DipsError
 from dips.extract.codes.days import read_days
 from dips.extract.codes.patients import Patients
@@ -22,8 +24,6 @@ from dips.extract.columns.text import identifiers, spelt_out
 from dips.extract.formats.read import read_in_parts
 from dips.extract.roles import columns_named
 from dips.extract.table import Chooser, Table
-from dips.parallel import in_order
-from dips.records import Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from dips.naming import tidy
+from dips.core.naming import tidy
 
 # Each vocabulary's words for true, and for false.
 _VOCABULARIES = (

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from dips.core.records import Flags, Floats
 from dips.extract.table import number_text
-from dips.records import Flags, Floats
 
 # The key that lists a column. A cluster's values are labels too. "spelt" is for a
 # treatment or outcome under `categorical`, whose numbers have to stay numbers.

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from dips.core.records import Floats
 from dips.errors import DipsError
-from dips.records import Floats
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH_NAME = f"(?:{'|'.join(_MONTHS)})[a-z]*"

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.naming import tidy
 from dips.errors import DipsError, listing
 from dips.extract.columns import lists
 from dips.extract.columns.categories import Levels, merge_spellings
@@ -15,7 +16,6 @@ from dips.extract.columns.numbers import floats
 from dips.extract.columns.text import as_text, blanked, distinct, is_list
 from dips.extract.doubts import Doubts
 from dips.extract.table import number_text
-from dips.naming import tidy
 
 
 class LevelReader:

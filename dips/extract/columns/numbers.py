@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.records import Flags, Floats
 from dips.extract.columns.text import as_text, blanked
-from dips.records import Flags, Floats
 
 ROWS_FOR_ZEROS = 1000  # the first, in which numbers such as 007 are looked for
 _SPACES = " '\u00a0\u202f\u2009\u2019"

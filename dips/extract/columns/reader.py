@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.naming import name_key
+from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, listing
 from dips.extract.columns import dates, lists, times
 from dips.extract.columns.categories import level_key, truth
@@ -23,8 +25,6 @@ from dips.extract.columns.numbers import (
 from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.doubts import Doubts
 from dips.extract.table import Table, number_text
-from dips.naming import name_key
-from dips.records import Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.records import Integers
 from dips.errors import DipsError
 from dips.extract.table import number_text
-from dips.records import Integers
 
 _MISSING = ("", ".", "na", "n/a", "null", "nan", "#n/a", "<na>", "nat", "\\n", "#null!")
 _PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b"

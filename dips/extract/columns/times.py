@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 _CLOCK = re.compile(
     r"(?P<sign>-?)(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d([.,]\d+)?))?"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dips.core.records import Floats, Integers
 from dips.extract.columns.column import Column
 from dips.extract.table import words_in
-from dips.records import Floats, Integers
 
 
 def _words(text: str) -> set[str]:

@@ -7,7 +7,7 @@ heavy as a power law.
 
 import numpy as np
 
-from dips.records import Flags, Floats
+from dips.core.records import Flags, Floats
 
 _FEWEST_DISTINCT = 10
 _TAIL_ROWS = 30

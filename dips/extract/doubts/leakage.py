@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dips.core.records import Floats
 from dips.errors import DipsError
 from dips.extract.columns.column import Column
-from dips.records import Floats
 
 _NEARLY = 0.95  # an AUC, or a correlation
 _SAMPLE = 50_000

@@ -6,7 +6,7 @@ end of a column is judged together, against the values that are left.
 
 import numpy as np
 
-from dips.records import Floats, Integers
+from dips.core.records import Floats, Integers
 
 _REPEATS = [int(digit * width) for digit in "56789" for width in range(2, 10)]
 _NINES = [10**width - less for width in range(2, 10) for less in range(2, 7)]

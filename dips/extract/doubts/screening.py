@@ -4,6 +4,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, in_prose, listing
 from dips.extract.columns.column import Column
 from dips.extract.doubts import Doubts
@@ -11,7 +12,6 @@ from dips.extract.doubts.codes import are_whole, looks_like_codes
 from dips.extract.doubts.far_values import far_values
 from dips.extract.doubts.missing_codes import likely_missing_codes
 from dips.extract.table import Table
-from dips.records import Flags, Floats, Integers
 
 _PLAUSIBLE_DAYS = (-25_567, 47_117)  # 1900-01-01 and 2099-01-01
 

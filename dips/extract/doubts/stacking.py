@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from dips.core.records import Floats
 from dips.errors import DipsError
 from dips.extract.columns.column import Column
 from dips.extract.copies import MOST_COPIES, PROGRAMS_COPY_NUMBERS
-from dips.records import Floats
 
 _PROBES = 6
 # Each has a count that is a multiple of the copies with a chance of at most a half.

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dips.core.records import Floats, Integers, Places
 from dips.errors import DipsError, listing
 from dips.extract.doubts.leakage import TREATMENT, Target
-from dips.records import Floats, Integers, Places
 
 _NEARLY_ALL = 0.95
 _ODDS_RATIO = 20  # or a treatment that nearly everyone has would implicate every code

@@ -22,12 +22,12 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from dips.core.naming import name_key
 from dips.errors import DipsError, listing, suggestion
 from dips.extract.columns.times import clock_text
 from dips.extract.formats.grid import Row, filled, hints_found, to_table
 from dips.extract.limits import check_expansion, check_size
 from dips.extract.table import Chooser, Table, number_text
-from dips.naming import name_key
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.core.naming import name_key, tidy
+from dips.core.records import Integers
 from dips.errors import DipsError, listing
 from dips.extract.columns.lists import look_like_lists
 from dips.extract.columns.numbers import decimal_evidence
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
-from dips.naming import name_key, tidy
-from dips.records import Integers
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -18,10 +18,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from dips.core.parallel import in_order
 from dips.extract.columns.numbers import ROWS_FOR_ZEROS, plain_numbers
 from dips.extract.formats.grid import PREVIEW_ROWS, TOTAL, Grid, Part, Row
 from dips.extract.formats.splitting import Splitter
-from dips.parallel import in_order
 
 _STRETCH_CHARACTERS, _CHARACTERS_A_COLUMN = 2**22, 2**12
 _USUAL_GAPS = ("", ".", "NA", "N/A", "NULL", "null", "#N/A", "\\N")

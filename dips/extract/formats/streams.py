@@ -18,9 +18,9 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
+from dips.core.naming import name_key
 from dips.errors import DipsError, listing
 from dips.extract.limits import check_expansion
-from dips.naming import name_key
 
 _OPENERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,

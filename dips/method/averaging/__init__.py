@@ -2,9 +2,9 @@
 
 from importlib import import_module
 
-from dips.averaging.means import Means
-from dips.outcomes import kind_of
-from dips.records import Cohort, Floats, Scores
+from dips.core.records import Cohort, Floats, Scores
+from dips.method.averaging.means import Means
+from dips.method.outcomes import kind_of
 
 
 def averager(cohort: Cohort, weights: Floats, target: Floats, scores: Scores) -> Means:

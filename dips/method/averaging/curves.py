@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dips.averaging.means import Means
-from dips.outcomes.time_to_event import AREA, LOG_HAZARD_RATIO, curves_in, quantities
-from dips.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp
-from dips.survival import augmentation, hazards, product_limit
+from dips.core.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp
+from dips.method.averaging.means import Means
+from dips.method.outcomes.time_to_event import (
+    AREA,
+    LOG_HAZARD_RATIO,
+    curves_in,
+    quantities,
+)
+from dips.method.survival import augmentation, hazards, product_limit
 
 _NONE: Floats = np.empty(0)
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dips.moments import weighted_mean
-from dips.records import ArmMeans, Cohort, Floats, Scores
+from dips.core.moments import weighted_mean
+from dips.core.records import ArmMeans, Cohort, Floats, Scores
 
 _LEAST_CHANCE = 0.01  # of having an outcome
 

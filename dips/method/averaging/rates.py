@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dips.averaging.means import Means
-from dips.moments import weighted_mean
-from dips.records import ArmMeans, Floats
+from dips.core.moments import weighted_mean
+from dips.core.records import ArmMeans, Floats
+from dips.method.averaging.means import Means
 
 
 class Rates(Means):

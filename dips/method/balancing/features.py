@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from dips.records import Cohort, Floats, Scores, Sparse
+from dips.core.records import Cohort, Floats, Scores, Sparse
 
 # With the number of terms as the penalty, what is missed may be as large as the noise.
 # The extra few spare the weights of a small arm when there are few terms.
@@ -81,7 +81,9 @@ def _terms_minded(cohort: Cohort) -> Floats | int:
 
 def flexible_features(cohort: Cohort, scores: Scores) -> Features:
     """The linear features, and a kernel's for curves, steps and products."""
-    from dips.balancing.kernel import with_kernel_features  # imports scikit-learn
+    from dips.method.balancing.kernel import (
+        with_kernel_features,  # imports scikit-learn
+    )
 
     x = with_kernel_features(cohort, scores)
     lines, added = (

@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 from sklearn.ensemble import ExtraTreesRegressor
 
-from dips.learners.folds import canonical_order, columns_by_name
-from dips.learners.screening import screened
-from dips.records import Cohort, Floats, Integers, Scores, Sparse
+from dips.core.records import Cohort, Floats, Integers, Scores, Sparse
+from dips.method.learners.folds import canonical_order, columns_by_name
+from dips.method.learners.screening import screened
 
 _LANDMARKS = 400
 _MOST_COVARIATES = 100

@@ -14,14 +14,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.balancing.features import Features, Penalty
-from dips.learners.glm.design import Design
-from dips.learners.glm.iterative import outline_of
-from dips.learners.glm.problem import TOLERANCE, Evaluation, Outline
-from dips.learners.glm.solver import minimise
-from dips.learners.glm.sparse_design import over_rows
-from dips.moments import effective_size
-from dips.records import Cohort, Floats
+from dips.core.moments import effective_size
+from dips.core.records import Cohort, Floats
+from dips.method.balancing.features import Features, Penalty
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.iterative import outline_of
+from dips.method.learners.glm.problem import TOLERANCE, Evaluation, Outline
+from dips.method.learners.glm.solver import minimise
+from dips.method.learners.glm.sparse_design import over_rows
 
 _LARGEST_EXPONENT = 50.0
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dips.diagnostics.lines import FlagLine, Line, of_each_line
-from dips.estimands.base import Estimand
-from dips.records import ArmBalance, BalanceRow, Cohort, Floats, Places
+from dips.core.records import ArmBalance, BalanceRow, Cohort, Floats, Places
+from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
+from dips.method.estimands.base import Estimand
 
 
 def balance_rows(

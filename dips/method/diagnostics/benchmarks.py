@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.averaging import averager
-from dips.averaging.means import Means
-from dips.diagnostics.bias_scale import SignedWeights
+from dips.core.moments import weighted_mean
+from dips.core.records import Benchmark, Flags, Floats, Term
 from dips.errors import FitError
-from dips.estimands.base import Estimand
-from dips.inference.bounds import strongest
-from dips.learners.glm.adaptive_lasso import weak_prior
-from dips.learners.glm.solver import Glm, block, minimise
-from dips.learners.glm.working import working_models
-from dips.learners.screening import strongest_terms
-from dips.moments import weighted_mean
-from dips.records import Benchmark, Flags, Floats, Term
+from dips.method.averaging import averager
+from dips.method.averaging.means import Means
+from dips.method.diagnostics.bias_scale import SignedWeights
+from dips.method.estimands.base import Estimand
+from dips.method.inference.bounds import strongest
+from dips.method.learners.glm.lasso import weak_prior
+from dips.method.learners.glm.solver import Glm, block, minimise
+from dips.method.learners.glm.working import working_models
+from dips.method.learners.screening import strongest_terms
 
 _TRIED = 4
 _TOLERANCE = 1e-5

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from dips.averaging.means import Means
-from dips.diagnostics.overlap import RARITY
-from dips.estimands.base import Estimand
-from dips.inference.influence import by_unit
-from dips.moments import weighted_mean
-from dips.records import BiasScale, Cohort, Floats
+from dips.core.moments import weighted_mean
+from dips.core.records import BiasScale, Cohort, Floats
+from dips.method.averaging.means import Means
+from dips.method.diagnostics.overlap import RARITY
+from dips.method.estimands.base import Estimand
+from dips.method.inference.influence import by_unit
 
 _LEAST_PROBABILITY = 0.01  # of an arm, unless the arm itself is rare
 

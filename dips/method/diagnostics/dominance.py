@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dips.disclosure import Disclosure
-from dips.inference.influence import contributions
-from dips.moments import effective_size
-from dips.records import Cohort, Dominance, Floats
+from dips.core.disclosure import Disclosure
+from dips.core.moments import effective_size
+from dips.core.records import Cohort, Dominance, Floats
+from dips.method.inference.influence import contributions
 
 
 def dominance(

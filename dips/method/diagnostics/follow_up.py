@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dips.averaging.means import Means
-from dips.moments import effective_size, weighted_mean
-from dips.records import (
+from dips.core.moments import effective_size, weighted_mean
+from dips.core.records import (
     CENSORED,
     COMPETING,
     EVENT,
@@ -13,6 +12,7 @@ from dips.records import (
     Followed,
     Reweighting,
 )
+from dips.method.averaging.means import Means
 
 UNLIKELY = 0.05  # a chance of having a known outcome
 

@@ -14,15 +14,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr
 
+from dips.core.records import Cohort, Departure, Floats, Integers, Scores, Term
 from dips.errors import FitError
-from dips.hinges import hinges
-from dips.learners.glm.design import Design
-from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
-from dips.learners.glm.solver import Glm, minimise
-from dips.learners.responses import responses
-from dips.learners.screening import screened_terms
-from dips.outcomes import kind_of
-from dips.records import Cohort, Departure, Floats, Integers, Scores, Term
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
+from dips.method.learners.glm.solver import Glm, minimise
+from dips.method.learners.responses import responses
+from dips.method.learners.screening import screened_terms
+from dips.method.numerics.hinges import hinges
+from dips.method.outcomes import kind_of
 
 # Enough to see any departure that matters, and a bounded cost on any cohort.
 _MOST_ROWS = 20_000

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from dips.cohort import ones_of, values_of
-from dips.parallel import in_order
-from dips.records import Cohort, Flags, Floats, Places, Sparse, Term
+from dips.core.cohort import ones_of, values_of
+from dips.core.parallel import in_order
+from dips.core.records import Cohort, Flags, Floats, Places, Sparse, Term
 
 Found = TypeVar("Found")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dips.estimands.base import Estimand
-from dips.learners.glm.families import BINOMIAL
-from dips.moments import weighted_mean
-from dips.records import Cohort, Floats, Histogram
+from dips.core.moments import weighted_mean
+from dips.core.records import Cohort, Floats, Histogram
+from dips.method.estimands.base import Estimand
+from dips.method.learners.glm.families import BINOMIAL
 
 # A row is unsupported where an arm is this many times rarer than it is overall.
 RARITY = 20

@@ -12,10 +12,10 @@ from itertools import chain, product
 
 import numpy as np
 
-from dips.diagnostics.lines import FlagLine, Line, of_each_line
-from dips.estimands.base import Estimand
-from dips.records import Cohort, EmptyRegion, Flags, Floats, Integers, Places
-from dips.records.diagnostic import Where
+from dips.core.records import Cohort, EmptyRegion, Flags, Floats, Integers, Places
+from dips.core.records.diagnostic import Where
+from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
+from dips.method.estimands.base import Estimand
 
 _FALSE_ALARMS = 0.005
 _LEAST_SHARE = 0.005  # of the target

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dips.disclosure import Disclosure
-from dips.records import Axis, Cohort, Floats, Transformed
-from dips.smoothing.grid import KernelSums, kernel_sums
-from dips.smoothing.propensity import Smoother
+from dips.core.disclosure import Disclosure
+from dips.core.records import Axis, Cohort, Floats, Transformed
+from dips.method.smoothing.grid import KernelSums, kernel_sums
+from dips.method.smoothing.propensity import Smoother
 
 _POINTS = 30
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dips.diagnostics.lines import FlagLine, Line, of_each_line
-from dips.records import COMPETING, Cohort, Events, Floats, Scores, Tallies
+from dips.core.records import COMPETING, Cohort, Events, Floats, Scores, Tallies
+from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 
 _SAMPLE = 1000  # rows, in which a value that most rows have cannot be missed
 _FEW_PATTERNS = 50

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dips.disclosure import Disclosure
-from dips.moments import effective_size
-from dips.records import ArmWeights, Floats
+from dips.core.disclosure import Disclosure
+from dips.core.moments import effective_size
+from dips.core.records import ArmWeights, Floats
 
 
 def arm_weights(weights: Floats, disclosure: Disclosure) -> ArmWeights:

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from dips.estimands.base import Estimand
+from dips.method.estimands.base import Estimand
 
 
 def estimand_named(name: str) -> Estimand:

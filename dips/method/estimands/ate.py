@@ -1,7 +1,7 @@
 """The average effect in the whole cohort."""
 
-from dips.estimands.base import Estimand, Wording
-from dips.records import Cohort, Floats
+from dips.core.records import Cohort, Floats
+from dips.method.estimands.base import Estimand, Wording
 
 
 class Ate(Estimand):

@@ -1,7 +1,7 @@
 """The average effect in the overlap population, where a row counts e (1 - e)."""
 
-from dips.estimands.base import Estimand, Wording
-from dips.records import Cohort, Floats
+from dips.core.records import Cohort, Floats
+from dips.method.estimands.base import Estimand, Wording
 
 
 class Ato(Estimand):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dips.records import Cohort, Flags, Floats
+from dips.core.records import Cohort, Flags, Floats
 
 
 @dataclass(frozen=True)

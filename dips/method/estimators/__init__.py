@@ -4,9 +4,9 @@ import math
 from importlib import import_module
 
 from dips.config.choices import ESTIMATORS
+from dips.core.records import ArmMeans, Floats
 from dips.errors import FitError
-from dips.estimators.common import EstimatorInputs
-from dips.records import ArmMeans, Floats
+from dips.method.estimators.common import EstimatorInputs
 
 
 def tilted_balancing(points: dict[str, ArmMeans]) -> Floats | None:

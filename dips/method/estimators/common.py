@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.averaging import averager
-from dips.averaging.means import Means
+from dips.core.records import ArmMeans, Cohort, Floats, Smoothed, Transformed
+from dips.core.weights import Weights
 from dips.errors import FitError
-from dips.estimands.base import Estimand
-from dips.records import ArmMeans, Cohort, Floats, Smoothed, Transformed
-from dips.weights import Weights
+from dips.method.averaging import averager
+from dips.method.averaging.means import Means
+from dips.method.estimands.base import Estimand
 
 if TYPE_CHECKING:
-    from dips.learners.glm.working import WorkingModels
+    from dips.method.learners.glm.working import WorkingModels
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class EstimatorInputs:
     @cached_property
     def models(self) -> "WorkingModels":
         """With shared slopes, for the estimators that make their own fits."""
-        from dips.learners.glm.working import working_models  # which imports Numba
+        from dips.method.learners.glm.working import (
+            working_models,  # which imports Numba
+        )
 
         if self.cohort.iterative:
             raise FitError(

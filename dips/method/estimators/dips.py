@@ -1,7 +1,7 @@
 """The paper's estimator: IPW with the Double-index Propensity Score."""
 
-from dips.estimators.common import EstimatorInputs, ipw
-from dips.records import ArmMeans
+from dips.core.records import ArmMeans
+from dips.method.estimators.common import EstimatorInputs, ipw
 
 METHODS = ""  # the sentence on the DiPS says it all
 

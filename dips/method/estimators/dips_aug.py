@@ -1,7 +1,7 @@
 """DiPS weights on the outcome model's residuals. An extension of the paper."""
 
-from dips.estimators.common import EstimatorInputs, augmented
-from dips.records import ArmMeans
+from dips.core.records import ArmMeans
+from dips.method.estimators.common import EstimatorInputs, augmented
 
 METHODS = (
     "The weighted residuals were added to the outcome model's mean prediction, an "

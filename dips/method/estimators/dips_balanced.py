@@ -7,10 +7,10 @@ selection leaves all of it in the covariates that it drops. The tilt removes bot
 from dataclasses import replace
 from typing import Any
 
-from dips.balancing.features import flexible_features, linear_features
-from dips.estimators.common import EstimatorInputs, augmented
-from dips.inference.influence import degrees_of_freedom
-from dips.records import ArmMeans, Floats
+from dips.core.records import ArmMeans, Floats
+from dips.method.balancing.features import flexible_features, linear_features
+from dips.method.estimators.common import EstimatorInputs, augmented
+from dips.method.inference.influence import degrees_of_freedom
 
 METHODS = (
     "Extending the published method, these weights were then tilted exponentially, "
@@ -43,8 +43,8 @@ def _tilted(
 ) -> tuple[Floats, dict[str, Any]]:
     """The balancing factors (n,), and each reweighted arm's solution."""
     # Numba, which a summary should not wait for.
-    from dips.balancing.tilt import tilt
-    from dips.learners.glm.sparse_design import over_rows
+    from dips.method.balancing.tilt import tilt
+    from dips.method.learners.glm.sparse_design import over_rows
 
     cohort, balancing = inputs.cohort, inputs.smoothed.floored_balancing.copy()
     if inputs.scores_are_fixed:

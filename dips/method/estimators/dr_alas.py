@@ -1,7 +1,7 @@
 """Augmented IPW with both adaptive-LASSO fits."""
 
-from dips.estimators.common import EstimatorInputs, augmented
-from dips.records import ArmMeans
+from dips.core.records import ArmMeans
+from dips.method.estimators.common import EstimatorInputs, augmented
 
 METHODS = (
     "The outcome model's mean predictions were augmented by its residuals, weighted by "

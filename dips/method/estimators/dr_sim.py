@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dips.estimators.common import EstimatorInputs, augmented
-from dips.moments import weighted_mean
-from dips.records import ArmMeans, Axis, Floats
-from dips.smoothing.grid import kernel_sums
+from dips.core.moments import weighted_mean
+from dips.core.records import ArmMeans, Axis, Floats
+from dips.method.estimators.common import EstimatorInputs, augmented
+from dips.method.smoothing.grid import kernel_sums
 
 METHODS = (
     "Treatment and each arm's outcome were smoothed over their own model's score with a"

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.compiled import compiled
+from dips.core.compiled import compiled
+from dips.core.moments import mean_and_sd
+from dips.core.records import ArmMeans, Floats
 from dips.errors import FitError
-from dips.estimators.common import EstimatorInputs, augmented
-from dips.learners.glm.families import BINOMIAL
-from dips.learners.glm.solver import Evaluation, Glm
-from dips.moments import mean_and_sd
-from dips.records import ArmMeans, Floats
+from dips.method.estimators.common import EstimatorInputs, augmented
+from dips.method.learners.glm.families import BINOMIAL
+from dips.method.learners.glm.solver import Evaluation, Glm
 
 METHODS = (
     "A linear outcome model and a logistic propensity model were selected together by "

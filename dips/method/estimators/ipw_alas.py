@@ -1,7 +1,7 @@
 """IPW with the adaptive LASSO's propensity."""
 
-from dips.estimators.common import EstimatorInputs, ipw
-from dips.records import ArmMeans
+from dips.core.records import ArmMeans
+from dips.method.estimators.common import EstimatorInputs, ipw
 
 METHODS = (
     "Each arm's mean was weighted by the propensity model's probabilities, with no "

@@ -8,18 +8,18 @@ from random import Random
 
 import numpy as np
 
-from dips.estimators.common import EstimatorInputs
-from dips.estimators.model_search import (
+from dips.core.moments import weighted_mean
+from dips.core.records import ArmMeans, Floats, Integers
+from dips.method.estimators.common import EstimatorInputs
+from dips.method.estimators.model_search import (
     Criterion,
     Subset,
     all_subsets,
     posterior,
     proposed_subsets,
 )
-from dips.learners.glm.families import BINOMIAL
-from dips.learners.glm.solver import block, minimise
-from dips.moments import weighted_mean
-from dips.records import ArmMeans, Floats, Integers
+from dips.method.learners.glm.families import BINOMIAL
+from dips.method.learners.glm.solver import block, minimise
 
 METHODS = (
     "Doubly robust estimates were averaged over linear outcome models and the logistic "

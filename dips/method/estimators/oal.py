@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dips.core.moments import mean_and_sd
+from dips.core.records import ArmMeans, Floats
 from dips.errors import FitError
-from dips.estimators.common import EstimatorInputs, ipw
-from dips.learners.glm.adaptive_lasso import refit
-from dips.learners.glm.families import BINOMIAL
-from dips.learners.glm.solver import minimise
-from dips.moments import mean_and_sd
-from dips.records import ArmMeans, Floats
+from dips.method.estimators.common import EstimatorInputs, ipw
+from dips.method.learners.glm.families import BINOMIAL
+from dips.method.learners.glm.lasso import refit
+from dips.method.learners.glm.solver import minimise
 
 METHODS = (
     "A logistic propensity model was selected by the outcome-adaptive LASSO (Shortreed "

@@ -1,7 +1,7 @@
 """Each arm's observed mean."""
 
-from dips.estimators.common import EstimatorInputs
-from dips.records import ArmMeans
+from dips.core.records import ArmMeans
+from dips.method.estimators.common import EstimatorInputs
 
 METHODS = (
     "The arms' observed means were compared, with no adjustment for any covariate."

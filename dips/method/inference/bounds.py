@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dips.inference.roots import root
-from dips.records import Benchmark, BiasScale, Interval
+from dips.core.records import Benchmark, BiasScale, Interval
+from dips.method.numerics.roots import root
 
 _MOST_BENCHMARKS = 3
 

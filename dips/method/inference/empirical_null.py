@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from dips.inference.roots import root
-from dips.records import Floats, Interval
+from dips.core.records import Floats, Interval
+from dips.method.numerics.roots import root
 
 _GRID_POINTS = 600
 _ROUNDING = 1e-12

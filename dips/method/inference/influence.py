@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dips.records import Cohort, Floats
+from dips.core.records import Cohort, Floats
 
 
 def contributions(cohort: Cohort, balancing: Floats, residuals: Floats) -> Floats:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
-from dips.moments import effective_size
-from dips.outcomes.measures import Measure
-from dips.records import Cohort, Floats, Interval
+from dips.core.moments import effective_size
+from dips.core.records import Cohort, Floats, Interval
+from dips.method.outcomes.measures import Measure
 
 MAD_TO_SD = 1.4826
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dips.records import Cohort, Replicates
-from dips.weights import Weights
+from dips.core.records import Cohort, Replicates
+from dips.core.weights import Weights
 
 
 def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Weights:

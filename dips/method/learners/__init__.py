@@ -6,7 +6,7 @@ are in the folders beside them, only when it runs them.
 
 from importlib import import_module
 
-from dips.learners.base import Learner
+from dips.method.learners.base import Learner
 
 
 def learner_named(name: str) -> Learner:

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from dips.records import Cohort, Floats, ModelSummary, Scores, Sparse, Term
-from dips.stage import Stage
-from dips.weights import Weights
+from dips.core.records import Cohort, Floats, ModelSummary, Scores, Sparse, Term
+from dips.core.stage import Stage
+from dips.core.weights import Weights
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

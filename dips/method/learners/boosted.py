@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.learners.base import FIXED_SCORES, Learner, screening_sentences
-from dips.records import Check, Cohort, Fitted, Floats, ModelSummary
-from dips.stage import Stage
+from dips.core.records import Check, Cohort, Fitted, Floats, ModelSummary
+from dips.core.stage import Stage
+from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -16,7 +16,7 @@ class Boosted(Learner):
     stages = (
         Stage(
             "boost",
-            "dips.learners.trees.cross_fit:boost",
+            "dips.method.learners.trees.cross_fit:boost",
             takes=("cohort",),
             makes="fitted",
             keys=("folds", "fold_seed"),
@@ -32,8 +32,8 @@ class Boosted(Learner):
         return 16 * n * p
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
-        from dips.learners.screening import screened
-        from dips.learners.trees.cross_fit import CrossFitter
+        from dips.method.learners.screening import screened
+        from dips.method.learners.trees.cross_fit import CrossFitter
 
         return CrossFitter(screened(cohort), settings).propensity()
 

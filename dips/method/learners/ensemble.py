@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.learners.base import FIXED_SCORES, Learner, screening_sentences
-from dips.learners.stack.members import (
+from dips.core.records import Check, Cohort, Floats, ModelSummary
+from dips.core.stage import Stage
+from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
+from dips.method.learners.stack.members import (
     MEMBERS,
     Stacked,
     bytes_a_fit,
 )
-from dips.records import Check, Cohort, Floats, ModelSummary
-from dips.stage import Stage
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -21,7 +21,7 @@ class Ensemble(Learner):
     stages = (
         Stage(
             "ensemble",
-            "dips.learners.stack.cross_fit:ensemble",
+            "dips.method.learners.stack.cross_fit:ensemble",
             takes=("cohort",),
             makes="fitted",
             keys=("folds", "fold_seed", "max_memory_gb"),
@@ -37,8 +37,8 @@ class Ensemble(Learner):
         return bytes_a_fit(n, p)
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
-        from dips.learners.screening import screened
-        from dips.learners.stack.cross_fit import EnsembleFitter
+        from dips.method.learners.screening import screened
+        from dips.method.learners.stack.cross_fit import EnsembleFitter
 
         return EnsembleFitter(screened(cohort), settings).propensity()
 

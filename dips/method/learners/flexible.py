@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dips.config.choices import family_of_loss
-from dips.learners.glm.cox import Cox
-from dips.learners.glm.design import Design
-from dips.learners.glm.families import POISSON
-from dips.learners.glm.solver import minimise
-from dips.learners.responses import Response, responses
-from dips.records import Cohort, Floats
+from dips.core.records import Cohort, Floats
+from dips.method.learners.glm.cox import Cox
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.families import POISSON
+from dips.method.learners.glm.solver import minimise
+from dips.method.learners.responses import Response, responses
 
 Pair = tuple[Floats, Floats]
 # Or an early event would be an outlier to learners that look at the response's range.

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from dips.outcomes import binary, kind_of
-from dips.records import Cohort, Integers, Sparse
+from dips.core.records import Cohort, Integers, Sparse
+from dips.method.outcomes import binary, kind_of
 
 
 def columns_by_name(cohort: Cohort) -> Integers:

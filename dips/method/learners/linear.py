@@ -7,14 +7,14 @@ from itertools import compress
 from typing import TYPE_CHECKING
 
 from dips.config.choices import ESTIMATORS
+from dips.core.records import Cohort, Floats, ModelSummary, Scores, Term
+from dips.core.stage import Stage
+from dips.core.weights import Weights
 from dips.errors import in_prose
-from dips.learners.base import Learner
-from dips.learners.glm import description
-from dips.learners.glm.fits import SelectedModels
-from dips.outcomes import kind_of
-from dips.records import Cohort, Floats, ModelSummary, Scores, Term
-from dips.stage import Stage
-from dips.weights import Weights
+from dips.method.learners.base import Learner
+from dips.method.learners.glm import description
+from dips.method.learners.glm.fits import SelectedModels
+from dips.method.outcomes import kind_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -31,14 +31,14 @@ class Linear(Learner):
     stages = (
         Stage(
             "ridge",
-            "dips.learners.glm.selection:ridge",
+            "dips.method.learners.glm.selection:ridge",
             takes=("cohort",),
             makes="ridges",
             keys=("slopes", "preset"),
         ),
         Stage(
             "adaptive_lasso",
-            "dips.learners.glm.selection:adaptive_lasso",
+            "dips.method.learners.glm.selection:adaptive_lasso",
             takes=("cohort", "ridges"),
             makes="fitted",
             keys=("slopes", "preset", "criterion", "gamma", "folds", "fold_seed"),
@@ -48,14 +48,14 @@ class Linear(Learner):
     basis_sentences: tuple[str, ...] = ()  # on how covariates enter, if not as lines
 
     def propensity(self, cohort: Cohort, settings: Config) -> Floats:
-        from dips.learners.glm.selection import selected_propensity
+        from dips.method.learners.glm.selection import selected_propensity
 
         return selected_propensity(cohort, settings)
 
     def refitter(
         self, cohort: Cohort, fitted: SelectedModels, settings: Config
     ) -> Callable[[Weights], Scores]:
-        from dips.learners.glm.selection import models_of, reselected_scores
+        from dips.method.learners.glm.selection import models_of, reselected_scores
 
         models = models_of(cohort, settings)
         return lambda weights: reselected_scores(cohort, models, fitted, weights)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.outcomes import binary, count, kind_of
-from dips.outcomes.base import OutcomeKind
-from dips.records import COMPETING, Cohort, Flags, Floats, Integers
+from dips.core.records import COMPETING, Cohort, Flags, Floats, Integers
+from dips.method.outcomes import binary, count, kind_of
+from dips.method.outcomes.base import OutcomeKind
 
 # With fewer, a hazard is taken to depend on the arm alone.
 _FEWEST_EVENTS = 10
@@ -35,7 +35,7 @@ class Response:
 
     def exposed_to_baseline(self, weights: Floats, risks: Floats) -> "Response":
         """A time at risk as a count, over the cumulative hazard that each row saw."""
-        from dips.survival.hazards import baseline  # which imports Numba
+        from dips.method.survival.hazards import baseline  # which imports Numba
 
         if self.risk_sets is None:
             return self
@@ -51,7 +51,7 @@ def responses(cohort: Cohort) -> dict[str, Response]:
         "outcome": Response(cohort.y, kind_of(cohort.family), known, cohort.person_time)
     }
     if follow_up := cohort.follow_up:
-        from dips.survival.hazards import risk_sets
+        from dips.method.survival.hazards import risk_sets
 
         endings = {"outcome": cohort.y > 0, "competing": follow_up.status == COMPETING}
         if follow_up.models_censoring:

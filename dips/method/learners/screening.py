@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.learners.base import MOST_FLAGS
-from dips.learners.glm.sparse_design import over_rows
-from dips.records import Cohort, Floats, Sparse, Term
+from dips.core.records import Cohort, Floats, Sparse, Term
+from dips.method.learners.base import MOST_FLAGS
+from dips.method.learners.glm.sparse_design import over_rows
 
 
 def screened(cohort: Cohort) -> Cohort:

@@ -1,6 +1,6 @@
 """The linear learner, with a hinge at each quartile of each continuous covariate."""
 
-from dips.learners.linear import Linear
+from dips.method.learners.linear import Linear
 
 
 class Splines(Linear):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dips.compiled import compiled
+from dips.core.compiled import compiled
 
 _LARGEST_EXPONENT = 600.0
 _EXP_SERIES = np.array([1 / math.factorial(k) for k in range(12, -1, -1)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 
 def hinge_knots(values: Floats) -> list[float]:

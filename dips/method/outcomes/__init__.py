@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from dips.config.choices import KINDS
-from dips.outcomes.base import OutcomeKind
+from dips.method.outcomes.base import OutcomeKind
 
 
 def kind_of(family: str) -> OutcomeKind:

@@ -9,9 +9,17 @@ from typing import Protocol
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.outcomes.evalue import EValue, e_value
-from dips.outcomes.measures import RATIO, Measure
-from dips.records import Analysis, Cohort, Events, Flags, Floats, Integers, Interval
+from dips.core.records import (
+    Analysis,
+    Cohort,
+    Events,
+    Flags,
+    Floats,
+    Integers,
+    Interval,
+)
+from dips.method.outcomes.evalue import EValue, e_value
+from dips.method.outcomes.measures import RATIO, Measure
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class OutcomeColumn(Protocol):
 class OutcomeKind(ABC):
     loss: str  # that the learners minimise, under scikit-learn's name for it
     measures: tuple[Measure, ...]  # the difference first
-    averaging = "means"  # a module of dips.averaging
+    averaging = "means"  # a module of dips.method.averaging
     bounds = (-math.inf, math.inf)  # of a mean
 
     regression: str  # "a ... outcome model"

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
-from dips.outcomes.measures import (
+from dips.core.records import Floats, Integers
+from dips.method.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
+from dips.method.outcomes.measures import (
     DIFFERENCE,
     MEAN_CONTROL,
     MEAN_TREATED,
     RATIO,
     Measure,
 )
-from dips.records import Floats, Integers
 
 
 def _log_odds(risk: Floats) -> Floats:

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from dips.config.choices import EstimatorChoice
-from dips.outcomes.binary import Binary
-from dips.outcomes.time_to_event import (
+from dips.core.records import Analysis
+from dips.method.outcomes.binary import Binary
+from dips.method.outcomes.time_to_event import (
     AREA,
     COMPETING_RISK,
     HAZARD_RATIO,
     TimeToEvent,
     by_arm,
 )
-from dips.records import Analysis
 
 
 class CompetingRisks(TimeToEvent):

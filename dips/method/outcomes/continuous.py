@@ -3,11 +3,16 @@
 import math
 from collections.abc import Callable
 
-from dips.moments import mean_and_sd
-from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
-from dips.outcomes.evalue import EValue, e_value
-from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, Measure
-from dips.records import Cohort, Interval
+from dips.core.moments import mean_and_sd
+from dips.core.records import Cohort, Interval
+from dips.method.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
+from dips.method.outcomes.evalue import EValue, e_value
+from dips.method.outcomes.measures import (
+    DIFFERENCE,
+    MEAN_CONTROL,
+    MEAN_TREATED,
+    Measure,
+)
 
 # VanderWeele and Ding's conversion from a standardised difference.
 _LOG_RATIO_PER_SD = 0.91

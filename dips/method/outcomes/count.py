@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dips.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
-from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.records import Cohort, Events, Floats, Integers
+from dips.core.records import Cohort, Events, Floats, Integers
+from dips.method.outcomes.base import CodedOutcome, OutcomeColumn, OutcomeKind
+from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
 
 
 class Count(OutcomeKind):

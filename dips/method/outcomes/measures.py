@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.outcomes.count import Count
-from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.records import Analysis, Cohort
+from dips.core.records import Analysis, Cohort
+from dips.method.outcomes.count import Count
+from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
 
 
 class Rate(Count):

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.outcomes.binary import Binary
-from dips.outcomes.measures import (
+from dips.core.records import Analysis, Floats
+from dips.method.outcomes.binary import Binary
+from dips.method.outcomes.measures import (
     DIFFERENCE,
     MEAN_CONTROL,
     MEAN_TREATED,
     RATIO,
     Measure,
 )
-from dips.records import Analysis, Floats
 
 # An arm's quantities. Its two curves follow, so the last is the competing event's risk.
 AREA, RESTRICTED_MEAN, LOG_HAZARD_RATIO, _CURVES = range(4)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.records import Floats, Integers
-from dips.smoothing.grid import KernelSums, kernel_sums
-from dips.smoothing.kernels import POLYNOMIALS
+from dips.core.compiled import compiled
+from dips.core.records import Floats, Integers
+from dips.method.smoothing.grid import KernelSums, kernel_sums
+from dips.method.smoothing.kernels import POLYNOMIALS
 
 # Up to this size a cluster's pairs cost less than a grid of its own.
 _LARGEST_BY_PAIRS = 256

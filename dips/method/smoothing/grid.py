@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.records import Floats, Integers
-from dips.smoothing.kernels import kernel
-from dips.smoothing.lanes import WIDTH, load, multiply_add, store, zeros
+from dips.core.compiled import compiled
+from dips.core.records import Floats, Integers
+from dips.method.numerics.lanes import WIDTH, load, multiply_add, store, zeros
+from dips.method.smoothing.kernels import kernel
 
 _STENCIL = WIDTH  # nodes an axis: splines of degree 7
 _NODES_PER_BANDWIDTH = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 # The polynomial in u^2 that multiplies exp(-u^2 / 2), lowest power first.
 POLYNOMIALS = {2: (1.0, 0.0, 0.0), 4: (1.0, -1 / 3, 0.0), 6: (1.0, -10 / 15, 1 / 15)}

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dips.config.choices import PresetChoice
-from dips.estimands.base import Estimand
-from dips.records import Axis, Cohort, Floats, Smoothed, Transformed
-from dips.smoothing.clusters import own_cluster_sums
-from dips.smoothing.grid import KernelSums, kernel_sums
-from dips.smoothing.kernels import plugin_rate
-from dips.weights import Weights
+from dips.core.records import Axis, Cohort, Floats, Smoothed, Transformed
+from dips.core.weights import Weights
+from dips.method.estimands.base import Estimand
+from dips.method.smoothing.clusters import own_cluster_sums
+from dips.method.smoothing.grid import KernelSums, kernel_sums
+from dips.method.smoothing.kernels import plugin_rate
 
 CV_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 

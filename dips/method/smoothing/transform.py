@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from dips.moments import mean_and_sd
-from dips.records import Axis, Floats, Scores, Transformed
+from dips.core.moments import mean_and_sd
+from dips.core.records import Axis, Floats, Scores, Transformed
 
 
 def transform(scores: Scores, weights: Floats, population: slice) -> Transformed:

@@ -11,10 +11,10 @@ Within each step of the grid, F(u) and S(u) are taken at the censorings' mean ti
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.fast_math import fast_exp
-from dips.records import CENSORED, COMPETING, EVENT, Floats, Integers
-from dips.survival.product_limit import LARGEST_WEIGHT
+from dips.core.compiled import compiled
+from dips.core.records import CENSORED, COMPETING, EVENT, Floats, Integers
+from dips.method.numerics.fast_math import fast_exp
+from dips.method.survival.product_limit import LARGEST_WEIGHT
 
 _LEAST_SURVIVAL = 1e-10
 _BLOCK = (

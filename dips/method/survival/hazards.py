@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.fast_math import fast_exp
-from dips.records import CENSORED, Cohort, Flags, Floats, Integers
+from dips.core.compiled import compiled
+from dips.core.records import CENSORED, Cohort, Flags, Floats, Integers
+from dips.method.numerics.fast_math import fast_exp
 
 _NEARLY_ALL = 1 - 1e-9
 

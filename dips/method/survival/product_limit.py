@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.fast_math import fast_exp
-from dips.records import COMPETING, EVENT, Floats, Integers
+from dips.core.compiled import compiled
+from dips.core.records import COMPETING, EVENT, Floats, Integers
+from dips.method.numerics.fast_math import fast_exp
 
 LARGEST_WEIGHT = 100.0  # for censoring, or for a missing outcome
 # Censoring weights change in this many equal steps of the cumulative hazard, each taken

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dips.inference.empirical_null import EmpiricalNull, normal_scores, shrinkage
-from dips.records import Floats, Interval
-from dips.summary.estimate import Estimate
+from dips.core.records import Floats, Interval
+from dips.method.inference.empirical_null import EmpiricalNull, normal_scores, shrinkage
+from dips.outputs.estimates.estimate import Estimate
 
 FEWEST_CONTROLS = 5
 _LARGEST_RATIO = 100

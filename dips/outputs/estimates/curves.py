@@ -8,10 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.inference.intervals import interval
-from dips.outcomes.measures import MEAN_TREATED, RATIO
-from dips.outcomes.time_to_event import curves_in
-from dips.records import (
+from dips.core.records import (
     EVENT,
     CompletedAnalysis,
     Curve,
@@ -20,7 +17,10 @@ from dips.records import (
     Followed,
     Interval,
 )
-from dips.summary.draws import complete_df, quantities_of
+from dips.method.inference.intervals import interval
+from dips.method.outcomes.measures import MEAN_TREATED, RATIO
+from dips.method.outcomes.time_to_event import curves_in
+from dips.outputs.estimates.draws import complete_df, quantities_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

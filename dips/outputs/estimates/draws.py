@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dips.core.records import Analysis, CompletedAnalysis, Floats
 from dips.errors import DipsError
-from dips.inference.intervals import interval, too_few
-from dips.outcomes import kind_of
-from dips.outcomes.measures import Measure
-from dips.records import Analysis, CompletedAnalysis, Floats
-from dips.summary.estimate import Estimate
+from dips.method.inference.intervals import interval, too_few
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.measures import Measure
+from dips.outputs.estimates.estimate import Estimate
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from dips.outcomes import kind_of
-from dips.outcomes.measures import DIFFERENCE, Measure
-from dips.records import Interval
+from dips.core.records import Interval
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.measures import DIFFERENCE, Measure
 
 
 @dataclass(frozen=True, kw_only=True)

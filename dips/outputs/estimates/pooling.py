@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from dips.inference.bounds import strongest
-from dips.inference.intervals import student_interval
-from dips.inference.rubin import combined
-from dips.outcomes.measures import MEAN_TREATED
-from dips.records import BalanceRow, BiasScale, Curve, Diagnostics, Floats, Tallies
-from dips.summary.draws import Draws
-from dips.summary.estimate import Estimate
+from dips.core.records import BalanceRow, BiasScale, Curve, Diagnostics, Floats, Tallies
+from dips.method.inference.bounds import strongest
+from dips.method.inference.intervals import student_interval
+from dips.method.inference.rubin import combined
+from dips.method.outcomes.measures import MEAN_TREATED
+from dips.outputs.estimates.draws import Draws
+from dips.outputs.estimates.estimate import Estimate
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -7,11 +7,11 @@ back. A figure whose exact value would give one away is rounded.
 
 from collections.abc import Sequence
 
-from dips.disclosure import Disclosure
-from dips.masking.flows import shown_flows
-from dips.masking.rows import shown_rows
-from dips.masking.shown import EXACT, Shown
-from dips.masking.study import Counted, Study
+from dips.core.disclosure import Disclosure
+from dips.outputs.masking.flows import shown_flows
+from dips.outputs.masking.rows import shown_rows
+from dips.outputs.masking.shown import EXACT, Shown
+from dips.outputs.masking.study import Counted, Study
 
 
 def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]:

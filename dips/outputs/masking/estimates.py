@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from dips.disclosure import round_step, rounded
-from dips.masking.shown import Shown
-from dips.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
-from dips.records import Cohort, Tallies
-from dips.summary.estimate import Estimate
+from dips.core.disclosure import round_step, rounded
+from dips.core.records import Cohort, Tallies
+from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.masking.shown import Shown
 
 
 @dataclass(frozen=True)

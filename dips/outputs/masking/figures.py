@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.disclosure import round_step, rounded
-from dips.masking.shown import COARSE, EXACT, MASKED, Shown
-from dips.records import ArmBalance, BalanceRow, Diagnostics, Histogram, Integers
+from dips.core.disclosure import round_step, rounded
+from dips.core.records import ArmBalance, BalanceRow, Diagnostics, Histogram, Integers
+from dips.outputs.masking.shown import COARSE, EXACT, MASKED, Shown
 
 # A mean rounded to two patients' worth fits any denominator.
 _FINE_PATIENTS = 2

@@ -4,9 +4,9 @@ So where a step is hidden, one other number cannot be exact. It is given as the 
 that the rest imply: a rounded figure could, at its edge, leave a single value possible.
 """
 
-from dips.disclosure import Span
-from dips.masking.shown import Flow
-from dips.masking.study import Study
+from dips.core.disclosure import Span
+from dips.outputs.masking.shown import Flow
+from dips.outputs.masking.study import Study
 
 _NONE = Span(0, 0)
 

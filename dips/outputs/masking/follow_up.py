@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dips.masking.shown import Shown
-from dips.records import CENSORED, COMPETING, EVENT, Followed, Integers
+from dips.core.records import CENSORED, COMPETING, EVENT, Followed, Integers
+from dips.outputs.masking.shown import Shown
 
 _AT_RISK_COLUMNS = 5
 

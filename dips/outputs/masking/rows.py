@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dips.masking.shown import COARSE, EXACT, FINE, MASKED
-from dips.masking.study import Family, Study
-from dips.records import POOLED, Flags, Floats, Integers
+from dips.core.records import POOLED, Flags, Floats, Integers
+from dips.outputs.masking.shown import COARSE, EXACT, FINE, MASKED
+from dips.outputs.masking.study import Family, Study
 
 _OBSERVED, _GAPS, _FIRST, _SECOND = range(4)  # as in `Tallies`
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dips.disclosure import Disclosure, Span
+from dips.core.disclosure import Disclosure, Span
 
 # What is done to a row of the balance table; each hides more than the one before.
 EXACT = 0

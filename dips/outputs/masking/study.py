@@ -9,9 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from dips.disclosure import Disclosure
-from dips.masking.shown import Flow
-from dips.records import (
+from dips.core.disclosure import Disclosure
+from dips.core.records import (
     Analysis,
     BalanceRow,
     Cohort,
@@ -20,6 +19,7 @@ from dips.records import (
     Integers,
     Tallies,
 )
+from dips.outputs.masking.shown import Flow
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dips.inference.bounds import Bounds, factor, shares
-from dips.records import Benchmark
-from dips.report import wording
-from dips.report.labels import Labels
-from dips.report.style import CONTROL, FAINT, INK, TREATED, shortened, with_margins
-from dips.summary.estimate import Estimate
+from dips.core.records import Benchmark
+from dips.method.inference.bounds import Bounds, factor, shares
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report import wording
+from dips.outputs.report.labels import Labels
+from dips.outputs.report.style import (
+    CONTROL,
+    FAINT,
+    INK,
+    TREATED,
+    shortened,
+    with_margins,
+)
 
 _MULTIPLES = (1, 2)
 _WIDEST = 0.9

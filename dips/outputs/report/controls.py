@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from dips.report import tables, wording
-from dips.report.findings import AnalysisFindings, Findings
-from dips.report.style import CONTROL, FAINT, TREATED, WIDTH
+from dips.outputs.report import tables, wording
+from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.style import CONTROL, FAINT, TREATED, WIDTH
 
 _RATIO_TICKS = (0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 100)
 

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dips.masking.follow_up import at_risk, knots
-from dips.records import COMPETING, EVENT
-from dips.report.findings import AnalysisFindings
-from dips.report.labels import Labels
-from dips.report.style import CONTROL, TREATED, WIDTH, shortened
+from dips.core.records import COMPETING, EVENT
+from dips.outputs.masking.follow_up import at_risk, knots
+from dips.outputs.report.findings import AnalysisFindings
+from dips.outputs.report.labels import Labels
+from dips.outputs.report.style import CONTROL, TREATED, WIDTH, shortened
 
 _ARMS = ((1, "Treated", TREATED), (0, "Controls", CONTROL))
 _FINEST = 0.1  # of a percentage. An SVG's coordinates would keep every digit

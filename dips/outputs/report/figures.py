@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dips.records import BalanceRow, Floats, Histogram, TuningCurve
-from dips.report import wording
-from dips.report.checks.balance import LARGEST_SMD
-from dips.report.labels import Labels
-from dips.report.style import (
+from dips.core.records import BalanceRow, Floats, Histogram, TuningCurve
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report import wording
+from dips.outputs.report.checks.balance import LARGEST_SMD
+from dips.outputs.report.labels import Labels
+from dips.outputs.report.style import (
     CONTROL,
     FAINT,
     INK,
@@ -22,7 +23,6 @@ from dips.report.style import (
     shortened,
     with_margins,
 )
-from dips.summary.estimate import Estimate
 
 MOST_IN_LOVE_PLOT = 30
 _PROBABILITY_TICKS = np.array([1e-8, 1e-6, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5])

@@ -7,16 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from dips.config.choices import ESTIMATORS
 from dips.config.settings import as_settings
-from dips.estimands import estimand_named
-from dips.estimands.base import Estimand
-from dips.masking.estimates import Crude, shown_contrast, shown_estimates
-from dips.masking.shown import Shown
-from dips.outcomes import kind_of
-from dips.outcomes.base import OutcomeKind
-from dips.outcomes.evalue import EValue
-from dips.outcomes.measures import DIFFERENCE
-from dips.outcomes.time_to_event import COMPETING_RISK
-from dips.records import (
+from dips.core.records import (
     Analysis,
     Check,
     Curve,
@@ -26,13 +17,22 @@ from dips.records import (
     ModelSummary,
     TuningCurve,
 )
-from dips.report.labels import Labels
-from dips.summary.estimate import Estimate
+from dips.method.estimands import estimand_named
+from dips.method.estimands.base import Estimand
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.base import OutcomeKind
+from dips.method.outcomes.evalue import EValue
+from dips.method.outcomes.measures import DIFFERENCE
+from dips.method.outcomes.time_to_event import COMPETING_RISK
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.masking.estimates import Crude, shown_contrast, shown_estimates
+from dips.outputs.masking.shown import Shown
+from dips.outputs.report.labels import Labels
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
-    from dips.inference.bounds import Bounds
-    from dips.summary.calibration import Calibration
+    from dips.method.inference.bounds import Bounds
+    from dips.outputs.estimates.calibration import Calibration
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
+from dips.core.records import Analysis, Manifest
 from dips.extract.columns.categories import truth
-from dips.records import Analysis, Manifest
 
 _MISSING = " (missing)"
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS, holds_balancing
 from dips.config.settings import cluster_columns
 from dips.errors import in_prose
-from dips.report.findings import AnalysisFindings, Findings
-from dips.report.wording import percent
+from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.wording import percent
 
 _MISSING_COVARIATES = {
     "indicator": (

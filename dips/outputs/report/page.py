@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from dips.naming import slug
-from dips.report import controls, wording
-from dips.report.findings import Findings
-from dips.report.section import Section
-from dips.report.style import styled, svg
-from dips.summary.files import REPORT
+from dips.core.naming import slug
+from dips.outputs.files import REPORT
+from dips.outputs.report import controls, wording
+from dips.outputs.report.findings import Findings
+from dips.outputs.report.section import Section
+from dips.outputs.report.style import styled, svg
 
 _CONTROLS = "figures/dips-negative_controls.svg"
 

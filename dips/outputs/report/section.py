@@ -6,17 +6,17 @@ from functools import cached_property
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
-from dips.outcomes.evalue import EValue
-from dips.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.records import COMPETING, EVENT, Check
-from dips.report import figures, tables, wording
-from dips.report.citations import cited_in
-from dips.report.confounding import Confounding
-from dips.report.curves import risk_curves
-from dips.report.figures import ForestLine
-from dips.report.findings import AnalysisFindings, Findings
-from dips.report.methods import methods_paragraph
-from dips.report.table_one import TableOneRow, population_rows, table_one
+from dips.core.records import COMPETING, EVENT, Check
+from dips.method.outcomes.evalue import EValue
+from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
+from dips.outputs.report import figures, tables, wording
+from dips.outputs.report.citations import cited_in
+from dips.outputs.report.confounding import Confounding
+from dips.outputs.report.curves import risk_curves
+from dips.outputs.report.figures import ForestLine
+from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.methods import methods_paragraph
+from dips.outputs.report.table_one import TableOneRow, population_rows, table_one
 
 _MOST_SELECTED = 60
 _WORST_FIRST = ("fail", "warn", "ok", "note")

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from dips.disclosure import step_places
-from dips.records import ArmBalance, BalanceRow, Manifest
-from dips.report import wording
-from dips.report.checks.balance import LARGEST_SMD
-from dips.report.checks.population import most_shifted
-from dips.report.figures import imbalance
-from dips.report.labels import Labels
+from dips.core.disclosure import step_places
+from dips.core.records import ArmBalance, BalanceRow, Manifest
+from dips.outputs.report import wording
+from dips.outputs.report.checks.balance import LARGEST_SMD
+from dips.outputs.report.checks.population import most_shifted
+from dips.outputs.report.figures import imbalance
+from dips.outputs.report.labels import Labels
 
 _MOST_COLUMNS, _MOST_CODES, _MOST_SHIFTED = 100, 25, 8
 _FIGURES = 6

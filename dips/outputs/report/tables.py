@@ -4,19 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from dips.disclosure import Disclosure, step_places
-from dips.masking.follow_up import endings
-from dips.masking.shown import MASKED, Shown
-from dips.records import (
+from dips.core.disclosure import Disclosure, step_places
+from dips.core.records import (
     COMPETING,
     CodeCounts,
     Coefficient,
     Diagnostics,
     FlowStep,
 )
-from dips.report import wording
-from dips.report.labels import Labels
-from dips.summary.estimate import Estimate
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.masking.follow_up import endings
+from dips.outputs.masking.shown import MASKED, Shown
+from dips.outputs.report import wording
+from dips.outputs.report.labels import Labels
 
 
 def _model_name(model: str) -> str:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from dips.disclosure import step_places
-from dips.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
-from dips.records import Analysis
-from dips.report.findings import AnalysisFindings, Findings
-from dips.summary.estimate import Estimate
+from dips.core.disclosure import step_places
+from dips.core.records import Analysis
+from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report.findings import AnalysisFindings, Findings
 
 
 def decimals(found: Estimate, factor: float = 1) -> int:

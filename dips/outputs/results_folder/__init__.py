@@ -8,12 +8,12 @@ from typing import Any
 
 from filelock import FileLock
 
+from dips.core.naming import digest
+from dips.core.writing import write_text
 from dips.errors import DipsError, listing
-from dips.folder import ledger, lock
-from dips.folder.swap import settle, swap
-from dips.naming import digest
-from dips.summary.files import CHECKSUMS, FORMAT_VERSION, OPTIONAL_TABLES
-from dips.writing import write_text
+from dips.outputs.files import CHECKSUMS, FORMAT_VERSION, OPTIONAL_TABLES
+from dips.outputs.results_folder import ledger, lock
+from dips.outputs.results_folder.swap import settle, swap
 
 
 @dataclass(frozen=True)

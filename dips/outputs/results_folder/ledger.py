@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dips.extract.checksum import file_sha256
-from dips.summary.files import (
+from dips.outputs.files import (
     CHECKSUMS,
     CONFIG,
     OPTIONAL_TABLES,

@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from dips.writing import atomic, write_text
+from dips.core.writing import atomic, write_text
 
 _JOURNAL = "journal.json"
 

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dips.estimators import tilted_balancing
-from dips.inference.bounds import Bounds, factor, shares
-from dips.records import (
+from dips.core.records import (
     Analysis,
     BalanceRow,
     Coefficient,
@@ -18,8 +16,10 @@ from dips.records import (
     Curve,
     Diagnostics,
 )
-from dips.summary.calibration import Calibration
-from dips.summary.estimate import Estimate
+from dips.method.estimators import tilted_balancing
+from dips.method.inference.bounds import Bounds, factor, shares
+from dips.outputs.estimates.calibration import Calibration
+from dips.outputs.estimates.estimate import Estimate
 
 _KEY = ["outcome", "subgroup"]
 _QUANTITY = ["estimator", "estimand", "measure"]

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
-from dips.report.style import CONTROL, FAINT, INK, TREATED
+from dips.outputs.report.style import CONTROL, FAINT, INK, TREATED
 
 # For each table: its plotted columns, their labels, and where a reference line goes.
 _MEASURES: dict[str, list[tuple[str, str, float | None]]] = {

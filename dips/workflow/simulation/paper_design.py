@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 TRUE_EFFECT = 1.0
 SCENARIOS = ("both_correct", "outcome_wrong", "propensity_wrong")

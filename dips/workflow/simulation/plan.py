@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from dips.config.keys import Config
+from dips.core.naming import digest
 from dips.errors import DipsError, listing
-from dips.naming import digest
-from dips.simulation.config import TABLES, Experiment, SimulationConfig
 from dips.workflow import scheduling
 from dips.workflow.layout import results_folder
+from dips.workflow.simulation.config import TABLES, Experiment, SimulationConfig
 
 
 class SimulationPlan:

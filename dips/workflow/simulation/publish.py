@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from dips.report.style import styled, svg
-from dips.simulation import tables
-from dips.simulation.config import TABLES
-from dips.simulation.figures import dot_plot
-from dips.summary.files import write_table
-from dips.writing import write_text
+from dips.core.writing import write_text
+from dips.outputs.files import write_table
+from dips.outputs.report.style import styled, svg
+from dips.workflow.simulation import tables
+from dips.workflow.simulation.config import TABLES
+from dips.workflow.simulation.figures import dot_plot
 
 
 def publish(shards: list[Path], config: dict[str, Any], stamp: Path) -> None:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from dips.cohort import cohort_from_arrays
 from dips.config.keys import Config
+from dips.core.cohort import cohort_from_arrays
+from dips.core.records import Cohort
 from dips.errors import FitError
-from dips.inference.intervals import effective_clusters, interval
-from dips.outcomes.measures import DIFFERENCE
+from dips.method.inference.intervals import effective_clusters, interval
+from dips.method.outcomes.measures import DIFFERENCE
 from dips.pipeline.in_memory import Products
-from dips.records import Cohort
-from dips.simulation.paper_design import SCENARIOS, draw_sample
+from dips.workflow.simulation.paper_design import SCENARIOS, draw_sample
 
 # These make their own fits, which no preset touches.
 WITHOUT_PRESET = ("unadjusted", "oal", "glider", "madr")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 PATIENTS = 10_817
 HORIZON_DAYS = 1826

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from dips.simulation.paper_design import TRUE_EFFECT
+from dips.workflow.simulation.paper_design import TRUE_EFFECT
 
 CELL = ["scenario", "n", "p"]
 METHOD = ["estimator", "preset"]

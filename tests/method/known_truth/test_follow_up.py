@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from dips.simulation.follow_up_designs import DESIGNS
+from benchmarks.designs.follow_up_designs import DESIGNS
 from tests.helpers import row, run
 
 FEATURES = {

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from dips.simulation import code_designs, emr_designs, nonlinear_designs
-from dips.simulation.feature_designs import FEATURES
-from dips.simulation.nonlinear_designs import curves
-from dips.simulation.statins import synthetic_statins
+from benchmarks.designs import code_designs, emr_designs, nonlinear_designs
+from benchmarks.designs.feature_designs import FEATURES
+from benchmarks.designs.nonlinear_designs import curves
+from dips.workflow.simulation.statins import synthetic_statins
 from tests.helpers import ROOT, patients, row, run, warned
 
 # Wide, so that a right interval seldom misses whatever the seed.

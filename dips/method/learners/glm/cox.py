@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dips.learners.glm.families import LARGEST_EXPONENT
-from dips.learners.glm.iterative import outline_of
-from dips.learners.glm.problem import Evaluation, Outline
-from dips.learners.glm.solver import Glm
-from dips.records import Floats, Integers, Sparse
-from dips.survival.hazards import partial_loss, risk_set_means
+from dips.core.records import Floats, Integers, Sparse
+from dips.method.learners.glm.families import LARGEST_EXPONENT
+from dips.method.learners.glm.iterative import outline_of
+from dips.method.learners.glm.problem import Evaluation, Outline
+from dips.method.learners.glm.solver import Glm
+from dips.method.survival.hazards import partial_loss, risk_set_means
 
 # Past this log hazard ratio, a row's excess is penalised. Few events can be put in
 # perfect order by a score, which then grows until exp() overflows.

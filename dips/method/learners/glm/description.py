@@ -8,9 +8,17 @@ from typing import Any, Self
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.learners.glm.fits import SelectedModel, SelectedModels
-from dips.outcomes import kind_of
-from dips.records import Check, Coefficient, Cohort, Flags, Floats, Term, TuningCurve
+from dips.core.records import (
+    Check,
+    Coefficient,
+    Cohort,
+    Flags,
+    Floats,
+    Term,
+    TuningCurve,
+)
+from dips.method.learners.glm.fits import SelectedModel, SelectedModels
+from dips.method.outcomes import kind_of
 
 _INTERCEPT = Term("(intercept)", "(intercept)", "binary")
 _TREATMENT = Term("(treatment)", "(treatment)", "binary")

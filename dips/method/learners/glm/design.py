@@ -12,9 +12,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from dips.learners.glm import passes
-from dips.parallel import all_of, in_order, row_parts
-from dips.records import Flags, Floats, Integers
+from dips.core.parallel import all_of, in_order, row_parts
+from dips.core.records import Flags, Floats, Integers
+from dips.method.learners.glm import passes
 
 _CELLS_IN_CACHE = 65_536
 

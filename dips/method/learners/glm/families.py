@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dips.records import Floats
+from dips.core.records import Floats
 
 # How `passes.evaluate`, which holds the compiled losses, knows each family.
 GAUSSIAN_CODE, BINOMIAL_CODE, POISSON_CODE = 0, 1, 2

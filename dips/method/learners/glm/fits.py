@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from dips.records import Fitted, Flags, Floats
+from dips.core.records import Fitted, Flags, Floats
 
 
 @dataclass(frozen=True)

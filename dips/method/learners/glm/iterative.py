@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from dips.learners.glm.design import Design
-from dips.learners.glm.line_search import line_search
-from dips.learners.glm.problem import Outline, Problem, Solution
-from dips.learners.glm.quadratic import penalty
-from dips.records import Flags, Floats
+from dips.core.records import Flags, Floats
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.line_search import line_search
+from dips.method.learners.glm.problem import Outline, Problem, Solution
+from dips.method.learners.glm.quadratic import penalty
 
 NO_CURVATURE = np.empty((0, 0))
 _MEMORY = 20

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dips.learners.glm.fits import LassoFit, RidgeFit
-from dips.learners.glm.problem import BASE_RIDGE
-from dips.learners.glm.quadratic import proximal_step
-from dips.learners.glm.solver import Glm, block, minimise
-from dips.records import Flags, Floats
+from dips.core.records import Flags, Floats
+from dips.method.learners.glm.fits import LassoFit, RidgeFit
+from dips.method.learners.glm.problem import BASE_RIDGE
+from dips.method.learners.glm.quadratic import proximal_step
+from dips.method.learners.glm.solver import Glm, block, minimise
 
 # Under separation: a normal prior with this SD on each standardised coefficient.
 _PRIOR_SD = 2.5

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from dips.core.records import Floats, Integers
 from dips.errors import DipsError
-from dips.learners.glm.adaptive_lasso import (
+from dips.method.learners.glm.fits import LassoFit, RidgeFit
+from dips.method.learners.glm.lasso import (
     fit_adaptive_lasso,
     lasso_penalties,
     log_sizes,
     solve_lasso,
 )
-from dips.learners.glm.fits import LassoFit, RidgeFit
-from dips.learners.glm.ridge import refit_ridge
-from dips.learners.glm.solver import Glm, minimise
-from dips.records import Floats, Integers
+from dips.method.learners.glm.ridge_tuning import refit_ridge
+from dips.method.learners.glm.solver import Glm, minimise
 
 ROBUST_GAMMA_CAP = 5
 _GRID_POINTS = 80

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from dips.learners.glm.problem import Evaluation, Problem
-from dips.learners.glm.quadratic import penalty
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.glm.problem import Evaluation, Problem
+from dips.method.learners.glm.quadratic import penalty
 
 _MOST_HALVINGS = 60
 

@@ -7,10 +7,10 @@ observations, which one thread takes.
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.fast_math import fast_exp, fast_log1p
-from dips.learners.glm.families import BINOMIAL_CODE, GAUSSIAN_CODE
-from dips.records import Floats, Integers
+from dips.core.compiled import compiled
+from dips.core.records import Floats, Integers
+from dips.method.learners.glm.families import BINOMIAL_CODE, GAUSSIAN_CODE
+from dips.method.numerics.fast_math import fast_exp, fast_log1p
 
 _BLOCK = 1024
 

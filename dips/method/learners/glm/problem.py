@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from dips.core.records import Floats
 from dips.errors import FitError
-from dips.records import Floats
 
 # The root-mean-square change in the linear predictor at which to stop. That last
 # step is still taken, so the error left is about ten times smaller.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.records import Floats
+from dips.core.compiled import compiled
+from dips.core.records import Floats
 
 _MOST_ROUNDS = 500
 

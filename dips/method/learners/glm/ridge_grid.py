@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dips.learners.glm.solver import Glm, minimise
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.glm.solver import Glm, minimise
 
 _HOPELESS_AIC_EXCESS = 100.0
 

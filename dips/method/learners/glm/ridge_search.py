@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dips.learners.glm.fits import RidgeFit
-from dips.learners.glm.ridge_grid import (
+from dips.core.records import Floats
+from dips.method.learners.glm.fits import RidgeFit
+from dips.method.learners.glm.ridge_grid import (
     GridFit,
     fit_on_grid,
     penalties_for,
     regularised,
     until_hopeless,
 )
-from dips.learners.glm.solver import Glm
-from dips.records import Floats
+from dips.method.learners.glm.solver import Glm
 
 _ROUNDING = 1e-12  # of the AIC
 _DRAWN_EXCESS = 1000.0  # further above the best, a predicted AIC is too rough to show

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.learners.glm.fits import RidgeFit
-from dips.learners.glm.ridge_grid import (
+from dips.method.learners.glm.fits import RidgeFit
+from dips.method.learners.glm.ridge_grid import (
     GridFit,
     fit_on_grid,
     penalties_for,
     until_hopeless,
 )
-from dips.learners.glm.ridge_search import searched
-from dips.learners.glm.solver import Glm, minimise
-from dips.learners.glm.trace import dealt_signs, estimated_trace
+from dips.method.learners.glm.ridge_search import searched
+from dips.method.learners.glm.solver import Glm, minimise
+from dips.method.learners.glm.trace import dealt_signs, estimated_trace
 
 # With this many rows, and this many for each term, the loss is all but quadratic
 # between the fits that could be the best.

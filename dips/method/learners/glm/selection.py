@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dips.config.choices import PRESETS
-from dips.learners.folds import assign_folds
-from dips.learners.glm.adaptive_lasso import fit_adaptive_lasso
-from dips.learners.glm.families import BINOMIAL
-from dips.learners.glm.fits import (
+from dips.core.records import Cohort, Floats, Integers, Scores
+from dips.core.sharing import shared
+from dips.core.weights import Weights
+from dips.method.learners.folds import assign_folds
+from dips.method.learners.glm.families import BINOMIAL
+from dips.method.learners.glm.fits import (
     LassoFit,
     RidgeFit,
     RidgeFits,
     SelectedModel,
     SelectedModels,
 )
-from dips.learners.glm.ridge import refit_ridge, tune_ridge
-from dips.learners.glm.solver import Glm
-from dips.learners.glm.tuning import default_gamma, tune_adaptive_lasso
-from dips.learners.glm.working import WorkingModels, working_models
-from dips.records import Cohort, Floats, Integers, Scores
-from dips.sharing import shared
-from dips.weights import Weights
+from dips.method.learners.glm.lasso import fit_adaptive_lasso
+from dips.method.learners.glm.lasso_tuning import default_gamma, tune_adaptive_lasso
+from dips.method.learners.glm.ridge_tuning import refit_ridge, tune_ridge
+from dips.method.learners.glm.solver import Glm
+from dips.method.learners.glm.working import WorkingModels, working_models
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -4,11 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dips.learners.glm.design import Design
-from dips.learners.glm.families import Family
-from dips.learners.glm.iterative import NO_CURVATURE, minimise_iteratively, outline_of
-from dips.learners.glm.line_search import line_search
-from dips.learners.glm.problem import (
+from dips.core.records import Flags, Floats, Integers
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.families import Family
+from dips.method.learners.glm.iterative import (
+    NO_CURVATURE,
+    minimise_iteratively,
+    outline_of,
+)
+from dips.method.learners.glm.line_search import line_search
+from dips.method.learners.glm.problem import (
     BASE_RIDGE,
     TOLERANCE,
     Evaluation,
@@ -17,8 +22,7 @@ from dips.learners.glm.problem import (
     Solution,
     not_converged,
 )
-from dips.learners.glm.quadratic import bfgs_update, penalty, proximal_step
-from dips.records import Flags, Floats, Integers
+from dips.method.learners.glm.quadratic import bfgs_update, penalty, proximal_step
 
 _MOST_ITERATIONS = 400
 _FEW_TERMS, _ITERATIONS_WITH_FEW_TERMS, _ITERATIONS_WITH_MANY = 1000, 150, 3000

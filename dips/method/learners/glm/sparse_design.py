@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from dips.compiled import compiled
-from dips.learners.glm.design import Design
-from dips.learners.glm.passes import row_losses
-from dips.parallel import all_of, in_order
-from dips.records import Floats, Integers, Places, Sparse
+from dips.core.compiled import compiled
+from dips.core.parallel import all_of, in_order
+from dips.core.records import Floats, Integers, Places, Sparse
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.passes import row_losses
 
 # A thread's share of the flags. Each share needs an array of n to add to.
 _ONES_A_ROW_IN_A_SHARE, _LEAST_SHARE = 12, 500_000

@@ -6,10 +6,10 @@ less the mean of z' R^1/2 (H + R)^-1 R^1/2 z over random signs z (Hutchinson, 19
 
 import numpy as np
 
-from dips.learners.glm.design import Design
-from dips.learners.glm.iterative import outline_of, solve_outline
-from dips.learners.glm.problem import BASE_RIDGE
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.glm.design import Design
+from dips.method.learners.glm.iterative import outline_of, solve_outline
+from dips.method.learners.glm.problem import BASE_RIDGE
 
 # Every penalty gets the same signs, so the noise all but cancels between neighbours.
 _PROBES = 4

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dips.learners.glm.cox import Cox
-from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
-from dips.learners.glm.problem import TOLERANCE
-from dips.learners.glm.solver import Glm
-from dips.learners.glm.sparse_design import design_of
-from dips.learners.responses import responses
-from dips.outcomes import kind_of
-from dips.records import Cohort, Floats, Integers, Scores
+from dips.core.records import Cohort, Floats, Integers, Scores
+from dips.method.learners.glm.cox import Cox
+from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
+from dips.method.learners.glm.problem import TOLERANCE
+from dips.method.learners.glm.solver import Glm
+from dips.method.learners.glm.sparse_design import design_of
+from dips.method.learners.responses import responses
+from dips.method.outcomes import kind_of
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from dips.learners.stack.task import Covariates, Task
-from dips.learners.trees.booster import trees
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.task import Covariates, Task
+from dips.method.learners.trees.booster import trees
 
 # Quicker than `models: boosted`, since other members supply the smooth part.
 _SETTINGS = {

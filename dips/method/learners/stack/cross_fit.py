@@ -11,22 +11,22 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
+from dips.core.records import Cohort, Floats, Integers, Scores
 from dips.errors import FitError
-from dips.learners.flexible import lessons
-from dips.learners.folds import assign_folds, canonical_order, columns_by_name
-from dips.learners.glm.families import BINOMIAL
-from dips.learners.screening import screened
-from dips.learners.stack.members import (
+from dips.method.learners.flexible import lessons
+from dips.method.learners.folds import assign_folds, canonical_order, columns_by_name
+from dips.method.learners.glm.families import BINOMIAL
+from dips.method.learners.screening import screened
+from dips.method.learners.stack.members import (
     MEMBERS,
     MOST_TRAINING_ROWS,
     Stacked,
     bytes_a_fit,
 )
-from dips.learners.stack.stacking import stacked
-from dips.learners.stack.task import Covariates, Task, covariates_of
-from dips.learners.trees.booster import learnable
-from dips.outcomes import binary, kind_of
-from dips.records import Cohort, Floats, Integers, Scores
+from dips.method.learners.stack.stacking import stacked
+from dips.method.learners.stack.task import Covariates, Task, covariates_of
+from dips.method.learners.trees.booster import learnable
+from dips.method.outcomes import binary, kind_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

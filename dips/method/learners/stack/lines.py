@@ -1,8 +1,8 @@
 """A linear model, with treatment-by-covariate products for the outcome."""
 
-from dips.learners.stack.shrinkage import FREE, Terms, shrunk_fit
-from dips.learners.stack.task import Covariates, Task
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.shrinkage import FREE, Terms, shrunk_fit
+from dips.method.learners.stack.task import Covariates, Task
 
 _SLOPES, _EFFECTS = range(2)
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from dips.records import Fitted, Floats
+from dips.core.records import Fitted, Floats
 
 # Modules of this folder, each with `predict(task, queries)`. The slowest starts first.
 MEMBERS = {
     "products": "Curves, steps and products",
-    "forest": "Boosted trees",
+    "boosted_trees": "Boosted trees",
     "network": "Neural network",
     "lines": "Linear model",
 }

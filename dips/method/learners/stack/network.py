@@ -9,8 +9,8 @@ ignore it. scikit-learn's networks have neither that penalty nor the bypass.
 import numpy as np
 from scipy.optimize import minimize
 
-from dips.learners.stack.task import Covariates, Task
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.task import Covariates, Task
 
 _UNITS = 12
 _ITERATIONS, _PATIENCE = 200, 30

@@ -7,10 +7,10 @@ would by chance. All the coefficients are then shrunk as in `shrinkage`.
 
 import numpy as np
 
-from dips.learners.stack.search import Product, Search, values_of
-from dips.learners.stack.shrinkage import FREE, Terms, shrunk_fit
-from dips.learners.stack.task import Covariates, Task
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.search import Product, Search, values_of
+from dips.method.learners.stack.shrinkage import FREE, Terms, shrunk_fit
+from dips.method.learners.stack.task import Covariates, Task
 
 _ROUNDS = 6
 # The most knots over all covariates, and the fewest rows between two of them.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dips.learners.stack.shrinkage import Posterior, Terms
-from dips.learners.stack.task import Task
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.shrinkage import Posterior, Terms
+from dips.method.learners.stack.task import Task
 
 Product = tuple[int, ...]  # rows of the matrix of factors
 

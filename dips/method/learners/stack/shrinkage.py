@@ -17,9 +17,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
+from dips.core.records import Floats, Integers
 from dips.errors import FitError
-from dips.learners.stack.task import Task
-from dips.records import Floats, Integers
+from dips.method.learners.stack.task import Task
 
 FREE = -1  # the group of terms that are not shrunk
 _FREE_VARIANCE = 25.0  # keeps them finite under separation

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from dips.learners.stack.task import Task
-from dips.records import Floats
+from dips.core.records import Floats
+from dips.method.learners.stack.task import Task
 
 # Above 1, a member's weight undoes its shrinkage. Far above, it magnifies noise.
 _LARGEST_WEIGHT = 2.0

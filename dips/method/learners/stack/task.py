@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from dips.learners.glm.families import FAMILY_OF_LOSS, Family
-from dips.outcomes.base import OutcomeKind
-from dips.records import Flags, Floats, Integers
+from dips.core.records import Flags, Floats, Integers
+from dips.method.learners.glm.families import FAMILY_OF_LOSS, Family
+from dips.method.outcomes.base import OutcomeKind
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from sklearn.ensemble import (
 )
 from threadpoolctl import threadpool_limits
 
-from dips.learners.folds import columns_by_name
-from dips.moments import weighted_mean
-from dips.outcomes.base import OutcomeKind
-from dips.records import Cohort, Floats, Integers
+from dips.core.moments import weighted_mean
+from dips.core.records import Cohort, Floats, Integers
+from dips.method.learners.folds import columns_by_name
+from dips.method.outcomes.base import OutcomeKind
 
 _SETTINGS = {
     "learning_rate": 0.1,

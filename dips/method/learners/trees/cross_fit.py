@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dips.core.records import Cohort, Fitted, Floats, Scores
 from dips.errors import FitError
-from dips.learners.flexible import lessons
-from dips.learners.folds import assign_folds, canonical_order
-from dips.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
-from dips.learners.screening import screened
-from dips.learners.trees.booster import Booster
-from dips.learners.trees.recalibration import recalibrated
-from dips.outcomes import binary, kind_of
-from dips.outcomes.base import OutcomeKind
-from dips.records import Cohort, Fitted, Floats, Scores
+from dips.method.learners.flexible import lessons
+from dips.method.learners.folds import assign_folds, canonical_order
+from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
+from dips.method.learners.screening import screened
+from dips.method.learners.trees.booster import Booster
+from dips.method.learners.trees.recalibration import recalibrated
+from dips.method.outcomes import binary, kind_of
+from dips.method.outcomes.base import OutcomeKind
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

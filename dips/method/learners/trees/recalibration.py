@@ -12,12 +12,12 @@ from itertools import chain
 
 import numpy as np
 
-from dips.hinges import hinges
-from dips.learners.glm.ridge import tune_ridge
-from dips.learners.glm.tuning import tune_adaptive_lasso
-from dips.learners.glm.working import working_models
-from dips.records import Cohort, Floats, Scores, Term
-from dips.standardising import standardise
+from dips.core.records import Cohort, Floats, Scores, Term
+from dips.core.standardising import standardise
+from dips.method.learners.glm.lasso_tuning import tune_adaptive_lasso
+from dips.method.learners.glm.ridge_tuning import tune_ridge
+from dips.method.learners.glm.working import working_models
+from dips.method.numerics.hinges import hinges
 
 # Ten for each of the eight unpenalised terms: the fit is in sample.
 _FEWEST_INFORMATIVE_ROWS = 80

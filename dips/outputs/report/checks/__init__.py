@@ -1,7 +1,7 @@
 """The verdict on an analysis. It reaches the report, so it hides small counts."""
 
-from dips.records import Check
-from dips.report.checks import (
+from dips.core.records import Check
+from dips.outputs.report.checks import (
     agreement,
     balance,
     controls,
@@ -11,7 +11,7 @@ from dips.report.checks import (
     precision,
     weights,
 )
-from dips.report.checks.evidence import Evidence
+from dips.outputs.report.checks.evidence import Evidence
 
 _CHECKS = (
     models.adjustment,

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 
 from dips.config.choices import ESTIMATORS, LEARNERS, has_interval
+from dips.core.records import Check
 from dips.errors import listing
-from dips.records import Check
-from dips.report.checks.evidence import Evidence
-from dips.summary.estimate import Estimate
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report.checks.evidence import Evidence
 
 _NAME = "Estimates"
 # The least biased first.

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from dips.records import Check
-from dips.report.checks.evidence import Evidence
-from dips.summary.calibration import FEWEST_CONTROLS, Calibration
+from dips.core.records import Check
+from dips.outputs.estimates.calibration import FEWEST_CONTROLS, Calibration
+from dips.outputs.report.checks.evidence import Evidence
 
 NAME = "Negative controls"
 _CLEAR_BIAS = 0.05

@@ -6,13 +6,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from dips.config.choices import ESTIMATORS, EstimatorChoice
-from dips.disclosure import Disclosure
-from dips.estimands import estimand_named
-from dips.estimands.base import Estimand
-from dips.masking.shown import Shown
-from dips.outcomes import kind_of
-from dips.outcomes.base import OutcomeKind
-from dips.records import (
+from dips.core.disclosure import Disclosure
+from dips.core.records import (
     Analysis,
     CompletedAnalysis,
     Diagnostics,
@@ -20,10 +15,15 @@ from dips.records import (
     ModelSummary,
     Term,
 )
-from dips.report.labels import Labels
-from dips.summary.calibration import Calibration
-from dips.summary.curves import drift
-from dips.summary.estimate import Estimate
+from dips.method.estimands import estimand_named
+from dips.method.estimands.base import Estimand
+from dips.method.outcomes import kind_of
+from dips.method.outcomes.base import OutcomeKind
+from dips.outputs.estimates.calibration import Calibration
+from dips.outputs.estimates.curves import drift
+from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.masking.shown import Shown
+from dips.outputs.report.labels import Labels
 
 if TYPE_CHECKING:
     from dips.config.keys import Config

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from dips.diagnostics.follow_up import UNLIKELY
-from dips.records import Check, Reweighting
-from dips.report.checks.evidence import Evidence
+from dips.core.records import Check, Reweighting
+from dips.method.diagnostics.follow_up import UNLIKELY
+from dips.outputs.report.checks.evidence import Evidence
 
 _FEW_AT_RISK, _SMALL_SHARE_AT_RISK = 20, 0.05
 _MANY_UNLIKELY, _LOW_EFFICIENCY = 0.05, 0.5

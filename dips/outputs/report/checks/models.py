@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from dips.core.records import Check
 from dips.errors import listing
-from dips.records import Check
-from dips.report.checks.evidence import Evidence
+from dips.outputs.report.checks.evidence import Evidence
 
 _CLEAR_DEPARTURE = 0.01
 

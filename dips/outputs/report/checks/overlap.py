@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from dips.diagnostics.overlap import RARITY
-from dips.disclosure import round_step, rounded
-from dips.masking.shown import EXACT
-from dips.records import Check, EmptyRegion
-from dips.report.checks import population
-from dips.report.checks.evidence import Evidence
+from dips.core.disclosure import round_step, rounded
+from dips.core.records import Check, EmptyRegion
+from dips.method.diagnostics.overlap import RARITY
+from dips.outputs.masking.shown import EXACT
+from dips.outputs.report.checks import population
+from dips.outputs.report.checks.evidence import Evidence
 
 _POOR_OVERLAP, _NO_OVERLAP = 0.05, 0.2
 _MOST_REGIONS = 3

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from dips.core.records import BalanceRow
 from dips.errors import in_prose
-from dips.masking.shown import EXACT
-from dips.records import BalanceRow
-from dips.report.checks.evidence import Evidence
+from dips.outputs.masking.shown import EXACT
+from dips.outputs.report.checks.evidence import Evidence
 
 _NOTABLE = 0.1  # SDs
 _MOST_NAMED = 3

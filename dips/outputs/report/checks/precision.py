@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from dips.config.choices import holds_balancing
-from dips.records import Check
-from dips.report.checks.evidence import Evidence
-from dips.report.labels import capitalised
+from dips.core.records import Check
+from dips.outputs.report.checks.evidence import Evidence
+from dips.outputs.report.labels import capitalised
 
 _FEW_EVENTS = 20
 _FEW_CLUSTERS = 20

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from dips.config.choices import PRESETS
-from dips.disclosure import rounded
-from dips.records import ArmWeights, Check
-from dips.report.checks.evidence import Evidence
+from dips.core.disclosure import rounded
+from dips.core.records import ArmWeights, Check
+from dips.outputs.report.checks.evidence import Evidence
 
 
 def _beside_useful_sizes(evidence: Evidence) -> Iterator[tuple[ArmWeights, int]]:

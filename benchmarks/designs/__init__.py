@@ -1,0 +1,1 @@
+"""Synthetic designs with a known effect, for the benchmarks and the tests."""

@@ -1,0 +1,1 @@
+"""This package holds small numerical tools that know nothing of a study."""

@@ -1,0 +1,1 @@
+"""This package turns the estimates into the files that are published."""

@@ -1,0 +1,1 @@
+"""This package builds the published tables, and compares two sets of them."""
