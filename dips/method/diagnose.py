@@ -32,7 +32,7 @@ from dips.method.diagnostics.regions import empty_regions
 from dips.method.diagnostics.surface import surfaces
 from dips.method.diagnostics.tallies import tallies
 from dips.method.diagnostics.weights import arm_weights
-from dips.method.estimators import tilted_balancing
+from dips.method.estimators import balanced_treatment_weights
 from dips.method.inference.intervals import effective_clusters
 from dips.method.learners import learner_named
 from dips.method.outcomes import kind_of
@@ -58,17 +58,17 @@ def diagnose(
     smoother = smoother_of(settings, smoothed.bandwidth_multiple)
     estimand, disclosure = smoother.estimand, Disclosure(settings.min_cell)
     learner, scores = learner_named(settings.models), axes.scores
-    balancing = points[settings.headline].balancing
+    treatment_weights = points[settings.headline].treatment_weights
     control, treated = (
-        arm_weights((cohort.weights * balancing)[arm], disclosure)
+        arm_weights((cohort.weights * treatment_weights)[arm], disclosure)
         for arm in cohort.arms
     )
-    balance = balance_rows(cohort, balancing, estimand)
+    balance = balance_rows(cohort, treatment_weights, estimand)
 
     def balance_by(factors: Floats | None) -> tuple[BalanceRow, ...]:
         if factors is None:
             return ()
-        if np.array_equal(factors, balancing):
+        if np.array_equal(factors, treatment_weights):
             return balance
         return balance_rows(cohort, factors, estimand)
 
@@ -82,18 +82,18 @@ def diagnose(
     events = kind_of(cohort.family).events(cohort)
     return Diagnostics(
         balance=balance,
-        balance_by_dips=balance_by(smoothed.balancing),
-        balance_by_tilt=balance_by(tilted_balancing(points)),
+        balance_by_dips=balance_by(smoothed.treatment_weights),
+        balance_by_tilt=balance_by(balanced_treatment_weights(points)),
         weights=(control, treated),
         events=events,
         tallies=tallies(cohort, scores, events),
         dominance=dominance(
-            cohort, outcomes.with_observation(balancing), residuals, disclosure
+            cohort, outcomes.with_observation(treatment_weights), residuals, disclosure
         ),
-        effective_clusters=effective_clusters(cohort, smoothed.balancing),
+        effective_clusters=effective_clusters(cohort, smoothed.treatment_weights),
         unsupported_share=unsupported_share(cohort, scores.model_propensity, estimand),
         empty_regions=empty_regions(cohort, estimand, membership),
-        overlap=overlap_histogram(cohort, scores.model_propensity, balancing),
+        overlap=overlap_histogram(cohort, scores.model_propensity, treatment_weights),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
         departures=(
             departures(cohort, scores, curves=not learner.hinges)
@@ -101,7 +101,7 @@ def diagnose(
             else ()
         ),
         followed=followed(cohort),
-        reweightings=reweightings(outcomes, balancing),
+        reweightings=reweightings(outcomes, treatment_weights),
         person_time=person_time(cohort),
         treated_share=weighted_mean(cohort.treated, cohort.weights),
         bias_scale=scale,

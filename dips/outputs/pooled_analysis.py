@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 
-class SummarisedCopy:
+class EstimatedCopy:
     """Of one imputed copy, or of the only one. It holds no rows."""
 
     def __init__(self, completed: CompletedAnalysis, config: Config) -> None:
@@ -46,17 +46,17 @@ class SummarisedCopy:
         self.counted = Counted.of(self.analysis, cohort, completed.diagnostics)
         self.crude = Crude.of(cohort, completed.diagnostics.tallies)
         learner = learner_named(config.models)
-        self.models = learner.summary(cohort, completed.fitted, config)
+        self.models = learner.describe(cohort, completed.fitted, config)
         self.tuning = provenance.tuning_of(completed, self.models)
         self.curves = (*_bandwidth_curve(completed.smoothed), *self.models.curves)
         self.risk_curves = tuple(curves_of(completed, config))
 
 
-class Summarised:
+class PooledAnalysis:
     """Pooled over its copies."""
 
     def __init__(
-        self, copies: list[SummarisedCopy], cohort: Cohort, config: Config
+        self, copies: list[EstimatedCopy], cohort: Cohort, config: Config
     ) -> None:
         """`cohort` is any copy's, and is not kept."""
         self.copies, self.first, self.config = copies, copies[0], config
@@ -64,7 +64,7 @@ class Summarised:
         self.draws = [
             PooledDraws(own) for own in zip(*(c.draws for c in copies), strict=True)
         ]
-        self.estimates = tuple(each.summarised(config) for each in self.draws)
+        self.estimates = tuple(each.with_interval(config) for each in self.draws)
         self.diagnostics = pooled_diagnostics([c.recap.diagnostics for c in copies])
         self.counted = replace(
             self.first.counted,
@@ -86,7 +86,7 @@ class Summarised:
         return PooledDraws(tuple(each.headline[measure.name] for each in self.copies))
 
     def _estimate(self, measure: Measure) -> Estimate:
-        return self._headline(measure).summarised(self.config)
+        return self._headline(measure).with_interval(self.config)
 
     def comparable(self) -> Iterator[Comparable]:
         for measure in self.kind.comparable_measures:

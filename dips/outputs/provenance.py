@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from dips.core.records import CompletedAnalysis, Manifest, ModelSummary
+from dips.core.records import CompletedAnalysis, Manifest, ModelDescription
 from dips.outputs import environment
 from dips.outputs.files import FORMAT_VERSION
 from dips.outputs.tables.frames import copy_of
 
 
-def tuning_of(completed: CompletedAnalysis, models: ModelSummary) -> dict[str, Any]:
+def tuning_of(completed: CompletedAnalysis, models: ModelDescription) -> dict[str, Any]:
     cohort, smoothed = completed.cohort, completed.smoothed
     return {
         **completed.analysis.key,

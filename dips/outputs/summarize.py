@@ -16,7 +16,7 @@ from dips.outputs import environment, provenance
 from dips.outputs.estimates.calibration import Calibration, calibrations
 from dips.outputs.estimates.pooling import subgroup_contrasts
 from dips.outputs.masking import what_may_be_shown
-from dips.outputs.pooled_analysis import Summarised, SummarisedCopy
+from dips.outputs.pooled_analysis import EstimatedCopy, PooledAnalysis
 from dips.outputs.report import wording
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.labels import Labels
@@ -43,7 +43,7 @@ def summarize(
         config.model_dump(mode="json"),
         replace(manifest, analyses=tuple(own[0] for own in gathered.analyses)),
         tuple(map(_for_the_report, fitted)),
-        tuple(each.summarised(config) for each in contrasts),
+        tuple(each.with_interval(config) for each in contrasts),
         environment.versions(),
     )
     return Result(
@@ -79,7 +79,7 @@ def summarize(
         ),
         calibration=frames.calibration(c for each in fitted for c in each.calibrations),
         imputations=frames.imputations(
-            (each.analysis, draws.summarised(config))
+            (each.analysis, draws.with_interval(config))
             for each in (every if imputed else ())
             for draws in each.draws
         ),
@@ -92,7 +92,7 @@ class _Gathered:
     ) -> None:
         self.results_of, self.ids, self.config = results_of, ids, config
         self.analyses: list[list[Analysis]] = []  # each one's copies, fitted or not
-        self.done: list[Summarised] = []
+        self.done: list[PooledAnalysis] = []
         self.weights: list[pd.DataFrame] = []
         self.replicates: list[pd.DataFrame] = []
         self._unfitted: dict[str, str] = {}  # negative controls, and why
@@ -101,12 +101,12 @@ class _Gathered:
         """An analysis is skipped if any of its copies is."""
         first, reasons = copies[0], (each.skipped for each in copies)
         reason = self._unfitted.get(first.outcome) or next(filter(None, reasons), "")
-        if reason := reason or self._summarise(copies):
+        if reason := reason or self._pool(copies):
             self.analyses.append([replace(each, skipped=reason) for each in copies])
             if not first.in_subgroup:
                 self._unfitted[first.outcome] = reason
 
-    def _summarise(self, copies: list[Analysis]) -> str:
+    def _pool(self, copies: list[Analysis]) -> str:
         """Or else says why not."""
         own, weights = [], []
         replicates: list[pd.DataFrame] = []
@@ -115,18 +115,18 @@ class _Gathered:
             if skipped := first_skipped(products.values()):
                 return skipped.reason
             completed = CompletedAnalysis(analysis, **products)
-            own.append(SummarisedCopy(completed, self.config))
+            own.append(EstimatedCopy(completed, self.config))
             weights.append(frames.weights(completed, self.ids))
             replicates += frames.replicates_by_estimator(completed)
         self.analyses.append([each.analysis for each in own])
-        self.done.append(Summarised(own, completed.cohort, self.config))
+        self.done.append(PooledAnalysis(own, completed.cohort, self.config))
         self.weights += weights
         self.replicates += replicates
         return ""
 
 
 def _findings(
-    done: list[Summarised], manifest: Manifest, config: Config
+    done: list[PooledAnalysis], manifest: Manifest, config: Config
 ) -> list[AnalysisFindings]:
     calibrated: dict[tuple[str, ...], list[Calibration]] = defaultdict(list)
     if config.negative_controls:

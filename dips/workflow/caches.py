@@ -20,7 +20,7 @@ from dips.workflow.layout import ANALYSIS_PATTERN, Layout, ids_beside
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
 # Each folder, and the names that dips gives to files in it.
 _CACHES = {
-    "stages": rf"(?:clean|summary)-{_DIGEST}\.(?:json|npz|ids\.npz|ids\.parquet)",
+    "stages": rf"(?:clean|summarize|summary)-{_DIGEST}\.(?:json|npz|ids\.npz|ids\.parquet)",
     f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
     f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
 }
@@ -67,7 +67,7 @@ def remove_superseded(layout: Layout) -> None:
     path = Path(layout.manifest(layout.study_digest))
     if not path.exists():
         return
-    current = {path, ids_beside(path), Path(layout.summary)}
+    current = {path, ids_beside(path), Path(layout.findings)}
     manifest: Manifest = load_json(path)
     folders = _folders(layout, manifest)
     for batch in batches_of(manifest.analyses, layout.config):

@@ -122,5 +122,5 @@ class Layout:
         return digest(self.study_digest, self.config.model_dump(mode="json"))
 
     @property
-    def summary(self) -> str:
-        return f"{self.stages}/summary-{self.key}.npz"
+    def findings(self) -> str:
+        return f"{self.stages}/summarize-{self.key}.npz"

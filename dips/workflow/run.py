@@ -110,10 +110,10 @@ class Run:
         backup, restore = persistence.backup_output, persistence.restore_output
         persistence.backup_output = lambda path: path in ours or backup(path)
         persistence.restore_output = lambda path: path in ours or restore(path)
-        return self.plan.summary
+        return self.plan.findings
 
     def _is_published(self) -> bool:
-        return Path(self.plan.summary).exists() and self.folder.holds(self.plan.key)
+        return Path(self.plan.findings).exists() and self.folder.holds(self.plan.key)
 
     def _is_simulation(self, target: str) -> bool:
         folder = self.experiments.folder
@@ -192,14 +192,14 @@ class Run:
         if not self._is_study():
             print(f"Results are in {self.experiments.folder}")
             return
-        summary = Path(self.plan.summary)
+        findings = Path(self.plan.findings)
         if self._is_published():
             caches.remove_superseded(self.plan)
-            answer = as_text(load(summary)[0])
+            answer = as_text(load(findings)[0])
             print(f"\n{answer}\n\nResults are in {self.plan.results}")
-        elif summary.exists() and summary.stat().st_mtime >= started:
+        elif findings.exists() and findings.stat().st_mtime >= started:
             # The run was asked to stop before `report`.
-            self.folder.publish(load(summary)[1])
+            self.folder.publish(load(findings)[1])
             print(f"The tables, without a report, are in {self.plan.results}")
 
     def _delete(

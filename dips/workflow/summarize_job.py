@@ -17,7 +17,7 @@ from dips.pipeline.graph import RESULTS
 from dips.workflow.layout import Layout, ids_beside
 
 
-def summarised(
+def findings_and_files(
     layout: Layout, manifest_path: Path
 ) -> tuple[Findings, dict[str, bytes]]:
     """What the report is drawn from, and the files that are published beside it."""

@@ -68,11 +68,11 @@ def test_a_replicate_tilts_again():
         g, slow = inputs.weights.total, []
         for arm, m in zip(cohort.arms, inputs.axes.scores.predictions, strict=True):
             tilted = reference.tilted(
-                (g * inputs.smoothed.balancing)[arm],
+                (g * inputs.smoothed.treatment_weights)[arm],
                 x[arm],
                 np.average(x, axis=0, weights=g),
                 cohort.p + 5,
-                unperturbed=made["smoothed"].balancing[arm],
+                unperturbed=made["smoothed"].treatment_weights[arm],
             )
             residual = np.average((cohort.y - m)[arm], weights=tilted)
             slow.append(np.average(m, weights=g) + residual)
@@ -178,7 +178,7 @@ def test_controls_without_any_weight_start_from_equal_ones():
 
     def balanced(control_factor):
         factors = np.where(cohort.treated, 1.0, control_factor)
-        smoothed = replace(made["smoothed"], floored_balancing=factors)
+        smoothed = replace(made["smoothed"], floored_treatment_weights=factors)
         found = ipw(cohort, made["axes"], smoothed, made.graph.config)["dips_balanced"]
         return found.control
 

@@ -116,11 +116,15 @@ def test_dips_is_the_product_limit_curve_under_its_published_weights():
         assert row(result, measure=f"rmst_{label}").estimate == pytest.approx(area)
 
 
-def direct(made, arm, balancing):
+def direct(made, arm, treatment_weights):
     """With an array of rows by times: the weighted and the augmented (2, times)."""
     cohort, scores = made["cohort"], made["fitted"].scores
     rows, follow_up = cohort.arms[arm], cohort.follow_up
-    time, status, w = follow_up.time[rows], follow_up.status[rows], balancing[rows]
+    time, status, w = (
+        follow_up.time[rows],
+        follow_up.status[rows],
+        treatment_weights[rows],
+    )
     times = np.unique(time)
     at_risk, ends = time[:, None] >= times, time[:, None] == times
     ended = [ends & (status == k)[:, None] for k in range(3)]
@@ -154,13 +158,16 @@ def direct(made, arm, balancing):
 def test_censoring_weights_and_augmentation_against_direct_sums(whole, tolerance):
     frame = drawn(1300, whole=whole)  # several blocks of rows in each arm
     made = made_of(frame, **TIMED, **EVERY_X)
-    balancing, grid = made["smoothed"].balancing, made["cohort"].follow_up.grid
+    treatment_weights, grid = (
+        made["smoothed"].treatment_weights,
+        made["cohort"].follow_up.grid,
+    )
     found = [curves_in(made["points"][name].more) for name in ("dips", "dips_aug")]
     plain = curves_in(
         made_of(frame, **TIMED, **EVERY_X, censoring="arm")["points"]["dips"].more
     )
     for arm in 0, 1:
-        times, *expected = direct(made, arm, balancing)
+        times, *expected = direct(made, arm, treatment_weights)
         at = np.searchsorted(times, grid, "right")
         weighted, augmented = (np.c_[[0, 0], each][:, at] for each in expected)
         np.testing.assert_allclose(found[0][arm], weighted, atol=1e-3)

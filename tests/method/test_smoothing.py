@@ -105,7 +105,7 @@ def test_the_floor_lifts_what_the_paper_leaves_negative():
     assert paper.propensity[0] < 0 < robust.propensity.min()
     assert (paper.negative, paper.floored, robust.floored) == (1, 0, 1)
     tilted = [
-        ipw(cohort, axes, smoothed, array_config())["dips_balanced"].balancing
+        ipw(cohort, axes, smoothed, array_config())["dips_balanced"].treatment_weights
         for smoothed in (paper, robust)
     ]
     np.testing.assert_array_equal(*tilted)  # it starts from the floor under either

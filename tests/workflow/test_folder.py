@@ -80,14 +80,14 @@ def test_damaged_caches_are_remade(project):
     before = project.published()
     shard = min(project.shards())
     shard.write_bytes(shard.read_bytes()[:500])
-    next(project.results.glob("stages/summary-*")).write_bytes(b"")
+    next(project.results.glob("stages/summarize-*")).write_bytes(b"")
     assert project.run() == ["perturb", *ENDING]
     assert project.published() == before
 
     manifest = next(project.results.glob("stages/clean-*.json"))
     manifest.write_bytes(manifest.read_bytes()[:100])
     flip_a_bit(next(project.results.glob("stages/**/cohort.npz")))
-    next(project.results.glob("stages/summary-*")).unlink()  # so that they are needed
+    next(project.results.glob("stages/summarize-*")).unlink()  # so that they are needed
     assert project.run() == ["clean", *ENDING]
     assert project.published() == before
 

@@ -94,7 +94,7 @@ def test_deleted_caches_are_remade(project):
     before = project.published()
     shutil.rmtree(project.results / "stages" / "y")
     (project.results / "summary.csv").unlink()
-    next(project.results.glob("stages/summary-*")).unlink()
+    next(project.results.glob("stages/summarize-*")).unlink()
     assert project.run() == EVERYTHING
     assert project.published() == before
 

@@ -37,7 +37,7 @@ rule summarize:
         manifest=manifest,
         stages=lambda wildcards: plan.stage_files(manifest(wildcards)),
     output:
-        plan.summary,
+        plan.findings,
     log:
         plan.log(f"summarize-{plan.key}"),
     localrule: True

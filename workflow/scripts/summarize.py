@@ -3,7 +3,7 @@ from dips.workflow.job import running
 with running() as job:
     from dips.config.validation import parse_config
     from dips.workflow.layout import Layout
-    from dips.workflow.summarize_job import summarised
+    from dips.workflow.summarize_job import findings_and_files
 
     layout = Layout(parse_config(job.values["config"]), job.values["files"], job.code)
-    job.save(job.output, summarised(layout, manifest_path=job.inputs[0]))
+    job.save(job.output, findings_and_files(layout, manifest_path=job.inputs[0]))

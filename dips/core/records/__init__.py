@@ -9,7 +9,7 @@ from dips.core.records.descriptive import (
     Coefficient,
     Curve,
     Drift,
-    ModelSummary,
+    ModelDescription,
     TuningCurve,
 )
 from dips.core.records.diagnostic import (
@@ -96,7 +96,7 @@ __all__ = [
     "Integers",
     "Interval",
     "Manifest",
-    "ModelSummary",
+    "ModelDescription",
     "Places",
     "Replicates",
     "Reweighting",

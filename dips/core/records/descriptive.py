@@ -58,7 +58,7 @@ class TuningCurve:
 
 
 @dataclass(frozen=True)
-class ModelSummary:
+class ModelDescription:
     """What a learner has to say of its fit, for the tables and the report."""
 
     methods: tuple[str, ...]  # its sentences in the methods paragraph

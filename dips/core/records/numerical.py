@@ -201,8 +201,10 @@ class Transformed:
 @dataclass(frozen=True)
 class Smoothed:
     propensity: Floats  # of each row's own arm, as used
-    balancing: Floats  # the factor that reweights a row to the target population
-    floored_balancing: Floats  # the same, with the floor whatever the preset
+    treatment_weights: (
+        Floats  # the factor that reweights a row to the target population
+    )
+    floored_treatment_weights: Floats  # the same, with the floor whatever the preset
     floored: int
     negative: int  # before any floor
     bandwidth_multiple: float  # of the plug-in bandwidth
@@ -215,7 +217,7 @@ class ArmMeans:
 
     control: float
     treated: float
-    balancing: Floats  # (n,): the factors by which it reweighted the rows
+    treatment_weights: Floats  # (n,): the factors by which it reweighted the rows
     tuning: dict[str, float] = field(default_factory=dict)  # for provenance.json
     # If given, its interval is Student's on these degrees of freedom, not percentiles.
     degrees_of_freedom: float | None = None

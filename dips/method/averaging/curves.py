@@ -83,16 +83,16 @@ class Curves(Means):
     def _by_weights(self) -> list[ArmMeans]:
         return []
 
-    def weighted(self, balancing: Floats) -> ArmMeans:
+    def weighted(self, treatment_weights: Floats) -> ArmMeans:
         """Kept, since an augmented estimator starts from its plain twin's curves."""
         for found in self._by_weights:
-            if found.balancing is balancing:
+            if found.treatment_weights is treatment_weights:
                 return found
-        self._by_weights.append(found := super().weighted(balancing))
+        self._by_weights.append(found := super().weighted(treatment_weights))
         return found
 
     def _averaged(
-        self, weights: Floats, balancing: Floats, *, modelled: bool
+        self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
         follow_up, tables = self.follow_up, []
         times, place = follow_up.distinct
@@ -118,14 +118,16 @@ class Curves(Means):
             strict=True,
         )
         log_ratio = product_limit.log_hazard_ratio(*tables)
-        return self._result(np.array(curves), np.array(areas), log_ratio, balancing)
+        return self._result(
+            np.array(curves), np.array(areas), log_ratio, treatment_weights
+        )
 
     def _result(
-        self, curves: Floats, areas: Floats, log_ratio: float, balancing: Floats
+        self, curves: Floats, areas: Floats, log_ratio: float, treatment_weights: Floats
     ) -> ArmMeans:
         control, treated = curves[:, 0, -1]
         more = quantities(curves, areas, log_ratio, self.follow_up.horizon)
-        return ArmMeans(float(control), float(treated), balancing, more=more)
+        return ArmMeans(float(control), float(treated), treatment_weights, more=more)
 
     @cached_property
     def _predicted(self) -> list[tuple[Floats, Floats]]:
@@ -153,14 +155,18 @@ class Curves(Means):
         return found
 
     def augmented(
-        self, balancing: Floats, predictions: tuple[Floats, Floats], *, normalised: bool
+        self,
+        treatment_weights: Floats,
+        predictions: tuple[Floats, Floats],
+        *,
+        normalised: bool,
     ) -> ArmMeans:
         """The curves are doubly robust at each time of the grid. The area and the
         hazard ratio are the weighted curves' own, which use every time, moved by as
         much as those on the grid alone move when the curves are augmented."""
-        plain = self.weighted(balancing).more
+        plain = self.weighted(treatment_weights).more
         assert plain is not None
-        weights = self.weights * self.with_observation(balancing)
+        weights = self.weights * self.with_observation(treatment_weights)
         before, grid = curves_in(plain), self.follow_up.grid
         after, sizes = np.array([mean for mean, _ in self._predicted]), np.empty(2)
         for arm, (_, residuals) in enumerate(self._predicted):
@@ -170,7 +176,9 @@ class Curves(Means):
             after[arm, : len(residuals)] += residuals @ own / divisor
         areas = plain[:, AREA] + np.trapezoid(after[:, 0] - before[:, 0], grid)
         shift = _log_ratio_on_grid(after, sizes) - _log_ratio_on_grid(before, sizes)
-        return self._result(after, areas, plain[1, LOG_HAZARD_RATIO] + shift, balancing)
+        return self._result(
+            after, areas, plain[1, LOG_HAZARD_RATIO] + shift, treatment_weights
+        )
 
     def residuals(self) -> Floats:
         return np.concatenate([residuals[0, -1] for _, residuals in self._predicted])

@@ -13,7 +13,7 @@ _LEAST_CHANCE = 0.01  # of having an outcome
 
 @dataclass(frozen=True)
 class Means:
-    """Below, w is `weights`, and b is `balancing` (n,) times the observation factor."""
+    """Below, w is `weights`, and b is `treatment_weights` (n,) times the observation factor."""
 
     cohort: Cohort
     weights: Floats
@@ -39,8 +39,12 @@ class Means:
         chance = self.in_own_arm(self.scores.others["observation"])
         return self.cohort.observed / np.maximum(chance, _LEAST_CHANCE)
 
-    def with_observation(self, balancing: Floats) -> Floats:
-        return balancing if self.observation is None else balancing * self.observation
+    def with_observation(self, treatment_weights: Floats) -> Floats:
+        return (
+            treatment_weights
+            if self.observation is None
+            else treatment_weights * self.observation
+        )
 
     def crude(self) -> ArmMeans:
         """With no model of anything."""
@@ -48,20 +52,24 @@ class Means:
         weights = self.weights if seen is None else self.weights * seen
         return self._averaged(weights, np.ones(self.cohort.n), modelled=False)
 
-    def weighted(self, balancing: Floats) -> ArmMeans:
-        weights = self.weights * self.with_observation(balancing)
-        return self._averaged(weights, balancing, modelled=True)
+    def weighted(self, treatment_weights: Floats) -> ArmMeans:
+        weights = self.weights * self.with_observation(treatment_weights)
+        return self._averaged(weights, treatment_weights, modelled=True)
 
     def _averaged(
-        self, weights: Floats, balancing: Floats, *, modelled: bool
+        self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
         """sum w b y / sum w b over each arm."""
         y = self.cohort.y
         control, treated = (weighted_mean(y[a], weights[a]) for a in self.cohort.arms)
-        return ArmMeans(control, treated, balancing)
+        return ArmMeans(control, treated, treatment_weights)
 
     def augmented(
-        self, balancing: Floats, predictions: tuple[Floats, Floats], *, normalised: bool
+        self,
+        treatment_weights: Floats,
+        predictions: tuple[Floats, Floats],
+        *,
+        normalised: bool,
     ) -> ArmMeans:
         """The target's mean prediction, plus the residuals:
 
@@ -70,14 +78,18 @@ class Means:
         m is the arm's prediction (n,). D is sum_arm w b if `normalised`, and otherwise
         sum_target w.
         """
-        cohort, factors, means = self.cohort, self.with_observation(balancing), []
+        cohort, factors, means = (
+            self.cohort,
+            self.with_observation(treatment_weights),
+            [],
+        )
         size = self.target.sum()
         for arm, prediction in zip(cohort.arms, predictions, strict=True):
             reweighted = self.weights[arm] * factors[arm]
             residual = reweighted @ (cohort.y[arm] - prediction[arm])
             correction = residual / (reweighted.sum() if normalised else size)
             means.append(float(self.target @ prediction / size + correction))
-        return ArmMeans(means[0], means[1], balancing)
+        return ArmMeans(means[0], means[1], treatment_weights)
 
     def residuals(self) -> Floats:
         """(n,): what each row adds to an augmented estimate, before its weight."""

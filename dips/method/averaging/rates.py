@@ -14,29 +14,35 @@ class Rates(Means):
         return self.cohort.person_time
 
     def _averaged(
-        self, weights: Floats, balancing: Floats, *, modelled: bool
+        self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
         y, time = self.cohort.y, self.time
         control, treated = (
             float(weights[a] @ y[a] / (weights[a] @ time[a])) for a in self.cohort.arms
         )
-        return ArmMeans(control, treated, balancing)
+        return ArmMeans(control, treated, treatment_weights)
 
     def augmented(
-        self, balancing: Floats, predictions: tuple[Floats, Floats], *, normalised: bool
+        self,
+        treatment_weights: Floats,
+        predictions: tuple[Floats, Floats],
+        *,
+        normalised: bool,
     ) -> ArmMeans:
         """The weighted rate, plus the imbalance that the weights leave in the predicted
         rate. Adding residuals to a mean rate would aim at another quantity, in which a
         patient followed for a day counts as much as one followed for years."""
         found, weights = (
-            self.weighted(balancing),
-            self.weights * self.with_observation(balancing),
+            self.weighted(treatment_weights),
+            self.weights * self.with_observation(treatment_weights),
         )
         control, treated = (
             weighted_mean(rate, self.target) - weighted_mean(rate[arm], weights[arm])
             for arm, rate in zip(self.cohort.arms, predictions, strict=True)
         )
-        return ArmMeans(found.control + control, found.treated + treated, balancing)
+        return ArmMeans(
+            found.control + control, found.treated + treated, treatment_weights
+        )
 
     def residuals(self) -> Floats:
         cohort, rates = self.cohort, self.in_own_arm(self.scores.predictions)

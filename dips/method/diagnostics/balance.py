@@ -10,14 +10,14 @@ from dips.method.estimands.base import Estimand
 
 
 def balance_rows(
-    cohort: Cohort, balancing: Floats, estimand: Estimand
+    cohort: Cohort, treatment_weights: Floats, estimand: Estimand
 ) -> tuple[BalanceRow, ...]:
     """One row for each covariate, level and pattern of gaps, in the config's order.
 
     SMD = (treated mean - control mean) / the estimand's scale. The means are weighted
-    by the sampling weights before, and by those times `balancing` (n,) after.
+    by the sampling weights before, and by those times `treatment_weights` (n,) after.
     """
-    before, after = cohort.weights, cohort.weights * balancing
+    before, after = cohort.weights, cohort.weights * treatment_weights
     totals = [(before[arm].sum(), after[arm].sum()) for arm in cohort.arms]
 
     def of_flag(ones: Places, arm: int) -> ArmBalance:
@@ -31,7 +31,7 @@ def balance_rows(
             control, treated = map(of_flag, line.ones, (0, 1))
         else:
             control, treated = (
-                _in_arm(cohort, line, balancing, a) for a in cohort.arms
+                _in_arm(cohort, line, treatment_weights, a) for a in cohort.arms
             )
         return _compared(line, control, treated, estimand)
 
@@ -62,10 +62,12 @@ def _compared(
     )
 
 
-def _in_arm(cohort: Cohort, line: Line, balancing: Floats, arm: slice) -> ArmBalance:
+def _in_arm(
+    cohort: Cohort, line: Line, treatment_weights: Floats, arm: slice
+) -> ArmBalance:
     x, known = line.values[arm], line.observed[arm]
     before, observed = cohort.weights[arm] * known, int(known.sum())
-    after = before * balancing[arm]
+    after = before * treatment_weights[arm]
     with np.errstate(all="ignore"):  # an arm may have no observed value
         mean = before @ x / before.sum()
         variance = before @ (x - mean) ** 2 / before.sum()

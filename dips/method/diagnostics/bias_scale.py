@@ -28,11 +28,11 @@ class SignedWeights:
         own = np.where(cohort.treated, e, 1 - e)
         membership = estimand.membership(cohort, e)
         size = weighted_mean(membership, cohort.weights)
-        balancing = estimand.balancing(cohort, own) / size
-        self.values = (2 * cohort.treated - 1) * balancing
+        treatment_weights = estimand.treatment_weights(cohort, own) / size
+        self.values = (2 * cohort.treated - 1) * treatment_weights
         self.membership = membership / size
         # The target's mean of a(treated) - a(control) is also nu2.
-        self.contrast = self.membership * balancing / (1 - own)
+        self.contrast = self.membership * treatment_weights / (1 - own)
 
 
 def bias_scale(outcomes: Means, estimand: Estimand) -> BiasScale | None:

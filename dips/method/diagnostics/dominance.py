@@ -9,10 +9,10 @@ from dips.method.inference.influence import contributions
 
 
 def dominance(
-    cohort: Cohort, balancing: Floats, residuals: Floats, disclosure: Disclosure
+    cohort: Cohort, treatment_weights: Floats, residuals: Floats, disclosure: Disclosure
 ) -> Dominance:
     """The variance is the sum of the rows' squared contributions. Arrays are (n,)."""
-    parts = contributions(cohort, balancing, residuals) ** 2
+    parts = contributions(cohort, treatment_weights, residuals) ** 2
     rows = max(disclosure.smallest_group, 5)
     if not parts.sum() > 0:
         return Dominance(rows, 0.0, cohort.n, 0.0)

@@ -45,10 +45,10 @@ def person_time(cohort: Cohort) -> tuple[float, ...]:
     return () if time is None else tuple(float(time[arm].sum()) for arm in cohort.arms)
 
 
-def reweightings(averager: Means, balancing: Floats) -> tuple[Reweighting, ...]:
-    """`balancing` takes each arm to the target, where the unlikely rows are counted."""
+def reweightings(averager: Means, treatment_weights: Floats) -> tuple[Reweighting, ...]:
+    """`treatment_weights` takes each arm to the target, where the unlikely rows are counted."""
     cohort, found = averager.cohort, []
-    in_target = cohort.weights * np.maximum(balancing, 0)
+    in_target = cohort.weights * np.maximum(treatment_weights, 0)
     for model, (chance, factor) in averager.reweightings().items():
         lost = factor == 0
         if model == "censoring" and cohort.observed is not None:

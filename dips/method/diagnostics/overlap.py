@@ -25,7 +25,7 @@ def unsupported_share(cohort: Cohort, propensity: Floats, estimand: Estimand) ->
 
 
 def overlap_histogram(
-    cohort: Cohort, propensity: Floats, balancing: Floats
+    cohort: Cohort, propensity: Floats, treatment_weights: Floats
 ) -> Histogram:
     """Of the propensity's logit, in each arm.
 
@@ -45,6 +45,6 @@ def overlap_histogram(
 
     before, after = (
         each / each.sum(axis=1, keepdims=True)
-        for each in map(totals, (cohort.weights, cohort.weights * balancing))
+        for each in map(totals, (cohort.weights, cohort.weights * treatment_weights))
     )
     return Histogram(edges, totals(np.ones(cohort.n)), before, after)

@@ -26,7 +26,7 @@ class Ate(Estimand):
     def target_rows(self, cohort: Cohort) -> slice:
         return slice(None)
 
-    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+    def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
         return 1 / own_propensity
 
 

@@ -28,7 +28,7 @@ class Ato(Estimand):
     def target_rows(self, cohort: Cohort) -> slice:
         return slice(None)
 
-    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+    def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
         return 1.0 - own_propensity
 
     def membership(self, cohort: Cohort, propensity: Floats) -> Floats:

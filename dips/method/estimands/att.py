@@ -29,7 +29,7 @@ class Att(Estimand):
     def target_rows(self, cohort: Cohort) -> slice:
         return slice(cohort.controls, cohort.n)
 
-    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+    def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
         odds_of_treatment = 1 / own_propensity - 1.0
         odds_of_treatment[self.target_rows(cohort)] = 1.0
         return odds_of_treatment

@@ -36,7 +36,7 @@ class Estimand(ABC):
         """The rows whose scores set the smoother's scale."""
 
     @abstractmethod
-    def balancing(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+    def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
         """The factors (n,) that reweight each arm to the target.
 
         `own_propensity` is each row's probability of the arm that it is in.

@@ -9,9 +9,11 @@ from dips.errors import FitError
 from dips.method.estimators.common import EstimatorInputs
 
 
-def tilted_balancing(points: dict[str, ArmMeans]) -> Floats | None:
+def balanced_treatment_weights(points: dict[str, ArmMeans]) -> Floats | None:
     """The factors of the estimator that balances every covariate, if it was run."""
-    tilted = (p.balancing for name, p in points.items() if ESTIMATORS[name].balances)
+    tilted = (
+        p.treatment_weights for name, p in points.items() if ESTIMATORS[name].balances
+    )
     return next(tilted, None)
 
 

@@ -54,28 +54,30 @@ class EstimatorInputs:
         return averager(self.cohort, weights, self.target_weights, scores)
 
     @cached_property
-    def model_balancing(self) -> Floats:
-        return self.balancing(self.axes.scores.model_propensity)
+    def model_treatment_weights(self) -> Floats:
+        return self.treatment_weights(self.axes.scores.model_propensity)
 
-    def balancing(self, propensity: Floats) -> Floats:
+    def treatment_weights(self, propensity: Floats) -> Floats:
         """The factors that reweight each row to the target, given P(treated)."""
         controls, treated = self.cohort.arms
         own = np.concatenate([1 - propensity[controls], propensity[treated]])
         # Only a probability that has rounded to 0 or 1 is touched.
-        return self.estimand.balancing(self.cohort, np.maximum(own, 1e-300))
+        return self.estimand.treatment_weights(self.cohort, np.maximum(own, 1e-300))
 
 
-def ipw(inputs: EstimatorInputs, balancing: Floats) -> ArmMeans:
-    """Each arm's outcome under its weights times `balancing` (n,)."""
-    return inputs.averager.weighted(balancing)
+def ipw(inputs: EstimatorInputs, treatment_weights: Floats) -> ArmMeans:
+    """Each arm's outcome under its weights times `treatment_weights` (n,)."""
+    return inputs.averager.weighted(treatment_weights)
 
 
 def augmented(
     inputs: EstimatorInputs,
-    balancing: Floats,
+    treatment_weights: Floats,
     predictions: tuple[Floats, Floats],
     *,
     normalised: bool = False,
 ) -> ArmMeans:
     """The target's mean prediction, plus the residuals weighted as in `ipw`."""
-    return inputs.averager.augmented(balancing, predictions, normalised=normalised)
+    return inputs.averager.augmented(
+        treatment_weights, predictions, normalised=normalised
+    )

@@ -7,4 +7,4 @@ METHODS = ""  # the sentence on the DiPS says it all
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    return ipw(inputs, inputs.smoothed.balancing)
+    return ipw(inputs, inputs.smoothed.treatment_weights)

@@ -10,5 +10,8 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    balancing, predictions = inputs.smoothed.balancing, inputs.axes.scores.predictions
-    return augmented(inputs, balancing, predictions, normalised=True)
+    treatment_weights, predictions = (
+        inputs.smoothed.treatment_weights,
+        inputs.axes.scores.predictions,
+    )
+    return augmented(inputs, treatment_weights, predictions, normalised=True)

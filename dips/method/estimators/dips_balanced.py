@@ -23,15 +23,15 @@ METHODS = (
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     cohort, scores = inputs.cohort, inputs.axes.scores
     if point is not None:
-        balancing = point.balancing
+        treatment_weights = point.treatment_weights
         if not inputs.holds_balancing:
-            balancing, _ = _tilted(inputs, point.for_replicates)
-        return augmented(inputs, balancing, scores.predictions, normalised=True)
-    balancing, starts = _tilted(inputs, {})
-    factors = inputs.averager.with_observation(balancing)
+            treatment_weights, _ = _tilted(inputs, point.for_replicates)
+        return augmented(inputs, treatment_weights, scores.predictions, normalised=True)
+    treatment_weights, starts = _tilted(inputs, {})
+    factors = inputs.averager.with_observation(treatment_weights)
     df = degrees_of_freedom(cohort, factors, inputs.averager.residuals())
     return replace(
-        augmented(inputs, balancing, scores.predictions, normalised=True),
+        augmented(inputs, treatment_weights, scores.predictions, normalised=True),
         tuning={"degrees_of_freedom": df},
         degrees_of_freedom=df,
         for_replicates=starts,
@@ -46,7 +46,10 @@ def _tilted(
     from dips.method.balancing.tilt import tilt
     from dips.method.learners.glm.sparse_design import over_rows
 
-    cohort, balancing = inputs.cohort, inputs.smoothed.floored_balancing.copy()
+    cohort, treatment_weights = (
+        inputs.cohort,
+        inputs.smoothed.floored_treatment_weights.copy(),
+    )
     if inputs.scores_are_fixed:
         features = flexible_features(cohort, inputs.axes.scores)
     else:
@@ -57,11 +60,13 @@ def _tilted(
     solutions = {}
     for arm in inputs.estimand.reweighted_arms:
         rows, name = cohort.arms[arm], ("control", "treated")[arm]
-        if not balancing[rows].any():  # the arms are separated, as the verdict will say
-            balancing[rows] = 1.0
-        weights = inputs.weights.total[rows] * balancing[rows]
+        if not treatment_weights[
+            rows
+        ].any():  # the arms are separated, as the verdict will say
+            treatment_weights[rows] = 1.0
+        weights = inputs.weights.total[rows] * treatment_weights[rows]
         factors, solutions[name] = tilt(
             features, cohort, rows, weights, target, starts.get(name)
         )
-        balancing[rows] *= factors
-    return balancing, solutions
+        treatment_weights[rows] *= factors
+    return treatment_weights, solutions

@@ -11,4 +11,4 @@ METHODS = (
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     predictions = inputs.axes.scores.predictions
-    return augmented(inputs, inputs.model_balancing, predictions)
+    return augmented(inputs, inputs.model_treatment_weights, predictions)

@@ -34,9 +34,9 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
         return mean + deviation / (sums_by_arm(axis, weights)[arm] + _FALLBACK_WEIGHT)
 
     control, treated = sums_by_arm(axes.propensity_axis, weights)
-    balancing = inputs.balancing(treated / (control + treated))
+    treatment_weights = inputs.treatment_weights(treated / (control + treated))
     predictions = (
         prediction(0, axes.outcome_axes[0]),
         prediction(1, axes.outcome_axes[-1]),
     )
-    return augmented(inputs, balancing, predictions)
+    return augmented(inputs, treatment_weights, predictions)

@@ -93,8 +93,8 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     beta, alpha = np.delete(coefficients, 1, axis=1)
     control = center + scale * design.combine(beta)
     predictions = control, control + scale * coefficients[0, 1]
-    balancing = inputs.balancing(BINOMIAL.mean(design.combine(alpha)))
-    return replace(augmented(inputs, balancing, predictions), tuning=tuning)
+    treatment_weights = inputs.treatment_weights(BINOMIAL.mean(design.combine(alpha)))
+    return replace(augmented(inputs, treatment_weights, predictions), tuning=tuning)
 
 
 def _problem(inputs: EstimatorInputs, y: Floats) -> _Problem:

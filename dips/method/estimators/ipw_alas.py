@@ -10,4 +10,4 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    return ipw(inputs, inputs.model_balancing)
+    return ipw(inputs, inputs.model_treatment_weights)

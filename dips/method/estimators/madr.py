@@ -57,9 +57,11 @@ def average_over_models(inputs: EstimatorInputs, search: Search) -> ArmMeans:
     means, averaged = np.zeros(2), np.zeros(cohort.n)
     for subset, weight in outcome_models.items():
         nested = search([c for c in candidates if c in subset], propensity.bic)
-        balancing = sum(share * propensity.balancing(q) for q, share in nested.items())
-        averaged += weight * balancing
-        reweighted = weights * balancing / weights.sum()
+        treatment_weights = sum(
+            share * propensity.treatment_weights(q) for q, share in nested.items()
+        )
+        averaged += weight * treatment_weights
+        reweighted = weights * treatment_weights / weights.sum()
         for k, prediction in enumerate(outcome.predictions(subset)):
             arm = cohort.arms[k]
             correction = reweighted[arm] @ (cohort.y - prediction)[arm]
@@ -128,7 +130,7 @@ class _Propensity:
         n = self.glm.n
         return 2 * n * self._fit(subset)[2] + len(subset) * math.log(n)
 
-    def balancing(self, subset: Subset) -> Floats:
+    def treatment_weights(self, subset: Subset) -> Floats:
         terms, coefficients, _ = self._fit(subset)
         eta = self.glm.design.subset(terms).combine(coefficients)
-        return self.inputs.balancing(BINOMIAL.mean(eta))
+        return self.inputs.treatment_weights(BINOMIAL.mean(eta))

@@ -62,12 +62,12 @@ def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:
             curvature=solution.curvature,
         )
         propensity = BINOMIAL.mean(glm.design.combine(solution.coefficients))
-        balancing = inputs.balancing(propensity)
-        contrast = inputs.weights.total * balancing
+        treatment_weights = inputs.treatment_weights(propensity)
+        contrast = inputs.weights.total * treatment_weights
         for arm, sign in zip(cohort.arms, (-1, 1), strict=True):
             contrast[arm] *= sign / contrast[arm].sum()
         imbalance = float(slopes @ np.abs(glm.design.project(contrast)[1:]))
-        yield Candidate(exponent, imbalance, ipw(inputs, balancing))
+        yield Candidate(exponent, imbalance, ipw(inputs, treatment_weights))
 
 
 def _outcome_slopes(inputs: EstimatorInputs) -> Floats:

@@ -71,11 +71,11 @@ def _exp(value: float) -> float:
     return math.inf if value > 700 else math.exp(value)
 
 
-def effective_clusters(cohort: Cohort, balancing: Floats) -> float | None:
+def effective_clusters(cohort: Cohort, treatment_weights: Floats) -> float | None:
     """Kish's effective number of clusters, in the arm that has fewer."""
     if not cohort.clustered:
         return None
-    weights = cohort.weights * balancing
+    weights = cohort.weights * treatment_weights
     totals = (np.bincount(cohort.unit[arm], weights[arm]) for arm in cohort.arms)
     return min(effective_size(total.astype(float)) for total in totals)
 

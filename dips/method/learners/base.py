@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from dips.core.records import Cohort, Floats, ModelSummary, Scores, Sparse, Term
+from dips.core.records import Cohort, Floats, ModelDescription, Scores, Sparse, Term
 from dips.core.stage import Stage
 from dips.core.weights import Weights
 
@@ -65,4 +65,6 @@ class Learner(ABC):
         return cohort.modelled_terms
 
     @abstractmethod
-    def summary(self, cohort: Cohort, fitted: Any, config: Config) -> ModelSummary: ...
+    def describe(
+        self, cohort: Cohort, fitted: Any, config: Config
+    ) -> ModelDescription: ...

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.core.records import Check, Cohort, Fitted, Floats, ModelSummary
+from dips.core.records import Check, Cohort, Fitted, Floats, ModelDescription
 from dips.core.stage import Stage
 from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
 
@@ -37,7 +37,9 @@ class Boosted(Learner):
 
         return CrossFitter(screened(cohort), settings).propensity()
 
-    def summary(self, cohort: Cohort, fitted: Fitted, config: Config) -> ModelSummary:
+    def describe(
+        self, cohort: Cohort, fitted: Fitted, config: Config
+    ) -> ModelDescription:
         methods = (
             "Extending the published method, the propensity and each arm's outcome "
             f"were predicted by gradient-boosted trees (Friedman, 2001) with "
@@ -53,7 +55,7 @@ class Boosted(Learner):
             "alone often leave confounding that the interval does not show.",
             "Use `models: ensemble`.",
         )
-        return ModelSummary(
+        return ModelDescription(
             methods=(methods, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
             without_terms="Boosted trees have no coefficients.",

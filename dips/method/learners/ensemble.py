@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dips.core.records import Check, Cohort, Floats, ModelSummary
+from dips.core.records import Check, Cohort, Floats, ModelDescription
 from dips.core.stage import Stage
 from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
 from dips.method.learners.stack.members import (
@@ -42,7 +42,9 @@ class Ensemble(Learner):
 
         return EnsembleFitter(screened(cohort), settings).propensity()
 
-    def summary(self, cohort: Cohort, fitted: Stacked, config: Config) -> ModelSummary:
+    def describe(
+        self, cohort: Cohort, fitted: Stacked, config: Config
+    ) -> ModelDescription:
         methods = (
             "Extending the published method, treatment and outcome were each predicted "
             f"by a stack of four learners with {config.folds}-fold cross-fitting: a "
@@ -60,7 +62,7 @@ class Ensemble(Learner):
             "propensity": _shares(fitted.propensity_weights),
             "outcome": _shares(fitted.outcome_weights),
         }
-        return ModelSummary(
+        return ModelDescription(
             methods=(methods, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
             without_terms="The ensemble has no coefficients.",

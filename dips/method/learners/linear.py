@@ -7,7 +7,7 @@ from itertools import compress
 from typing import TYPE_CHECKING
 
 from dips.config.choices import ESTIMATORS
-from dips.core.records import Cohort, Floats, ModelSummary, Scores, Term
+from dips.core.records import Cohort, Floats, ModelDescription, Scores, Term
 from dips.core.stage import Stage
 from dips.core.weights import Weights
 from dips.errors import in_prose
@@ -67,10 +67,10 @@ class Linear(Learner):
             used |= of_outcome
         return [*compress(cohort.modelled_terms, used)]
 
-    def summary(
+    def describe(
         self, cohort: Cohort, fitted: SelectedModels, config: Config
-    ) -> ModelSummary:
-        return ModelSummary(
+    ) -> ModelDescription:
+        return ModelDescription(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
                 f"{'all' if fitted.others else 'both'} models were selected and "

@@ -66,16 +66,18 @@ class Smoother:
         floor = 0.5 * near.plain_own / (near.plain_own + near.plain_other)
         raised = np.maximum(propensity, floor)
         # Odds are negative where a higher-order kernel takes the propensity above 1.
-        floored_balancing = np.maximum(self.estimand.balancing(cohort, raised), 0.0)
+        floored_treatment_weights = np.maximum(
+            self.estimand.treatment_weights(cohort, raised), 0.0
+        )
         floors = self.preset.floors_propensity
         return Smoothed(
             propensity=raised if floors else propensity,
-            balancing=(
-                floored_balancing
+            treatment_weights=(
+                floored_treatment_weights
                 if floors
-                else self.estimand.balancing(cohort, propensity)
+                else self.estimand.treatment_weights(cohort, propensity)
             ),
-            floored_balancing=floored_balancing,
+            floored_treatment_weights=floored_treatment_weights,
             floored=int(np.count_nonzero(propensity < floor)) if floors else 0,
             negative=negative,
             bandwidth_multiple=self.bandwidth_multiple,

@@ -44,13 +44,13 @@ def curves_of(completed: CompletedAnalysis, config: Config) -> Iterator[Curve]:
             own = curves[:, arm, :causes]
             ends = np.full((3, *own.shape[1:]), np.nan)
             for at in np.ndindex(own.shape[1:]):
-                found = _summarised(completed, name, own[:, *at], config)
+                found = _with_interval(completed, name, own[:, *at], config)
                 ends[:, *at] = found.ci_low, found.ci_high, found.se
             low, high, se = ends
             yield Curve(name, arm, follow_up.grid, own[0], low, high, se, df)
 
 
-def _summarised(
+def _with_interval(
     completed: CompletedAnalysis,
     name: str,
     values: Floats,
@@ -86,7 +86,7 @@ def drift(completed: CompletedAnalysis, config: Config) -> Drift | None:
             np.diff(np.log(own / np.trapezoid(free[..., span], grid[span])))[:, 0]
             for own, span in zip(events, (early, late), strict=True)
         )
-        change = _summarised(
+        change = _with_interval(
             completed, config.headline, second - first, config, tested=True
         )
     if math.isnan(change.p_value):

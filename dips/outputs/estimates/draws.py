@@ -56,7 +56,7 @@ class Draws:
     def df(self) -> float:
         return complete_df(self.n, self.effective_clusters, self.student_df)
 
-    def summarised(self, config: Config) -> Estimate:
+    def with_interval(self, config: Config) -> Estimate:
         found = interval(
             self.measure,
             self.point,

@@ -36,8 +36,8 @@ class PooledDraws:
     def less(self, other: PooledDraws) -> PooledDraws:
         return PooledDraws(tuple(map(Draws.less, self.copies, other.copies)))
 
-    def summarised(self, config: Config) -> Estimate:
-        each = [draws.summarised(config) for draws in self.copies]
+    def with_interval(self, config: Config) -> Estimate:
+        each = [draws.with_interval(config) for draws in self.copies]
         if len(each) == 1:
             return each[0]
         estimate, se, df, missing_information = combined(

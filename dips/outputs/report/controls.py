@@ -54,7 +54,7 @@ def control_rows(study: Findings) -> list[list[str]]:
     return rows
 
 
-def summary(study: Findings) -> list[str]:
+def calibration_sentences(study: Findings) -> list[str]:
     """A sentence for each empirical null."""
     nulls = {
         _measure(each): (each.calibrations[0], each.unit)

@@ -14,7 +14,7 @@ from dips.core.records import (
     Diagnostics,
     Floats,
     Manifest,
-    ModelSummary,
+    ModelDescription,
     TuningCurve,
 )
 from dips.method.estimands import estimand_named
@@ -47,7 +47,7 @@ class AnalysisFindings:
     diagnostics: Diagnostics  # as they may be shown
     shown: Shown
     crude: Crude
-    models: ModelSummary
+    models: ModelDescription
     curves: tuple[TuningCurve, ...]
     risk_curves: tuple[Curve, ...]  # the headline's, by arm
     draws: Floats  # the replicates of the headline's difference

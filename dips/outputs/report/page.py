@@ -51,7 +51,7 @@ def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
         labels=study.labels,
         control_image=_address(together[_CONTROLS]) if together else "",
         control_rows=controls.control_rows(study),
-        control_summary=controls.summary(study),
+        calibration_sentences=controls.calibration_sentences(study),
         level=wording.percent(study.config.level),
         settings=_shareable_settings(study.settings),
     )

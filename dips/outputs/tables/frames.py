@@ -16,7 +16,7 @@ from dips.core.records import (
     Curve,
     Diagnostics,
 )
-from dips.method.estimators import tilted_balancing
+from dips.method.estimators import balanced_treatment_weights
 from dips.method.inference.bounds import Bounds, factor, shares
 from dips.outputs.estimates.calibration import Calibration
 from dips.outputs.estimates.estimate import Estimate
@@ -166,7 +166,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     columns: dict[str, Any] = {**completed.analysis.key, "row": cohort.row[order]}
     if ids is not None:
         columns["id"] = ids.take(cohort.row[order]).to_pandas()
-    tilted = tilted_balancing(completed.points)
+    tilted = balanced_treatment_weights(completed.points)
     by_row = {
         "treated": cohort.treated.astype(np.int64),
         "y": cohort.y,
@@ -174,7 +174,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
         "outcome_score_0": scores.outcome_scores[0],
         "outcome_score_1": scores.outcome_scores[1],
         "propensity": completed.smoothed.propensity,
-        "weight": cohort.weights * completed.smoothed.balancing,
+        "weight": cohort.weights * completed.smoothed.treatment_weights,
         "balanced_weight": cohort.weights * (np.nan if tilted is None else tilted),
     }
     if follow_up := cohort.follow_up:

@@ -34,7 +34,7 @@ def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
             DIFFERENCE.on_working_scale(draws.get(name, np.empty((0, 2)))),
             se=settings.se,
             level=settings.level,
-            clusters=effective_clusters(cohort, smoothed.balancing),
+            clusters=effective_clusters(cohort, smoothed.treatment_weights),
             student_df=means.degrees_of_freedom,
         )
         negative_share = smoothed.negative / cohort.n

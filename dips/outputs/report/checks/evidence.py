@@ -12,7 +12,7 @@ from dips.core.records import (
     CompletedAnalysis,
     Diagnostics,
     Drift,
-    ModelSummary,
+    ModelDescription,
     Term,
 )
 from dips.method.estimands import estimand_named
@@ -69,7 +69,7 @@ class Recap:
 @dataclass(frozen=True)
 class Evidence:
     recap: Recap
-    models: ModelSummary
+    models: ModelDescription
     estimates: tuple[Estimate, ...]
     config: Config
     shown: Shown
