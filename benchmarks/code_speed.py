@@ -13,11 +13,11 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import seconds, show
+from benchmarks.designs.cleaning import first_cohort
 from benchmarks.designs.code_designs import DESIGNS
 from benchmarks.runs import in_memory, measured, run
 from dips.config.validation import parse_config
 from dips.core.records import Cohort
-from dips.extract.clean import clean, read_study
 from dips.pipeline.in_memory import Products
 
 _PATIENCE = 2  # glum is stopped after this many times scikit-learn's time
@@ -81,7 +81,7 @@ def main(folder: Path) -> None:
     keys = emr.write(folder)
     runs = {"dips.estimate": in_memory(folder, **keys, replicates=0)}
     config = parse_config(keys)
-    cohort = clean(read_study(config), config)[1][0].cohort()
+    cohort = first_cohort(config)
     x, y = matrix_of(cohort)
     with threadpool_limits(1):
         rounds = [

@@ -7,11 +7,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import KEYS, seconds, show
+from benchmarks.designs.cleaning import first_cohort
 from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.config.validation import parse_config
-from dips.extract.clean import clean
-from dips.extract.formats.columnar import read_frame
-from dips.extract.study import load_study
 from dips.method.perturb import perturb
 from dips.pipeline.in_memory import Products
 
@@ -21,11 +19,12 @@ ROUNDS = 5
 def replicator(frame: pd.DataFrame, **keys: object) -> Callable[[], float]:
     """A function that times one replicate of the default estimators."""
     config = parse_config(KEYS | keys, needs_input=False)
-    study = load_study(lambda choose: read_frame(frame, config, choose), config, "")
-    made = Products(clean(study, config)[1][0].cohort(), config)
+    made = Products(first_cohort(config, frame), config)
     inputs = [made[name] for name in ("cohort", "fitted", "smoothed", "points")]
     numbers = range(max(2, 100_000 // len(frame)))
-    return lambda: seconds(lambda: perturb(*inputs, config, numbers)) / len(numbers)
+    return lambda: (
+        seconds(lambda: perturb(*inputs, config, config, numbers)) / len(numbers)
+    )
 
 
 def compared(n: int, p: int) -> dict[str, float]:

@@ -14,9 +14,9 @@ import pyarrow.csv
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import KEYS, seconds, show
+from benchmarks.designs.cleaning import first_cohort
 from benchmarks.runs import in_memory, outcome_names, run, write_extract
 from dips.config.validation import parse_config
-from dips.extract.clean import clean, read_study
 from dips.method.learners.glm.ridge_grid import until_hopeless
 from dips.method.learners.glm.ridge_tuning import best_of, tune_ridge, walked
 from dips.method.learners.glm.working import working_models
@@ -50,7 +50,7 @@ def sizes(folder: Path) -> None:
 def ridge(folder: Path) -> None:
     config = parse_config(KEYS | {"input": extract(folder, 10**6, 100)})
     with threadpool_limits(1):
-        models = working_models(clean(read_study(config), config)[1][0].cohort())
+        models = working_models(first_cohort(config))
         glms = models.propensity, models.outcome
         searched = seconds(lambda: [tune_ridge(glm) for glm in glms])
         every = seconds(lambda: [best_of(until_hopeless(walked(g), g)) for g in glms])

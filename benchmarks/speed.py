@@ -15,10 +15,10 @@ from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import PUBLIC_DATA, RHC_KEYS, quiet_estimate, seconds, show
+from benchmarks.designs.cleaning import first_cohort
 from dips.config.validation import parse_config
 from dips.core.cohort import cohort_from_arrays
 from dips.core.records import Cohort, Floats
-from dips.extract.clean import clean, read_study
 from dips.method.perturb import perturb
 from dips.method.smooth import smooth as smooth_stage
 from dips.method.smoothing import propensity
@@ -77,7 +77,7 @@ def replicator(cohort: Cohort, count: int, **keys: object) -> Callable[[], objec
     settings = array_config(**keys)
     products = Products(cohort, settings)
     inputs = [products[name] for name in STAGES["perturb"].takes]
-    return lambda: perturb(*inputs, settings, range(count))
+    return lambda: perturb(*inputs, settings, settings, range(count))
 
 
 def against_direct_sums() -> dict[str, dict[str, float]]:
@@ -127,7 +127,7 @@ def cost_of_balancing(path: Path) -> dict[str, dict[str, float]]:
 
 def rhc_cohort(path: Path) -> Cohort:
     config = parse_config(RHC_KEYS | {"input": path})
-    return clean(read_study(config), config)[1][0].cohort()
+    return first_cohort(config)
 
 
 def against_peers(path: Path) -> dict[str, dict[str, float]]:

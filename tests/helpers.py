@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,11 @@ import pytest
 from scipy.special import expit
 
 import dips
+from benchmarks.designs.cleaning import first_cohort
+from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.cohort import cohort_from_arrays, restricted
-from dips.extract.clean import clean, read_study
-from dips.extract.formats.columnar import read_frame
-from dips.extract.study import load_study
+from dips.extract.clean import read_study
 from dips.pipeline.in_memory import Products
 from dips.workflow.simulation.repetitions import array_config
 
@@ -111,17 +110,12 @@ def refusal(source, **keys):
 
 
 def study_of(path, **keys):
-    return read_study(parse_config(KEYS | {"input": path} | keys))
+    return read_study(CleanSettings.of(parse_config(KEYS | {"input": path} | keys)))
 
 
 def cohort_of(frame, **keys):
     """The first analysis's, from a data frame or else from `input`."""
-    config = parse_config(KEYS | keys, needs_input=False)
-    if frame is None:
-        study = read_study(config)
-    else:
-        study = load_study(partial(read_frame, frame, config), config, "")
-    return clean(study, config)[1][0].cohort()
+    return first_cohort(parse_config(KEYS | keys, needs_input=False), frame)
 
 
 def covariate(study, name):

@@ -5,15 +5,21 @@ import json
 import re
 import subprocess
 import sys
+from importlib import import_module
+from typing import get_type_hints
 
 import pytest
+from pydantic import TypeAdapter
 
 from dips.config.choices import ESTIMANDS, FAMILIES, LEARNERS, PRESETS
+from dips.config.settings import CodeTableKeys
+from dips.config.validation import parse_config
 from dips.core import artifacts
 from dips.core.naming import digest
-from dips.pipeline.graph import CLEAN, STAGES, Graph, run_stage
+from dips.pipeline.graph import CLEAN, STAGES, Graph
 from dips.workflow.simulation.repetitions import array_config
-from tests.helpers import ROOT, numeric_cohort, products_of
+from tests.compatibility.cases_2 import CASES
+from tests.helpers import ROOT
 
 MODES = {*ESTIMANDS, *FAMILIES, *LEARNERS, *PRESETS}
 RULES = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
@@ -56,12 +62,27 @@ def test_each_stage_has_a_rule_that_takes_its_own_settings(name):
     assert set(re.findall(r'(?:plan\.\w+|command)\("(\w+)"', rule)) == {name}
 
 
-def test_a_stage_cannot_read_a_key_that_it_does_not_declare():
-    made, smooth = products_of(numeric_cohort()), STAGES["smooth"]
-    settings = Graph(array_config()).settings(smooth)
-    del settings["bandwidth"]
-    with pytest.raises(AttributeError, match="bandwidth"):
-        run_stage(smooth, [made["cohort"], made["axes"]], settings, is_optional=False)
+@pytest.mark.parametrize("name", STAGES)
+def test_a_stage_takes_the_settings_that_its_cache_is_named_for(name):
+    """mypy holds a function to its annotation. This holds the graph to that too."""
+    stage = STAGES[name]
+    function = getattr(import_module(stage.module), name)
+    assert get_type_hints(function)["settings"] is stage.settings
+    assert stage.module == f"dips.{'extract' if stage == CLEAN else 'method'}.{name}"
+
+
+@pytest.mark.parametrize("keys", CASES.values(), ids=CASES)
+def test_settings_have_the_types_that_they_declare(keys):
+    values = parse_config(keys).model_dump(mode="json")
+    for stage in STAGES.values():
+        for key, kind in get_type_hints(stage.settings).items():
+            if key == "codes":
+                assert all(
+                    each.keys() == CodeTableKeys.__annotations__.keys()
+                    for each in values[key]
+                )
+            else:
+                TypeAdapter(kind).validate_python(values[key], strict=True)
 
 
 def test_later_stages_take_the_trimmed_cohort_and_the_chosen_learners_fit():

@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from dips.config.file import read_config_file, read_overrides
+from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.parallel import using
 from dips.errors import listing
@@ -15,7 +16,7 @@ _THREADS = 4  # few enough for a login node
 
 def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
-    settings = parse_config(values, str(configfile))
+    settings = CleanSettings.of(parse_config(values, str(configfile)))
     with using(_THREADS):
         manifest, _ = clean(read_study(settings), settings)
     control, treated = manifest.arm_labels

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dips.config.keys import Config
+from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.writing import write_text
 from dips.errors import DipsError, listing
@@ -63,7 +63,7 @@ def main(extract: str, output: Path, **options: str | None) -> None:
         key: value for key, value in options.items() if value
     }
     roles = {"treatment": "", "outcome": [""], "covariates": ["*"]}
-    settings = parse_config(reading | roles, "options")
+    settings = CleanSettings.of(parse_config(reading | roles, "options"))
     try:
         table = read_file(
             Path(extract), settings, [], Chooser(lambda names: [*range(len(names))])
@@ -90,7 +90,7 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _describe(table: Table, at: int, settings: Config) -> str:
+def _describe(table: Table, at: int, settings: CleanSettings) -> str:
     """Without any one patient's values, since configs get shared."""
     name, reader = table.names[at], ColumnReader(table, settings, Doubts())
     try:

@@ -1,33 +1,23 @@
-"""Some of a config's keys, for code that must depend on no others."""
+"""This module interprets config values that may take several forms, such as globs."""
 
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from pathlib import PurePath
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from dips.core.naming import name_key, tidy
 
-if TYPE_CHECKING:  # pydantic is slow to import, and a job does not need it
-    from dips.config.keys import Config
 
-
-def values_of_keys(config: "Config", keys: Iterable[str]) -> dict[str, Any]:
-    return config.model_dump(mode="json", include=set(keys))
-
-
-def as_settings(values: Mapping[str, Any]) -> "Config":
-    """Reading any other key fails loudly, where it would have left a cache stale."""
-    return cast("Config", SimpleNamespace(**values))
-
-
-def cluster_columns(config: "Config") -> list[str]:
-    """A cluster is each combination of their values."""
-    return [config.cluster] if isinstance(config.cluster, str) else config.cluster or []
+def cluster_columns(cluster: str | list[str] | None) -> list[str]:
+    """List the columns that `cluster` names, whether it gives one or several."""
+    return [cluster] if isinstance(cluster, str) else cluster or []
 
 
 def of_outcome(setting: Any, outcome: str) -> Any:
-    """A key's value for one outcome, whether it is one value or a mapping."""
+    """Return a key's value for one outcome.
+
+    The key may hold one value for all outcomes, or a mapping from outcome to value.
+    """
     if not isinstance(setting, dict):
         return setting
     own = (
@@ -44,22 +34,14 @@ def glob_matches(pattern: str, name: str) -> bool:
     return fnmatchcase(name.casefold(), tidy(pattern).casefold())
 
 
-def is_control(config: "Config", name: str) -> bool:
+def is_control(negative_controls: Iterable[str], name: str) -> bool:
+    """Return whether a name or glob of `negative_controls` matches this column."""
     return any(
         name_key(each) == name_key(name) or glob_matches(each, name)
-        for each in config.negative_controls
+        for each in negative_controls
     )
 
 
-def has_several_outcomes(config: "Config") -> bool:
-    return bool(config.outcome[1:] or config.negative_controls)
-
-
-def code_tables(config: "Config") -> list[dict[str, Any]]:
-    """As plain values, which is how a stage's settings hold them."""
-    return [dict(table) for table in config.codes]
-
-
 def table_name(table: Mapping[str, Any]) -> str:
-    """What comes before each of its codes in a term's name."""
+    """Return a code table's name, which is the "dx" of a term such as "dx:I10"."""
     return str(table["name"] or PurePath(table["file"]).name.partition(".")[0])

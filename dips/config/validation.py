@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
 from dips.config.keys import CodeTable, Config, Strict
-from dips.config.settings import is_control, of_outcome, table_name
+from dips.config.lookup import is_control, of_outcome, table_name
 from dips.errors import DipsError, Problems, suggestion
 
 # What to say where pydantic would list its complaint about each side of a union.
@@ -133,7 +133,7 @@ def _code_conflicts(config: Config) -> Iterator[str]:
 
 
 def _control_conflicts(config: Config) -> Iterator[str]:
-    if all(is_control(config, name) for name in config.outcome):
+    if all(is_control(config.negative_controls, name) for name in config.outcome):
         yield (
             "Every `outcome` is among the `negative_controls`. Narrow those, so that "
             "they leave out the outcomes that the treatment could affect."
@@ -151,7 +151,9 @@ def _follow_up_conflicts(config: Config) -> Iterator[str]:
     timed, outcomes = [], [*config.outcome]
     for setting in config.follow_up, config.horizon, config.competing:
         named = setting if isinstance(setting, dict) else ()
-        outcomes += [name for name in named if is_control(config, name)]
+        outcomes += [
+            name for name in named if is_control(config.negative_controls, name)
+        ]
     for name in outcomes:
         times, family = (
             of_outcome(key, name) for key in (config.follow_up, config.family)

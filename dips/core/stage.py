@@ -1,17 +1,53 @@
-"""How a step of an analysis is declared. `pipeline/graph.py` links the steps."""
+"""This module defines how a step of the analysis is declared, with its settings.
 
-from dataclasses import dataclass
+`dips/pipeline/graph.py` declares the steps and links them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, Self
+
+
+class _Config(Protocol):
+    def model_dump(self, *, mode: str) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A subclass lists, as its fields, the config keys that one stage may read.
+
+    A stage's cache is named for the values of those keys. Reading any other key would
+    leave the cache stale, so it is an error that mypy finds.
+    """
+
+    @classmethod
+    def key_names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls))
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> Self:
+        """Build the settings from a mapping that holds their keys, and maybe others."""
+        return cls(**{key: values[key] for key in cls.key_names()})
+
+    @classmethod
+    def of(cls, config: _Config) -> Self:
+        """Take the settings from a study's whole config."""
+        return cls.from_values(config.model_dump(mode="json"))
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Called as `function(*takes, settings)`, it returns the product named `makes`."""
+    """A stage is one step of an analysis, which one rule of the workflow runs.
 
-    name: str  # also the name of its rule
-    function: str  # as "module:name", so that reading the graph imports no solver
+    Its function is called with the products named in `takes` and then its settings,
+    and returns the product named `makes`.
+    """
+
+    name: str  # also the name of its rule, and of its function
+    module: str  # given as text, so that reading the graph imports no solver
     takes: tuple[str, ...]
     makes: str
-    keys: tuple[str, ...] = ()  # of the config; `settings` holds these and no others
-    calls_learner: bool = False  # and so is given the learner's keys too
-    threaded: bool = False  # also takes `threads`, which must change no result
-    sharded: bool = False  # also takes `numbers`, the replicates to run
+    settings: type[Settings]
+    calls_learner: bool = False  # if so, it is also given `learner_settings`
+    threaded: bool = False  # if so, also `threads`, which must change no result
+    sharded: bool = False  # if so, also `numbers`, the replicates to run

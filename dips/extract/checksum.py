@@ -4,13 +4,8 @@ import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from dips.config.settings import code_tables
 from dips.errors import DipsError
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 
 def file_sha256(path: Path) -> str:
@@ -44,11 +39,6 @@ def input_sha256(name: str) -> str | None:
         return hashlib.sha256("".join(listed).encode()).hexdigest()
     except OSError:
         return None  # `clean` will say what is wrong
-
-
-def files_named(config: "Config") -> list[str]:
-    """The extract, which is "" if it is a data frame, and then each code table."""
-    return [config.input or "", *(table["file"] for table in code_tables(config))]
 
 
 @contextmanager

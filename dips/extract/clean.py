@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from dips.config.settings import CleanSettings
 from dips.core.records import Manifest
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
 from dips.extract.formats.read import read_file
@@ -13,15 +13,12 @@ from dips.extract.roles import hints
 from dips.extract.study import Study, load_study
 from dips.method.learners import learner_named
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
-
-def read_study(settings: Config) -> Study:
+def read_study(settings: CleanSettings) -> Study:
     path = Path(settings.input or "").expanduser()
     read = partial(read_file, path, settings, hints(settings))
     return load_study(read, settings, str(path))
 
 
-def clean(study: Study, settings: Config) -> tuple[Manifest, list[CohortRecipe]]:
+def clean(study: Study, settings: CleanSettings) -> tuple[Manifest, list[CohortRecipe]]:
     return plan_cohorts(study, settings, hinges=learner_named(settings.models).hinges)

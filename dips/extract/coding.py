@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.config.choices import inferred_family
-from dips.config.settings import has_several_outcomes, of_outcome
+from dips.config.lookup import of_outcome
+from dips.config.settings import CleanSettings
 from dips.core.naming import tidy
 from dips.core.records import Flags, Floats, FollowUp, Integers
 from dips.errors import DipsError, listing, suggestion
@@ -20,9 +20,6 @@ from dips.extract.doubts.screening import as_values
 from dips.extract.table import Table, number_text
 from dips.method.outcomes import kind_of
 from dips.method.outcomes.base import CodedOutcome
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 
 class TooLittleError(DipsError):
@@ -80,7 +77,7 @@ def _lone_values(column: Column, table: Table) -> str:
 
 
 def code_outcome(
-    column: Column, settings: Config, table: Table, *, vouched: bool
+    column: Column, settings: CleanSettings, table: Table, *, vouched: bool
 ) -> Outcome:
     """`vouched` is whether the config says that its numbers are all real."""
     name = column.name
@@ -93,7 +90,7 @@ def code_outcome(
             "a blank means no event, fill it in."
         )
     # One `event` for several outcomes is meant for those that have that value.
-    shared = isinstance(settings.event, str) and has_several_outcomes(settings)
+    shared = isinstance(settings.event, str) and settings.has_several_outcomes
     if shared and (
         len(distinct) > 2 or not matching_levels(column.as_category(), event)
     ):

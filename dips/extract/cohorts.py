@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dips.config.settings import CleanSettings
 from dips.core.cohort import why_unfittable, why_unfollowed
 from dips.core.naming import array_digest
 from dips.core.records import (
@@ -29,14 +29,11 @@ from dips.extract.coding import Outcome
 from dips.extract.matrix import MatrixRecipe
 from dips.extract.study import Study
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 
 class _Matrices:
     """A recipe for each set of rows. The last matrix is kept for the next outcome."""
 
-    def __init__(self, study: Study, settings: Config, hinges: bool) -> None:
+    def __init__(self, study: Study, settings: CleanSettings, hinges: bool) -> None:
         self.study, self.settings, self.hinges = study, settings, hinges
         self.recipes: dict[str, MatrixRecipe] = {}
         self._last: dict[str, tuple[Floats | Sparse, tuple[Term, ...]]] = {}
@@ -99,7 +96,7 @@ class CohortRecipe:
 
 
 def plan_cohorts(
-    study: Study, settings: Config, *, hinges: bool
+    study: Study, settings: CleanSettings, *, hinges: bool
 ) -> tuple[Manifest, list[CohortRecipe]]:
     """`hinges` is whether continuous covariates enter as linear splines."""
     problems, planned, matrices = Problems(), [], _Matrices(study, settings, hinges)
@@ -206,7 +203,7 @@ def _plan(
 
 
 def _flow(
-    study: Study, outcome: Outcome, members: Flags, settings: Config
+    study: Study, outcome: Outcome, members: Flags, settings: CleanSettings
 ) -> tuple[Flags, tuple[FlowStep, ...]]:
     def counted(step: str, rows: Flags) -> FlowStep:
         arms = study.treated[rows]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.config.choices import followed_kind
-from dips.config.settings import has_several_outcomes, of_outcome
+from dips.config.lookup import of_outcome
+from dips.config.settings import CleanSettings
 from dips.core.records import CENSORED, COMPETING, EVENT, Flags, Floats, FollowUp
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.coding import (
@@ -23,9 +23,6 @@ from dips.extract.columns.column import Column
 from dips.extract.table import Table, number_text, words_in
 from dips.method.outcomes import kind_of
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 _HOLDS = {"category": "text", "date": "dates", "number": "numbers"}
 _OF_CENSORING = {"cnsr", "cens", "censor", "censored", "censoring", "alive", "survived"}
 
@@ -34,7 +31,7 @@ def code_followed(
     column: Column,
     times: list[Column],
     treated: Floats,
-    settings: Config,
+    settings: CleanSettings,
     table: Table,
     *,
     vouched: bool,
@@ -104,7 +101,7 @@ def _durations(times: list[Column], used: Flags, table: Table) -> Floats:
 
 
 def _statuses(
-    column: Column, competing: list[str], settings: Config, table: Table
+    column: Column, competing: list[str], settings: CleanSettings, table: Table
 ) -> tuple[np.ndarray, str]:
     """Each row's status, and the event's label."""
     name, levels, rivals = column.name, column.levels, set()
@@ -112,7 +109,7 @@ def _statuses(
         found = matching_levels(column, value)
         # One list for several outcomes is meant for those that have its values.
         if not found and (
-            isinstance(settings.competing, dict) or not has_several_outcomes(settings)
+            isinstance(settings.competing, dict) or not settings.has_several_outcomes
         ):
             raise DipsError(
                 f"`competing` has {value!r}, but the values of {name!r} are "
@@ -124,7 +121,7 @@ def _statuses(
     if event is not None and not matching_levels(column, event):
         event = (
             None
-            if isinstance(settings.event, str) and has_several_outcomes(settings)
+            if isinstance(settings.event, str) and settings.has_several_outcomes
             else event
         )
     if event is not None and matching_levels(column, event) & rivals:

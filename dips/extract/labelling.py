@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
-from dips.config.settings import code_tables, table_name
+from dips.config.lookup import table_name
+from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.coding import matching_levels
 from dips.extract.columns.column import Column
 from dips.extract.table import Table
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 
 def labels_of(
     table: Table,
     names: Mapping[int, str],
     columns: Mapping[int, Column],
-    settings: Config,
+    settings: CleanSettings,
     problems: Problems,
 ) -> dict[str, str]:
     """By the names that the outputs use. The config's outrank the file's."""
@@ -34,7 +31,7 @@ def labels_of(
         if text
     }
     places = {name_key(name): at for at, name in names.items() if name}
-    tables = tuple(f"{table_name(each)}:" for each in code_tables(settings))
+    tables = tuple(f"{table_name(each)}:" for each in settings.codes)
     for key, text in settings.labels.items():
         with problems.gathering():
             if not tidy(text):

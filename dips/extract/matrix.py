@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dips.config.choices import MOST_DIRECT_TERMS
+from dips.config.settings import CleanSettings
 from dips.core.parallel import in_order
 from dips.core.records import Floats, Integers, Places, Sparse, Term
 from dips.core.standardising import Source, standardise
@@ -16,9 +17,6 @@ from dips.errors import DipsError
 from dips.extract.encode import Encoder, Recipe
 from dips.extract.limits import check_size, check_width
 from dips.extract.study import Study
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 # Flags are kept sparse if there are this many, each in at most this share of the rows.
 _MANY_FLAGS, _RARE_SHARE = 100, 0.1
@@ -31,7 +29,7 @@ class MatrixRecipe:
     """Its terms are counted, and refused if need be, before any memory is spent."""
 
     def __init__(
-        self, study: Study, rows: Integers, settings: Config, hinges: bool
+        self, study: Study, rows: Integers, settings: CleanSettings, hinges: bool
     ) -> None:
         weights = np.ones(len(rows)) if study.weights is None else study.weights[rows]
         self.study, self.rows, self.weights = study, rows, weights / weights.mean()

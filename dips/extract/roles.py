@@ -6,17 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import TYPE_CHECKING
 
-from dips.config.settings import cluster_columns, glob_matches, is_glob, of_outcome
+from dips.config.lookup import cluster_columns, glob_matches, is_glob, of_outcome
+from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.columns.column import Declared
 from dips.extract.copies import COPY_NUMBERS, PATIENT_NUMBERS, PROGRAMS_COLUMNS
 from dips.extract.limits import check_width
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 _SINGLE_ROLES = ("treatment", "id", "sampling_weights", "index_date", "imputation")
 _TYPE_KEYS: tuple[Declared, ...] = ("categorical", "numeric", "multi_select")
@@ -56,7 +53,7 @@ class Roles:
         return at in self.copy_numbers and at not in self._asked_for
 
 
-def hints(settings: Config) -> list[str]:
+def hints(settings: CleanSettings) -> list[str]:
     """Words of the config that should be in the file."""
     words = [settings.treatment, *settings.outcome, *settings.covariates]
     return [word for word in (*words, settings.treated) if word and word != "*"]
@@ -135,14 +132,16 @@ def columns_named(names: list[str], wanted: dict[str, str]) -> dict[str, int]:
     return {key: own[0] for key, own in found.items()}
 
 
-def assign_roles(names: list[str], settings: Config, problems: Problems) -> Roles:
+def assign_roles(
+    names: list[str], settings: CleanSettings, problems: Problems
+) -> Roles:
     header, roles = _Header(names, problems), Roles()
     for key in _SINGLE_ROLES:
         name = getattr(settings, key)
         for at in header.find(key, [] if name is None else [name]):
             roles.single[key] = at
     roles.subgroups = header.find("subgroups", settings.subgroups)
-    roles.clusters = header.find("cluster", cluster_columns(settings))
+    roles.clusters = header.find("cluster", cluster_columns(settings.cluster))
     bookkeeping = _assign_copies(header, settings, roles)
     _assign_outcomes(header, settings, roles)
     roles.declared = _declared_types(header, settings)
@@ -195,7 +194,7 @@ def assign_roles(names: list[str], settings: Config, problems: Problems) -> Role
     return roles
 
 
-def _assign_copies(header: _Header, settings: Config, roles: Roles) -> list[int]:
+def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> list[int]:
     """Returns the columns that the imputing program added for its own use."""
     if not settings.imputation:
         named = header.called(COPY_NUMBERS)
@@ -208,7 +207,7 @@ def _assign_copies(header: _Header, settings: Config, roles: Roles) -> list[int]
     return header.called(PROGRAMS_COLUMNS)
 
 
-def _assign_outcomes(header: _Header, settings: Config, roles: Roles) -> None:
+def _assign_outcomes(header: _Header, settings: CleanSettings, roles: Roles) -> None:
     roles.outcomes = header.find("outcome", settings.outcome)
     mapped = settings.follow_up.values() if isinstance(settings.follow_up, dict) else ()
     spoken_for = {*roles.single.values(), *roles.clusters, *roles.subgroups}
@@ -226,7 +225,7 @@ def _assign_outcomes(header: _Header, settings: Config, roles: Roles) -> None:
             ]
 
 
-def _declared_types(header: _Header, settings: Config) -> dict[int, Declared]:
+def _declared_types(header: _Header, settings: CleanSettings) -> dict[int, Declared]:
     """A name outranks a glob."""
     declared: dict[int, Declared] = {}
     for globs in True, False:
@@ -253,7 +252,7 @@ def _check_repeats(names: list[str], used: list[int]) -> None:
         )
 
 
-def _check_mappings(header: _Header, settings: Config, roles: Roles) -> None:
+def _check_mappings(header: _Header, settings: CleanSettings, roles: Roles) -> None:
     if isinstance(settings.missing_values, dict):
         header.find("missing_values", list(settings.missing_values))
     controls = [roles.names[at] for at in roles.controls]

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.config.settings import CleanSettings
 from dips.core.records import Flags, Floats, Integers
 from dips.errors import Problems
 from dips.extract.codes.days import Days
@@ -18,16 +18,13 @@ from dips.extract.doubts import Doubts
 from dips.extract.doubts.screening import are_placeholders
 from dips.extract.table import Table
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 MOST_SUBGROUP_LEVELS = 30
 
 
 @dataclass(frozen=True)
 class Structure:
     table: Table
-    settings: Config
+    settings: CleanSettings
     eligible: Flags  # the rows that some analysis could use
     problems: Problems
     doubts: Doubts

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 from threading import Lock
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
+from dips.config.settings import CleanSettings
 from dips.core.parallel import in_order
 from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, Problems, listing
@@ -34,9 +34,6 @@ from dips.extract.labelling import labels_of
 from dips.extract.roles import Roles, assign_roles
 from dips.extract.structure import Structure
 from dips.extract.table import Chooser, Table
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 _ROWS_WORTH_RELEASING = 100_000
 
@@ -66,7 +63,9 @@ class Study:
         return self.doubts.sentences
 
 
-def load_study(read: Callable[[Chooser], Table], settings: Config, where: str) -> Study:
+def load_study(
+    read: Callable[[Chooser], Table], settings: CleanSettings, where: str
+) -> Study:
     """Raises one error with every problem that can be seen."""
     problems, roles = Problems(), Roles()
 
@@ -92,7 +91,7 @@ def load_study(read: Callable[[Chooser], Table], settings: Config, where: str) -
 
 class _Loader:
     def __init__(
-        self, table: Table, roles: Roles, settings: Config, problems: Problems
+        self, table: Table, roles: Roles, settings: CleanSettings, problems: Problems
     ) -> None:
         self.table, self.roles, self.settings = table, roles, settings
         self.problems, self.doubts = problems, Doubts()

@@ -1,1 +1,17 @@
-"""This package holds the statistics."""
+"""This package holds the statistics, with one file for each rule of the workflow.
+
+Read the files in the order in which they run. Sections and equations are those of
+Cheng, Chakrabortty, Ananthakrishnan and Cai's paper.
+
+    trim.py              optionally drops patients with an extreme propensity
+    ridge.py             fits the initial estimates of both working models (5, 6)
+    adaptive_lasso.py    selects each model's covariates, and refits it (7, 8)
+    transform_scores.py  puts the two models' scores on the unit interval
+    smooth.py            smooths treatment over both scores, which gives the DiPS (11)
+    ipw.py               weights each arm's outcomes by the inverse of the DiPS (12)
+    perturb.py           repeats all that under random weights, for the SE (section 4)
+    diagnose.py          measures balance, overlap and fit, for the verdict
+
+With flexible models, `boost.py` or `ensemble.py` replaces the ridge and the LASSO. The
+folders hold what those files call.
+"""

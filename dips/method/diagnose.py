@@ -1,13 +1,23 @@
-"""The diagnose stage."""
+"""The diagnose rule measures whether an analysis can be trusted, for the verdict.
+
+The paper has no equation for this step. It examines the assumptions of positivity,
+equation (3), and of the working models, equations (5) and (6). Its main measure is
+each covariate's standardised mean difference, before and after weighting:
+
+    SMD = (treated mean - control mean) / sqrt((treated var + control var) / 2).
+
+Each measure has a module in `diagnostics/`. `dips/outputs/report/checks/` compares them
+with thresholds, and words the verdict.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.config.choices import ESTIMATORS
+from dips.config.settings import DiagnoseSettings
 from dips.core.disclosure import Disclosure
 from dips.core.moments import weighted_mean
 from dips.core.records import (
@@ -36,10 +46,7 @@ from dips.method.estimators import balanced_treatment_weights
 from dips.method.inference.intervals import effective_clusters
 from dips.method.learners import learner_named
 from dips.method.outcomes import kind_of
-from dips.method.smooth import smoother_of
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
+from dips.method.smoothing.propensity import Smoother
 
 
 def diagnose(
@@ -48,14 +55,14 @@ def diagnose(
     axes: Transformed,
     smoothed: Smoothed,
     points: dict[str, ArmMeans],
-    settings: Config,
+    settings: DiagnoseSettings,
 ) -> Diagnostics:
-    """From arrays to aggregates, each defined in `dips.method.diagnostics`.
+    """Compute every diagnostic. All but `row_factors` are aggregates of the patients.
 
-    "After weighting" is under the sampling weights times the headline's balancing
-    factors. Overlap is judged by the model propensity, which is not smoothed.
+    "After weighting" is under the sampling weights times the headline's treatment
+    weights. Overlap is judged by the model propensity, which is not smoothed.
     """
-    smoother = smoother_of(settings, smoothed.bandwidth_multiple)
+    smoother = Smoother.of(settings, smoothed.bandwidth_multiple)
     estimand, disclosure = smoother.estimand, Disclosure(settings.min_cell)
     learner, scores = learner_named(settings.models), axes.scores
     treatment_weights = points[settings.headline].treatment_weights

@@ -1,27 +1,27 @@
-"""The perturb stage: the estimates again, under random weights."""
+"""The perturb rule repeats the whole estimation under random weights.
 
-from __future__ import annotations
+This is the perturbation resampling of the paper's section 4. Replicate b draws
+
+    G_bi ~ Exponential(1), which has mean 1 and variance 1,
+
+for each patient i, and multiplies that patient's weight by it in every fit and sum:
+the ridge fits, the adaptive LASSO (equations 7 and 8), the DiPS (11) and the weighted
+means (12). The tuning parameters stay those of the point estimate. The spread of the
+replicates' estimates gives the standard error and the interval.
+
+`perturbed_weights`, below, draws G. `inference/replication.py` runs one replicate.
+"""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.config.choices import LEARNERS, has_interval, holds_balancing
-from dips.core.records import ArmMeans, Cohort, Fitted, Floats, Replicates, Smoothed
+from dips.config.choices import has_interval
+from dips.config.settings import PerturbSettings
+from dips.core.records import ArmMeans, Cohort, Fitted, Replicates, Smoothed
+from dips.core.stage import Settings
 from dips.core.weights import Weights
-from dips.errors import FitError
-from dips.method.estimators import arm_means
-from dips.method.estimators.common import EstimatorInputs
-from dips.method.inference.perturbation import perturbed_weights
-from dips.method.learners import learner_named
-from dips.method.smooth import smoother_of
-from dips.method.smoothing.transform import transform
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
-_NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
+from dips.method.inference.replication import Replicator, as_replicates
 
 
 def perturb(
@@ -29,79 +29,29 @@ def perturb(
     fitted: Fitted,
     smoothed: Smoothed,
     points: dict[str, ArmMeans],
-    settings: Config,
+    settings: PerturbSettings,
+    learner_settings: Settings,
     numbers: Iterable[int],
 ) -> Replicates:
-    """For each estimator, its (control, treated) means, of shape (replicates, 2).
+    """Run the replicates that have these numbers, for every estimator with an interval.
 
-    Replicate b multiplies each row's weight by G_bi ~ Exp(1), and repeats the learner's
-    refit, the transform, the smoothing and the estimators. The tuning stays that of the
-    point estimate. No state passes between replicates, so sharding cannot change one.
+    No state passes between replicates, so their division into jobs changes nothing.
     """
-    replicator = Replicator(cohort, fitted, smoothed, settings)
+    replicator = Replicator(cohort, fitted, smoothed, settings, learner_settings)
     points = {n: p for n, p in points.items() if has_interval(n, settings.models)}
-    done: list[int] = []
-    means: dict[str, list[tuple[float, float]]] = {name: [] for name in points}
-    failures: dict[str, list[str]] = {name: [] for name in points}
-    shapes = {n: p.more.shape for n, p in points.items() if p.more is not None}
-    more: dict[str, list[Floats]] = {name: [] for name in shapes}
+    weights = ((b, perturbed_weights(cohort, settings.seed, b)) for b in numbers)
     with np.errstate(all="ignore"):
-        for number in numbers:
-            weights = perturbed_weights(cohort, settings.seed, number)
-            for name, found in replicator.estimates(weights, points).items():
-                if isinstance(found, str):
-                    means[name].append((np.nan, np.nan))
-                else:
-                    means[name].append((found.control, found.treated))
-                if name in more:
-                    own = None if isinstance(found, str) else found.more
-                    more[name].append(
-                        np.full(shapes[name], np.nan) if own is None else own
-                    )
-                failures[name].append(found if isinstance(found, str) else "")
-            done.append(number)
-    as_arrays = {name: np.array(pairs) for name, pairs in means.items()}
-    return Replicates(
-        np.array(done),
-        as_arrays,
-        failures,
-        {name: np.array(own) for name, own in more.items()},
-    )
+        estimates = ((b, replicator.estimates(each, points)) for b, each in weights)
+        return as_replicates(estimates, points)
 
 
-class Replicator:
-    def __init__(
-        self, cohort: Cohort, fitted: Fitted, smoothed: Smoothed, settings: Config
-    ) -> None:
-        self.cohort, self.fixed = cohort, not LEARNERS[settings.models].refits
-        self.holds = holds_balancing(
-            settings.models, wide=cohort.wide, asked=settings.hold_balancing
-        )
-        self.refit = learner_named(settings.models).refitter(cohort, fitted, settings)
-        self.smoother = smoother_of(settings, smoothed.bandwidth_multiple)
+def perturbed_weights(cohort: Cohort, seed: int, number: int) -> Weights:
+    """Draw one replicate's perturbation weights G, which multiply the sampling weights.
 
-    def inputs(self, weights: Weights) -> EstimatorInputs:
-        cohort, estimand = self.cohort, self.smoother.estimand
-        axes = transform(
-            self.refit(weights), weights.total, estimand.target_rows(cohort)
-        )
-        smoothed = self.smoother.smooth(cohort, axes, weights)
-        return EstimatorInputs(
-            cohort, weights, axes, smoothed, estimand, self.fixed, self.holds
-        )
-
-    def estimates(
-        self, weights: Weights, points: dict[str, ArmMeans]
-    ) -> dict[str, ArmMeans | str]:
-        """Each estimator's means, or the reason why it has none."""
-        try:
-            inputs = self.inputs(weights)
-        except _NUMERICAL as error:
-            return dict.fromkeys(points, str(error))
-        results: dict[str, ArmMeans | str] = {}
-        for name, point in points.items():
-            try:
-                results[name] = arm_means(name, inputs, point)
-            except _NUMERICAL as error:
-                results[name] = str(error)
-        return results
+    A patient's G depends only on the seed, the replicate's number, and the patient's
+    place in the extract or else cluster. Outcomes and subgroups therefore share it, and
+    their replicates can be subtracted from each other.
+    """
+    random = np.random.default_rng([seed, number])
+    by_unit = random.standard_exponential(cohort.unit.max() + 1)
+    return Weights(cohort.weights, by_unit[cohort.unit], (seed, number))

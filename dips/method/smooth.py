@@ -1,43 +1,43 @@
-"""The smooth stage."""
+"""The smooth rule estimates P(treatment | both scores) by kernel smoothing.
 
-from __future__ import annotations
+That estimate is the Double-index Propensity Score (DiPS), the paper's equation (11).
+With U the transformed propensity score, V arm k's transformed outcome score and w the
+sampling weights,
+
+    pi_k(X_i) = sum_j K_ij w_j [T_j = k] / sum_j K_ij w_j,
+    K_ij      = K((U_i - U_j) / h_U) K((V_i - V_j) / h_V),
+
+where K is a Gaussian-based kernel of order q, 4 or 6. Each axis has the bandwidth
+
+    h = multiple * SD of the axis * n^(-1 / (q + 2)),
+
+whose rate is that of section 6. The multiple is chosen below. The bandwidth itself is
+computed by `Smoother.bandwidth` in `smoothing/propensity.py`, beside the sums.
+"""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dips.config.choices import PRESETS
+from dips.config.settings import SmoothSettings
 from dips.core.records import Cohort, Smoothed, Transformed
 from dips.core.weights import Weights
-from dips.method.estimands import estimand_named
-from dips.method.smoothing.propensity import CV_MULTIPLES, Smoother
+from dips.method.smoothing.propensity import Smoother
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
+CV_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 
 
-def smooth(cohort: Cohort, axes: Transformed, settings: Config) -> Smoothed:
-    """The DiPS of `Smoother.smooth`, at the bandwidth that the config asks for."""
+def smooth(cohort: Cohort, axes: Transformed, settings: SmoothSettings) -> Smoothed:
+    """Compute each patient's DiPS, at the bandwidth that the config asks for."""
     curve = np.empty((0, 2))
     if settings.bandwidth == "cv":
         errors = [
-            smoother_of(settings, each).leave_one_out_error(cohort, axes)
+            Smoother.of(settings, each).leave_one_out_error(cohort, axes)
             for each in CV_MULTIPLES
         ]
         curve = np.column_stack([CV_MULTIPLES, errors])
-        bandwidth_multiple = CV_MULTIPLES[int(np.argmin(errors))]
+        multiple = CV_MULTIPLES[int(np.argmin(errors))]
     else:
-        given = settings.bandwidth
-        bandwidth_multiple = 1.0 if given == "plugin" else given
-    smoother = smoother_of(settings, bandwidth_multiple)
+        multiple = 1.0 if settings.bandwidth == "plugin" else settings.bandwidth
+    smoother = Smoother.of(settings, multiple)
     return replace(smoother.smooth(cohort, axes, Weights(cohort.weights)), curve=curve)
-
-
-def smoother_of(settings: Config, bandwidth_multiple: float) -> Smoother:
-    return Smoother(
-        settings.kernel_order,
-        PRESETS[settings.preset],
-        estimand_named(settings.estimand),
-        bandwidth_multiple,
-    )

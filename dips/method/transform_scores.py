@@ -1,18 +1,23 @@
-"""The transform_scores stage."""
+"""The transform_scores rule puts both working models' scores on the unit interval.
 
-from __future__ import annotations
+Each score S, which is a working model's linear predictor, becomes
 
-from typing import TYPE_CHECKING
+    U_i = Phi((S_i - mean of S) / SD of S),
 
+where Phi is the normal distribution function. U is nearly uniform, so one bandwidth
+suits its whole range. This is the transformation that the paper describes after its
+equation (11), in section 2.3. `smoothing/transform.py` does the arithmetic.
+"""
+
+from dips.config.settings import TransformSettings
 from dips.core.records import Cohort, Fitted, Transformed
 from dips.method.estimands import estimand_named
 from dips.method.smoothing.transform import transform
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
-
-def transform_scores(cohort: Cohort, fitted: Fitted, settings: Config) -> Transformed:
-    """The learner's scores, standardised in the target and put on the unit interval."""
+def transform_scores(
+    cohort: Cohort, fitted: Fitted, settings: TransformSettings
+) -> Transformed:
+    """Transform the scores, with the mean and SD of the target population."""
     target = estimand_named(settings.estimand).target_rows(cohort)
     return transform(fitted.scores, cohort.weights, target)

@@ -1,24 +1,28 @@
-"""The trim stage: keep the rows in which both arms are plausible."""
+"""The trim rule drops the patients whose propensity is too near 0 or 1.
 
-from __future__ import annotations
+With e(x) the propensity model's P(treated | x), fitted to everyone, it keeps those with
 
-from typing import TYPE_CHECKING
+    trim <= e(X_i) <= 1 - trim.
 
+The paper has no equation for this step. Its section 2.3 suggests trimming (Crump et
+al., 2009) where the positivity assumption, equation (3), nearly fails. The rule runs
+only if the config sets `trim`.
+"""
+
+from dips.config.settings import TrimSettings
 from dips.core.cohort import restricted, why_unfittable, why_unfollowed
 from dips.core.records import Cohort
+from dips.core.stage import Settings
 from dips.errors import DipsError
 from dips.method.estimands import estimand_named
 from dips.method.learners import learner_named
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
-
-def trim(cohort: Cohort, settings: Config) -> Cohort:
-    """The rows kept are a population of their own, in which everything is refitted."""
+def trim(cohort: Cohort, settings: TrimSettings, learner_settings: Settings) -> Cohort:
+    """Return the cohort of the patients who are kept, in which all is fitted afresh."""
     assert settings.trim is not None
     low, high = settings.trim, 1 - settings.trim
-    propensity = learner_named(settings.models).propensity(cohort, settings)
+    propensity = learner_named(settings.models).propensity(cohort, learner_settings)
     keep = estimand_named(settings.estimand).kept_by_trim(propensity, settings.trim)
     known = keep if cohort.observed is None else keep & cohort.observed
     clusters = cohort.unit[known] if cohort.clustered else None

@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from dips.config.settings import as_settings
+from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.records import Analysis
 from dips.core.sharing import sharing
 from dips.errors import DipsError, DipsWarning
-from dips.extract.checksum import files_named, input_sha256, unchanged
+from dips.extract.checksum import input_sha256, unchanged
 from dips.extract.clean import clean, read_study
 from dips.extract.formats.columnar import read_frame
 from dips.extract.study import load_study
 from dips.outputs.result import Result
 from dips.outputs.summarize import summarize
-from dips.pipeline.graph import CLEAN, RESULTS, Graph
+from dips.pipeline.graph import RESULTS
 from dips.pipeline.in_memory import Products
 
 
@@ -45,8 +45,8 @@ def estimate(
             f"`frame` is a {type(frame).__name__}, but should be a pandas DataFrame or "
             "the path of an extract."
         )
-    settings = as_settings(Graph(config).settings(CLEAN))
-    names = files_named(settings)
+    settings = CleanSettings.of(config)
+    names = settings.files
     with unchanged(*names):
         sums = [input_sha256(name) if name else None for name in names]
         if config.input:

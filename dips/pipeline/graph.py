@@ -9,11 +9,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dips.config.choices import LEARNERS
-from dips.config.settings import as_settings, values_of_keys
+from dips.config.settings import (
+    CleanSettings,
+    DiagnoseSettings,
+    IpwSettings,
+    PerturbSettings,
+    SmoothSettings,
+    TransformSettings,
+    TrimSettings,
+)
 from dips.core.records import CompletedAnalysis, Skipped, first_skipped
 from dips.core.stage import Stage
 from dips.errors import DipsError
@@ -24,65 +32,55 @@ if TYPE_CHECKING:
 
 CLEAN = Stage(
     "clean",
-    "dips.extract.clean:clean",
+    "dips.extract.clean",
     takes=(),
     makes="cohort",
-    keys=(
-        *("input", "sheet", "header_row", "encoding", "delimiter", "decimal"),
-        *("date_order", "max_memory_gb", "treatment", "treated", "outcome", "event"),
-        *("family", "covariates", "exclude", "categorical", "always_adjust"),
-        *("interactions", "missing_values", "missing", "rare_level", "id", "cluster"),
-        *("sampling_weights", "subgroups", "models", "numeric", "multi_select"),
-        *("follow_up", "horizon", "competing", "censoring", "missing_outcome"),
-        *("codes", "index_date", "lookback_days", "min_patients", "solver"),
-        *("negative_controls", "imputation", "labels"),
-    ),
+    settings=CleanSettings,
 )
 TRIM = Stage(
     "trim",
-    "dips.method.trim:trim",
+    "dips.method.trim",
     takes=("cohort",),
     makes="cohort",
-    keys=("trim", "estimand"),
+    settings=TrimSettings,
     calls_learner=True,
 )
 # The learner's own stages come here, and end in the product "fitted".
-_SMOOTHER_KEYS = ("preset", "kernel_order", "estimand")
 AFTER_THE_LEARNER = (
     Stage(
         "transform_scores",
-        "dips.method.transform_scores:transform_scores",
+        "dips.method.transform_scores",
         takes=("cohort", "fitted"),
         makes="axes",
-        keys=("estimand",),
+        settings=TransformSettings,
     ),
     Stage(
         "smooth",
-        "dips.method.smooth:smooth",
+        "dips.method.smooth",
         takes=("cohort", "axes"),
         makes="smoothed",
-        keys=(*_SMOOTHER_KEYS, "bandwidth"),
+        settings=SmoothSettings,
     ),
     Stage(
         "ipw",
-        "dips.method.ipw:ipw",
+        "dips.method.ipw",
         takes=("cohort", "axes", "smoothed"),
         makes="points",
-        keys=("estimators", "estimand", "models"),
+        settings=IpwSettings,
     ),
     Stage(
         "diagnose",
-        "dips.method.diagnose:diagnose",
+        "dips.method.diagnose",
         takes=("cohort", "fitted", "axes", "smoothed", "points"),
         makes="diagnostics",
-        keys=(*_SMOOTHER_KEYS, "headline", "models", "min_cell"),
+        settings=DiagnoseSettings,
     ),
     Stage(
         "perturb",
-        "dips.method.perturb:perturb",
+        "dips.method.perturb",
         takes=("cohort", "fitted", "smoothed", "points"),
         makes="replicates",
-        keys=(*_SMOOTHER_KEYS, "seed", "hold_balancing"),
+        settings=PerturbSettings,
         calls_learner=True,
         sharded=True,
     ),
@@ -128,8 +126,10 @@ class Graph:
         return self._upstream[stage.name]
 
     def settings(self, stage: Stage) -> dict[str, Any]:
-        learner_keys = ("models", *self.learner.keys) if stage.calls_learner else ()
-        return values_of_keys(self.config, (*stage.keys, *learner_keys))
+        """Return the values of the keys that a stage reads, in JSON's types."""
+        of_learner = self.learner.settings.key_names() if stage.calls_learner else ()
+        keys = {*stage.settings.key_names(), *of_learner}
+        return self.config.model_dump(mode="json", include=keys)
 
 
 def run_stage(
@@ -146,8 +146,12 @@ def run_stage(
         return skipped
     extras: dict[str, Any] = {"threads": threads} if stage.threaded else {}
     extras |= {"numbers": numbers} if stage.sharded else {}
+    if stage.calls_learner:
+        of_learner = learner_named(settings["models"]).settings
+        extras["learner_settings"] = of_learner.from_values(settings)
+    function = getattr(import_module(stage.module), stage.name)
     try:
-        return resolve_name(stage.function)(*inputs, as_settings(settings), **extras)
+        return function(*inputs, stage.settings.from_values(settings), **extras)
     except DipsError as error:
         if not is_optional:
             raise

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from dips.core.records import Cohort
+from dips.core.records import Cohort, Replicates
 from dips.core.stage import Stage
-from dips.method.inference.perturbation import joined
 from dips.pipeline.graph import CLEAN, Graph, run_stage
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ class Products:
 
     def _made_by(self, stage: Stage) -> Any:
         if stage.sharded and not self.numbers:
-            return joined([])
+            return Replicates.joined([])
         if stage.name not in self._made:
             self._made[stage.name] = run_stage(
                 stage,

@@ -18,9 +18,10 @@ from dips.workflow.batches import RECEIPTS, batches_of, folder_of
 from dips.workflow.layout import ANALYSIS_PATTERN, Layout, ids_beside
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
+_WHOLE_STUDY = "(?:clean|summarize|summary)"  # the last is of formats 1 and 2
 # Each folder, and the names that dips gives to files in it.
 _CACHES = {
-    "stages": rf"(?:clean|summarize|summary)-{_DIGEST}\.(?:json|npz|ids\.npz|ids\.parquet)",
+    "stages": rf"{_WHOLE_STUDY}-{_DIGEST}\.(?:json|(?:ids\.)?npz|ids\.parquet)",
     f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
     f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
 }

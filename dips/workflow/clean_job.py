@@ -6,10 +6,11 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.parquet
 
+from dips.config.settings import CleanSettings
 from dips.core.parallel import in_order
 from dips.core.records import Analysis
 from dips.errors import DipsError
-from dips.extract.checksum import files_named, input_sha256, unchanged
+from dips.extract.checksum import input_sha256, unchanged
 from dips.extract.clean import clean, read_study
 from dips.extract.cohorts import CohortRecipe
 from dips.workflow.batches import folder_of
@@ -19,8 +20,8 @@ from dips.workflow.layout import ids_beside
 
 
 def cache_cohorts(job: Job) -> None:
-    settings, manifest_path = job.settings, job.output
-    names = files_named(settings)
+    settings, manifest_path = CleanSettings.from_values(job.values), job.output
+    names = settings.files
     with unchanged(*names):
         sums = list(in_order(input_sha256, names))
         for name, sha256, frozen in zip(names, sums, job.values["files"], strict=True):

@@ -13,12 +13,13 @@ from pydantic import BaseModel
 
 from dips.config.file import SOURCE_KEY, read_config_file
 from dips.config.keys import Config
+from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config, validated
 from dips.core.installation import workflow_root
 from dips.core.naming import digest
 from dips.core.writing import write_text
 from dips.errors import DipsError
-from dips.extract.checksum import files_named, files_under, input_sha256
+from dips.extract.checksum import files_under, input_sha256
 from dips.workflow.fingerprints import code_digest, input_digest
 from dips.workflow.simulation.config import SimulationConfig, parse_simulation
 
@@ -56,7 +57,7 @@ class Frozen(BaseModel):
             code=code_digest(),
         )
         if study:
-            names = files_named(study)
+            names = CleanSettings.of(study).files
             frozen.files = [input_digest(name, input_sha256(name)) for name in names]
             frozen.extract_mb = sum(_megabytes(Path(n).expanduser()) for n in names)
         return frozen

@@ -19,18 +19,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
-from dips.config.settings import as_settings
 from dips.core.artifacts import load, save, save_json
 from dips.core.parallel import in_order, using
 from dips.core.sharing import sharing
 from dips.errors import DipsError
 from dips.pipeline.graph import STAGES, run_stage
 from dips.workflow.fingerprints import code_digest
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 ERROR_MARK = "dips: error: "
 # Set while the run shows what its jobs log, so that they need not print it.
@@ -56,10 +52,6 @@ class Job:
     code: str = ""
     own_packages: bool = False  # in conda, whose versions the run cannot know
     _shown: float | None = None  # when its progress last reached the terminal
-
-    @property
-    def settings(self) -> "Config":
-        return as_settings(self.values)
 
     def run_stage(self) -> None:
         """For each analysis of the batch that lacks it, make the stage's product."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dips.config.choices import LEARNERS
-from dips.config.settings import is_glob
+from dips.config.lookup import is_glob
 from dips.core.artifacts import load_json
 from dips.core.installation import PACKAGE, workflow_root
 from dips.core.records import Manifest

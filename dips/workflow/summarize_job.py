@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from dips.core.artifacts import load, load_json
-from dips.core.records import Analysis, first_skipped
-from dips.method.inference.perturbation import joined
+from dips.core.records import Analysis, Replicates, first_skipped
 from dips.outputs.report.findings import Findings
 from dips.outputs.result import result_files
 from dips.outputs.summarize import summarize
@@ -33,7 +32,7 @@ def _results(layout: Layout, analysis: Analysis) -> dict[str, Any]:
     def loaded(product: str) -> Any:
         parts = [load(path) for path in layout.files_of(product, analysis)]
         if layout.graph.maker(product).sharded:
-            return first_skipped(parts) or joined(parts)
+            return first_skipped(parts) or Replicates.joined(parts)
         return parts[0]
 
     return {product: loaded(product) for product in RESULTS}

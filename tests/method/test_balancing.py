@@ -12,10 +12,10 @@ from benchmarks.designs.emr_designs import largest_site
 from dips.method.balancing.features import flexible_features
 from dips.method.inference.influence import degrees_of_freedom
 from dips.method.inference.intervals import interval
-from dips.method.inference.perturbation import perturbed_weights
+from dips.method.inference.replication import Replicator
 from dips.method.ipw import ipw
 from dips.method.outcomes.measures import DIFFERENCE, RATIO
-from dips.method.perturb import Replicator
+from dips.method.perturb import perturbed_weights
 from tests.helpers import numeric_cohort, patients, products_of, refusal, row, run
 from tests.method import reference
 
@@ -61,7 +61,8 @@ def test_the_published_weights_and_estimate_match_a_direct_solution(estimand, we
 def test_a_replicate_tilts_again():
     cohort = numeric_cohort(n=400)
     made = products_of(cohort, replicates=3, estimators=["dips_balanced"])
-    replicator = Replicator(cohort, made["fitted"], made["smoothed"], made.graph.config)
+    config = made.graph.config
+    replicator = Replicator(cohort, made["fitted"], made["smoothed"], config, config)
     x = cohort.x[1:].T
     for number, fast in enumerate(made["replicates"].means["dips_balanced"]):
         inputs = replicator.inputs(perturbed_weights(cohort, 1, number))

@@ -8,16 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
+from benchmarks.designs.cleaning import first_cohort
 from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.config.validation import parse_config
-from dips.extract.clean import clean
-from dips.extract.formats.columnar import read_frame
-from dips.extract.study import load_study
 from dips.method.averaging import averager
-from dips.method.inference.perturbation import perturbed_weights
+from dips.method.inference.replication import Replicator
 from dips.method.learners.glm.working import working_models
 from dips.method.outcomes.time_to_event import AREA, LOG_HAZARD_RATIO, curves_in
-from dips.method.perturb import Replicator
+from dips.method.perturb import perturbed_weights
 from dips.method.survival import product_limit
 from dips.pipeline.in_memory import Products
 from tests.helpers import KEYS, NHEFS, public_data, row, run
@@ -35,8 +33,7 @@ def drawn(n=500, seed=0, whole=True):
 
 def made_of(frame, **keys):
     config = parse_config(KEYS | keys, needs_input=False)
-    study = load_study(lambda choose: read_frame(frame, config, choose), config, "")
-    return Products(clean(study, config)[1][0].cohort(), config)
+    return Products(first_cohort(config, frame), config)
 
 
 def averaged(made):
@@ -216,9 +213,9 @@ def test_a_replicate_refits_every_model(keys):
     made = made_of(frame, **keys, **EVERY_X)
     cohort, config = made["cohort"], made.graph.config
     weights = perturbed_weights(cohort, 1, 0)
-    replicate = Replicator(cohort, made["fitted"], made["smoothed"], config).estimates(
-        weights, made["points"]
-    )
+    replicate = Replicator(
+        cohort, made["fitted"], made["smoothed"], config, config
+    ).estimates(weights, made["points"])
     frame.loc[cohort.row, "w"] = weights.total
     afresh = run(frame, **keys, **EVERY_X, sampling_weights="w")
     for name in "ipw_alas", "dr_alas":

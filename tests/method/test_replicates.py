@@ -7,10 +7,10 @@ from scipy import stats
 from dips.errors import FitError
 from dips.method import perturb as stage
 from dips.method.inference.intervals import interval
-from dips.method.inference.perturbation import perturbed_weights
 from dips.method.learners.glm.selection import reselect
 from dips.method.learners.glm.working import working_models
 from dips.method.outcomes.measures import DIFFERENCE
+from dips.method.perturb import perturbed_weights
 from dips.pipeline.graph import STAGES
 from dips.workflow.simulation.repetitions import array_config
 from tests.helpers import (
@@ -71,7 +71,10 @@ def test_replicates_select_afresh():
 def test_a_replicate_does_not_depend_on_its_shard():
     made = products_of(numeric_cohort("binomial"))
     inputs = [made[name] for name in STAGES["perturb"].takes]
-    whole, tail = (stage.perturb(*inputs, array_config(), range(k, 9)) for k in (0, 7))
+    whole, tail = (
+        stage.perturb(*inputs, array_config(), array_config(), range(k, 9))
+        for k in (0, 7)
+    )
     np.testing.assert_array_equal(whole.means["dips"][7:], tail.means["dips"])
 
 

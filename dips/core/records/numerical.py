@@ -1,6 +1,7 @@
 """A cohort, and what the numerical stages make of it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -231,6 +232,19 @@ class Replicates:
     means: dict[str, Floats]  # by estimator: rows of (control, treated), NaN if failed
     failures: dict[str, list[str]]  # by estimator: the reason, or "" for a success
     more: dict[str, Floats] = field(default_factory=dict)  # (replicate, arm, quantity)
+
+    @classmethod
+    def joined(cls, shards: Sequence["Replicates"]) -> "Replicates":
+        """Join the replicates that several jobs ran, in the order given."""
+        if not shards:
+            return cls(np.empty(0, np.int64), {}, {})
+        names = shards[0].means
+        return cls(
+            np.concatenate([shard.numbers for shard in shards]),
+            {n: np.concatenate([s.means[n] for s in shards]) for n in names},
+            {n: [why for s in shards for why in s.failures[n]] for n in names},
+            {n: np.concatenate([s.more[n] for s in shards]) for n in shards[0].more},
+        )
 
     @property
     def failure_counts(self) -> dict[str, int]:

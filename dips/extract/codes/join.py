@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dips.config.settings import code_tables, table_name
+from dips.config.lookup import table_name
+from dips.config.settings import CleanSettings, CodeTableKeys
 from dips.core.records import CodeCounts, Places
 from dips.errors import DipsError, Problems
 from dips.extract.codes.gathering import Holders
@@ -17,9 +17,6 @@ from dips.extract.codes.patterns import matching
 from dips.extract.codes.records import RecordReader
 from dips.extract.doubts import Doubts
 from dips.extract.limits import check_codes
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 # Of the extract's patients, when most of the table's records are somebody else's.
 _ALMOST_NOBODY, _FEW = 0.01, 0.5
@@ -35,14 +32,14 @@ class Codes:
 
 
 def join_codes(
-    settings: Config,
+    settings: CleanSettings,
     patients: Patients,
     entries: dict[str, dict[str, bool]],
     doubts: Doubts,
 ) -> Codes:
     """`entries` are those of `Roles.may_name_codes`."""
     holders, problems, counts = Holders(settings.max_memory_gb), Problems(), []
-    for keys in code_tables(settings):
+    for keys in settings.codes:
         try:
             counts.append(_joined(keys, settings, patients, holders, doubts))
         except DipsError as error:
@@ -82,8 +79,8 @@ def join_codes(
 
 
 def _joined(
-    keys: dict[str, Any],
-    settings: Config,
+    keys: CodeTableKeys,
+    settings: CleanSettings,
     patients: Patients,
     holders: Holders,
     doubts: Doubts,
@@ -135,7 +132,7 @@ def _joined(
     return counts
 
 
-def _check_dates(counts: CodeCounts, settings: Config, doubts: Doubts) -> None:
+def _check_dates(counts: CodeCounts, settings: CleanSettings, doubts: Doubts) -> None:
     if not counts.used:
         raise DipsError(
             f"no record counts: {counts.too_late:,} are on or after the index date, "

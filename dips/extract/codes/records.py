@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.config.settings import as_settings
+from dips.config.settings import CleanSettings, CodeTableKeys, FileSettings
 from dips.core.parallel import in_order
 from dips.core.records import Integers
 from dips.errors import DipsError
@@ -25,13 +25,9 @@ from dips.extract.formats.read import read_in_parts
 from dips.extract.roles import columns_named
 from dips.extract.table import Chooser, Table
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 ROWS_A_PART = 2**19
 _BYTES_A_ROW = 300
 _NO_CODE = ["", "NULL", "\\N"]  # NA is the code of a sodium test
-_FILE_KEYS = ("sheet", "header_row", "encoding", "delimiter")
 
 
 @dataclass
@@ -50,20 +46,28 @@ class Records:
 
 class RecordReader:
     def __init__(
-        self, keys: dict[str, Any], settings: Config, patients: Patients
+        self, keys: CodeTableKeys, settings: CleanSettings, patients: Patients
     ) -> None:
         self.keys, self.settings, self.patients = keys, settings, patients
-        self.roles = {key: keys[key] for key in ("id", "code", "date") if keys[key]}
+        self.roles = {"id": keys["id"], "code": keys["code"]}
+        self.roles |= {"date": keys["date"]} if keys["date"] else {}
         self.order = keys["date_order"] or settings.date_order
         self.places: dict[str, int] = {}
 
     def __iter__(self) -> Iterator[Records]:
-        reading = {key: self.keys[key] for key in _FILE_KEYS}
-        reading |= {"max_memory_gb": self.settings.max_memory_gb, "decimal": None}
+        keys = self.keys
+        reading = FileSettings(
+            sheet=keys["sheet"],
+            header_row=keys["header_row"],
+            encoding=keys["encoding"],
+            delimiter=keys["delimiter"],
+            decimal=None,
+            max_memory_gb=self.settings.max_memory_gb,
+        )
         rows = max(ROWS_A_PART, len(self.patients))  # whose IDs each part hashes again
         parts = read_in_parts(
             Path(self.keys["file"]).expanduser(),
-            as_settings(reading),
+            reading,
             [*self.roles.values()],
             Chooser(self._choose),
             rows,

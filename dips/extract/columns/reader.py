@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.config.settings import CleanSettings
 from dips.core.naming import name_key
 from dips.core.records import Flags, Floats, Integers
 from dips.errors import DipsError, listing
@@ -26,9 +26,6 @@ from dips.extract.columns.text import as_text, blanked, decoded, distinct
 from dips.extract.doubts import Doubts
 from dips.extract.table import Table, number_text
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 _FIX_STRAYS = "Correct them, or list them under `missing_values`"
 _SAMPLE_ROWS = 5_000
 _OFFER_OF_BOXES = (
@@ -40,7 +37,7 @@ _OFFER_OF_BOXES = (
 class ColumnReader:
     """Types the columns of one table, and adds to `doubts`."""
 
-    def __init__(self, table: Table, settings: Config, doubts: Doubts) -> None:
+    def __init__(self, table: Table, settings: CleanSettings, doubts: Doubts) -> None:
         self.table, self.settings, self.doubts = table, settings, doubts
         self.levels = LevelReader(self.doubts)
 

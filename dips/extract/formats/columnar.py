@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, batched, header_names
@@ -19,12 +20,11 @@ from dips.extract.table import Chooser, Table, batched, header_names
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dips.config.keys import Config
 
 _FILE_MARKS = (b"ARROW1", b"FEA1")  # at both ends; an Arrow stream has none
 
 
-def read_feather(path: Path, settings: Config, choose: Chooser) -> Table:
+def read_feather(path: Path, settings: FileSettings, choose: Chooser) -> Table:
     with pa.memory_map(str(path)) as source:
         start, end = source.read_at(6, 0), source.read_at(6, max(source.size() - 6, 0))
         mark = next((mark for mark in _FILE_MARKS if start.startswith(mark)), b"")
@@ -50,7 +50,7 @@ def read_feather(path: Path, settings: Config, choose: Chooser) -> Table:
     )
 
 
-def _by_column(path: Path, settings: Config, choose: Chooser) -> Table:
+def _by_column(path: Path, settings: FileSettings, choose: Chooser) -> Table:
     with pa.memory_map(str(path)) as source:
         schema = pa.ipc.open_file(source).schema
     names = header_names(schema.names)
@@ -68,7 +68,7 @@ def _by_column(path: Path, settings: Config, choose: Chooser) -> Table:
 
 
 def feather_parts(
-    path: Path, settings: Config, choose: Chooser, rows: int
+    path: Path, settings: FileSettings, choose: Chooser, rows: int
 ) -> Iterator[Table]:
     with pa.memory_map(str(path)) as source:
         if source.read_at(6, 0) != source.read_at(6, source.size() - 6):
@@ -114,7 +114,7 @@ def _factors(schema: pa.Schema) -> set[int]:
     return {at for at, kind in enumerate(schema.types) if pa.types.is_dictionary(kind)}
 
 
-def read_frame(frame: pd.DataFrame, settings: Config, choose: Chooser) -> Table:
+def read_frame(frame: pd.DataFrame, settings: FileSettings, choose: Chooser) -> Table:
     names = header_names([str(name) for name in frame.columns])
     check_size(len(frame), len(choose(names)), settings.max_memory_gb)
     return Table(names, len(frame), lambda at: series_to_arrow(frame.iloc[:, at]))

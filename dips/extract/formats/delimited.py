@@ -9,12 +9,12 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError
 from dips.extract.columns.numbers import plain_numbers
 from dips.extract.formats.grid import (
@@ -29,14 +29,11 @@ from dips.extract.formats.splitting import Splitter, unclosed_quote
 from dips.extract.formats.streams import UNDECODABLE, detect_encoding, open_text
 from dips.extract.table import Chooser, Table, batched
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 _DELIMITERS = "\t|;,"  # on a tie, the one least likely to be part of a value
 
 
 def read_delimited(
-    path: Path, settings: Config, hints: list[str], choose: Chooser
+    path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
     encoding, warnings = detect_encoding(path, settings.encoding, hints)
     opened = partial(_opened, path, encoding, settings, hints)
@@ -56,7 +53,11 @@ def read_delimited(
 
 
 def delimited_parts(
-    path: Path, settings: Config, hints: list[str], choose: Chooser, least_rows: int
+    path: Path,
+    settings: FileSettings,
+    hints: list[str],
+    choose: Chooser,
+    least_rows: int,
 ) -> Iterator[Table]:
     """As text, and never all in memory."""
     encoding, _ = detect_encoding(path, settings.encoding, hints)
@@ -68,7 +69,7 @@ def delimited_parts(
 
 @contextmanager
 def _opened(
-    path: Path, encoding: str, settings: Config, hints: list[str], choose: Chooser
+    path: Path, encoding: str, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Iterator[tuple[Lines, Grid]]:
     with open_text(path, encoding) as text:
         head = list(islice(text, PREVIEW_ROWS))

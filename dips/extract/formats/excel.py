@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from python_calamine import (
     CalamineError,
@@ -22,15 +22,13 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
+from dips.config.settings import FileSettings
 from dips.core.naming import name_key
 from dips.errors import DipsError, listing, suggestion
 from dips.extract.columns.times import clock_text
 from dips.extract.formats.grid import Row, filled, hints_found, to_table
 from dips.extract.limits import check_expansion, check_size
 from dips.extract.table import Chooser, Table, number_text
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
@@ -42,7 +40,7 @@ def is_workbook(archive: Path) -> bool:
 
 
 def read_excel(
-    path: Path, settings: Config, hints: list[str], choose: Chooser
+    path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
     try:
         if zipfile.is_zipfile(path):

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby, islice, zip_longest
 from operator import itemgetter
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.config.settings import FileSettings
 from dips.core.naming import name_key, tidy
 from dips.core.records import Integers
 from dips.errors import DipsError, listing
@@ -21,9 +22,6 @@ from dips.extract.columns.lists import look_like_lists
 from dips.extract.columns.numbers import decimal_evidence
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 Row = tuple[int, list[str]]  # its line number, and its cells
 Chunks = dict[int, list[pa.Array]]  # each column's, part by part
@@ -91,7 +89,7 @@ def find_header(preview: list[Row], hints: list[str], declared: int | None) -> i
 
 
 def to_table(
-    rows: Iterable[Row], settings: Config, hints: list[str], choose: Chooser
+    rows: Iterable[Row], settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
     rows = iter(rows)
     grid = Grid(rows, settings, hints, choose)
@@ -102,7 +100,11 @@ class Grid:
     """Takes the first of its rows, in which it finds the header."""
 
     def __init__(
-        self, rows: Iterable[Row], settings: Config, hints: list[str], choose: Chooser
+        self,
+        rows: Iterable[Row],
+        settings: FileSettings,
+        hints: list[str],
+        choose: Chooser,
     ) -> None:
         preview = list(islice(filled(rows), PREVIEW_ROWS))
         at = find_header(preview, hints, settings.header_row)

@@ -7,20 +7,17 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError
 from dips.extract.checksum import files_under
 from dips.extract.formats.columnar import arrow_parts
 from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
-
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
 _MARK = b"PAR1"  # at both ends of a file
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -99,7 +96,7 @@ class _Part:
         return pa.table({name: cells})
 
 
-def read_parquet(path: Path, settings: Config, choose: Chooser) -> Table:
+def read_parquet(path: Path, settings: FileSettings, choose: Chooser) -> Table:
     parts, stored = _parts_and_names(path)
     names, rows = header_names(stored), sum(p.metadata.num_rows for p in parts)
     check_size(rows, len(choose(names)), settings.max_memory_gb)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError, listing
 from dips.extract.columns.times import clock_text
 from dips.extract.formats.grid import hints_found
@@ -17,14 +18,13 @@ from dips.extract.formats.streams import open_bytes
 from dips.extract.limits import check_expansion, check_size
 from dips.extract.table import Chooser, Table, header_names
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _MISSING_INTEGER64 = np.iinfo(np.int64).min
 
 
-def read_r(path: Path, settings: Config, hints: list[str], choose: Chooser) -> Table:
+def read_r(
+    path: Path, settings: FileSettings, hints: list[str], choose: Chooser
+) -> Table:
     parsed = _parsed(path, settings.max_memory_gb)
     encoding = settings.encoding or parsed.extra.encoding or "utf-8"
     frame = _data_frame(parsed.object, encoding, hints)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError, suggestion
 from dips.extract.formats.columnar import feather_parts, read_feather
 from dips.extract.formats.delimited import delimited_parts, read_delimited
@@ -18,18 +18,17 @@ from dips.extract.formats.statistical import PROGRAMS, read_statistical
 from dips.extract.formats.streams import open_bytes
 from dips.extract.table import Chooser, Table
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
-
-def read_file(path: Path, settings: Config, hints: list[str], choose: Chooser) -> Table:
+def read_file(
+    path: Path, settings: FileSettings, hints: list[str], choose: Chooser
+) -> Table:
     """`hints` are names from the config, which help to find the header."""
     with _explained(path):
         return _whole(_format(path), path, settings, hints, choose)
 
 
 def read_in_parts(
-    path: Path, settings: Config, hints: list[str], choose: Chooser, rows: int
+    path: Path, settings: FileSettings, hints: list[str], choose: Chooser, rows: int
 ) -> Iterator[Table]:
     """About so many rows at a time, where the format allows, and otherwise whole."""
     with _explained(path):
@@ -77,7 +76,7 @@ def _format(path: Path) -> str:
 
 
 def _whole(
-    found: str, path: Path, settings: Config, hints: list[str], choose: Chooser
+    found: str, path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
     if found in PROGRAMS:
         return read_statistical(path, PROGRAMS[found], settings, choose)

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyreadstat
 
+from dips.config.settings import FileSettings
 from dips.errors import DipsError, listing
 from dips.extract.columns.times import clock_text
 from dips.extract.formats.columnar import series_to_arrow
@@ -25,8 +26,6 @@ from dips.extract.table import Chooser, Table, header_names
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from dips.config.keys import Config
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ _TEMPORAL_FORMATS = {
 
 
 def read_statistical(
-    path: Path, program: Program, settings: Config, choose: Chooser
+    path: Path, program: Program, settings: FileSettings, choose: Chooser
 ) -> Table:
     file = _File(path, program, settings.encoding)
     try:
@@ -121,7 +120,7 @@ class _File:
             return not end.rstrip(b"\r\n\x1a").endswith(b"Z")
         return start == b"<stata_dta>" and end != b"</stata_dta>"
 
-    def table(self, settings: Config, choose: Chooser) -> Table:
+    def table(self, settings: FileSettings, choose: Chooser) -> Table:
         _, described = self.read(metadataonly=True)
         if self.program.name == "SAS transport":
             check_transport(self.path, sum(described.variable_storage_width.values()))

@@ -13,7 +13,7 @@ _LEAST_CHANCE = 0.01  # of having an outcome
 
 @dataclass(frozen=True)
 class Means:
-    """Below, w is `weights`, and b is `treatment_weights` (n,) times the observation factor."""
+    """Below, w is `weights`, and b `treatment_weights` times the observation factor."""
 
     cohort: Cohort
     weights: Floats

@@ -46,7 +46,7 @@ def person_time(cohort: Cohort) -> tuple[float, ...]:
 
 
 def reweightings(averager: Means, treatment_weights: Floats) -> tuple[Reweighting, ...]:
-    """`treatment_weights` takes each arm to the target, where the unlikely rows are counted."""
+    """The unlikely rows are counted in the target, through `treatment_weights`."""
     cohort, found = averager.cohort, []
     in_target = cohort.weights * np.maximum(treatment_weights, 0)
     for model, (chance, factor) in averager.reweightings().items():

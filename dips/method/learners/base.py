@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from dips.core.records import Cohort, Floats, ModelDescription, Scores, Sparse, Term
-from dips.core.stage import Stage
+from dips.core.stage import Settings, Stage
 from dips.core.weights import Weights
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
+
+Own = TypeVar("Own", bound=Settings)  # the settings of a learner's last stage
 
 FIXED_SCORES = "the cross-fitted predictions were held fixed"
 MOST_FLAGS = 300  # that a flexible learner takes from a wide cohort
@@ -31,16 +33,16 @@ def screening_sentences(cohort: Cohort) -> tuple[str, ...]:
     )
 
 
-class Learner(ABC):
+class Learner(ABC, Generic[Own]):
     stages: tuple[Stage, ...]  # from the product "cohort" to "fitted", a Fitted record
     hinges = False  # whether `clean` should encode spline terms
     additive = False  # whether the linearity check applies
     slow = False  # whether a fit is worth a cluster job, however small the extract
 
     @property
-    def keys(self) -> tuple[str, ...]:
-        """The config keys that the methods below may read."""
-        return tuple(key for stage in self.stages for key in stage.keys)
+    def settings(self) -> type[Settings]:
+        """Return the class of the settings that `propensity` and `refitter` take."""
+        return self.stages[-1].settings
 
     def parallel_fits(self, config: Config) -> int:
         """How many threads its stages can use."""
@@ -51,11 +53,11 @@ class Learner(ABC):
         return 0
 
     @abstractmethod
-    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+    def propensity(self, cohort: Cohort, settings: Own) -> Floats:
         """P(treated), of shape (n,), from a fit of that model alone. For trimming."""
 
     def refitter(
-        self, cohort: Cohort, fitted: Any, settings: Config
+        self, cohort: Cohort, fitted: Any, settings: Own
     ) -> Callable[[Weights], Scores]:
         """From a replicate's weights to its scores. Unless overridden, held fixed."""
         return lambda _: fitted.scores

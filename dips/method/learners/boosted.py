@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dips.config.settings import BoostSettings
 from dips.core.records import Check, Cohort, Fitted, Floats, ModelDescription
 from dips.core.stage import Stage
 from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
@@ -12,14 +13,14 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 
-class Boosted(Learner):
+class Boosted(Learner[BoostSettings]):
     stages = (
         Stage(
             "boost",
-            "dips.method.learners.trees.cross_fit:boost",
+            "dips.method.boost",
             takes=("cohort",),
             makes="fitted",
-            keys=("folds", "fold_seed"),
+            settings=BoostSettings,
             threaded=True,
         ),
     )
@@ -31,7 +32,7 @@ class Boosted(Learner):
     def fit_bytes(self, n: int, p: int) -> int:
         return 16 * n * p
 
-    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+    def propensity(self, cohort: Cohort, settings: BoostSettings) -> Floats:
         from dips.method.learners.screening import screened
         from dips.method.learners.trees.cross_fit import CrossFitter
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dips.config.settings import EnsembleSettings
 from dips.core.records import Check, Cohort, Floats, ModelDescription
 from dips.core.stage import Stage
 from dips.method.learners.base import FIXED_SCORES, Learner, screening_sentences
@@ -17,14 +18,14 @@ if TYPE_CHECKING:
     from dips.config.keys import Config
 
 
-class Ensemble(Learner):
+class Ensemble(Learner[EnsembleSettings]):
     stages = (
         Stage(
             "ensemble",
-            "dips.method.learners.stack.cross_fit:ensemble",
+            "dips.method.ensemble",
             takes=("cohort",),
             makes="fitted",
-            keys=("folds", "fold_seed", "max_memory_gb"),
+            settings=EnsembleSettings,
             threaded=True,
         ),
     )
@@ -36,7 +37,7 @@ class Ensemble(Learner):
     def fit_bytes(self, n: int, p: int) -> int:
         return bytes_a_fit(n, p)
 
-    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+    def propensity(self, cohort: Cohort, settings: EnsembleSettings) -> Floats:
         from dips.method.learners.screening import screened
         from dips.method.learners.stack.cross_fit import EnsembleFitter
 

@@ -7,6 +7,7 @@ from itertools import compress
 from typing import TYPE_CHECKING
 
 from dips.config.choices import ESTIMATORS
+from dips.config.settings import LassoSettings, RidgeSettings
 from dips.core.records import Cohort, Floats, ModelDescription, Scores, Term
 from dips.core.stage import Stage
 from dips.core.weights import Weights
@@ -27,33 +28,33 @@ _CRITERIA = {
 }
 
 
-class Linear(Learner):
+class Linear(Learner[LassoSettings]):
     stages = (
         Stage(
             "ridge",
-            "dips.method.learners.glm.selection:ridge",
+            "dips.method.ridge",
             takes=("cohort",),
             makes="ridges",
-            keys=("slopes", "preset"),
+            settings=RidgeSettings,
         ),
         Stage(
             "adaptive_lasso",
-            "dips.method.learners.glm.selection:adaptive_lasso",
+            "dips.method.adaptive_lasso",
             takes=("cohort", "ridges"),
             makes="fitted",
-            keys=("slopes", "preset", "criterion", "gamma", "folds", "fold_seed"),
+            settings=LassoSettings,
         ),
     )
     additive = True
     basis_sentences: tuple[str, ...] = ()  # on how covariates enter, if not as lines
 
-    def propensity(self, cohort: Cohort, settings: Config) -> Floats:
+    def propensity(self, cohort: Cohort, settings: LassoSettings) -> Floats:
         from dips.method.learners.glm.selection import selected_propensity
 
         return selected_propensity(cohort, settings)
 
     def refitter(
-        self, cohort: Cohort, fitted: SelectedModels, settings: Config
+        self, cohort: Cohort, fitted: SelectedModels, settings: LassoSettings
     ) -> Callable[[Weights], Scores]:
         from dips.method.learners.glm.selection import models_of, reselected_scores
 

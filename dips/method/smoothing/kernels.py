@@ -12,8 +12,3 @@ def kernel(u: Floats, order: int) -> Floats:
     constant, quadratic, quartic = POLYNOMIALS[order]
     square = u * u
     return (constant + square * (quadratic + square * quartic)) * np.exp(-square / 2)
-
-
-def plugin_rate(n: int, order: int) -> float:
-    """The plug-in bandwidth in units of an axis's SD."""
-    return float(n ** (-1 / (order + 2)))

@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from dips.config.choices import PresetChoice
+from dips.config.choices import PRESETS, PresetChoice
+from dips.config.settings import KernelSettings
 from dips.core.records import Axis, Cohort, Floats, Smoothed, Transformed
 from dips.core.weights import Weights
+from dips.method.estimands import estimand_named
 from dips.method.estimands.base import Estimand
 from dips.method.smoothing.clusters import own_cluster_sums
 from dips.method.smoothing.grid import KernelSums, kernel_sums
-from dips.method.smoothing.kernels import plugin_rate
-
-CV_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 
 Summation = Callable[[Floats, Floats, Floats, int, int], KernelSums]
 
@@ -39,6 +38,11 @@ class Smoother:
     estimand: Estimand
     bandwidth_multiple: float = 1.0
 
+    @classmethod
+    def of(cls, settings: KernelSettings, bandwidth_multiple: float) -> Self:
+        preset, estimand = PRESETS[settings.preset], estimand_named(settings.estimand)
+        return cls(settings.kernel_order, preset, estimand, bandwidth_multiple)
+
     def coordinates(self, axis: Axis) -> Floats:
         """In bandwidths. On a constant axis every pair is at distance zero."""
         if axis.spread == 0:
@@ -46,7 +50,8 @@ class Smoother:
         return axis.values / self.bandwidth(axis)
 
     def bandwidth(self, axis: Axis) -> float:
-        rate = plugin_rate(len(axis.values), self.order)
+        """Return the bandwidth, h = multiple * axis's SD * n^(-1 / (order + 2))."""
+        rate = float(len(axis.values) ** (-1 / (self.order + 2)))
         return self.bandwidth_multiple * axis.spread * rate
 
     def smooth(self, cohort: Cohort, axes: Transformed, weights: Weights) -> Smoothed:

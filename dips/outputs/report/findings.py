@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from dips.config.choices import ESTIMATORS
-from dips.config.settings import as_settings
+from dips.config.keys import Config
 from dips.core.records import (
     Analysis,
     Check,
@@ -30,7 +31,6 @@ from dips.outputs.masking.shown import Shown
 from dips.outputs.report.labels import Labels
 
 if TYPE_CHECKING:
-    from dips.config.keys import Config
     from dips.method.inference.bounds import Bounds
     from dips.outputs.estimates.calibration import Calibration
 
@@ -122,9 +122,9 @@ class Findings:
     subgroup_differences: tuple[Estimate, ...]
     versions: dict[str, str]
 
-    @property
+    @cached_property
     def config(self) -> Config:
-        return as_settings(self.settings)
+        return Config.model_validate(self.settings)
 
     @property
     def estimand(self) -> Estimand:

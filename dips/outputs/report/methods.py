@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS, holds_balancing
-from dips.config.settings import cluster_columns
+from dips.config.lookup import cluster_columns
 from dips.errors import in_prose
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.wording import percent
@@ -149,7 +149,7 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     config = study.config
     if not config.replicates:
         return
-    columns = cluster_columns(config)
+    columns = cluster_columns(config.cluster)
     unit = f"each cluster of {' by '.join(columns)}" if columns else "each record"
     yield (
         f"In each of {config.replicates:,} perturbation replicates (Jin et al., 2001), "

@@ -14,13 +14,17 @@ _SUSPICIOUS_ETA = 10.0
 _RUNAWAY_ETA = 3.0
 
 
-def log_sizes(ridge: RidgeFit, gamma: float) -> Floats:
-    """log |ridge|^gamma. The power itself underflows when gamma is large."""
-    return gamma * np.log(np.maximum(np.abs(ridge.coefficients), 1e-300))
+def log_penalty_weights(ridge: RidgeFit, gamma: float) -> Floats:
+    """Return the logs of the adaptive LASSO's weights, w_j = 1 / |ridge_j|^gamma.
+
+    The weights themselves would overflow when gamma is large.
+    """
+    return -gamma * np.log(np.maximum(np.abs(ridge.coefficients), 1e-300))
 
 
-def lasso_penalties(glm: Glm, sizes: Floats, log_lam: float) -> Floats:
-    return np.exp(np.minimum(log_lam - sizes, 200.0)) * glm.penalised
+def lasso_penalties(glm: Glm, log_weights: Floats, log_lam: float) -> Floats:
+    """Return each coefficient's penalty, lam * w_j, or 0 if it is never penalised."""
+    return np.exp(np.minimum(log_lam + log_weights, 200.0)) * glm.penalised
 
 
 def solve_lasso(glm: Glm, lasso: Floats, start: Floats, curvature: Floats) -> Floats:
@@ -73,7 +77,7 @@ def fit_adaptive_lasso(
     glm: Glm, ridge: RidgeFit, log_lam: float, gamma: float, start: Floats | None = None
 ) -> LassoFit:
     """Select at a given lam, then refit. An iterative model needs a `start`."""
-    lasso = lasso_penalties(glm, log_sizes(ridge, gamma), log_lam)
+    lasso = lasso_penalties(glm, log_penalty_weights(ridge, gamma), log_lam)
     if start is None:
         start = _guess_from_ridge(glm, ridge, lasso)
     penalised = solve_lasso(glm, lasso, start, ridge.curvature)

@@ -12,7 +12,7 @@ from dips.method.learners.glm.fits import LassoFit, RidgeFit
 from dips.method.learners.glm.lasso import (
     fit_adaptive_lasso,
     lasso_penalties,
-    log_sizes,
+    log_penalty_weights,
     solve_lasso,
 )
 from dips.method.learners.glm.ridge_tuning import refit_ridge
@@ -95,7 +95,8 @@ def _log_lam_grid(glm: Glm, ridge: RidgeFit, gamma: float) -> Floats:
     if not glm.penalised.any():
         return np.zeros(1)
     gradient = glm.evaluate(_unpenalised_terms_only(glm)).gradient
-    entry = np.log(np.maximum(np.abs(gradient), 1e-12)) + log_sizes(ridge, gamma)
+    log_gradient = np.log(np.maximum(np.abs(gradient), 1e-12))
+    entry = log_gradient - log_penalty_weights(ridge, gamma)
     # A hair above lam_max, so that rounding cannot select the first term.
     largest = entry[glm.penalised].max() + 1e-4
     spacing = 2 * (gamma + 1) * math.log(10) / (_GRID_POINTS - 1)
@@ -103,10 +104,10 @@ def _log_lam_grid(glm: Glm, ridge: RidgeFit, gamma: float) -> Floats:
 
 
 def _path(glm: Glm, ridge: RidgeFit, gamma: float, grid: Floats) -> Iterator[Floats]:
-    sizes = log_sizes(ridge, gamma)
+    log_weights = log_penalty_weights(ridge, gamma)
     coefficients = _unpenalised_terms_only(glm)
     for log_lam in grid:
-        lasso = lasso_penalties(glm, sizes, log_lam)
+        lasso = lasso_penalties(glm, log_weights, log_lam)
         coefficients = solve_lasso(glm, lasso, coefficients, ridge.curvature)
         yield coefficients
 

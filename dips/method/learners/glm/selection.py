@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dips.config.choices import PRESETS
+from dips.config.settings import LassoSettings, RidgeSettings
 from dips.core.records import Cohort, Floats, Integers, Scores
 from dips.core.sharing import shared
 from dips.core.weights import Weights
@@ -16,7 +16,6 @@ from dips.method.learners.glm.families import BINOMIAL
 from dips.method.learners.glm.fits import (
     LassoFit,
     RidgeFit,
-    RidgeFits,
     SelectedModel,
     SelectedModels,
 )
@@ -26,11 +25,8 @@ from dips.method.learners.glm.ridge_tuning import refit_ridge, tune_ridge
 from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.working import WorkingModels, working_models
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
 
-
-def models_of(cohort: Cohort, settings: Config) -> WorkingModels:
+def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
     return working_models(
         cohort,
         by_arm=settings.slopes == "by_arm",
@@ -38,55 +34,28 @@ def models_of(cohort: Cohort, settings: Config) -> WorkingModels:
     )
 
 
-def ridge(cohort: Cohort, settings: Config) -> RidgeFits:
-    """Each model's minimum of loss + penalty |b|^2 / 2, at the penalty of least AIC."""
-    models = models_of(cohort, settings)
-    others = {name: tune_ridge(glm) for name, glm in models.others.items()}
-    propensity = _propensity_ridge(cohort, models.propensity)
-    return RidgeFits(propensity, tune_ridge(models.outcome), others)
-
-
-def _propensity_ridge(cohort: Cohort, glm: Glm) -> RidgeFit:
+def propensity_ridge(cohort: Cohort, glm: Glm) -> RidgeFit:
     return shared(cohort, "ridge", lambda: tune_ridge(glm))
 
 
-def adaptive_lasso(
-    cohort: Cohort, ridges: RidgeFits, settings: Config
-) -> SelectedModels:
-    """Each model's minimum of loss + lam sum_j |b_j| / |ridge_j|^gamma, refitted."""
-    models = models_of(cohort, settings)
-    propensity = _select_propensity(
-        cohort, models.propensity, ridges.propensity, settings
-    )
-    outcome = _select(cohort, models.outcome, ridges.outcome, settings)
-    others = {
-        name: _select(cohort, glm, ridges.others[name], settings)
-        for name, glm in models.others.items()
-    }
-    scores = models.scores(
-        propensity.lasso.coefficients,
-        outcome.lasso.coefficients,
-        {name: model.lasso.coefficients for name, model in others.items()},
-    )
-    return SelectedModels(scores, propensity, outcome, others)
-
-
-def selected_propensity(cohort: Cohort, settings: Config) -> Floats:
+def selected_propensity(cohort: Cohort, settings: LassoSettings) -> Floats:
     glm = models_of(cohort, settings).propensity
-    model = _select_propensity(cohort, glm, _propensity_ridge(cohort, glm), settings)
+    model = select_propensity(cohort, glm, propensity_ridge(cohort, glm), settings)
     return BINOMIAL.mean(glm.design.combine(model.lasso.coefficients))
 
 
-def _select_propensity(
-    cohort: Cohort, glm: Glm, initial: RidgeFit, settings: Config
+def select_propensity(
+    cohort: Cohort, glm: Glm, initial: RidgeFit, settings: LassoSettings
 ) -> SelectedModel:
-    select = partial(_select, cohort, glm, initial, settings)
+    selected = partial(select, cohort, glm, initial, settings)
     # The folds share out each outcome's own events.
-    return select() if settings.criterion == "cv" else shared(cohort, "lasso", select)
+    return (
+        selected() if settings.criterion == "cv" else shared(cohort, "lasso", selected)
+    )
 
 
-def _select(
-    cohort: Cohort, glm: Glm, initial: RidgeFit, settings: Config
+def select(
+    cohort: Cohort, glm: Glm, initial: RidgeFit, settings: LassoSettings
 ) -> SelectedModel:
     capped = PRESETS[settings.preset].caps_gamma
     gamma = settings.gamma or default_gamma(cohort.n, cohort.p, capped=capped)

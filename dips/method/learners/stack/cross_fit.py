@@ -5,22 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from importlib import import_module
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from dips.core.records import Cohort, Floats, Integers, Scores
+from dips.config.settings import EnsembleSettings
+from dips.core.records import Cohort, Floats, Integers
 from dips.errors import FitError
-from dips.method.learners.flexible import lessons
 from dips.method.learners.folds import assign_folds, canonical_order, columns_by_name
 from dips.method.learners.glm.families import BINOMIAL
-from dips.method.learners.screening import screened
 from dips.method.learners.stack.members import (
     MEMBERS,
     MOST_TRAINING_ROWS,
-    Stacked,
     bytes_a_fit,
 )
 from dips.method.learners.stack.stacking import stacked
@@ -28,40 +25,16 @@ from dips.method.learners.stack.task import Covariates, Task, covariates_of
 from dips.method.learners.trees.booster import learnable
 from dips.method.outcomes import binary, kind_of
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 _MOST_COLUMNS = 300
 _ROWS_AT_ONCE = 20_000
-
-
-def ensemble(cohort: Cohort, settings: Config, threads: int = 1) -> Stacked:
-    cohort = screened(cohort)
-    fitter, own = EnsembleFitter(cohort, settings, threads), dict(lessons(cohort))
-    tasks = [fitter.task_of(lesson.cohort) for lesson in own.values()]
-    (logits, for_treatment), *stacks = fitter.fit(fitter.treatment, *tasks)
-    indexes, means = [], {}
-    for (name, lesson), task, (etas, _) in zip(own.items(), tasks, stacks, strict=True):
-        center, scale = task.kind.center_and_scale(lesson.cohort)
-        control, treated = center + scale * task.family.mean(etas)
-        indexes.append(center + scale * etas)
-        with threadpool_limits(1):
-            means[name] = lesson.finish((control, treated))
-    predictions = means.pop("outcome")
-    scores = Scores(
-        logits[0],
-        (indexes[0][0], indexes[0][1]),
-        BINOMIAL.mean(logits[0]),
-        predictions,
-        means,
-    )
-    return Stacked(scores, for_treatment, stacks[0][1])
 
 
 class EnsembleFitter:
     """It sees rows and columns in an order that does not depend on the file's."""
 
-    def __init__(self, cohort: Cohort, settings: Config, threads: int = 1) -> None:
+    def __init__(
+        self, cohort: Cohort, settings: EnsembleSettings, threads: int = 1
+    ) -> None:
         random = np.random.default_rng(settings.fold_seed)
         self.order = order = random.permutation(canonical_order(cohort))
         self.folds = assign_folds(cohort, settings.folds, settings.fold_seed)[order]

@@ -3,42 +3,20 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from dips.core.records import Cohort, Fitted, Floats, Scores
+from dips.config.settings import BoostSettings
+from dips.core.records import Cohort, Floats
 from dips.errors import FitError
-from dips.method.learners.flexible import lessons
 from dips.method.learners.folds import assign_folds, canonical_order
-from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
-from dips.method.learners.screening import screened
+from dips.method.learners.glm.families import FAMILY_OF_LOSS
 from dips.method.learners.trees.booster import Booster
-from dips.method.learners.trees.recalibration import recalibrated
 from dips.method.outcomes import binary, kind_of
 from dips.method.outcomes.base import OutcomeKind
 
-if TYPE_CHECKING:
-    from dips.config.keys import Config
-
 # A fold with no events predicts exactly zero, whose logit would swamp the score's SD.
 _LEAST_RELATIVE_MEAN = 1e-3
-
-
-def boost(cohort: Cohort, settings: Config, threads: int = 1) -> Fitted:
-    cohort = screened(cohort)
-    propensity = CrossFitter(cohort, settings, threads).propensity()
-    logit, indexes, means = BINOMIAL.link(propensity), {}, {}
-    for name, lesson in lessons(cohort):
-        own, fitter = lesson.cohort, CrossFitter(lesson.cohort, settings, threads)
-        control, treated = fitter.outcome(arm=0), fitter.outcome(arm=1)
-        indexes[name] = on_link_scale(own, control), on_link_scale(own, treated)
-        scores = Scores(logit, indexes[name], propensity, (control, treated))
-        with threadpool_limits(1, user_api="blas"):
-            means[name] = lesson.finish(recalibrated(own, scores))
-    predictions = means.pop("outcome")
-    return Fitted(Scores(logit, indexes["outcome"], propensity, predictions, means))
 
 
 def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:
@@ -48,7 +26,9 @@ def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:
 
 
 class CrossFitter:
-    def __init__(self, cohort: Cohort, settings: Config, threads: int = 1) -> None:
+    def __init__(
+        self, cohort: Cohort, settings: BoostSettings, threads: int = 1
+    ) -> None:
         self.cohort, self.threads = cohort, threads
         self.folds = assign_folds(cohort, settings.folds, settings.fold_seed)
         self.order = canonical_order(cohort)

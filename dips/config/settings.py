@@ -1,0 +1,161 @@
+"""This module lists the config keys that each stage may read, with their types.
+
+`keys.py` defines and validates the keys. The classes here hold values that have passed
+that validation, so a job needs no pydantic, which is slow to import.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+from dips.core.stage import Settings
+
+
+class CodeTableKeys(TypedDict):
+    """These are the keys of one entry under `codes`."""
+
+    file: str
+    id: str
+    code: str
+    date: str | None
+    name: str | None
+    sheet: str | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+    date_order: str | None
+
+
+@dataclass(frozen=True)
+class FileSettings(Settings):
+    """These keys say how to split a file into a table of cells."""
+
+    sheet: str | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    max_memory_gb: float
+
+
+@dataclass(frozen=True)
+class CleanSettings(FileSettings):
+    """These keys say how to read the extract, and what role each column has."""
+
+    input: str | None
+    date_order: str | None
+    treatment: str
+    treated: str | None
+    outcome: list[str]
+    negative_controls: list[str]
+    event: str | dict[str, str] | None
+    family: str | dict[str, str] | None
+    follow_up: list[str] | dict[str, list[str]] | None
+    horizon: float | dict[str, float] | None
+    competing: list[str] | dict[str, list[str]]
+    censoring: str
+    missing_outcome: str
+    covariates: list[str]
+    codes: list[CodeTableKeys]
+    index_date: str | None
+    lookback_days: int
+    min_patients: int
+    exclude: list[str]
+    categorical: list[str]
+    numeric: list[str]
+    multi_select: list[str]
+    always_adjust: list[str]
+    interactions: list[list[str]]
+    missing_values: list[str] | dict[str, list[str]]
+    missing: str
+    rare_level: int
+    id: str | None
+    cluster: str | list[str] | None
+    sampling_weights: str | None
+    subgroups: list[str]
+    imputation: str | None
+    models: str
+    solver: str
+    labels: dict[str, str]
+
+    @property
+    def has_several_outcomes(self) -> bool:
+        return bool(self.outcome[1:] or self.negative_controls)
+
+    @property
+    def files(self) -> list[str]:
+        """List the paths of the extract ("" for a data frame) and the code tables."""
+        return [self.input or "", *(table["file"] for table in self.codes)]
+
+
+@dataclass(frozen=True)
+class TrimSettings(Settings):
+    trim: float | None
+    estimand: str
+    models: str
+
+
+@dataclass(frozen=True)
+class RidgeSettings(Settings):
+    slopes: str
+    preset: str
+
+
+@dataclass(frozen=True)
+class LassoSettings(RidgeSettings):
+    criterion: str
+    gamma: float | None
+    folds: int
+    fold_seed: int
+
+
+@dataclass(frozen=True)
+class BoostSettings(Settings):
+    folds: int
+    fold_seed: int
+
+
+@dataclass(frozen=True)
+class EnsembleSettings(Settings):
+    folds: int
+    fold_seed: int
+    max_memory_gb: float
+
+
+@dataclass(frozen=True)
+class TransformSettings(Settings):
+    estimand: str
+
+
+@dataclass(frozen=True)
+class KernelSettings(Settings):
+    """Every stage that smooths the propensity reads these keys."""
+
+    preset: str
+    kernel_order: int
+    estimand: str
+
+
+@dataclass(frozen=True)
+class SmoothSettings(KernelSettings):
+    bandwidth: Literal["plugin", "cv"] | float
+
+
+@dataclass(frozen=True)
+class IpwSettings(Settings):
+    estimators: list[str]
+    estimand: str
+    models: str
+
+
+@dataclass(frozen=True)
+class DiagnoseSettings(KernelSettings):
+    headline: str
+    models: str
+    min_cell: int
+
+
+@dataclass(frozen=True)
+class PerturbSettings(KernelSettings):
+    seed: int
+    hold_balancing: bool
+    models: str
