@@ -1,3 +1,6 @@
+# The dips workflow. docs/architecture.md has a picture of its rules, and
+# `snakemake --list-rules` says what each one does.
+
 import sys
 from pathlib import Path
 
@@ -19,15 +22,17 @@ ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 if this_run.has_study:
 
     include: "workflow/rules/common.smk"
-    include: "workflow/rules/study.smk"
+    include: "workflow/rules/clean.smk"
     include: "workflow/rules/fit.smk"
     include: "workflow/rules/estimate.smk"
+    include: "workflow/rules/publish.smk"
 
 
 include: "workflow/rules/simulation.smk"
 
 
 rule all:
+    """Run the whole study, or the simulation if the config describes one."""
     default_target: True
     input:
-        this_run.outputs if this_run.has_study else experiments.outputs,
+        published=this_run.outputs if this_run.has_study else experiments.outputs,

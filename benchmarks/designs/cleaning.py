@@ -8,15 +8,9 @@ from dips.config.keys import Config
 from dips.config.settings import CleanSettings
 from dips.core.records import Cohort
 from dips.extract.clean import clean, read_study
-from dips.extract.formats.columnar import read_frame
-from dips.extract.study import load_study
 
 
 def first_cohort(config: Config, frame: pd.DataFrame | None = None) -> Cohort:
     """Return the first analysis's cohort, from a data frame or else from `input`."""
     settings = CleanSettings.of(config)
-    if frame is None:
-        study = read_study(settings)
-    else:
-        study = load_study(partial(read_frame, frame, settings), settings, "")
-    return clean(study, settings)[1][0].cohort()
+    return clean(partial(read_study, settings, frame), settings).recipes[0].cohort()

@@ -1,6 +1,7 @@
 """`dips check`: everything that `clean` would say, without fitting or writing."""
 
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 from dips.config.file import read_config_file, read_overrides
@@ -18,7 +19,7 @@ def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
     settings = CleanSettings.of(parse_config(values, str(configfile)))
     with using(_THREADS):
-        manifest, _ = clean(read_study(settings), settings)
+        manifest = clean(partial(read_study, settings), settings).manifest
     control, treated = manifest.arm_labels
     print(f"Treatment {settings.treatment!r}: {treated!r} against {control!r}")
     for kind in Counter(manifest.covariates.values()):

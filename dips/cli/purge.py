@@ -7,7 +7,7 @@ from dips.config.validation import parse_config
 from dips.errors import DipsError
 from dips.outputs.files import PATIENT_ROWS
 from dips.outputs.results_folder import ResultsFolder
-from dips.workflow.caches import purge
+from dips.workflow.caches import cleaned_files, purge
 from dips.workflow.layout import results_folder
 
 
@@ -23,5 +23,7 @@ def main(configfile: Path, config: list[str]) -> None:
     with ResultsFolder(results).locked():
         freed = purge(results)
     print(f"Removed the caches and logs in {results} ({freed / 1e6:,.1f} MB).")
+    for path in cleaned_files(results):
+        print(f"{path} stays, since dips did not write it. It may hold patient rows.")
     if (results / PATIENT_ROWS).exists():
         print(f"{results / PATIENT_ROWS} is a result and stays. It holds patient rows.")

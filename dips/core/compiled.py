@@ -17,8 +17,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from dips.core.installation import PACKAGE, digest_of_sources, package_sources
 from dips.core.naming import digest
+from dips.core.reach import ImportGraph
 from dips.core.writing import atomic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,8 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
-# The import rules keep these out of compiled code's reach.
-_ABOVE_THE_CORE = {"cli", "workflow", "pipeline", "outputs", "extract"}
+_IMPORTS = ImportGraph()
 
 
 def compiled(function: Function) -> Function:
@@ -39,26 +38,22 @@ def compiled(function: Function) -> Function:
     with suppress(RuntimeError):
         kept: Any = FunctionCache(function)
         name = f"{function.__module__}.{function.__name__}"
-        kept._cache_file = _OneFileEach(Path(kept.cache_path), name)
+        code = _digest_of_reach(function.__module__)
+        kept._cache_file = _OneFileEach(Path(kept.cache_path), name, code)
         dispatcher._cache = kept
     return cast(Function, dispatcher)
 
 
 @cache
-def _core_digest() -> str:
-    core = [
-        path
-        for path in package_sources()
-        if path.relative_to(PACKAGE).parts[0] not in _ABOVE_THE_CORE
-    ]
-    return digest_of_sources(core)[:16]
+def _digest_of_reach(module: str) -> str:
+    return _IMPORTS.reach([module]).digest
 
 
 class _OneFileEach:
     """Numba's key holds the argument types, the processor and its features."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self.name, self.code = folder, name, _core_digest()
+    def __init__(self, folder: Path, name: str, code: str) -> None:
+        self.folder, self.name, self.code = folder, name, code
 
     def _path(self, key: Any) -> Path:
         target = digest(repr(key), numba.__version__, sys.version)

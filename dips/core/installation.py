@@ -10,6 +10,7 @@ from pathlib import Path
 from dips.version import NUMERICAL_PACKAGES
 
 PACKAGE = Path(__file__).parents[1]
+SOURCE_ENDINGS = (".py", ".csv", ".j2", ".css")
 _PACKAGED_WORKFLOW = PACKAGE / "_workflow"
 
 
@@ -26,7 +27,7 @@ def package_sources() -> list[Path]:
     return [
         path
         for path in sorted(PACKAGE.rglob("*"))
-        if path.suffix in (".py", ".csv", ".j2", ".css")
+        if path.suffix in SOURCE_ENDINGS
         and not path.name.startswith(".")  # an editor's lock or backup
         and not path.is_relative_to(_PACKAGED_WORKFLOW)
     ]

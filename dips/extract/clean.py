@@ -1,24 +1,82 @@
-"""The clean stage: from an extract to one cohort for each outcome and subgroup."""
+"""The clean rule turns the extract into one cohort for each outcome and subgroup.
 
-from __future__ import annotations
+The paper starts from clean data, Z_i = (Y_i, T_i, X_i) in its section 2.1, and this
+rule makes them. It takes four steps:
 
+1. `study.py` reads the extract, types its columns and checks them against the config.
+2. `selection.py` decides which rows each analysis has, and counts the cohort flow.
+3. `cleaned/` writes those rows as the cleaned cohort's tables, and reads them back.
+4. `cohorts.py` encodes what was read back as each analysis's matrix of covariates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
 
 from dips.config.settings import CleanSettings
 from dips.core.records import Manifest
+from dips.extract.cleaned import code_table, cohort_table
+from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
+from dips.extract.formats.columnar import read_frame
 from dips.extract.formats.read import read_file
 from dips.extract.roles import hints
+from dips.extract.selection import select_rows
 from dips.extract.study import Study, load_study
 from dips.method.learners import learner_named
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def read_study(settings: CleanSettings) -> Study:
+
+@dataclass(frozen=True)
+class Cleaned:
+    """This is what `clean` makes. A recipe builds its matrix only when it is asked."""
+
+    manifest: Manifest
+    recipes: list[CohortRecipe]  # one for each of the manifest's analyses
+    ids: pa.Array | None  # by row of the extract
+
+
+def read_study(settings: CleanSettings, frame: "pd.DataFrame | None" = None) -> Study:
+    """Read and check the extract, from a data frame or else from the file `input`."""
+    if frame is not None:
+        read = partial(read_frame, frame, settings)
+        return load_study(read, settings, "the data frame")
     path = Path(settings.input or "").expanduser()
     read = partial(read_file, path, settings, hints(settings))
     return load_study(read, settings, str(path))
 
 
-def clean(study: Study, settings: CleanSettings) -> tuple[Manifest, list[CohortRecipe]]:
-    return plan_cohorts(study, settings, hinges=learner_named(settings.models).hinges)
+def clean(
+    read: Callable[[], Study],
+    settings: CleanSettings,
+    files: CleanedFiles | None = None,
+) -> Cleaned:
+    """Clean the study that `read` gives. Without `files`, the tables stay in memory.
+
+    The study is read here, so that its arrays can be freed once they are in a table.
+    """
+    study = read()
+    selection = select_rows(study, settings)
+    table = cohort_table.cohort_table(study, selection.in_any_analysis, settings)
+    study = cohort_table.without_covariate_values(study)
+    codes = code_table.code_batches(study, selection.in_any_analysis)
+    if files:
+        files.write_cohort(table)
+        del table
+        table = files.read_cohort()
+    if files and settings.codes:
+        files.write_codes(codes)
+        codes = files.read_codes()
+    study = cohort_table.with_values_from(table, study)
+    study = code_table.with_codes_from(codes, study)
+    del table
+    pa.default_memory_pool().release_unused()
+    hinges = learner_named(settings.models).hinges
+    manifest, recipes = plan_cohorts(study, selection, settings, hinges=hinges)
+    return Cleaned(manifest, recipes, study.ids)

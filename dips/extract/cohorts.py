@@ -1,25 +1,17 @@
-"""From a study to one cohort for each outcome and subgroup."""
+"""This module builds each analysis's cohort, in the arrays that the fits take."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
 from dips.config.settings import CleanSettings
-from dips.core.cohort import why_unfittable, why_unfollowed
-from dips.core.naming import array_digest
 from dips.core.records import (
-    CENSORED,
-    EVERYONE,
     Analysis,
     Cohort,
-    Flags,
     Floats,
-    FlowStep,
-    Integers,
     Manifest,
     Sparse,
     Term,
@@ -27,26 +19,34 @@ from dips.core.records import (
 from dips.errors import Problems
 from dips.extract.coding import Outcome
 from dips.extract.matrix import MatrixRecipe
+from dips.extract.selection import Selection
 from dips.extract.study import Study
 
 
 class _Matrices:
-    """A recipe for each set of rows. The last matrix is kept for the next outcome."""
+    """This plans one covariate matrix for each set of rows, which outcomes then share.
 
-    def __init__(self, study: Study, settings: CleanSettings, hinges: bool) -> None:
-        self.study, self.settings, self.hinges = study, settings, hinges
+    Only the last matrix that was built is kept, for the next outcome with its rows.
+    """
+
+    def __init__(
+        self, study: Study, selection: Selection, settings: CleanSettings, hinges: bool
+    ) -> None:
+        self.study, self.rows = study, selection.rows
+        self.settings, self.hinges = settings, hinges
         self.recipes: dict[str, MatrixRecipe] = {}
         self._last: dict[str, tuple[Floats | Sparse, tuple[Term, ...]]] = {}
 
-    def planned(self, rows: Integers) -> str:
-        """Their digest."""
-        if (key := array_digest(rows)) not in self.recipes:
+    def recipe(self, key: str) -> MatrixRecipe:
+        """Return the plan of the matrix for the rows that have this digest."""
+        if key not in self.recipes:
             self.recipes[key] = MatrixRecipe(
-                self.study, rows, self.settings, self.hinges
+                self.study, self.rows[key], self.settings, self.hinges
             )
-        return key
+        return self.recipes[key]
 
     def made(self, key: str) -> tuple[Floats | Sparse, tuple[Term, ...]]:
+        """Return the matrix for the rows that have this digest, and its terms."""
         if key not in self._last:
             self._last.clear()
             self._last[key] = self.recipes[key].made()
@@ -55,7 +55,7 @@ class _Matrices:
 
 @dataclass(frozen=True)
 class CohortRecipe:
-    """An analysis that has passed every check. Its matrix is not yet allocated."""
+    """A recipe can build one analysis's cohort, and takes little memory until then."""
 
     analysis: Analysis
     outcome: Outcome
@@ -66,6 +66,7 @@ class CohortRecipe:
         return self.matrices.recipes[self.analysis.patients_digest]
 
     def cohort(self) -> Cohort:
+        """Build the cohort. A missing outcome gets a stand-in, which has no weight."""
         matrix, study = self.matrix, self.matrices.study
         rows, weights = matrix.rows, matrix.weights
         x, terms = self.matrices.made(self.analysis.patients_digest)
@@ -96,30 +97,21 @@ class CohortRecipe:
 
 
 def plan_cohorts(
-    study: Study, settings: CleanSettings, *, hinges: bool
+    study: Study, selection: Selection, settings: CleanSettings, *, hinges: bool
 ) -> tuple[Manifest, list[CohortRecipe]]:
-    """`hinges` is whether continuous covariates enter as linear splines."""
-    problems, planned, matrices = Problems(), [], _Matrices(study, settings, hinges)
-    for outcome in study.outcomes:
-        for (subgroup, column, members), (copy, rows) in product(
-            _subgroups(study), study.copies.rows.items()
-        ):
-            with problems.gathering():
-                analysis = Analysis(
-                    outcome.name,
-                    subgroup,
-                    outcome.family,
-                    (),
-                    outcome.event,
-                    column,
-                    horizon=outcome.follow_up.horizon if outcome.follow_up else 0.0,
-                    times=outcome.times,
-                    in_days=outcome.in_days,
-                    is_control=outcome.is_control,
-                    copy=copy,
-                )
-                own = members & study.copies.members(rows)
-                planned.append(_plan(analysis, outcome, own, matrices))
+    """Count each analysis's terms, refuse a study that cannot be fitted, and describe it.
+
+    `hinges` is whether continuous covariates enter as linear splines.
+    """
+    problems, planned = Problems(), []
+    matrices = _Matrices(study, selection, settings, hinges)
+    outcomes = {outcome.name: outcome for outcome in study.outcomes}
+    for analysis in selection.analyses:
+        with problems.gathering():
+            if not analysis.skipped:
+                matrix = matrices.recipe(analysis.patients_digest)
+                analysis = _with_size(analysis, matrix)
+            planned.append(CohortRecipe(analysis, outcomes[analysis.outcome], matrices))
     overall = [each for each in planned if not each.analysis.is_optional]
     pooled: dict[str, list[str]] = {}
     for each in overall:
@@ -159,77 +151,23 @@ def plan_cohorts(
     return manifest, planned
 
 
-def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
-    yield EVERYONE, "", np.ones(len(study.treated), bool)
-    for column in study.subgroups:
-        for code, level in enumerate(column.levels):
-            yield f"{column.name}={level}", column.name, column.values == code
-
-
-def _plan(
-    analysis: Analysis, outcome: Outcome, members: Flags, matrices: _Matrices
-) -> CohortRecipe:
-    study, settings = matrices.study, matrices.settings
-    keep, flow = _flow(study, outcome, members, settings)
-    rows = np.flatnonzero(keep)
-    if follow_up := outcome.follow_up:
-        censored = follow_up.status[rows] == CENSORED
-        rows = rows[np.lexsort([censored, follow_up.time[rows]])]
-    rows = rows[np.argsort(study.treated[rows], kind="stable")]
-    analysis = replace(analysis, flow=flow, n=len(rows))
-    known = rows[~np.isnan(outcome.values[rows])]
-    reason = why_unfittable(
-        study.treated[known],
-        outcome.values[known],
-        None if study.clusters is None else study.clusters[known],
-        subgroup=analysis.is_optional,
-    ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
-    if not reason:
-        matrix = matrices.recipes[key := matrices.planned(rows)]
-        if matrix.forced > len(rows) / 4:
-            reason = "`always_adjust` leaves under 4 rows for each of its terms"
-    if reason:
-        return CohortRecipe(replace(analysis, skipped=reason), outcome, matrices)
-    analysis = replace(
+def _with_size(analysis: Analysis, matrix: MatrixRecipe) -> Analysis:
+    """Add the matrix's size to an analysis, or skip it if too many terms are forced."""
+    if matrix.forced > analysis.n / 4:
+        reason = "`always_adjust` leaves under 4 rows for each of its terms"
+        return replace(analysis, skipped=reason, patients_digest="")
+    return replace(
         analysis,
         p=matrix.p,
         flags=matrix.flags,
         ones=matrix.ones,
         wide=matrix.wide,
         iterative=matrix.iterative,
-        patients_digest=key,
     )
-    return CohortRecipe(analysis, outcome, matrices)
-
-
-def _flow(
-    study: Study, outcome: Outcome, members: Flags, settings: CleanSettings
-) -> tuple[Flags, tuple[FlowStep, ...]]:
-    def counted(step: str, rows: Flags) -> FlowStep:
-        arms = study.treated[rows]
-        counts = (arms == 1).sum(), (arms == 0).sum(), np.isnan(arms).sum()
-        return FlowStep(step, *map(int, counts))
-
-    losses = {
-        "Treatment missing": np.isnan(study.treated),
-        "Outcome missing": np.isnan(outcome.values)
-        & (settings.missing_outcome == "drop"),
-    }
-    if settings.missing == "drop":
-        gaps = np.zeros(len(members), bool)
-        for column in study.covariates:
-            gaps |= ~column.present
-        losses["Covariate missing"] = gaps
-    if study.weights is not None:
-        losses["Sampling weight zero"] = study.weights == 0
-    keep, steps = members.copy(), [counted("In the extract", members)]
-    for step, lost in losses.items():
-        steps.append(counted(step, keep & lost))
-        keep &= ~lost
-    return keep, (*steps, counted("Analysed", keep))
 
 
 def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
+    """Yield a warning for each outcome whose analysis loses over a tenth of the rows."""
     for each in overall:
         first = each.analysis.flow[0]
         total = first.treated + first.control + first.unknown_arm

@@ -1,4 +1,4 @@
-"""The matrix of one set of rows, which serves every outcome that has those rows."""
+"""This module builds the covariate matrix of one set of rows, for all its outcomes."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _NARROW_WITH_CODES = 300
 
 
 class MatrixRecipe:
-    """Its terms are counted, and refused if need be, before any memory is spent."""
+    """A matrix recipe lists the terms that the covariates of some rows encode to.
+
+    It counts them, and refuses too many, before any memory is spent on their values.
+    """
 
     def __init__(
         self, study: Study, rows: Integers, settings: CleanSettings, hinges: bool
@@ -40,7 +43,8 @@ class MatrixRecipe:
         rare = [each.ones or 0 for each in self.recipes if self._is_rare(each)]
         self.is_sparse = bool(codes) or len(rare) >= _MANY_FLAGS
         self.flags = self.is_sparse * (len(rare) + len(codes))
-        of_codes = sum(map(len, codes.values())) * len(rows) // len(study.copies.first)
+        patients = np.count_nonzero(~np.isnan(study.treated)) / len(study.copies.rows)
+        of_codes = int(sum(map(len, codes.values())) * len(rows) / patients)
         self.ones = self.is_sparse * (sum(rare) + of_codes)
         check_width(self.p - self.flags, self._blame, dense=True)
         check_size(len(rows), self.p - self.flags, settings.max_memory_gb)
@@ -50,6 +54,7 @@ class MatrixRecipe:
         self.forced = forced + len(study.codes.forced & codes.keys())
 
     def _encoded(self) -> list[Recipe]:
+        """Return the terms of the extract's own covariates, then their interactions."""
         study, encoder = self.study, self.encoder
         names = [column.name for column in study.covariates]
         encoded = in_order(
@@ -85,9 +90,11 @@ class MatrixRecipe:
         return self.wide if solver == "auto" else solver == "iterative"
 
     def made(self) -> tuple[Floats | Sparse, tuple[Term, ...]]:
+        """Build the standardised matrix, and return it with its terms."""
         return standardise(self._columns(), self.p - self.flags, self.weights)
 
     def _columns(self) -> Iterator[tuple[Term, Source]]:
+        """Yield each term with its values, or for a sparse one the rows that have it."""
         for recipe in self.recipes:
             as_flag = self.is_sparse and self._is_rare(recipe)
             yield recipe.term, partial(_ones_of, recipe) if as_flag else recipe.values

@@ -2,19 +2,16 @@
 
 import platform
 import re
-import tomllib
 from contextlib import suppress
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 from threadpoolctl import threadpool_info
 
 from dips.core import installation
 from dips.outputs.files import SIGNATURE
-from dips.version import DISTRIBUTION, __version__
+from dips.version import __version__
 
 
 def versions() -> dict[str, str]:
@@ -52,34 +49,6 @@ def _blas() -> dict[str, str]:
         found[package] = f"{blas.get('name')} {blas.get('version')}"
     kernels = {library.get("architecture") for library in threadpool_info()}
     return found | {"kernels": ", ".join(sorted(filter(None, kernels)))}
-
-
-def installed_packages() -> dict[str, str]:
-    """The version of everything that dips needs, directly or not."""
-    found: dict[str, str] = {}
-    seen = set()
-    waiting = [(text, "") for text in _own_requirements()]
-    while waiting:
-        text, extra = waiting.pop()
-        wanted = Requirement(text)
-        if wanted.marker and not wanted.marker.evaluate({"extra": extra}):
-            continue
-        name = canonicalize_name(wanted.name)
-        for extra in {"", *wanted.extras}:
-            if (name, extra) not in seen:
-                seen.add((name, extra))
-                with suppress(metadata.PackageNotFoundError):
-                    package = metadata.distribution(name)
-                    found[name] = package.version
-                    waiting += [(each, extra) for each in package.requires or ()]
-    return dict(sorted(found.items()))
-
-
-def _own_requirements() -> list[str]:
-    project = installation.workflow_root() / "pyproject.toml"
-    if project.exists():  # a checkout need not be installed
-        return list(tomllib.loads(project.read_text())["project"]["dependencies"])
-    return metadata.requires(DISTRIBUTION) or []
 
 
 def requirements_text(provenance: dict[str, Any]) -> str:

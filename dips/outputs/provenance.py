@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dips.core.packages import installed_versions, own_requirements
 from dips.core.records import CompletedAnalysis, Manifest, ModelDescription
 from dips.outputs import environment
 from dips.outputs.files import FORMAT_VERSION
@@ -44,7 +45,7 @@ def provenance(
         "tuning": tuning,
         "warnings": warnings,
         **environment.description(),
-        "packages": environment.installed_packages(),
+        "packages": installed_versions(own_requirements()),
         "merged_spellings": manifest.merged_spellings,
         "codes": [*map(vars, manifest.codes)],
         "labels": manifest.labels,

@@ -15,8 +15,6 @@ from dips.core.sharing import sharing
 from dips.errors import DipsError, DipsWarning
 from dips.extract.checksum import input_sha256, unchanged
 from dips.extract.clean import clean, read_study
-from dips.extract.formats.columnar import read_frame
-from dips.extract.study import load_study
 from dips.outputs.result import Result
 from dips.outputs.summarize import summarize
 from dips.pipeline.graph import RESULTS
@@ -46,25 +44,20 @@ def estimate(
             "the path of an extract."
         )
     settings = CleanSettings.of(config)
-    names = settings.files
-    with unchanged(*names):
-        sums = [input_sha256(name) if name else None for name in names]
-        if config.input:
-            study = read_study(settings)
-        else:
-            read = partial(read_frame, frame, settings)
-            study = load_study(read, settings, "the data frame")
     # As in the workflow's jobs: more threads would change the last digits.
     with threadpool_limits(1), sharing():
-        manifest, recipes = clean(study, settings)
-        manifest = manifest.of_files(sums)
+        with unchanged(*settings.files):
+            sums = [input_sha256(name) if name else None for name in settings.files]
+            given = frame if isinstance(frame, pd.DataFrame) else None
+            cleaned = clean(partial(read_study, settings, given), settings)
+        manifest = cleaned.manifest.of_files(sums)
 
         def results_of(analysis: Analysis) -> dict[str, Any]:
-            cohort = recipes[manifest.analyses.index(analysis)].cohort()
+            cohort = cleaned.recipes[manifest.analyses.index(analysis)].cohort()
             products = Products(cohort, config, is_optional=analysis.is_optional)
             return {name: products[name] for name in RESULTS}
 
-        result = summarize(manifest, results_of, study.ids, config)
+        result = summarize(manifest, results_of, cleaned.ids, config)
     for sentence in result.warnings:
         warnings.warn(sentence, DipsWarning, stacklevel=2)
     return result

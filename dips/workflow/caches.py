@@ -9,13 +9,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from dips.config.settings import CleanSettings
 from dips.core.artifacts import DamagedCacheError, check, load, load_json
 from dips.core.records import Manifest
 from dips.core.writing import partial_pattern
+from dips.errors import DipsError
+from dips.extract.checksum import input_sha256
+from dips.extract.cleaned.names import CODES, COHORT, is_a_users_file
 from dips.outputs.results_folder import ledger
 from dips.pipeline.graph import STAGES
 from dips.workflow.batches import RECEIPTS, batches_of, folder_of
-from dips.workflow.layout import ANALYSIS_PATTERN, Layout, ids_beside
+from dips.workflow.layout import ANALYSIS_PATTERN, Layout
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
 _WHOLE_STUDY = "(?:clean|summarize|summary)"  # the last is of formats 1 and 2
@@ -24,6 +28,8 @@ _CACHES = {
     "stages": rf"{_WHOLE_STUDY}-{_DIGEST}\.(?:json|(?:ids\.)?npz|ids\.parquet)",
     f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
     f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
+    rf"stages/report-{_DIGEST}": r"\.snakemake_timestamp",
+    rf"stages/report-{_DIGEST}/[\w-]+": r"\w+\.svg",
 }
 _LOGS = {
     "logs": rf"(?:clean|summarize|report)-{_DIGEST}\.log",
@@ -46,18 +52,46 @@ def _found(results: Path, top: str, places: dict[str, str]) -> list[Path]:
 
 
 def cache_files(results: Path) -> list[Path]:
+    """List the cache files that are named for a digest, and any half-written files."""
     # A killed run of format 1 left its partial tables among the published ones.
+    unfinished = {results: ledger.NAMES, results / "stages": f"{COHORT}|{CODES}"}
     partials = [
         path
-        for path in results.glob(".*.partial")
-        if re.fullmatch(partial_pattern(ledger.NAMES), path.name)
+        for folder, names in unfinished.items()
+        for path in folder.glob(".*.partial")
+        if re.fullmatch(partial_pattern(names), path.name)
     ]
     return partials + _found(results, "stages", _CACHES)
+
+
+def cleaned_files(results: Path) -> list[Path]:
+    """List whatever has the name of one of the cleaned cohort's Parquet files."""
+    paths = (results / "stages" / name for name in (COHORT, CODES))
+    return [path for path in paths if path.exists()]
+
+
+def claim_cleaned_files(layout: Layout) -> None:
+    """Refuse a study whose `clean` would replace its own input, or a user's file."""
+    sources = CleanSettings.of(layout.config).files
+    for path in cleaned_files(layout.results):
+        is_written, is_theirs = path in layout.cleaned_files, is_a_users_file(path)
+        is_read = path.resolve() in (Path(n).expanduser().resolve() for n in sources)
+        if is_read and (is_written or not is_theirs):
+            raise DipsError(
+                f"{path} is an input of this study, but `clean` replaces that file. "
+                "Copy it elsewhere and name the copy, or set another `results`."
+            )
+        if is_written and is_theirs:
+            raise DipsError(
+                f"{path} was not written by dips, and dips will not overwrite it with "
+                "the cleaned cohort. Move or delete it, or set another `results`."
+            )
 
 
 def purge(results: Path) -> int:
     """Logs too, since an error may quote a cell. Returns the bytes freed."""
     files = cache_files(results) + _found(results, "logs", _LOGS)
+    files += [path for path in cleaned_files(results) if not is_a_users_file(path)]
     size = sum(file.stat().st_size for file in files)
     _remove(files, results)
     return size
@@ -65,12 +99,12 @@ def purge(results: Path) -> int:
 
 def remove_superseded(layout: Layout) -> None:
     """Cohorts that the published study has replaced or dropped, and their fits."""
-    path = Path(layout.manifest(layout.study_digest))
+    path = Path(layout.manifest)
     if not path.exists():
         return
-    current = {path, ids_beside(path), Path(layout.findings)}
+    current = {path, Path(layout.findings)}
     manifest: Manifest = load_json(path)
-    folders = _folders(layout, manifest)
+    folders = _folders(layout, manifest) | {Path(layout.figure_copies)}
     for batch in batches_of(manifest.analyses, layout.config):
         folders |= {*layout.stages.glob(f"{RECEIPTS}/*/{Path(batch.folder).name}")}
     superseded = [
@@ -84,7 +118,7 @@ def remove_superseded(layout: Layout) -> None:
 
 def repair(layout: Layout) -> Iterator[Path]:
     """Remove each damaged file that this study could use, so that it is remade."""
-    path = Path(layout.manifest(layout.study_digest))
+    path = Path(layout.manifest)
     yield from _removed_if_damaged([path], load_json)
     # A cohort outlives its manifest, so every one is checked.
     files = [file for file in cache_files(layout.results) if file.suffix == ".npz"]
@@ -96,9 +130,15 @@ def repair(layout: Layout) -> Iterator[Path]:
     if path.exists():  # only `clean` can bring back what lies beside it
         manifest: Manifest = load_json(path)
         cohorts = [folder / "cohort.npz" for folder in _folders(layout, manifest)]
-        ids = [ids_beside(path)] if manifest.has_ids else []
-        if not all(file.exists() for file in cohorts + ids):
+        changed = [
+            layout.stages / name
+            for name, sha256 in manifest.cleaned_files.items()
+            if input_sha256(str(layout.stages / name)) != sha256
+        ]
+        if changed or not all(file.exists() for file in cohorts):
             path.unlink()
+        if changed:  # or Snakemake would find that nothing needs them
+            Path(layout.findings).unlink(missing_ok=True)
 
 
 def _vouches_for_lost_files(file: Path, layout: Layout) -> bool:

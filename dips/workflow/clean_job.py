@@ -1,60 +1,76 @@
-"""The clean job's files."""
+"""The clean job writes the cleaned cohort, each analysis's matrix, and the manifest."""
 
-import io
 from dataclasses import replace
-
-import pyarrow as pa
-import pyarrow.parquet
 
 from dips.config.settings import CleanSettings
 from dips.core.parallel import in_order
 from dips.core.records import Analysis
 from dips.errors import DipsError
-from dips.extract.checksum import input_sha256, unchanged
+from dips.extract.checksum import file_sha256, input_sha256, unchanged
 from dips.extract.clean import clean, read_study
+from dips.extract.cleaned.files import CleanedFiles
+from dips.extract.cleaned.names import CODES, COHORT, is_a_users_file
 from dips.extract.cohorts import CohortRecipe
+from dips.extract.study import Study
 from dips.workflow.batches import folder_of
+from dips.workflow.code_keys import cohort_format_key
 from dips.workflow.fingerprints import cohort_digest, input_digest, matrix_digest
 from dips.workflow.job import Job
-from dips.workflow.layout import ids_beside
 
 
-def cache_cohorts(job: Job) -> None:
-    settings, manifest_path = CleanSettings.from_values(job.values), job.output
-    names = settings.files
-    with unchanged(*names):
-        sums = list(in_order(input_sha256, names))
-        for name, sha256, frozen in zip(names, sums, job.values["files"], strict=True):
-            if input_digest(name, sha256) != frozen:
-                raise DipsError(
-                    f"{name} is not the file that this run started with. Put the one "
-                    "that you mean in place, and run again."
-                )
-        study = read_study(settings)
-    manifest, recipes = clean(study, settings)
-    cached, matrices = {}, dict[str, str]()
-    for at in sorted(
-        range(len(recipes)), key=lambda at: recipes[at].analysis.patients_digest
-    ):
-        cached[at] = _cached(recipes[at], job, matrices)
-    analyses = tuple(cached[at] for at in range(len(recipes)))
-    if study.ids is not None:
-        stream = io.BytesIO()
-        pyarrow.parquet.write_table(pa.table({"id": study.ids}), stream)
-        job.save(ids_beside(manifest_path), stream.getvalue())
-    job.save(manifest_path, replace(manifest, analyses=analyses).of_files(sums))
+def run_clean(job: Job) -> None:
+    """Clean the extract, and write the manifest last, once all that it lists exists."""
+    settings, stages = CleanSettings.from_values(job.values), job.output.parent
+    sums: list[str | None] = []
+
+    def read() -> Study:
+        with unchanged(*settings.files):
+            sums.extend(in_order(input_sha256, settings.files))
+            _refuse_other_files(settings.files, sums, job.values["files"])
+            return read_study(settings)
+
+    if not is_a_users_file(stages / CODES):  # it may be an earlier config's
+        (stages / CODES).unlink(missing_ok=True)
+    cleaned = clean(read, settings, CleanedFiles(stages))
+    written = [COHORT, CODES] if settings.codes else [COHORT]
+    manifest = replace(
+        cleaned.manifest.of_files(sums),
+        analyses=_cache_cohorts(cleaned.recipes, job),
+        cleaned_files={name: file_sha256(stages / name) for name in written},
+    )
+    job.save(job.output, manifest)
 
 
-def _cached(recipe: CohortRecipe, job: Job, matrices: dict[str, str]) -> Analysis:
-    """`matrices` keeps the digest of each set of patients' matrix."""
-    if recipe.analysis.skipped:
-        return recipe.analysis
-    cohort = recipe.cohort()
-    if cohort.patients_digest not in matrices:
-        matrices[cohort.patients_digest] = matrix_digest(cohort.x)
-    own = cohort_digest(cohort, matrices[cohort.patients_digest], job.code)
-    analysis = replace(recipe.analysis, digest=own)
-    path = job.output.parent / folder_of(analysis) / "cohort.npz"
-    if not path.exists():  # a newer file would rerun its fits
-        job.save(path, cohort)
-    return analysis
+def _refuse_other_files(
+    names: list[str], sums: list[str | None], at_the_start: list[str]
+) -> None:
+    """Refuse an extract or code table that has changed since the run started."""
+    for name, sha256, frozen in zip(names, sums, at_the_start, strict=True):
+        if input_digest(name, sha256) != frozen:
+            raise DipsError(
+                f"{name} is not the file that this run started with. Put the one "
+                "that you mean in place, and run again."
+            )
+
+
+def _cache_cohorts(recipes: list[CohortRecipe], job: Job) -> tuple[Analysis, ...]:
+    """Save each analysis's cohort in a folder that is named for the cohort's content.
+
+    Return the analyses with those names. A cohort that is there already is left
+    untouched, since a newer file would make Snakemake run its fits again.
+    """
+    analyses, format_key = [each.analysis for each in recipes], cohort_format_key()
+    matrix_digests: dict[str, str] = {}
+    fitted = [at for at, each in enumerate(analyses) if not each.skipped]
+    # Analyses with the same rows come together, so that their matrix is built once.
+    for at in sorted(fitted, key=lambda at: analyses[at].patients_digest):
+        cohort = recipes[at].cohort()
+        if (rows := cohort.patients_digest) not in matrix_digests:
+            matrix_digests[rows] = matrix_digest(cohort.x)
+        own = cohort_digest(cohort, matrix_digests[rows], format_key)
+        analyses[at] = replace(analyses[at], digest=own)
+        path = job.output.parent / folder_of(analyses[at]) / "cohort.npz"
+        if not path.exists():
+            job.save(path, cohort)
+        del cohort  # or its matrix would stay in memory beside the next one
+    return tuple(analyses)

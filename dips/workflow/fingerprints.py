@@ -7,16 +7,10 @@ what it remembers in one working directory, and either can leave a result stale.
 import dataclasses
 from typing import Any
 
-from dips.core.installation import numerical_versions, source_digest
 from dips.core.naming import array_digest, digest
 from dips.core.parallel import in_order
 from dips.core.records import Cohort, Floats, Sparse
 from dips.extract.checksum import input_sha256, label_catalogs
-
-
-def code_digest() -> str:
-    """Of the sources as they are now, and of the numerical packages' versions."""
-    return f"{source_digest()[:16]}-{digest(numerical_versions())}"
 
 
 def input_digest(name: str, sha256: str | None) -> str:
@@ -28,7 +22,7 @@ def matrix_digest(x: Floats | Sparse) -> str:
     return digest([*in_order(array_digest, arrays)])
 
 
-def cohort_digest(cohort: Cohort, matrix: str, code: str) -> str:
+def cohort_digest(cohort: Cohort, matrix: str, format_key: str) -> str:
     """By content, so that a change elsewhere in the study reruns none of its fits."""
     records: list[Any] = [cohort, cohort.follow_up] if cohort.follow_up else [cohort]
     values = (
@@ -37,4 +31,4 @@ def cohort_digest(cohort: Cohort, matrix: str, code: str) -> str:
         for field in dataclasses.fields(record)
         if field.name != "x"
     )
-    return array_digest(code, matrix, *values)
+    return array_digest(format_key, matrix, *values)

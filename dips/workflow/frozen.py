@@ -20,7 +20,8 @@ from dips.core.naming import digest
 from dips.core.writing import write_text
 from dips.errors import DipsError
 from dips.extract.checksum import files_under, input_sha256
-from dips.workflow.fingerprints import code_digest, input_digest
+from dips.workflow.code_keys import code_keys
+from dips.workflow.fingerprints import input_digest
 from dips.workflow.simulation.config import SimulationConfig, parse_simulation
 
 COPIES = Path(".snakemake", "dips")
@@ -30,7 +31,7 @@ _UNPACKED = (".csv", ".tsv", ".txt", ".sas7bdat", ".xpt", ".dta")
 class Frozen(BaseModel):
     study_values: dict[str, Any] | None
     simulation_values: dict[str, Any]
-    code: str
+    code: dict[str, str]  # each rule's key, from `code_keys`
     files: list[str] = []  # the digests of the extract and of each code table
     extract_mb: float = 0  # roughly what its numbers take in memory
 
@@ -54,7 +55,7 @@ class Frozen(BaseModel):
         frozen = cls(
             study_values=study.model_dump(mode="json") if study else None,
             simulation_values=simulation.model_dump(mode="json"),
-            code=code_digest(),
+            code=code_keys(),
         )
         if study:
             names = CleanSettings.of(study).files

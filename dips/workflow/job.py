@@ -26,7 +26,7 @@ from dips.core.parallel import in_order, using
 from dips.core.sharing import sharing
 from dips.errors import DipsError
 from dips.pipeline.graph import STAGES, run_stage
-from dips.workflow.fingerprints import code_digest
+from dips.workflow.code_keys import code_keys
 
 ERROR_MARK = "dips: error: "
 # Set while the run shows what its jobs log, so that they need not print it.
@@ -86,7 +86,7 @@ class Job:
             self.save(self.output, [str(p.relative_to(top)) for p in products.values()])
 
     def save(self, path: Path, record: Any) -> None:
-        _check_code_once(self.code, self.own_packages, len(sys.modules))
+        _check_code_once(self.rule, self.code, self.own_packages, len(sys.modules))
         (save_json if path.suffix == ".json" else save)(path, record)
 
     def numbers(self, what: str, earlier: int = 0, analyses: int = 1) -> Iterator[int]:
@@ -126,7 +126,7 @@ class Job:
 
     def check_code(self) -> None:
         """Before and after its work, since its outputs are named for the run's code."""
-        _check_code(self.code, self.own_packages)
+        _check_code(self.rule, self.code, self.own_packages)
 
     def fail(self, message: str) -> NoReturn:
         self.say(ERROR_MARK + message)
@@ -138,19 +138,19 @@ class Job:
         os._exit(128 + signal.SIGINT)
 
 
-def _check_code(code: str, own_packages: bool) -> None:
-    sources, packages = code_digest().split("-")
+def _check_code(rule: str, code: str, own_packages: bool) -> None:
+    sources, packages = code_keys([rule])[rule].split("-")
     if not code.startswith(sources) or not (own_packages or code.endswith(packages)):
         raise DipsError(
-            "dips or a numerical package is not the version that this run started "
+            "dips or a package that it uses is not the version that this run started "
             "with. Run again, with the same environment on every node."
         )
 
 
 @cache
-def _check_code_once(code: str, own_packages: bool, modules: int) -> None:
+def _check_code_once(rule: str, code: str, own_packages: bool, modules: int) -> None:
     """An edit cannot reach a running job until that imports another module."""
-    _check_code(code, own_packages)
+    _check_code(rule, code, own_packages)
 
 
 def error_in(log: Path) -> str:

@@ -9,15 +9,12 @@ from dips.config.keys import Config
 from dips.core.naming import digest
 from dips.core.records import Analysis, Manifest
 from dips.core.stage import Stage
+from dips.extract.cleaned.names import CODES, COHORT
 from dips.pipeline.graph import CLEAN, RESULTS, STAGES, Graph
 from dips.workflow.batches import Batch, batches_of, folder_of, parts_of
 from dips.workflow.scheduling import Shape, automatic_shard_size
 
 ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
-
-
-def ids_beside(manifest: Path) -> Path:
-    return manifest.with_suffix(".ids.npz")
 
 
 def results_folder(results: str) -> Path:
@@ -30,7 +27,7 @@ def results_folder(results: str) -> Path:
 class Layout:
     config: Config
     files: list[str]  # the digests of the extract and of each code table
-    code: str
+    code: dict[str, str]  # each rule's key, from `code_keys`
     on_cluster: bool = False
 
     @property
@@ -46,10 +43,10 @@ class Layout:
         return Graph(self.config)
 
     def _key(self, stage: Stage) -> str:
-        if stage == CLEAN:  # a cohort's folder is named for its content and the code
+        if stage == CLEAN:  # a cohort's folder is named for its content
             return ""
         above = [self._key(each) for each in self.graph.upstream(stage)]
-        return digest(self.graph.settings(stage), above)
+        return digest(self.graph.settings(stage), self.code[stage.name], above)
 
     def file(self, stage: str, analysis: str = "{analysis}") -> str:
         key = self._key(STAGES[stage])
@@ -109,18 +106,29 @@ class Layout:
         """`name` must hold a digest: Snakemake deletes whatever has a log's name."""
         return f"{self.results}/logs/{name}.log"
 
-    def manifest(self, study: str = "{study}") -> str:
-        return f"{self.stages}/clean-{study}.json"
+    @property
+    def manifest(self) -> str:
+        return f"{self.stages}/clean-{self.study_digest}.json"
+
+    @property
+    def cleaned_files(self) -> list[Path]:
+        names = [COHORT, CODES] if self.config.codes else [COHORT]
+        return [self.stages / name for name in names]
 
     @cached_property
     def study_digest(self) -> str:
-        return digest(self.files, self.graph.settings(CLEAN), self.code)
+        return digest(self.files, self.graph.settings(CLEAN), self.code[CLEAN.name])
 
     @cached_property
     def key(self) -> str:
         """Names everything that the published files depend on."""
-        return digest(self.study_digest, self.config.model_dump(mode="json"))
+        config = self.config.model_dump(mode="json")
+        return digest(self.study_digest, config, self.code)
 
     @property
     def findings(self) -> str:
         return f"{self.stages}/summarize-{self.key}.npz"
+
+    @property
+    def figure_copies(self) -> str:
+        return f"{self.stages}/report-{self.key}"

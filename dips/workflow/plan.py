@@ -1,9 +1,11 @@
 """What the rules ask: each job's command, inputs and resources."""
 
 import json
+import os
 import shlex
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +16,12 @@ from dips.config.lookup import is_glob
 from dips.core.artifacts import load_json
 from dips.core.installation import PACKAGE, workflow_root
 from dips.core.records import Manifest
+from dips.core.stage import Stage
 from dips.method.learners.base import MOST_FLAGS
 from dips.pipeline.graph import CLEAN, STAGES
 from dips.workflow import scheduling
 from dips.workflow.batches import Batch, batch_in, batches_of, folder_of
+from dips.workflow.code_keys import script_of
 from dips.workflow.job import shares_threads
 from dips.workflow.layout import Layout
 from dips.workflow.scheduling import Shape
@@ -35,7 +39,7 @@ _BLAS_THREADS = (
 
 
 def job_command(
-    rule: str, inputs: str = "{input:q}", *, code: str, in_conda: bool
+    rule: str, inputs: str = "", *, code: dict[str, str], in_conda: bool
 ) -> str:
     """Snakemake's `script:` would do, but it fails if Python's path has a space."""
     root, home = workflow_root(), PACKAGE.parent
@@ -44,15 +48,31 @@ def job_command(
         python = [f"PYTHONPATH={home}", *python]
     # Snakemake sets these to the job's threads, which would change the last digits.
     python = ["env", *(f"{name}=1" for name in _BLAS_THREADS), *python]
-    script = "stage" if rule in STAGES and rule != CLEAN.name else rule
-    words = shlex.join([*python, str(root / "workflow" / "scripts" / f"{script}.py")])
+    words = shlex.join([*python, str(script_of(rule))])
     words = words.replace("{", "{{").replace("}", "}}")
     own_packages = " --own-packages" if in_conda else ""
     return (
-        f"{words} --rule {rule} --code {code}{own_packages} "
+        f"{words} --rule {rule} --code {code[rule]}{own_packages} "
         f"--input {inputs} --output {{output:q}} "
         "--log {log:q} --threads {threads} <<< {params.settings:q}"
     )
+
+
+def _declarable(names: Iterable[str]) -> list[str]:
+    """Return those of a user's files that Snakemake can take as a rule's inputs.
+
+    It would stop at a missing file, which `clean` explains better; at braces, which it
+    takes for a wildcard; and at a file dated in the future, as one unzipped from
+    another time zone can be. `clean` reads those too, and reruns if their bytes change.
+    """
+    paths, now = (os.path.expanduser(name) for name in names), time.time()
+    return [
+        str(Path(path))
+        for path in paths
+        if os.path.exists(path)
+        and not {*"{}"} & {*path}
+        and max(os.stat(path).st_mtime, os.lstat(path).st_mtime) < now
+    ]
 
 
 @dataclass
@@ -62,7 +82,7 @@ class Plan(Layout):
 
     @cached_property
     def _batches(self) -> dict[str, Batch]:
-        manifest: Manifest = load_json(self.manifest(self.study_digest))
+        manifest: Manifest = load_json(self.manifest)
         return {
             each.folder: each for each in batches_of(manifest.analyses, self.config)
         }
@@ -75,15 +95,20 @@ class Plan(Layout):
     def batch(self, folder: str) -> Batch:
         return batch_in(folder, self._batches)
 
-    def inputs(self, name: str) -> Callable[[Any], list[str]]:
-        def for_job(wildcards: Any) -> list[str]:
-            whole = Batch(self.batch(wildcards.analysis).whole)
-            upstream = self.graph.upstream(STAGES[name])
-            return [
-                file for stage in upstream for file in self.outputs_of(stage, whole)
-            ]
+    def extract(self, wildcards: Any) -> list[str]:
+        return _declarable([self.config.input or ""])
 
-        return for_job
+    def code_tables(self, wildcards: Any) -> list[str]:
+        return _declarable(table.file for table in self.config.codes)
+
+    def product(self, name: str) -> Callable[[Any], list[str]]:
+        return lambda wildcards: self._outputs(self.graph.maker(name), wildcards)
+
+    def untrimmed_cohort(self, wildcards: Any) -> list[str]:
+        return self._outputs(CLEAN, wildcards)
+
+    def _outputs(self, stage: Stage, wildcards: Any) -> list[str]:
+        return self.outputs_of(stage, Batch(self.batch(wildcards.analysis).whole))
 
     def settings(self, name: str) -> Callable[[Any], str]:
         stage = STAGES[name]
@@ -116,11 +141,13 @@ class Plan(Layout):
         return for_job
 
     def whole_config(self, wildcards: Any) -> str:
-        job = {"config": self.config.model_dump(mode="json"), "files": self.files}
+        config = self.config.model_dump(mode="json")
+        job = {"config": config, "files": self.files, "code": self.code}
         return json.dumps(job, sort_keys=True)
 
     def publication(self, wildcards: Any) -> str:
-        return json.dumps({"results": str(self.results), "key": self.key})
+        folders = {"results": str(self.results), "figures": self.figure_copies}
+        return json.dumps(folders | {"key": self.key})
 
     def stage_files(self, manifest_path: str) -> list[str]:
         return list(self.declared_files(load_json(manifest_path)))

@@ -54,7 +54,7 @@ class Progress:
 
     def _count_shards(self, plan: Plan) -> None:
         """Those from earlier runs count as done."""
-        for analysis in load_json(plan.manifest(plan.study_digest)).analyses:
+        for analysis in load_json(plan.manifest).analyses:
             for shard in (
                 [] if analysis.skipped else plan.files_of("replicates", analysis)
             ):

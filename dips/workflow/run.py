@@ -75,11 +75,13 @@ class Run:
                 cores=workflow.resource_settings.cores,
             )
             self.folder = ResultsFolder(self.plan.results)
-            names = (REPORT, *TABLES, PROVENANCE, CHECKSUMS)
-            self.outputs = [str(self.plan.results / name) for name in names]
+            self.outputs = self.published(REPORT, *TABLES, PROVENANCE, CHECKSUMS)
         if workflow.is_main_process:
             workflow.execute = partial(self._execute, workflow.execute)
             workflow.delete_output = partial(self._delete, workflow.delete_output)
+
+    def published(self, *names: str) -> list[str]:
+        return [str(self.plan.results / name) for name in names]
 
     def _freeze(self, config: Mapping[str, Any]) -> Frozen:
         workflow = self.workflow
@@ -165,6 +167,7 @@ class Run:
         if self._is_study():
             for notice in self.folder.claim(self.plan.config.model_dump()):
                 print(f"dips: warning: {notice}", file=sys.stderr, flush=True)
+            caches.claim_cleaned_files(self.plan)
             for file in caches.repair(self.plan):
                 logger.warning(f"{file} was damaged, and is remade if it is needed.")
 

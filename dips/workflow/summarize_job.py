@@ -1,34 +1,43 @@
-"""The summarize job's product."""
+"""The summarize job gathers every analysis's cached results into the study's tables."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet
 
-from dips.core.artifacts import load, load_json
-from dips.core.records import Analysis, Replicates, first_skipped
+from dips.core.artifacts import DamagedCacheError, load, load_json
+from dips.core.records import Analysis, Manifest, Replicates, first_skipped
+from dips.extract.checksum import file_sha256
+from dips.extract.cleaned.files import CleanedFiles
+from dips.extract.cleaned.names import COHORT
 from dips.outputs.report.findings import Findings
 from dips.outputs.result import result_files
 from dips.outputs.summarize import summarize
 from dips.pipeline.graph import RESULTS
-from dips.workflow.layout import Layout, ids_beside
+from dips.workflow.layout import Layout
 
 
 def findings_and_files(
     layout: Layout, manifest_path: Path
 ) -> tuple[Findings, dict[str, bytes]]:
-    """What the report is drawn from, and the files that are published beside it."""
-    manifest, ids = load_json(manifest_path), None
-    if manifest.has_ids:
-        stored = pa.BufferReader(load(ids_beside(manifest_path)))
-        ids = pyarrow.parquet.read_table(stored).column("id")
+    """Return what the report is drawn from, and the files to publish beside it."""
+    manifest = load_json(manifest_path)
+    ids = _ids(layout, manifest) if manifest.has_ids else None
     result = summarize(manifest, partial(_results, layout), ids, layout.config)
     return result.report_data, result_files(result)
 
 
+def _ids(layout: Layout, manifest: Manifest) -> pa.Array:
+    """Read the patients' IDs, from the very file that this study's `clean` wrote."""
+    if file_sha256(layout.stages / COHORT) != manifest.cleaned_files[COHORT]:
+        raise DamagedCacheError(layout.stages / COHORT)
+    return CleanedFiles(layout.stages).read_ids()
+
+
 def _results(layout: Layout, analysis: Analysis) -> dict[str, Any]:
+    """Load the product of each stage of one analysis, by the product's name."""
+
     def loaded(product: str) -> Any:
         parts = [load(path) for path in layout.files_of(product, analysis)]
         if layout.graph.maker(product).sharded:

@@ -1,6 +1,30 @@
+# What the rules of a study share.
+#
+# An analysis is one outcome in one subgroup and imputed copy. Its files are in
+# results/stages/{analysis}/, where {analysis} is OUTCOME/SUBGROUP/DIGEST-OF-ITS-DATA.
+# One job may serve a batch of analyses (see dips/workflow/batches.py). In the rules:
+#
+#   plan.file(RULE)      is results/stages/{analysis}/RULE-KEY.npz. KEY is a digest of
+#                        the config keys and the code that it and its inputs depend on.
+#   plan.product(NAME)   is the output called NAME of an earlier rule. `cohort` comes
+#                        from trim if the config sets `trim`, and otherwise from clean.
+#   plan.settings(RULE)  is the rule's config keys, listed in dips/config/settings.py.
+#   command(RULE)        calls the function RULE, in the file that the docstring names.
+
+from dips.workflow.layout import ANALYSIS_PATTERN
+
+plan = this_run.plan
+
+
+wildcard_constraints:
+    analysis=ANALYSIS_PATTERN,
+    first=r"\d+",
+    last=r"\d+",
+
+
 def manifest(wildcards):
-    """Makes Snakemake run `clean` before it decides which analyses there are."""
-    path = plan.manifest(plan.study_digest)
-    if Path(path).exists():  # --until cannot see past a checkpoint, even a finished one
-        return path
-    return checkpoints.clean.get(study=plan.study_digest).output[0]
+    """Return the list of analyses, and make Snakemake run `clean` if there is none."""
+    # --until cannot see past a checkpoint, even a finished one.
+    if Path(plan.manifest).exists():
+        return plan.manifest
+    return checkpoints.clean.get().output.manifest

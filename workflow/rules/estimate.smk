@@ -1,11 +1,14 @@
 # From the working models to the estimates and their replicates.
+# common.smk explains the paths. `fitted` comes from adaptive_lasso, boost or ensemble.
 
 
 rule transform_scores:
+    """Put the propensity score and the outcome score on the unit interval: dips/method/transform_scores.py"""
     input:
-        plan.inputs("transform_scores"),
+        cohort=plan.product("cohort"),
+        fitted=plan.product("fitted"),
     output:
-        plan.file("transform_scores"),
+        axes=plan.file("transform_scores"),
     log:
         plan.log("{analysis}/transform_scores"),
     localrule: plan.scores_are_cheap
@@ -22,10 +25,12 @@ rule transform_scores:
 
 
 rule smooth:
+    """Estimate the Double-index Propensity Score, by kernel smoothing over both scores: dips/method/smooth.py"""
     input:
-        plan.inputs("smooth"),
+        cohort=plan.product("cohort"),
+        axes=plan.product("axes"),
     output:
-        plan.file("smooth"),
+        smoothed=plan.file("smooth"),
     log:
         plan.log("{analysis}/smooth"),
     localrule: plan.scores_are_cheap
@@ -42,10 +47,13 @@ rule smooth:
 
 
 rule ipw:
+    """Weight each arm to the target population, for every estimator's point estimate: dips/method/ipw.py"""
     input:
-        plan.inputs("ipw"),
+        cohort=plan.product("cohort"),
+        axes=plan.product("axes"),
+        smoothed=plan.product("smoothed"),
     output:
-        plan.file("ipw"),
+        points=plan.file("ipw"),
     log:
         plan.log("{analysis}/ipw"),
     localrule: plan.fits_are_cheap
@@ -62,10 +70,15 @@ rule ipw:
 
 
 rule diagnose:
+    """Measure balance, overlap, the weights and the models' fit, for the verdict: dips/method/diagnose.py"""
     input:
-        plan.inputs("diagnose"),
+        cohort=plan.product("cohort"),
+        fitted=plan.product("fitted"),
+        axes=plan.product("axes"),
+        smoothed=plan.product("smoothed"),
+        points=plan.product("points"),
     output:
-        plan.file("diagnose"),
+        diagnostics=plan.file("diagnose"),
     log:
         plan.log("{analysis}/diagnose"),
     priority: 1
@@ -83,10 +96,14 @@ rule diagnose:
 
 
 rule perturb:
+    """Repeat the estimation under random weights, for replicates `first` up to `last`: dips/method/perturb.py"""
     input:
-        plan.inputs("perturb"),
+        cohort=plan.product("cohort"),
+        fitted=plan.product("fitted"),
+        smoothed=plan.product("smoothed"),
+        points=plan.product("points"),
     output:
-        plan.shard_pattern("perturb"),
+        replicates=plan.shard_pattern("perturb"),
     log:
         plan.log("{analysis}/perturb-{first}-{last}"),
     conda:

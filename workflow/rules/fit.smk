@@ -1,12 +1,13 @@
-# The working models of one outcome in one subgroup, or of a batch of such analyses.
-# A rule's inputs, settings and function are those of its stage in the graph.
+# From the cohort to the two working models, of treatment and of the outcome.
+# common.smk explains the paths. `fitted` holds each patient's scores from both models.
 
 
 rule trim:
+    """Drop the patients whose propensity is outside `trim` to 1 - `trim`: dips/method/trim.py"""
     input:
-        plan.inputs("trim"),
+        cohort=plan.untrimmed_cohort,
     output:
-        plan.file("trim"),
+        cohort=plan.file("trim"),
     log:
         plan.log("{analysis}/trim"),
     localrule: plan.learner_is_cheap
@@ -23,10 +24,11 @@ rule trim:
 
 
 rule ridge:
+    """Fit the propensity and outcome models by ridge regression, as initial estimates: dips/method/ridge.py"""
     input:
-        plan.inputs("ridge"),
+        cohort=plan.product("cohort"),
     output:
-        plan.file("ridge"),
+        ridges=plan.file("ridge"),
     log:
         plan.log("{analysis}/ridge"),
     localrule: plan.fits_are_cheap
@@ -43,10 +45,12 @@ rule ridge:
 
 
 rule adaptive_lasso:
+    """Select both models' covariates by the adaptive LASSO, and refit them: dips/method/adaptive_lasso.py"""
     input:
-        plan.inputs("adaptive_lasso"),
+        cohort=plan.product("cohort"),
+        ridges=plan.product("ridges"),
     output:
-        plan.file("adaptive_lasso"),
+        fitted=plan.file("adaptive_lasso"),
     log:
         plan.log("{analysis}/adaptive_lasso"),
     localrule: plan.fits_are_cheap
@@ -63,10 +67,11 @@ rule adaptive_lasso:
 
 
 rule boost:
+    """Predict treatment and outcome by cross-fitted boosted trees, under `models: boosted`: dips/method/boost.py"""
     input:
-        plan.inputs("boost"),
+        cohort=plan.product("cohort"),
     output:
-        plan.file("boost"),
+        fitted=plan.file("boost"),
     log:
         plan.log("{analysis}/boost"),
     conda:
@@ -82,10 +87,11 @@ rule boost:
 
 
 rule ensemble:
+    """Predict treatment and outcome by a stack of four learners, under `models: ensemble`: dips/method/ensemble.py"""
     input:
-        plan.inputs("ensemble"),
+        cohort=plan.product("cohort"),
     output:
-        plan.file("ensemble"),
+        fitted=plan.file("ensemble"),
     log:
         plan.log("{analysis}/ensemble"),
     conda:

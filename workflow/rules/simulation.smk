@@ -4,13 +4,15 @@ experiments = this_run.experiments
 
 
 rule simulation:
+    """Run the paper's simulation study, on synthetic data."""
     input:
-        experiments.outputs,
+        published=experiments.outputs,
 
 
 rule simulate:
+    """Run the estimators on one shard of simulated samples: dips/workflow/simulation/repetitions.py"""
     output:
-        experiments.folder / "shards/{shard}.parquet",
+        repetitions=experiments.folder / "shards/{shard}.parquet",
     log:
         experiments.folder / "logs/{shard}.log",
     conda:
@@ -26,10 +28,18 @@ rule simulate:
 
 
 rule tabulate_simulation:
+    """Tabulate and plot the simulation's bias, efficiency and coverage: dips/workflow/simulation/publish.py"""
     input:
-        experiments.shard_files,
+        shards=experiments.shard_files,
     output:
-        experiments.outputs,
+        stamp=experiments.stamp,
+        repetitions=experiments.repetitions,
+        tables=experiments.tables,
+        figures=report(
+            [str(path) for path in experiments.figures],
+            caption="../report/simulation.rst",
+            category="Simulation",
+        ),
     log:
         experiments.tables_log,
     localrule: True
@@ -42,4 +52,4 @@ rule tabulate_simulation:
     params:
         settings=lambda _: this_run.frozen.simulation.model_dump_json(),
     shell:
-        command("tabulate_simulation")
+        command("tabulate_simulation", "{input.shards:q}")

@@ -1,13 +1,8 @@
+"""This script runs the report rule, whose page is built in dips/outputs/report/."""
+
 from dips.workflow.job import running
 
 with running() as job:
-    from pathlib import Path
+    from dips.workflow.report_job import run_report
 
-    from dips.core.artifacts import load
-    from dips.outputs.report.page import report_files
-    from dips.outputs.results_folder import ResultsFolder
-
-    findings, files = load(job.inputs[0])
-    files |= report_files(findings, job.threads)
-    job.check_code()
-    ResultsFolder(Path(job.values["results"])).publish(files, job.values["key"])
+    run_report(job)

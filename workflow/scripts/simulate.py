@@ -1,3 +1,5 @@
+"""This script runs one shard of the repetitions of the paper's simulation study."""
+
 from dips.workflow.job import running
 
 with running() as job:

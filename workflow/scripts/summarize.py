@@ -1,3 +1,5 @@
+"""This script runs the summarize rule, which is dips/outputs/summarize.py."""
+
 from dips.workflow.job import running
 
 with running() as job:
@@ -5,5 +7,6 @@ with running() as job:
     from dips.workflow.layout import Layout
     from dips.workflow.summarize_job import findings_and_files
 
-    layout = Layout(parse_config(job.values["config"]), job.values["files"], job.code)
+    config = parse_config(job.values["config"])
+    layout = Layout(config, job.values["files"], job.values["code"])
     job.save(job.output, findings_and_files(layout, manifest_path=job.inputs[0]))

@@ -1,3 +1,5 @@
+"""This script turns the simulation's repetitions into its tables and figures."""
+
 from dips.workflow.job import running
 
 with running() as job:

@@ -104,6 +104,8 @@ class Manifest:
     # By column, code, or column=value: from the config, or else from the file.
     labels: dict[str, str] = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category
+    # The SHA-256 of each of the cleaned cohort's Parquet files, by its name.
+    cleaned_files: dict[str, str] = field(default_factory=dict)
 
     def of_files(self, sha256s: Sequence[str | None]) -> "Manifest":
         """With the checksums of the extract, and then of each code table."""

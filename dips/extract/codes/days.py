@@ -44,7 +44,7 @@ def read_days(name: str, raw: pa.Array, order: str | None, table: Table) -> Days
         compact = dates.from_compact(values := floats(numbers))
         days = np.floor(values) if compact is None else compact
         return Days(np.append(days, np.nan)[positions], compact is not None)
-    days = dates.read_dates(name, labels, order)
+    days = dates.read_dates(name, labels, order, dates.LAST_YEAR_OF_CARE)
     if (strays := np.isnan(days)).any():
         raise DipsError(
             f"column {name!r} should hold dates, but has "

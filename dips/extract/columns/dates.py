@@ -1,7 +1,7 @@
 """Dates written as text, into days since 1970."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -25,6 +25,9 @@ _SHAPES = [
     )
 ]
 _EPOCH = datetime(1970, 1, 1)
+# The last years that two digits can mean. They are fixed, and not taken from the clock,
+# so that an extract gives the same result in every year.
+_USUAL_LAST_YEAR, LAST_YEAR_OF_CARE = 2026, 2049
 
 
 def _match(text: str) -> dict[str, str] | None:
@@ -36,16 +39,38 @@ def looks_like_date(text: str) -> bool:
     return _match(text) is not None
 
 
-def has_short_year(text: str) -> bool:
-    parts = _match(text) or {}
-    return len(parts.get("y") or parts.get("c") or "") == 2
+def short_years(texts: list[str], order: str | None) -> set[int]:
+    """Return the years that these dates write with two digits."""
+    place = "a" if order == "ymd" else "c"
+    years = (
+        parts.get("y") or parts[place] for parts in filter(None, map(_match, texts))
+    )
+    return {int(year) for year in years if len(year) <= 2}
 
 
-def read_dates(name: str, texts: list[str], order: str | None) -> Floats:
-    """NaN for a text that is no date."""
+def last_year_of(years: set[int]) -> int:
+    """Return the last year of the century in which a column's two-digit years fall.
+
+    That is 2026, unless the years run on past 26 without a gap and end before 50. So
+    25, 26, 27 are 2025 to 2027, while births in every year from 27 to 99 are in 19xx.
+    """
+    last = _USUAL_LAST_YEAR
+    while last <= LAST_YEAR_OF_CARE and {last % 100, (last + 1) % 100} <= years:
+        last += 1
+    return last if last <= LAST_YEAR_OF_CARE else _USUAL_LAST_YEAR
+
+
+def read_dates(
+    name: str, texts: list[str], order: str | None, last_year: int = _USUAL_LAST_YEAR
+) -> Floats:
+    """Return each text's date as days since 1970, or NaN if it is not a date.
+
+    A two-digit year falls in the hundred years that end with `last_year`. Without an
+    `order`, a column whose days and months cannot be told apart is refused.
+    """
     matches = [_match(text) for text in texts]
     readings = {
-        each: np.array([_days(parts, each) if parts else np.nan for parts in matches])
+        each: np.array([_days(m, each, last_year) if m else np.nan for m in matches])
         for each in ([order] if order else ["dmy", "mdy"])
     }
     first, *others = sorted(readings.values(), key=lambda days: np.isnan(days).sum())
@@ -71,13 +96,13 @@ def from_compact(values: Floats) -> Floats | None:
     return None if np.isnan(days[present]).any() else days
 
 
-def _days(parts: dict[str, str], order: str) -> float:
+def _days(parts: dict[str, str], order: str, last_year: int) -> float:
     if "a" in parts:
         parts = parts | dict(zip(order, map(parts.__getitem__, "abc"), strict=True))
     month = parts["m"].lower()
-    year, this_year = int(parts["y"]), datetime.now(UTC).year
-    if len(parts["y"]) <= 2:  # records are of the past
-        year = this_year - (this_year - year) % 100
+    year = int(parts["y"])
+    if len(parts["y"]) <= 2:
+        year = last_year - (last_year - year) % 100
     hour = int(parts["hour"] or 0)
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm")

@@ -203,14 +203,16 @@ class ColumnReader:
     def _dates(
         self, name: str, text: pa.Array, labels: list[str], positions: Integers
     ) -> Column:
-        days = dates.read_dates(name, labels, self.settings.date_order)
+        order = self.settings.date_order
+        last = dates.last_year_of(short_years := dates.short_years(labels, order))
+        days = dates.read_dates(name, labels, order, last)
         values = np.append(days, np.nan)[positions]
         strays = np.isnan(values) & (positions >= 0)
         self._refuse_strays(name, "dates", text, strays, ", and check `date_order`")
-        if any(map(dates.has_short_year, labels[:200])):
+        if short_years:
             self.doubts.add(
-                f"Column {name!r} has two-digit years, read as falling in the last "
-                "100 years. If any do not, export four digits."
+                f"Column {name!r} has two-digit years, read as falling from "
+                f"{last - 99} to {last}. If any do not, export four digits."
             )
         return Column(name, "date", values)
 

@@ -2,7 +2,6 @@
 
 import json
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from dips.config.keys import Config
@@ -14,18 +13,20 @@ from dips.workflow.simulation.config import TABLES, Experiment, SimulationConfig
 
 
 class SimulationPlan:
-    def __init__(self, config: SimulationConfig, code: str) -> None:
+    def __init__(self, config: SimulationConfig, code: dict[str, str]) -> None:
         self.folder = results_folder(config.results) / "simulation"
         self.shards: dict[str, dict[str, Any]] = {}
         for experiment in config.experiments:
-            self.shards |= _shards(experiment, config, code)
+            self.shards |= _shards(experiment, config, code["simulate"])
         self.shard_files = [self.folder / f"shards/{s}.parquet" for s in self.shards]
         # The stamp exists only while the tables are those of exactly these shards.
-        stamp = f"shards/tabulated-{digest(list(self.shards))}.json"
-        tables = [f"{name}.{ending}" for name in TABLES for ending in ("csv", "svg")]
-        names = [stamp, "repetitions.parquet", *tables]
-        self.outputs = [self.folder / name for name in names]
-        self.tables_log = self.folder / f"logs/{Path(stamp).stem}.log"
+        stamp = f"tabulated-{digest(list(self.shards), code['tabulate_simulation'])}"
+        self.stamp = self.folder / f"shards/{stamp}.json"
+        self.repetitions = self.folder / "repetitions.parquet"
+        self.tables = [self.folder / f"{name}.csv" for name in TABLES]
+        self.figures = [self.folder / f"{name}.svg" for name in TABLES]
+        self.outputs = [self.stamp, self.repetitions, *self.tables, *self.figures]
+        self.tables_log = self.folder / f"logs/{stamp}.log"
 
     def claim(self) -> None:
         """Its tables are written only after its shards, which are named for digests."""

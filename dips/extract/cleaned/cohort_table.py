@@ -1,0 +1,155 @@
+"""This module builds the table of analysed patients, and reads a study back from it.
+
+Each column's metadata gives its `role` and its `source`, the name that it had in the
+extract. Its own name differs from that only where two columns would share one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from dips.config.settings import CleanSettings
+from dips.core.parallel import in_order
+from dips.core.records import CENSORED, EVENT, Floats, Integers
+from dips.extract.cleaned.arrays import made_distinct, to_arrow, to_floats
+from dips.extract.coding import Outcome
+from dips.extract.columns.column import Column
+from dips.extract.study import Study
+
+# dips makes up these columns' names, so they give way to the extract's own.
+_NAMED_BY_DIPS = ("time", "cluster")
+
+
+def cohort_table(study: Study, rows: Integers, settings: CleanSettings) -> pa.Table:
+    """Return these rows of the study, with every variable as it is analysed."""
+    variables = [*_variables(study, settings)]
+    ids = {} if study.ids is None else {("id", "id"): study.ids.take(rows)}
+    converted = in_order(
+        lambda each: to_arrow(each[1], rows), variables, 20 * len(rows)
+    )
+    arrays = {("row", "row"): pa.array(rows, pa.int64()), **ids}
+    for (role, column), array in zip(variables, converted, strict=True):
+        arrays[role, column.name] = array
+    keys = sorted(arrays, key=lambda key: key[0] in _NAMED_BY_DIPS)
+    wanted = (f"{source}_time" if role == "time" else source for role, source in keys)
+    # DuckDB and SAS take names that differ only in case for the same.
+    names = dict(zip(keys, made_distinct(wanted, ignoring_case=True), strict=True))
+    fields = [
+        pa.field(names[key], array.type, metadata={"role": key[0], "source": key[1]})
+        for key, array in arrays.items()
+    ]
+    return pa.table([*arrays.values()], schema=pa.schema(fields))
+
+
+def _variables(study: Study, settings: CleanSettings) -> Iterator[tuple[str, Column]]:
+    """Yield each column of the table after `row` and `id`, with its role."""
+
+    def numbers(name: str, values: Floats | Integers) -> Column:
+        return Column(name, "number", np.asarray(values, float))
+
+    if settings.imputation:
+        copy = np.zeros(study.copies.size)
+        for number, rows in study.copies.rows.items():
+            copy[rows] = number
+        yield "imputation", numbers(settings.imputation, copy)
+    yield "treatment", numbers(settings.treatment, study.treated)
+    for outcome in study.outcomes:
+        values, time = outcome.values, outcome.person_time
+        if follow_up := outcome.follow_up:
+            values, time = follow_up.status.astype(float), follow_up.time
+        gaps = np.isnan(outcome.values)
+        yield "outcome", numbers(outcome.name, np.where(gaps, np.nan, values))
+        if time is not None:
+            yield "time", numbers(outcome.name, np.where(gaps, np.nan, time))
+    adjusted = {column.name for column in study.covariates}
+    yield from (("covariate", column) for column in study.covariates)
+    yield from (("subgroup", c) for c in study.subgroups if c.name not in adjusted)
+    if study.clusters is not None:
+        yield "cluster", numbers("cluster", study.clusters)
+    if study.weights is not None:
+        yield (
+            "sampling_weights",
+            numbers(settings.sampling_weights or "", study.weights),
+        )
+
+
+def without_covariate_values(study: Study) -> Study:
+    """Return the study less its largest arrays, whose place the table has taken."""
+    nothing = np.empty(0)
+    return replace(
+        study,
+        covariates=[replace(column, values=nothing) for column in study.covariates],
+        subgroups=[],
+    )
+
+
+def with_values_from(table: pa.Table, study: Study) -> Study:
+    """Return the study with the table's values, and NaN in the rows that it lacks."""
+    columns = _ColumnsByRole(table, study.copies.size)
+    covariates = in_order(
+        lambda c: replace(c, values=columns.values("covariate", c.name, c.levels)),
+        study.covariates,
+        16 * study.copies.size,
+    )
+    clusters = weights = None
+    if study.clusters is not None:
+        clusters = np.nan_to_num(columns.values("cluster")).astype(np.int64)
+    if study.weights is not None:
+        weights = columns.values("sampling_weights")
+    return replace(
+        study,
+        treated=columns.values("treatment"),
+        outcomes=[_outcome_from(columns, outcome) for outcome in study.outcomes],
+        covariates=[*covariates],
+        clusters=clusters,
+        weights=weights,
+        ids=None if study.ids is None else ids_by_row(table),
+    )
+
+
+def ids_by_row(table: pa.Table) -> pa.Array:
+    """Return the table's IDs in an array that the extract's row numbers can index."""
+    rows = table["row"].to_numpy()
+    places = np.full(rows.max(initial=-1) + 1, -1)
+    places[rows] = np.arange(len(rows))
+    return table["id"].combine_chunks().take(pa.array(places, mask=places < 0))
+
+
+class _ColumnsByRole:
+    """This gives the table's columns as arrays with an entry for each extract row."""
+
+    def __init__(self, table: pa.Table, extract_rows: int) -> None:
+        self.table, self.size = table, extract_rows
+        self.rows = table["row"].to_numpy()
+        self.places: dict[tuple[str, str | None], int] = {}
+        for at, field in enumerate(table.schema):
+            role, source = (field.metadata[k].decode() for k in (b"role", b"source"))
+            self.places[role, source] = self.places[role, None] = at
+
+    def values(
+        self, role: str, source: str | None = None, levels: list[str] | None = None
+    ) -> Floats:
+        """Return one column. A role that only one column can have needs no `source`."""
+        own = to_floats(self.table.column(self.places[role, source]), levels or ())
+        if len(own) == self.size:
+            return own
+        spread = np.full(self.size, np.nan)
+        spread[self.rows] = own
+        return spread
+
+
+def _outcome_from(columns: _ColumnsByRole, outcome: Outcome) -> Outcome:
+    values = columns.values("outcome", outcome.name)
+    if not outcome.times:
+        return replace(outcome, values=values)
+    time, gaps = np.nan_to_num(columns.values("time", outcome.name)), np.isnan(values)
+    if outcome.follow_up is None:
+        return replace(outcome, values=values, person_time=time)
+    status = np.where(gaps, CENSORED, values).astype(np.int64)
+    return replace(
+        outcome,
+        values=np.where(gaps, np.nan, status == EVENT),
+        follow_up=replace(outcome.follow_up, time=time, status=status),
+    )

@@ -1,0 +1,115 @@
+"""This module decides which rows of the extract each analysis has."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from dips.config.settings import CleanSettings
+from dips.core.cohort import why_unfittable, why_unfollowed
+from dips.core.naming import array_digest
+from dips.core.records import CENSORED, EVERYONE, Analysis, Flags, FlowStep, Integers
+from dips.extract.coding import Outcome
+from dips.extract.study import Study
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A selection lists a study's analyses, and the rows of those that can be fitted."""
+
+    analyses: list[Analysis]  # one for each outcome, subgroup and imputed copy
+    rows: dict[str, Integers]  # by `Analysis.patients_digest`, in the order of the fit
+    in_any_analysis: Integers  # in the order of the extract
+
+
+def select_rows(study: Study, settings: CleanSettings) -> Selection:
+    """Find every analysis's rows and cohort flow, or why it cannot be fitted."""
+    analyses, rows_by_digest = [], dict[str, Integers]()
+    for outcome, (subgroup, column, members), (copy, of_copy) in product(
+        study.outcomes, _subgroups(study), study.copies.rows.items()
+    ):
+        own = members & study.copies.members(of_copy)
+        keep, flow = _flow(study, outcome, own, settings)
+        rows = _in_order_of_fit(np.flatnonzero(keep), study, outcome)
+        analysis = Analysis(
+            outcome.name,
+            subgroup,
+            outcome.family,
+            flow,
+            outcome.event,
+            column,
+            n=len(rows),
+            horizon=outcome.follow_up.horizon if outcome.follow_up else 0.0,
+            times=outcome.times,
+            in_days=outcome.in_days,
+            is_control=outcome.is_control,
+            copy=copy,
+        )
+        if reason := _why_skipped(analysis, rows, study, outcome):
+            analyses.append(replace(analysis, skipped=reason))
+        else:
+            rows_by_digest.setdefault(digest := array_digest(rows), rows)
+            analyses.append(replace(analysis, patients_digest=digest))
+    is_used = np.zeros(study.copies.size, bool)
+    for rows in rows_by_digest.values():
+        is_used[rows] = True
+    return Selection(analyses, rows_by_digest, np.flatnonzero(is_used))
+
+
+def _in_order_of_fit(rows: Integers, study: Study, outcome: Outcome) -> Integers:
+    """Sort the rows with the controls first, and within an arm by any follow-up time."""
+    if follow_up := outcome.follow_up:
+        censored = follow_up.status[rows] == CENSORED
+        rows = rows[np.lexsort([censored, follow_up.time[rows]])]
+    return rows[np.argsort(study.treated[rows], kind="stable")]
+
+
+def _why_skipped(
+    analysis: Analysis, rows: Integers, study: Study, outcome: Outcome
+) -> str:
+    """Return a clause that says why these rows cannot be fitted, or "" if they can."""
+    known, follow_up = rows[~np.isnan(outcome.values[rows])], outcome.follow_up
+    return why_unfittable(
+        study.treated[known],
+        outcome.values[known],
+        None if study.clusters is None else study.clusters[known],
+        subgroup=analysis.is_optional,
+    ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
+
+
+def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
+    """Yield the name, column and rows of the whole cohort, then of each subgroup."""
+    yield EVERYONE, "", np.ones(len(study.treated), bool)
+    for column in study.subgroups:
+        for code, level in enumerate(column.levels):
+            yield f"{column.name}={level}", column.name, column.values == code
+
+
+def _flow(
+    study: Study, outcome: Outcome, members: Flags, settings: CleanSettings
+) -> tuple[Flags, tuple[FlowStep, ...]]:
+    """Return the rows of `members` that are analysed, and the counts lost on the way."""
+
+    def counted(step: str, rows: Flags) -> FlowStep:
+        arms = study.treated[rows]
+        counts = (arms == 1).sum(), (arms == 0).sum(), np.isnan(arms).sum()
+        return FlowStep(step, *map(int, counts))
+
+    losses = {
+        "Treatment missing": np.isnan(study.treated),
+        "Outcome missing": np.isnan(outcome.values)
+        & (settings.missing_outcome == "drop"),
+    }
+    if settings.missing == "drop":
+        gaps = np.zeros(len(members), bool)
+        for column in study.covariates:
+            gaps |= ~column.present
+        losses["Covariate missing"] = gaps
+    if study.weights is not None:
+        losses["Sampling weight zero"] = study.weights == 0
+    keep, steps = members.copy(), [counted("In the extract", members)]
+    for step, lost in losses.items():
+        steps.append(counted(step, keep & lost))
+        keep &= ~lost
+    return keep, (*steps, counted("Analysed", keep))
