@@ -1,4 +1,4 @@
-"""Average treatment effects with the Double-index Propensity Score."""
+"""dips estimates average treatment effects with the Double-index Propensity Score."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

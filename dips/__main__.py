@@ -1,3 +1,5 @@
+"""This module runs the `dips` command for `python -m dips`."""
+
 import sys
 
 from dips.cli import main

@@ -1,4 +1,4 @@
-"""This package's version, and the packages whose versions can change a result."""
+"""This module gives dips's version, and the packages whose versions a report lists."""
 
 __version__ = "1.3.0"
 DISTRIBUTION = "dips-ate"

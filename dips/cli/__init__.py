@@ -1,4 +1,7 @@
-"""The `dips` command. Each subcommand is a module, imported only when it is run."""
+"""This package is the `dips` command.
+
+Each subcommand is a module, which is imported only when it is run.
+"""
 
 import argparse
 import sys

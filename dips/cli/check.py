@@ -1,4 +1,4 @@
-"""`dips check`: everything that `clean` would say, without fitting or writing."""
+"""`dips check` prints what `clean` would find, and fits and writes nothing."""
 
 from collections import Counter
 from functools import partial

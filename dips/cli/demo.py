@@ -1,4 +1,4 @@
-"""`dips demo`: the synthetic extract and its config, for use outside a checkout."""
+"""`dips demo` writes the synthetic demo's extract and its config to a folder."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`dips init`: a commented config that lists an extract's columns."""
+"""`dips init` writes a commented config that lists an extract's columns."""
 
 import json
 from pathlib import Path
@@ -91,7 +91,10 @@ def _quoted(text: str) -> str:
 
 
 def _describe(table: Table, at: int, settings: CleanSettings) -> str:
-    """Without any one patient's values, since configs get shared."""
+    """Describe a column's type, levels and gaps, for a comment in the new config.
+
+    No single patient's value is shown, since configs get shared.
+    """
     name, reader = table.names[at], ColumnReader(table, settings, Doubts())
     try:
         column = reader.typed(name, at, table.take(at), "")

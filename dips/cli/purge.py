@@ -1,4 +1,4 @@
-"""`dips purge`: remove the caches, and leave the published files."""
+"""`dips purge` removes a study's caches and logs, and leaves the published files."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`dips run`: Snakemake, on the packaged workflow."""
+"""`dips run` calls Snakemake on the workflow that comes with the package."""
 
 import json
 import os
@@ -41,7 +41,10 @@ def main(configfile: Path, options: list[str], verbose: bool) -> None:
 
 
 def _work_around_a_read_only_home() -> None:
-    """Snakemake cannot start without a cache folder, and matplotlib complains."""
+    """Move Snakemake's and Matplotlib's caches out of a home that cannot be written to.
+
+    Snakemake cannot start without a cache folder, and Matplotlib complains.
+    """
     for variable, folder in (
         ("XDG_CACHE_HOME", platformdirs.user_cache_path("snakemake")),
         ("MPLCONFIGDIR", platformdirs.user_config_path("matplotlib")),
@@ -54,7 +57,7 @@ def _work_around_a_read_only_home() -> None:
 
 
 def _with_packaged_profile(options: list[str], packaged: Path) -> list[str]:
-    """Unless the user has a profile of that name."""
+    """Make `--profile slurm` mean dips's own profile, unless the user has one."""
     words: list[str] = []
     for option in options:
         words += option.split("=", 1) if option.startswith(_PROFILE_FLAGS) else [option]

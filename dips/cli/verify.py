@@ -1,4 +1,4 @@
-"""`dips verify`: check a results folder's checksums, and recompute its tables."""
+"""`dips verify` checks a results folder's checksums, and recomputes its tables."""
 
 import json
 import os
@@ -74,7 +74,11 @@ def _provenance(results: Path) -> dict[str, Any]:
 
 
 def _extract(results: Path, published: dict[str, Any], given: str | None) -> Path:
-    """A recorded path began at a working directory, often one above `results`."""
+    """Find the extract that the results were made from, or the one that `--input`
+    names.
+
+    A relative path in the results began at a working directory, often one above them.
+    """
     name = given or published["config"].get("input")
     if not name:
         raise DipsError(
@@ -89,6 +93,7 @@ def _extract(results: Path, published: dict[str, Any], given: str | None) -> Pat
 
 
 def _best_of(places: list[Path], sha256: str | None) -> Path | None:
+    """Return the first path with this checksum, or else the first that exists."""
     found = [place for place in dict.fromkeys(places) if place.exists()]
     if len(found) < 2:
         return next(iter(found), None)
@@ -99,7 +104,10 @@ def _best_of(places: list[Path], sha256: str | None) -> Path | None:
 def _code_tables(
     results: Path, extract: Path, published: dict[str, Any]
 ) -> tuple[list[dict[str, Any]], bool]:
-    """Their keys, with the paths that they have now, and whether all are unchanged."""
+    """Find the study's code tables, and compare them with their recorded checksums.
+
+    Return their keys, with the paths that they have now, and whether all are unchanged.
+    """
     tables, are_same = [], True
     recorded = zip(
         published["config"].get("codes", []), published.get("codes", []), strict=True
@@ -136,6 +144,7 @@ def _has_checksum(subject: str, path: Path, recorded: str | None) -> bool:
 
 
 def _check_files(results: Path, published: dict[str, Any]) -> bool:
+    """Print and return whether the published files have their recorded checksums."""
     recorded = ledger.recorded(results)
     if not recorded:
         if published["format_version"] == 1:
@@ -162,8 +171,11 @@ def _check_files(results: Path, published: dict[str, Any]) -> bool:
 
 
 def _has_own_masking(results: Path) -> bool:
-    """Whether balance.csv is from before rows were rounded. Other rows were masked
-    then, so those that it shows are compared with a table that hides nothing."""
+    """Return whether balance.csv was written by a release with an older masking rule.
+
+    Such a table masks other rows than today's would. So the rows that it shows are
+    compared with a table that hides nothing.
+    """
     with suppress(OSError, ValueError):
         return "rounded" not in read_table(results / "balance.csv")
     return False
@@ -172,6 +184,7 @@ def _has_own_masking(results: Path) -> bool:
 def _recompute(
     config: dict[str, Any], extract: Path, scratch: Path, cores: str
 ) -> Path:
+    """Run the study again in a scratch folder, and return its results folder."""
     keys = config | {"input": str(extract.absolute()), "results": "results"}
     (scratch / "study.json").write_text(json.dumps(keys))
     # A site's default profile would send the jobs to nodes that cannot see `scratch`.
@@ -192,6 +205,7 @@ def _recompute(
 
 
 def _check_tables(results: Path, fresh: Path, *, older: bool) -> float:
+    """Compare each published table with its recomputed one; return the largest gap."""
     names = [n for n in TABLES if n != PATIENT_ROWS or (results / n).exists()]
     names += [name for name in OPTIONAL_TABLES if (fresh / name).exists()]
     found = {name: _compared(results / name, fresh / name, older) for name in names}
@@ -227,7 +241,7 @@ def _compared(published: Path, fresh: Path, older: bool) -> Comparison:
 def _reasons(
     published: dict[str, Any], now: dict[str, Any], largest: float
 ) -> Iterator[str]:
-    """The likeliest first."""
+    """Yield reasons why the tables were not reproduced, the likeliest first."""
     then, code = published["versions"], published.get("code", {})
     if code and code["digest"] != now["code"]["digest"]:
         yield (

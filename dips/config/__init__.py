@@ -1,1 +1,1 @@
-"""A study's settings: the keys, their choices, validation, and reading the file."""
+"""This package defines a study's config keys, and reads and validates a config."""

@@ -1,6 +1,7 @@
-"""The cases that a config can choose, and which of them go together.
+"""This module lists the methods that a config can choose, and which go together.
 
-Each has a row here and a module of its own, which is found by name.
+Each estimator, estimand, learner and kind of outcome has a row here, and a module of
+its name under `dips/method/`.
 """
 
 from dataclasses import dataclass, field
@@ -19,12 +20,14 @@ KINDS = FAMILIES | {name: name for name in ("time_to_event", "competing_risks", 
 
 
 def followed_kind(family: str | None, *, competing: bool) -> str:
+    """Return the kind of an outcome with follow-up: a rate, or a time to an event."""
     if family == "poisson":
         return "rate"
     return "competing_risks" if competing else "time_to_event"
 
 
 def family_of_loss(loss: str) -> str:
+    """Return the GLM family that has this loss, as "binomial" for "log_loss"."""
     return {"squared_error": "gaussian", "log_loss": "binomial"}.get(loss, loss)
 
 
@@ -34,6 +37,8 @@ def inferred_family(*, two_valued: bool) -> str:
 
 @dataclass(frozen=True)
 class LearnerChoice:
+    """This says what one value of `models` supports, and the defaults that it sets."""
+
     defaults: dict[str, Any] = field(default_factory=dict)  # of other keys
     refits: bool = True  # in each replicate; if not, its scores are held fixed
     shared_slopes: bool = True  # whether `slopes: shared` has a meaning
@@ -60,7 +65,10 @@ LEARNERS = {
 
 @dataclass(frozen=True)
 class EstimatorChoice:
-    """All take clusters, sampling weights, subgroups and trimming."""
+    """This says what one estimator supports, and which of the shared fits it uses.
+
+    Every estimator takes clusters, sampling weights, subgroups and trimming.
+    """
 
     label: str
     default: bool = False
@@ -150,7 +158,10 @@ ESTIMATORS = {
 
 @dataclass(frozen=True)
 class PresetChoice:
-    """The departures from the paper, which docs/method.md explains."""
+    """This says which of four departures from the paper a value of `preset` makes.
+
+    docs/method.md explains them.
+    """
 
     floors_propensity: bool
     perturbs_own_term: bool
@@ -178,16 +189,21 @@ PRESETS = {
 
 
 def has_interval(estimator: str, models: str) -> bool:
+    """Return whether the replicates give this estimator a valid interval."""
     return LEARNERS[models].refits or ESTIMATORS[estimator].tolerates_fixed_scores
 
 
 def holds_balancing(models: str, *, wide: bool, asked: bool) -> bool:
-    """Whether replicates keep the tilted weights. A new tilt would cancel errors that
-    cross-fitted residuals keep, or with very many terms fit much of the noise."""
+    """Return whether the replicates reuse the point estimate's balanced weights.
+
+    Balancing again would cancel errors that cross-fitted residuals keep, or with very
+    many terms would fit much of the noise. Either would make the SE too small.
+    """
     return asked or wide or not LEARNERS[models].refits
 
 
 def default_headline(estimators: list[str], models: str, preset: str) -> str:
+    """Choose the estimator that leads the report, if the config names none."""
     preferred = [n for n in PRESETS[preset].headlines if has_interval(n, models)]
     adjusted = [name for name in estimators if ESTIMATORS[name].adjusts]
     return next(n for n in (*preferred, *adjusted, *estimators) if n in estimators)

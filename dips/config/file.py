@@ -1,6 +1,6 @@
-"""Reading and writing a config file so that its text stays text.
+"""This module reads and writes config files so that their text stays text.
 
-Standard YAML turns the value No into false, the code 010 into 8 and a repeated key
+Standard YAML turns the value No into false, the code 010 into 8, and a repeated key
 into its last value. Here every scalar is a string until the typed config reads it.
 """
 
@@ -22,6 +22,8 @@ _CURLY_QUOTES = ("\u201c\u201d", "\u2018\u2019")
 
 
 class _TextLoader(yaml.BaseLoader):
+    """This YAML loader keeps each value as text, and refuses a repeated key."""
+
     def construct_scalar(self, node: Any) -> Any:
         text = node.value
         if node.style is None:
@@ -66,7 +68,7 @@ def read_config_file(path: str | Path) -> dict[str, Any]:
 
 
 def config_lines(values: dict[str, Any]) -> list[str]:
-    """YAML in which every text is quoted, so that it reads back as it is."""
+    """Write a config as lines of YAML, with text quoted so that it stays text."""
     lines = (
         f"{key}: {json.dumps(value, ensure_ascii=False)}"
         for key, value in values.items()
@@ -79,7 +81,7 @@ def config_lines(values: dict[str, Any]) -> list[str]:
 
 
 def read_overrides(pairs: list[str]) -> dict[str, Any]:
-    """From KEY=VALUE words, as Snakemake's --config takes them."""
+    """Parse the KEY=VALUE words of `--config` into a mapping of config keys."""
     values = {}
     for pair in pairs:
         key, equals, text = pair.partition("=")
@@ -91,6 +93,7 @@ def read_overrides(pairs: list[str]) -> dict[str, Any]:
 
 
 def _decoded(data: bytes) -> str:
+    """Decode a config file's bytes as UTF-16, UTF-8 or, failing those, Windows-1252."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
     if b"\0" in data[:2]:
@@ -102,6 +105,7 @@ def _decoded(data: bytes) -> str:
 
 
 def _parsed(text: str, path: str | Path) -> Any:
+    """Parse text as JSON or YAML, or raise an error that gives the faulty line."""
     with suppress(ValueError):
         return json.loads(text)
     text = text.replace("\u00a0", " ").rstrip("\x1a")

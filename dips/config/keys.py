@@ -1,4 +1,4 @@
-"""The one typed definition of a study's settings, for the workflow and for Python."""
+"""This module defines every config key, with its type, its limits and its default."""
 
 import os
 from collections.abc import Collection
@@ -27,7 +27,10 @@ from dips.errors import suggestion
 
 
 def _text(value: Any) -> Any:
-    """YAML and `--config` turn a column called 2019, or the code 1, into a number."""
+    """Convert a number or a path to text, for a key that takes text.
+
+    YAML and `--config` turn a column called 2019, or the code 1, into a number.
+    """
     if hasattr(value, "item"):
         value = value.item()
     if isinstance(value, os.PathLike):
@@ -36,6 +39,7 @@ def _text(value: Any) -> Any:
 
 
 def _list(value: Any) -> Any:
+    """Convert a single value, an array or None to a list, for a key that takes one."""
     if value is None:
         return []
     value = _text(value) if getattr(value, "ndim", 0) == 0 else list(value)
@@ -43,6 +47,7 @@ def _list(value: Any) -> Any:
 
 
 def _word(value: Any) -> Any:
+    """Trim and lower-case the value of a key that takes one of a few words."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -94,11 +99,16 @@ BandwidthMultiple = Annotated[float, Field(ge=0.1, le=100)]
 
 
 class Strict(BaseModel):
+    """A strict model refuses unknown keys, and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 class CodeTable(Strict):
-    """A long table of patients' codes. The last five keys say how to read its file."""
+    """This is one entry under `codes`, which names a long table of patients' codes.
+
+    The last five keys say how to read its file.
+    """
 
     file: Text
     id: Text
@@ -113,6 +123,8 @@ class CodeTable(Strict):
 
 
 class Config(Strict):
+    """A config holds every key of one study. docs/config.md describes each key."""
+
     input: Text | None = None
     results: Text = "results"
     sheet: Text | None = None
@@ -202,6 +214,7 @@ class Config(Strict):
 
 
 def known_estimators(names: list[str]) -> list[str]:
+    """Return the estimators' names without repeats, or refuse an unknown name."""
     names = list(dict.fromkeys(name.strip().lower() for name in names))
     for name in names:
         if name not in ESTIMATORS:

@@ -89,6 +89,8 @@ class CleanSettings(FileSettings):
 
 @dataclass(frozen=True)
 class TrimSettings(Settings):
+    """These are the config keys that the trim rule may read."""
+
     trim: float | None
     estimand: str
     models: str
@@ -96,12 +98,16 @@ class TrimSettings(Settings):
 
 @dataclass(frozen=True)
 class RidgeSettings(Settings):
+    """These are the config keys that the ridge rule may read."""
+
     slopes: str
     preset: str
 
 
 @dataclass(frozen=True)
 class LassoSettings(RidgeSettings):
+    """These are the config keys that the adaptive_lasso rule may read."""
+
     criterion: str
     gamma: float | None
     folds: int
@@ -110,12 +116,16 @@ class LassoSettings(RidgeSettings):
 
 @dataclass(frozen=True)
 class BoostSettings(Settings):
+    """These are the config keys that the boost rule may read."""
+
     folds: int
     fold_seed: int
 
 
 @dataclass(frozen=True)
 class EnsembleSettings(Settings):
+    """These are the config keys that the ensemble rule may read."""
+
     folds: int
     fold_seed: int
     max_memory_gb: float
@@ -123,6 +133,8 @@ class EnsembleSettings(Settings):
 
 @dataclass(frozen=True)
 class TransformSettings(Settings):
+    """These are the config keys that the transform_scores rule may read."""
+
     estimand: str
 
 
@@ -137,11 +149,15 @@ class KernelSettings(Settings):
 
 @dataclass(frozen=True)
 class SmoothSettings(KernelSettings):
+    """These are the config keys that the smooth rule may read."""
+
     bandwidth: Literal["plugin", "cv"] | float
 
 
 @dataclass(frozen=True)
 class IpwSettings(Settings):
+    """These are the config keys that the ipw rule may read."""
+
     estimators: list[str]
     estimand: str
     models: str
@@ -149,6 +165,8 @@ class IpwSettings(Settings):
 
 @dataclass(frozen=True)
 class DiagnoseSettings(KernelSettings):
+    """These are the config keys that the diagnose rule may read."""
+
     headline: str
     models: str
     min_cell: int
@@ -156,6 +174,8 @@ class DiagnoseSettings(KernelSettings):
 
 @dataclass(frozen=True)
 class PerturbSettings(KernelSettings):
+    """These are the config keys that the perturb rule may read."""
+
     seed: int
     hold_balancing: bool
     models: str

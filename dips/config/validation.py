@@ -1,4 +1,4 @@
-"""From the values given to a config, or to sentences that say what is wrong."""
+"""This module validates a config's values, and says in sentences what is wrong."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -32,7 +32,10 @@ Model = TypeVar("Model", bound=Strict)
 
 
 def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Model:
-    """A key set to null takes its default."""
+    """Build a config model from these values, or raise an error that lists every fault.
+
+    A key that is set to null takes its default.
+    """
     given = {str(key): value for key, value in values.items() if value is not None}
     try:
         return model.model_validate(given)
@@ -42,6 +45,7 @@ def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Mode
 
 
 def _sentence(model: type[Model], given: dict[str, Any], error: dict[str, Any]) -> str:
+    """Reword one of pydantic's errors as a sentence that names the key and the fix."""
     key, inner = str(error["loc"][0]), str(error["loc"][-1])
     if key == "codes" and len(error["loc"]) > 2:
         _, at, *within = error["loc"]
@@ -63,6 +67,7 @@ def _sentence(model: type[Model], given: dict[str, Any], error: dict[str, Any]) 
 def parse_config(
     values: Mapping[str, Any], where: str = "config", *, needs_input: bool = True
 ) -> Config:
+    """Return a study's config, or raise an error for bad keys and conflicting ones."""
     problems = Problems()
     if needs_input and not values.get("input"):
         problems.add(f"{where}: `input` is required. Set it to the extract's path.")
@@ -74,6 +79,7 @@ def parse_config(
 
 
 def _conflicts(config: Config) -> Iterator[str]:
+    """Yield a sentence for each way in which valid keys contradict each other."""
     for name in config.estimators:
         for setting in _unsupported(name, config):
             yield (
@@ -183,6 +189,7 @@ def _follow_up_conflicts(config: Config) -> Iterator[str]:
 
 
 def _unsupported(estimator: str, config: Config) -> Iterator[str]:
+    """Yield each of the config's settings that this estimator cannot work with."""
     choice, given = ESTIMATORS[estimator], config.family
     if config.estimand not in choice.estimands:
         yield f"estimand: {config.estimand}"

@@ -1,7 +1,8 @@
-"""The one way this package compiles a loop, and keeps the result.
+"""This module compiles loops with Numba, and caches the machine code on disk.
 
-Numba's own cache notices edits to a function's file only, not to what it calls, and
-processes that write its index at once can leave one's code under another's name.
+Numba's own cache is not used. It notices edits only to a function's file, not to what
+that calls, and processes that write its index at once can leave one function's code
+under another's name.
 """
 
 import pickle
@@ -33,6 +34,7 @@ _IMPORTS = ImportGraph()
 
 
 def compiled(function: Function) -> Function:
+    """Compile a function at its first call, or load the code of an earlier run."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     # Raised if neither the package's folder nor the home is writable.
     with suppress(RuntimeError):
@@ -46,11 +48,15 @@ def compiled(function: Function) -> Function:
 
 @cache
 def _digest_of_reach(module: str) -> str:
+    """Return a digest of a module's file and of all the files that it imports."""
     return _IMPORTS.reach([module]).digest
 
 
 class _OneFileEach:
-    """Numba's key holds the argument types, the processor and its features."""
+    """This cache keeps each compiled version of a function in a checksummed file.
+
+    Numba gives it a key that holds the argument types, the processor and its features.
+    """
 
     def __init__(self, folder: Path, name: str, code: str) -> None:
         self.folder, self.name, self.code = folder, name, code

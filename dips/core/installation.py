@@ -1,4 +1,4 @@
-"""Which code this is, and where it lies."""
+"""This module finds where dips is installed, and identifies the version of its code."""
 
 import hashlib
 import subprocess
@@ -15,15 +15,17 @@ _PACKAGED_WORKFLOW = PACKAGE / "_workflow"
 
 
 def is_checkout() -> bool:
+    """Return whether dips runs from a clone of its repository, and not a wheel."""
     return not _PACKAGED_WORKFLOW.is_dir()
 
 
 def workflow_root() -> Path:
-    """The folder with the Snakefile."""
+    """Return the folder that holds the Snakefile."""
     return PACKAGE.parent if is_checkout() else _PACKAGED_WORKFLOW
 
 
 def package_sources() -> list[Path]:
+    """List the package's code, templates and data files, in order of path."""
     return [
         path
         for path in sorted(PACKAGE.rglob("*"))
@@ -39,7 +41,10 @@ def digest_of_sources(sources: list[Path]) -> str:
 
 
 def source_digest() -> str:
-    """Of the files as they are now. The same in a checkout and in its wheel."""
+    """Return the SHA-256 of all of dips's source files, as they are now.
+
+    It is the same in a checkout and in the wheel that is built from it.
+    """
     scripts = sorted((workflow_root() / "workflow" / "scripts").glob("[a-z]*.py"))
     return digest_of_sources([*package_sources(), *scripts])
 
@@ -50,7 +55,10 @@ def numerical_versions() -> dict[str, str]:
 
 
 def commit() -> str | None:
-    """As `git describe` names it, so ending in -dirty if files had been edited."""
+    """Return the git commit of this code, or None if it is not known.
+
+    It ends in -dirty if files had been edited.
+    """
     if is_checkout():
         return checkout_commit(PACKAGE.parent)
     with suppress(OSError):
@@ -59,6 +67,7 @@ def commit() -> str | None:
 
 
 def checkout_commit(root: Path) -> str | None:
+    """Return the commit of the git checkout at `root`, or None if it is none."""
     if (root / ".git").exists():  # and not that of some project around it
         describe = ["git", "describe", "--always", "--dirty", "--abbrev=40"]
         with suppress(OSError, subprocess.CalledProcessError):

@@ -99,7 +99,7 @@ class CohortRecipe:
 def plan_cohorts(
     study: Study, selection: Selection, settings: CleanSettings, *, hinges: bool
 ) -> tuple[Manifest, list[CohortRecipe]]:
-    """Count each analysis's terms, refuse a study that cannot be fitted, and describe it.
+    """Plan each analysis's cohort and the manifest, or refuse an unfittable study.
 
     `hinges` is whether continuous covariates enter as linear splines.
     """
@@ -167,7 +167,7 @@ def _with_size(analysis: Analysis, matrix: MatrixRecipe) -> Analysis:
 
 
 def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
-    """Yield a warning for each outcome whose analysis loses over a tenth of the rows."""
+    """Yield a warning for each outcome that loses over a tenth of the rows."""
     for each in overall:
         first = each.analysis.flow[0]
         total = first.treated + first.control + first.unknown_arm

@@ -94,7 +94,7 @@ class MatrixRecipe:
         return standardise(self._columns(), self.p - self.flags, self.weights)
 
     def _columns(self) -> Iterator[tuple[Term, Source]]:
-        """Yield each term with its values, or for a sparse one the rows that have it."""
+        """Yield each term with its values, or if sparse the rows that have it."""
         for recipe in self.recipes:
             as_flag = self.is_sparse and self._is_rare(recipe)
             yield recipe.term, partial(_ones_of, recipe) if as_flag else recipe.values

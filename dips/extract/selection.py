@@ -16,7 +16,7 @@ from dips.extract.study import Study
 
 @dataclass(frozen=True)
 class Selection:
-    """A selection lists a study's analyses, and the rows of those that can be fitted."""
+    """A selection lists a study's analyses, and the rows that each is fitted to."""
 
     analyses: list[Analysis]  # one for each outcome, subgroup and imputed copy
     rows: dict[str, Integers]  # by `Analysis.patients_digest`, in the order of the fit
@@ -58,7 +58,7 @@ def select_rows(study: Study, settings: CleanSettings) -> Selection:
 
 
 def _in_order_of_fit(rows: Integers, study: Study, outcome: Outcome) -> Integers:
-    """Sort the rows with the controls first, and within an arm by any follow-up time."""
+    """Sort the rows by arm, controls first, and then by any follow-up time."""
     if follow_up := outcome.follow_up:
         censored = follow_up.status[rows] == CENSORED
         rows = rows[np.lexsort([censored, follow_up.time[rows]])]
@@ -89,7 +89,7 @@ def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
 def _flow(
     study: Study, outcome: Outcome, members: Flags, settings: CleanSettings
 ) -> tuple[Flags, tuple[FlowStep, ...]]:
-    """Return the rows of `members` that are analysed, and the counts lost on the way."""
+    """Return the rows of `members` that are analysed, and the cohort flow."""
 
     def counted(step: str, rows: Flags) -> FlowStep:
         arms = study.treated[rows]

@@ -1,4 +1,4 @@
-"""The code, packages and machine that made a result."""
+"""This module describes the code, packages and machine that made a result."""
 
 import platform
 import re
@@ -15,13 +15,18 @@ from dips.version import __version__
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of dips, Python, Snakemake and the numerical packages."""
     own = {"dips": __version__, "python": platform.python_version()}
     snakemake = {"snakemake": metadata.version("snakemake")}
     return own | installation.numerical_versions() | snakemake
 
 
 def description() -> dict[str, Any]:
-    """With no name of a host, a user or a path."""
+    """Describe the code, the platform and the linear algebra library, for
+    provenance.json.
+
+    It names no host, user or path.
+    """
     return {
         "code": {
             "digest": installation.source_digest(),
@@ -52,7 +57,10 @@ def _blas() -> dict[str, str]:
 
 
 def requirements_text(provenance: dict[str, Any]) -> str:
-    """dips itself is left out, since an index could offer another under its name."""
+    """Write the text of requirements.txt, which pins the packages that made a result.
+
+    dips itself is left out, since an index could offer another project under its name.
+    """
     made_by, commit = provenance["versions"], provenance["code"]["commit"]
     source = f"commit {commit}" if commit else f"version {made_by['dips']}"
     lines = [

@@ -1,1 +1,1 @@
-"""The stage graph, and one function for each stage: from records to a record."""
+"""This package links the stages into a graph, which `dips.estimate` runs in memory."""

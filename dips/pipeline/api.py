@@ -1,4 +1,4 @@
-"""`dips.estimate`: the workflow's stages, in memory."""
+"""This module defines `dips.estimate`, which runs the workflow's stages in memory."""
 
 import os
 import warnings

@@ -1,8 +1,8 @@
-"""Each stage's inputs, config keys and function, declared once.
+"""This module declares each stage's inputs, output and settings, and links the stages.
 
-The Snakemake rules take their files and settings from here, and `in_memory` walks the
-same graph. `clean` comes before it, and makes one cohort for each analysis;
-`summarize` comes after, and takes every analysis's RESULTS.
+The Snakemake rules take their files and settings from here, and `in_memory.py` walks
+the same graph. `clean` comes first, and makes one cohort for each analysis; `summarize`
+comes last, and takes every analysis's RESULTS.
 """
 
 from __future__ import annotations
@@ -99,7 +99,7 @@ STAGES = {
 
 
 class Graph:
-    """The stages as one config links them."""
+    """A graph says which stage feeds which, under one config's learner and `trim`."""
 
     def __init__(self, config: Config) -> None:
         self.config, self.learner = config, learner_named(config.models)
@@ -110,7 +110,7 @@ class Graph:
             self._makers = self._link(learner_named(name).stages)
 
     def _link(self, learner_stages: Iterable[Stage]) -> dict[str, Stage]:
-        """Each stage takes a product from the latest earlier stage that makes it."""
+        """Feed each stage from the latest earlier ones that make its inputs."""
         makers: dict[str, Stage] = {}
         first = (CLEAN, TRIM) if self.config.trim else (CLEAN,)
         for stage in (*first, *learner_stages, *AFTER_THE_LEARNER):
@@ -119,10 +119,11 @@ class Graph:
         return makers
 
     def maker(self, product: str) -> Stage:
+        """Return the last stage that makes a product, such as `ipw` for "points"."""
         return self._makers[product]
 
     def upstream(self, stage: Stage) -> list[Stage]:
-        """In the order in which the stage's function takes their products."""
+        """List the stages that make this stage's inputs, in its arguments' order."""
         return self._upstream[stage.name]
 
     def settings(self, stage: Stage) -> dict[str, Any]:
@@ -141,7 +142,11 @@ def run_stage(
     threads: int = 1,
     numbers: Iterable[int] = (),
 ) -> Any:
-    """An optional analysis that cannot be fitted is passed along, and stops none."""
+    """Call a stage's function on its inputs, and return its product.
+
+    If an optional analysis (a subgroup or a negative control) cannot be fitted, the
+    product is `Skipped`, which later stages pass along, so the study goes on.
+    """
     if skipped := first_skipped(inputs):
         return skipped
     extras: dict[str, Any] = {"threads": threads} if stage.threaded else {}

@@ -1,4 +1,4 @@
-"""The stage graph of one analysis, walked in this process."""
+"""This module runs the stages of one analysis in this process, with no files."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 class Products:
-    """`products["points"]` runs the stages that it needs, each at most once."""
+    """This gives the output of any stage of one analysis, and computes it when asked.
+
+    For example, `products["points"]` runs the stages up to `ipw`, each at most once.
+    """
 
     def __init__(
         self, cohort: Cohort, config: Config, *, is_optional: bool = False

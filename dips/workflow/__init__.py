@@ -1,1 +1,18 @@
-"""The Python side of the Snakemake workflow: paths, scheduling and job plumbing."""
+"""This package serves the Snakemake rules, which are in the top-level `workflow/`.
+
+In the process that plans a run:
+
+    run.py          locks the results folder, starts the run and prints the answer
+    frozen.py       fixes the config, the extract and the code as the run starts
+    layout.py       names every cache file for what it depends on
+    code_keys.py    digests the code, and fingerprints.py the data, for those names
+    plan.py         gives each rule its inputs, command and resources
+    batches.py      groups analyses into jobs, and scheduling.py sizes the jobs
+    caches.py       finds damaged or outdated cache files, and removes them
+    display.py      shows the progress that progress.py follows
+    slurm.py        keeps the SLURM plugin from waiting for ever
+
+In a job, `job.py` handles arguments, logs and errors, and runs a rule of `method/`.
+`clean_job.py`, `summarize_job.py` and `report_job.py` do the other rules' work.
+`simulation/` is the paper's simulation study.
+"""

@@ -1,11 +1,11 @@
-"""Which analyses one job serves.
+"""This module groups analyses into batches, so that one job can fit several.
 
-A job takes a second to start, and many analyses less than that. Outcomes with the same
-rows also share their propensity model, if one process fits them.
+A job takes a second to start, which is longer than many analyses take. Outcomes with
+the same rows also share their propensity model, if one process fits them.
 
-Each analysis keeps its own files, whatever batch made them. What a batch's rule
-declares as its output is only a receipt for those. So when another outcome changes the
-batches, their jobs run again, but fit only what has no file.
+Each analysis keeps its own files, whatever batch made them. The output that a batch's
+rule declares is only a receipt, which lists those files. So when a new outcome changes
+the batches, their jobs run again, but fit only the analyses that have no file.
 """
 
 import math
@@ -29,12 +29,16 @@ _ENOUGH_SHARDS = 32
 
 
 def folder_of(analysis: Analysis) -> str:
+    """Return an analysis's folder under `stages/`, as OUTCOME/SUBGROUP/DIGEST."""
     return f"{slug(analysis.outcome)}/{slug(analysis.subgroup)}/{analysis.digest}"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """An analysis that is alone needs no receipts, and its folder is the batch's."""
+    """A batch is the analyses that one job fits together.
+
+    A batch of one writes straight to its analysis's folder, and needs no receipt.
+    """
 
     whole: tuple[Analysis, ...]
     # The members whose replicates share jobs, if this is a part of a batch.
@@ -42,24 +46,29 @@ class Batch:
 
     @property
     def members(self) -> tuple[Analysis, ...]:
+        """Return the analyses that this job serves: the whole batch, or its part."""
         return self.whole[slice(*self.part)] if self.part else self.whole
 
     @property
     def folder(self) -> str:
+        """Return the folder of the job's output, which is a rule's `{analysis}`."""
         if len(self.whole) == 1:
             return folder_of(self.whole[0])
         which = "-".join(map(str, self.part or ["all"]))
         return f"{RECEIPTS}/{which}/{digest([*map(folder_of, self.whole)])}"
 
     def seconds(self, config: Config) -> float:
-        """For one replicate of each member."""
+        """Estimate the seconds that one replicate of every member takes."""
         return sum(
             scheduling.replicate_seconds(Shape.of(m), config) for m in self.members
         )
 
 
 def batches_of(analyses: Iterable[Analysis], config: Config) -> list[Batch]:
-    """They depend on nothing else, so that a cluster's node finds the same."""
+    """Group the analyses that can be fitted into batches that are worth a job each.
+
+    The grouping depends only on the arguments, so a cluster's node finds the same one.
+    """
     alike: dict[str, list[Analysis]] = {}
     is_slow = learner_named(config.models).slow
     for each in analyses:
@@ -89,6 +98,7 @@ def batches_of(analyses: Iterable[Analysis], config: Config) -> list[Batch]:
 
 
 def _cut(members: list[Analysis], most: int) -> Iterator[list[Analysis]]:
+    """Split a list into the fewest nearly equal runs of at most `most` members."""
     size = math.ceil(len(members) / math.ceil(len(members) / most))
     return (members[at : at + size] for at in range(0, len(members), size))
 
@@ -96,8 +106,12 @@ def _cut(members: list[Analysis], most: int) -> Iterator[list[Analysis]]:
 def parts_of(
     batch: Batch, cuts: list[list[tuple[int, int]]], config: Config, *, on_cluster: bool
 ) -> Iterator[Batch]:
-    """Runs of members whose shards, `cuts`, are the same: enough of them to fill a
-    server's cores, unless that would make each job too short."""
+    """Split a batch into parts, whose members' replicates are run by the same jobs.
+
+    `cuts` holds each member's shards, as ranges of replicates; a part's members have
+    the same ones. There are enough parts to fill a server's cores, unless that would
+    make each job too short.
+    """
     first = 0
     for cut, alike in groupby(cuts):
         last = first + len([*alike])
@@ -118,7 +132,10 @@ def parts_of(
 
 
 def batch_in(folder: str, batches: dict[str, Batch]) -> Batch:
-    """From a rule's wildcard. `batches` are the whole ones, by their folders."""
+    """Return the batch, or the part of one, that a rule's `{analysis}` wildcard names.
+
+    `batches` holds the whole batches, by their folders.
+    """
     top, which, name = folder.split("/")
     if top != RECEIPTS or which == "all":
         return batches[folder]

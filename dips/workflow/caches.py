@@ -1,6 +1,7 @@
-"""Finding, checking and removing the files that jobs leave under `results`.
+"""This module finds, checks and removes the caches and logs under `results`.
 
-Each has a digest in its name or its folder's, so no user's file is taken for one.
+Each has a digest in its name or its folder's, or a mark in its metadata, so that no
+user's file is taken for one.
 """
 
 import re
@@ -38,6 +39,7 @@ _LOGS = {
 
 
 def _found(results: Path, top: str, places: dict[str, str]) -> list[Path]:
+    """List the files under `results/top` that match a folder and name in `places`."""
     pattern = re.compile(
         "|".join(
             f"{folder}/(?:{names}|{partial_pattern(names)})"
@@ -89,7 +91,10 @@ def claim_cleaned_files(layout: Layout) -> None:
 
 
 def purge(results: Path) -> int:
-    """Logs too, since an error may quote a cell. Returns the bytes freed."""
+    """Remove every cache file and log of a results folder, and return the bytes freed.
+
+    The logs go too, since an error message may quote a cell of the extract.
+    """
     files = cache_files(results) + _found(results, "logs", _LOGS)
     files += [path for path in cleaned_files(results) if not is_a_users_file(path)]
     size = sum(file.stat().st_size for file in files)
@@ -98,7 +103,7 @@ def purge(results: Path) -> int:
 
 
 def remove_superseded(layout: Layout) -> None:
-    """Cohorts that the published study has replaced or dropped, and their fits."""
+    """Remove the cached cohorts and fits that the published study does not use."""
     path = Path(layout.manifest)
     if not path.exists():
         return
@@ -117,7 +122,11 @@ def remove_superseded(layout: Layout) -> None:
 
 
 def repair(layout: Layout) -> Iterator[Path]:
-    """Remove each damaged file that this study could use, so that it is remade."""
+    """Remove each damaged cache file, so that it is made again, and yield its path.
+
+    If a file that `clean` wrote is missing or changed, its manifest is removed too,
+    which makes Snakemake run it again.
+    """
     path = Path(layout.manifest)
     yield from _removed_if_damaged([path], load_json)
     # A cohort outlives its manifest, so every one is checked.
@@ -142,16 +151,19 @@ def repair(layout: Layout) -> Iterator[Path]:
 
 
 def _vouches_for_lost_files(file: Path, layout: Layout) -> bool:
+    """Return whether a batch's receipt lists a cache file that no longer exists."""
     return not all((layout.stages / name).exists() for name in load(file))
 
 
 def _folders(layout: Layout, manifest: Manifest) -> set[Path]:
+    """Return the cache folder of each of the manifest's fitted analyses."""
     return {layout.stages / folder_of(a) for a in manifest.analyses if not a.skipped}
 
 
 def _removed_if_damaged(
     files: Iterable[Path], read: Callable[[Path], Any]
 ) -> Iterator[Path]:
+    """Remove each file that `read` finds damaged, and yield its path."""
     for file in files:
         try:
             read(file)
@@ -163,6 +175,7 @@ def _removed_if_damaged(
 
 
 def _remove(files: Iterable[Path], results: Path) -> None:
+    """Remove these files, and the folders under `results` that this leaves empty."""
     for file in files:
         file.unlink(missing_ok=True)
         with suppress(OSError):  # at the first folder that holds anything else

@@ -22,13 +22,13 @@ _FITS = [name for name in STAGES if name != CLEAN.name]
 
 
 def script_of(rule: str) -> Path:
-    """Return the script that a rule's jobs run. All the rules of `method/` share one."""
+    """Return the script that a rule's jobs run. The rules of `method/` share one."""
     name = "stage" if rule in _FITS else rule
     return workflow_root() / "workflow" / "scripts" / f"{name}.py"
 
 
 def reach_of(rule: str, graph: ImportGraph) -> Reach:
-    """Return the code that a rule's job can run: its script, and its stages' modules."""
+    """Return the code that a rule's job can run, from its script and its stages."""
     stages = _FITS if rule == "simulate" else [rule] if rule in STAGES else []
     return graph.reach([STAGES[name].module for name in stages], [script_of(rule)])
 
@@ -49,5 +49,5 @@ def code_keys(rules: Iterable[str] = RULES) -> dict[str, str]:
 
 
 def cohort_format_key() -> str:
-    """Return a digest of the code that defines how a cohort is stored in a cache file."""
+    """Return a digest of the code that defines how a cohort is cached."""
     return ImportGraph().reach(["dips.core.artifacts", "dips.core.records"]).digest

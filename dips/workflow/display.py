@@ -1,6 +1,7 @@
-"""The terminal of `dips run`: a Snakemake logger plugin that shows only progress.
+"""This module shows the progress of `dips run`, in place of Snakemake's own log.
 
-Outside a real run, as for `-n` or `--unlock`, it passes Snakemake's log through.
+It is a Snakemake logger plugin. Outside a real run, as for `-n` or `--unlock`, it
+passes Snakemake's log through.
 """
 
 import logging
@@ -30,6 +31,8 @@ _ECHOES = (
 
 
 class LogHandler(LogHandlerBase):
+    """This handler turns Snakemake's log records into a progress bar and errors."""
+
     writes_to_stream = True
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
 
@@ -50,6 +53,7 @@ class LogHandler(LogHandlerBase):
 
     @contextmanager
     def following(self, progress: Progress, queue: Any) -> Iterator[None]:
+        """Show the run's progress, refreshed twice a second, while this block runs."""
         queue.join()  # records reach a plugin through another thread
         self.progress, ended = progress, threading.Event()
 
@@ -84,6 +88,7 @@ class LogHandler(LogHandlerBase):
             self.handleError(record)
 
     def _follow(self, progress: Progress, record: Any) -> None:
+        """Update the progress from one log record, and show any warning or error."""
         match getattr(record, "event", None):
             case LogEvent.JOB_INFO:
                 progress.start(
@@ -106,6 +111,7 @@ class LogHandler(LogHandlerBase):
                     self._write(self.format(record))
 
     def _refresh(self, progress: Progress) -> None:
+        """Redraw the progress bar, or off a terminal print a line for each new step."""
         if not (steps := progress.steps):
             return
         text, (done, total) = steps[0], progress.replicates()
@@ -123,6 +129,7 @@ class LogHandler(LogHandlerBase):
             self._once(text, (steps[0], _PLAIN_LINES * done // max(total, 1)))
 
     def _once(self, text: str, key: object = None) -> None:
+        """Print a line, unless one with this key (by default, its text) has been."""
         if (key or text) not in self._said:
             self._said.add(key or text)
             self._write(text)
@@ -137,6 +144,7 @@ class LogHandler(LogHandlerBase):
 
 
 def _failure(progress: Progress, record: Any) -> str:
+    """Return the message for a failed job: its own, or else the likely cause."""
     log = progress.log_of(record.jobid)
     if log and (message := error_in(log)):
         return message
@@ -149,6 +157,7 @@ def _failure(progress: Progress, record: Any) -> str:
 
 
 def _left(seconds: float | None) -> str:
+    """Word the time remaining, as ", about 5 min left", or as "" if it is unknown."""
     if seconds is None:
         return ""
     for unit, length in ("h", 3600), ("min", 60):
@@ -159,7 +168,10 @@ def _left(seconds: float | None) -> str:
 
 @contextmanager
 def shown_by(logger_manager: Any, plan: Plan | None) -> Iterator[bool]:
-    """Whether this display is the run's logger; if so, it follows the block's jobs."""
+    """Show the progress of the jobs in this block, if this plugin is the run's logger.
+
+    Yield whether it is.
+    """
     for handler in logger_manager.get_log_handlers():
         if isinstance(handler, LogHandler):
             os.environ[LOGS_ARE_SHOWN] = "1"

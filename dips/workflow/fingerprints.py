@@ -1,7 +1,8 @@
-"""Digests of everything that a result depends on.
+"""This module digests the data that a result depends on, for its cache file's name.
 
-Stage files carry these in their names. Snakemake judges by modification time and by
-what it remembers in one working directory, and either can leave a result stale.
+Snakemake judges whether a file is up to date by modification times, and by what it
+remembers in one working directory. Either can leave a result stale, and a name that
+changes with the data cannot.
 """
 
 import dataclasses
@@ -14,16 +15,22 @@ from dips.extract.checksum import input_sha256, label_catalogs
 
 
 def input_digest(name: str, sha256: str | None) -> str:
+    """Combine an input file's checksum with those of any SAS label files beside it."""
     return digest(sha256, [input_sha256(str(path)) for path in label_catalogs(name)])
 
 
 def matrix_digest(x: Floats | Sparse) -> str:
+    """Return a digest of the values in a cohort's dense or sparse matrix."""
     arrays = [*x.dense, x.in_dense, x.ones, x.starts] if isinstance(x, Sparse) else [*x]
     return digest([*in_order(array_digest, arrays)])
 
 
 def cohort_digest(cohort: Cohort, matrix: str, format_key: str) -> str:
-    """By content, so that a change elsewhere in the study reruns none of its fits."""
+    """Return a digest of one analysis's data, given the digest of its matrix.
+
+    It depends on the content alone, so a change elsewhere in the study reruns none of
+    this analysis's fits.
+    """
     records: list[Any] = [cohort, cohort.follow_up] if cohort.follow_up else [cohort]
     values = (
         getattr(record, field.name)

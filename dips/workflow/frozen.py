@@ -1,7 +1,7 @@
-"""What a run is of: its config, extract and code, as they were when it started.
+"""This module fixes a run's config, extract and code as they were when it started.
 
 Snakemake reads the Snakefile again on each cluster node, perhaps days later. The node
-takes all this from a file that the run wrote, and nothing from the user's own.
+takes all this from a file that the run wrote, and nothing from the user's config.
 """
 
 import os
@@ -29,6 +29,8 @@ _UNPACKED = (".csv", ".tsv", ".txt", ".sas7bdat", ".xpt", ".dta")
 
 
 class Frozen(BaseModel):
+    """This holds a run's config, and digests of its data and code, from its start."""
+
     study_values: dict[str, Any] | None
     simulation_values: dict[str, Any]
     code: dict[str, str]  # each rule's key, from `code_keys`
@@ -37,6 +39,7 @@ class Frozen(BaseModel):
 
     @property
     def study(self) -> Config | None:
+        """Return the study's config, or None if the run is only a simulation."""
         values = self.study_values
         return None if values is None else parse_config(values)
 
@@ -46,7 +49,12 @@ class Frozen(BaseModel):
 
     @classmethod
     def of(cls, values: Mapping[str, Any], where: str) -> Self:
-        """Reads the whole extract."""
+        """Validate the keys that were given, and take the checksums of the data and
+        code.
+
+        That reads the whole extract. `where` names the keys' source, for error
+        messages.
+        """
         root = workflow_root()
         quick = read_config_file(root / "workflow" / "simulations" / "quick.yaml")
         study = None if _is_simulation(values) else parse_config(values, where)
@@ -64,6 +72,7 @@ class Frozen(BaseModel):
         return frozen
 
     def hand_to_jobs(self, variable: str) -> None:
+        """Save this record, and put its path in the jobs' environment."""
         text = self.model_dump_json()
         path = (COPIES / f"run-{digest(text)}.json").absolute()
         write_text(path, text)
@@ -71,6 +80,7 @@ class Frozen(BaseModel):
 
     @classmethod
     def from_the_run(cls, variable: str) -> Self:
+        """Load, in a cluster job, the record that the run's `hand_to_jobs` saved."""
         try:
             return cls.model_validate_json(Path(os.environ[variable]).read_bytes())
         except (KeyError, OSError, ValueError):
@@ -83,10 +93,11 @@ class Frozen(BaseModel):
 def command_line_values(
     files: Sequence[Path], overrides: Mapping[str, Any]
 ) -> tuple[dict[str, Any], str]:
-    """The keys given, and the name of their source.
+    """Merge the config files and the `--config` keys, and name their source for
+    messages.
 
-    Snakemake's own merge is not used, since it lets the demo's keys leak into a
-    user's study. The demo is read only when the user names no file and no `input`.
+    Snakemake's own merge is not used, since it lets the demo's keys leak into a user's
+    study. The demo is read only when the user names no file and no `input`.
     """
     values: dict[str, Any] = {}
     for file in files:
@@ -103,11 +114,13 @@ def command_line_values(
 
 
 def _is_simulation(values: Mapping[str, Any]) -> bool:
+    """Return whether a config has any key that only a simulation study takes."""
     own_keys = set(SimulationConfig.model_fields) - set(Config.model_fields)
     return bool(own_keys & set(values))
 
 
 def _megabytes(extract: Path) -> float:
+    """Estimate, from a file's size, the megabytes that its data take in memory."""
     try:
         size = sum(file.stat().st_size for file in files_under(extract)) / 2**20
     except OSError:

@@ -1,6 +1,6 @@
-"""What every script does around its one stage: arguments, logging and errors.
+"""This module handles the arguments, logging and errors of every job's script.
 
-A job's paths come on its command line and its settings, as JSON, on standard input.
+A job's paths come on its command line, and its settings as JSON on standard input.
 """
 
 import argparse
@@ -37,12 +37,17 @@ _MANY_ROWS = 200_000
 
 
 def shares_threads(rows: int) -> bool:
-    """Threads take an analysis each, unless one has work enough for them all."""
+    """Return whether analyses of this many rows should each get one of a job's threads.
+
+    A larger analysis has work enough for all the threads, so such analyses run in turn.
+    """
     return rows < _MANY_ROWS
 
 
 @dataclass
 class Job:
+    """A job is one run of a rule's script, with the paths and settings it was given."""
+
     rule: str
     inputs: list[Path]
     output: Path  # the first; the rest have fixed names beside it
@@ -54,7 +59,7 @@ class Job:
     _shown: float | None = None  # when its progress last reached the terminal
 
     def run_stage(self) -> None:
-        """For each analysis of the batch that lacks it, make the stage's product."""
+        """Run the rule's stage for each analysis of the batch that lacks its file."""
         stage, top = STAGES[self.rule], Path(self.values["stages"])
         members: dict[str, dict[str, Any]] = self.values["members"]  # by folder
         products = {folder: top / folder / self.values["makes"] for folder in members}
@@ -86,13 +91,16 @@ class Job:
             self.save(self.output, [str(p.relative_to(top)) for p in products.values()])
 
     def save(self, path: Path, record: Any) -> None:
+        """Write a cache file, unless the code has changed since the run started."""
         _check_code_once(self.rule, self.code, self.own_packages, len(sys.modules))
         (save_json if path.suffix == ".json" else save)(path, record)
 
     def numbers(self, what: str, earlier: int = 0, analyses: int = 1) -> Iterator[int]:
-        """This shard's replicates or repetitions, with its progress in the log.
+        """Yield the numbers of this job's replicates or repetitions, and log the
+        progress.
 
-        `earlier` of its `analyses` have had all of theirs.
+        The job runs them for several `analyses` in turn, of which `earlier` have
+        finished.
         """
         first, last = self.values["first"], self.values["last"]
         yield first  # untimed, since it may have to compile the code
@@ -113,11 +121,13 @@ class Job:
             yield number
 
     def say(self, message: str) -> None:
+        """Write a message to the job's log, and see that it reaches the terminal."""
         # A full disk must not hide the message that says the disk is full.
         if not (self.record(message) and os.environ.get(LOGS_ARE_SHOWN)):
             print(message, file=sys.stderr, flush=True)
 
     def record(self, message: str) -> bool:
+        """Add a message to the job's log, and return whether that succeeded."""
         with suppress(OSError):
             with self.log.open("a", encoding="utf-8") as log:
                 print(message, file=log)
@@ -125,7 +135,11 @@ class Job:
         return False
 
     def check_code(self) -> None:
-        """Before and after its work, since its outputs are named for the run's code."""
+        """Refuse to go on if the rule's code or packages have changed since the run
+        began.
+
+        The job's outputs are named for the code as it was then.
+        """
         _check_code(self.rule, self.code, self.own_packages)
 
     def fail(self, message: str) -> NoReturn:
@@ -133,12 +147,17 @@ class Job:
         sys.exit(1)
 
     def interrupt(self, *_: object) -> NoReturn:
-        """Numba would turn a KeyboardInterrupt into an error of its own."""
+        """End the job at once on Ctrl-C, with one line of explanation.
+
+        Raising KeyboardInterrupt would not do, since Numba turns it into an error of
+        its own.
+        """
         self.say(f"{ERROR_MARK}interrupted. Run again to go on: finished work is kept.")
         os._exit(128 + signal.SIGINT)
 
 
 def _check_code(rule: str, code: str, own_packages: bool) -> None:
+    """Raise an error unless the rule's key is still `code`, as the run began with."""
     sources, packages = code_keys([rule])[rule].split("-")
     if not code.startswith(sources) or not (own_packages or code.endswith(packages)):
         raise DipsError(
@@ -149,12 +168,15 @@ def _check_code(rule: str, code: str, own_packages: bool) -> None:
 
 @cache
 def _check_code_once(rule: str, code: str, own_packages: bool, modules: int) -> None:
-    """An edit cannot reach a running job until that imports another module."""
+    """Check that the rule's code is unchanged, once for each count of loaded modules.
+
+    An edit cannot reach a running job until that job imports another module.
+    """
     _check_code(rule, code, own_packages)
 
 
 def error_in(log: Path) -> str:
-    """The message that a job left as it failed, if it could."""
+    """Return the error message in a failed job's log, or "" if it left none."""
     with suppress(OSError):
         _, mark, message = log.read_text("utf-8", "replace").partition(ERROR_MARK)
         return (mark + message).rstrip()
@@ -162,7 +184,7 @@ def error_in(log: Path) -> str:
 
 
 def done_in(log: Path) -> int:
-    """A running shard's count so far."""
+    """Return how many replicates a running job has done, according to its log."""
     with suppress(OSError):
         counts = re.findall(r": (\d+) done,", log.read_text("utf-8", "replace"))
         return int(counts[-1]) if counts else 0
@@ -171,8 +193,10 @@ def done_in(log: Path) -> int:
 
 @contextmanager
 def _without_needless_collection() -> Iterator[None]:
-    """Searching the libraries' objects for cycles takes 40% of a short job's time,
-    half of it while they are imported and half as Python exits."""
+    """Turn off Python's garbage collector as a job starts, and again as it exits.
+
+    Searching the libraries' objects for cycles would take 40% of a short job's time.
+    """
     gc.disable()
     timer = threading.Timer(_START_UP_SECONDS, gc.enable)
     timer.start()
@@ -185,7 +209,10 @@ def _without_needless_collection() -> Iterator[None]:
 
 @contextmanager
 def running() -> Iterator[Job]:
-    """A script imports its stage inside this block, where importing is quicker."""
+    """Read the job's arguments, yield the job, and turn its errors into plain messages.
+
+    A script imports its stage inside this block, where importing is quicker.
+    """
     parser = argparse.ArgumentParser()
     parser.add_argument("--rule")
     parser.add_argument("--code")
@@ -235,6 +262,7 @@ def running() -> Iterator[Job]:
 
 
 def _peak_memory() -> str:
+    """Word the job's peak memory for its log, where the system reports it."""
     # Not getrusage, whose peak starts from that of the process that forked this one.
     with suppress(OSError):
         for line in Path("/proc/self/status").read_text().splitlines():

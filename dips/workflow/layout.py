@@ -1,4 +1,4 @@
-"""Where a study's files go."""
+"""This module gives the path of each of a study's cache files and logs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,13 +18,22 @@ ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
 
 
 def results_folder(results: str) -> Path:
-    """Never starts with a dash, which a command would take for an option."""
+    """Return the path that the `results` key names.
+
+    It is made absolute if it starts with a dash, which a command would take for an
+    option.
+    """
     path = Path(results).expanduser()
     return path.absolute() if str(path).startswith("-") else path
 
 
 @dataclass
 class Layout:
+    """A layout names a study's cache files for the data, keys and code they depend on.
+
+    A file with the right name is therefore never stale.
+    """
+
     config: Config
     files: list[str]  # the digests of the extract and of each code table
     code: dict[str, str]  # each rule's key, from `code_keys`
@@ -43,24 +52,29 @@ class Layout:
         return Graph(self.config)
 
     def _key(self, stage: Stage) -> str:
+        """Digest a stage's config keys and code, and those of every stage before it."""
         if stage == CLEAN:  # a cohort's folder is named for its content
             return ""
         above = [self._key(each) for each in self.graph.upstream(stage)]
         return digest(self.graph.settings(stage), self.code[stage.name], above)
 
     def file(self, stage: str, analysis: str = "{analysis}") -> str:
+        """Return the path of a stage's output, in an analysis's or a batch's folder."""
         key = self._key(STAGES[stage])
         name = f"{stage}-{key}" if key else "cohort"
         return f"{self.stages}/{analysis}/{name}.npz"
 
     def files_of(self, product: str, analysis: Analysis) -> list[str]:
-        """One file, or the shards of a sharded stage."""
+        """List the files that hold one analysis's product: one, or one a shard."""
         stage = self.graph.maker(product)
         if stage.sharded:
             return self._shards(stage, folder_of(analysis), self.cut_of(analysis))
         return [self.file(stage.name, folder_of(analysis))]
 
     def shard_pattern(self, stage: str, analysis: str = "{analysis}") -> str:
+        """Return the path of a file of replicates, with `{first}` and `{last}`
+        unfilled.
+        """
         return self.file(stage, analysis).removesuffix(".npz") + "/{first}-{last}.npz"
 
     def _shards(
@@ -70,7 +84,11 @@ class Layout:
         return [pattern.format(first=first, last=last) for first, last in cut]
 
     def cut_of(self, analysis: Analysis) -> list[tuple[int, int]]:
-        """Its shards: for this kind of machine, unless the other made them all."""
+        """Divide an analysis's replicates among jobs, as ranges of replicate numbers.
+
+        A cluster gets longer ranges than a server. If the other kind of machine has
+        already run them all, its division is kept.
+        """
         other = self._cut(analysis, on_cluster=not self.on_cluster)
         files = self._shards(self.graph.maker("replicates"), folder_of(analysis), other)
         if all(Path(shard).exists() for shard in files):
@@ -85,7 +103,7 @@ class Layout:
         return [(first, min(first + size, total)) for first in range(0, total, size)]
 
     def declared_files(self, manifest: Manifest) -> Iterator[str]:
-        """The outputs of the jobs that make every analysis's results."""
+        """Yield the outputs of all the jobs whose results `summarize` needs."""
         for batch in batches_of(manifest.analyses, self.config):
             cuts = [*map(self.cut_of, batch.members)]
             for stage in map(self.graph.maker, RESULTS):
@@ -99,36 +117,46 @@ class Layout:
                     yield from self._shards(stage, part.folder, cuts[part.part[0]])
 
     def outputs_of(self, stage: Stage, batch: Batch) -> list[str]:
+        """List a stage's outputs for a batch: one file, or for `clean` each cohort."""
         folders = map(folder_of, batch.members) if stage == CLEAN else [batch.folder]
         return [self.file(stage.name, folder) for folder in folders]
 
     def log(self, name: str) -> str:
-        """`name` must hold a digest: Snakemake deletes whatever has a log's name."""
+        """Return the path of the log with this name.
+
+        The name must hold a digest, because Snakemake deletes any file that is in its
+        way.
+        """
         return f"{self.results}/logs/{name}.log"
 
     @property
     def manifest(self) -> str:
+        """Return the path of the file in which `clean` lists the study's analyses."""
         return f"{self.stages}/clean-{self.study_digest}.json"
 
     @property
     def cleaned_files(self) -> list[Path]:
+        """List the Parquet files in which `clean` writes this study's cohort."""
         names = [COHORT, CODES] if self.config.codes else [COHORT]
         return [self.stages / name for name in names]
 
     @cached_property
     def study_digest(self) -> str:
+        """Digest all that `clean` depends on: its inputs, keys and code."""
         return digest(self.files, self.graph.settings(CLEAN), self.code[CLEAN.name])
 
     @cached_property
     def key(self) -> str:
-        """Names everything that the published files depend on."""
+        """Digest all that the published files depend on: data, config and code."""
         config = self.config.model_dump(mode="json")
         return digest(self.study_digest, config, self.code)
 
     @property
     def findings(self) -> str:
+        """Return the path of `summarize`'s output, from which the report is drawn."""
         return f"{self.stages}/summarize-{self.key}.npz"
 
     @property
     def figure_copies(self) -> str:
+        """Return the folder from which `snakemake --report` takes the figures."""
         return f"{self.stages}/report-{self.key}"

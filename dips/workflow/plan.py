@@ -1,4 +1,4 @@
-"""What the rules ask: each job's command, inputs and resources."""
+"""This module gives the rules each job's inputs, settings, command and resources."""
 
 import json
 import os
@@ -41,7 +41,10 @@ _BLAS_THREADS = (
 def job_command(
     rule: str, inputs: str = "", *, code: dict[str, str], in_conda: bool
 ) -> str:
-    """Snakemake's `script:` would do, but it fails if Python's path has a space."""
+    """Return the shell command that runs a rule's script.
+
+    Snakemake's `script:` directive would do, but it fails if Python's path has a space.
+    """
     root, home = workflow_root(), PACKAGE.parent
     python = ["python" if in_conda else sys.executable]
     if in_conda or root == home:  # the job must import the code that was fingerprinted
@@ -77,6 +80,11 @@ def _declarable(names: Iterable[str]) -> list[str]:
 
 @dataclass
 class Plan(Layout):
+    """A plan adds to the files' layout all else that the rules ask about a job.
+
+    A method that takes `wildcards` is called by Snakemake once for each job.
+    """
+
     extract_mb: float = 0
     cores: int | None = None  # that the run was given
 
@@ -89,10 +97,11 @@ class Plan(Layout):
 
     @cached_property
     def _seconds(self) -> float:
-        """For one replicate of every analysis."""
+        """Estimate the seconds that one replicate of every analysis takes."""
         return sum(each.seconds(self.config) for each in self._batches.values())
 
     def batch(self, folder: str) -> Batch:
+        """Return the batch of analyses that a rule's `{analysis}` wildcard names."""
         return batch_in(folder, self._batches)
 
     def extract(self, wildcards: Any) -> list[str]:
@@ -102,15 +111,22 @@ class Plan(Layout):
         return _declarable(table.file for table in self.config.codes)
 
     def product(self, name: str) -> Callable[[Any], list[str]]:
+        """Return an input function for the earlier output that has this name."""
         return lambda wildcards: self._outputs(self.graph.maker(name), wildcards)
 
     def untrimmed_cohort(self, wildcards: Any) -> list[str]:
+        """List the files of a job's cohorts as `clean` made them."""
         return self._outputs(CLEAN, wildcards)
 
     def _outputs(self, stage: Stage, wildcards: Any) -> list[str]:
         return self.outputs_of(stage, Batch(self.batch(wildcards.analysis).whole))
 
     def settings(self, name: str) -> Callable[[Any], str]:
+        """Return a function that gives, as JSON, what a job of this rule needs to know.
+
+        That is the stage's config keys, the analyses to fit, and the names of their
+        files.
+        """
         stage = STAGES[name]
 
         def for_job(wildcards: Any) -> str:
@@ -141,39 +157,47 @@ class Plan(Layout):
         return for_job
 
     def whole_config(self, wildcards: Any) -> str:
+        """Return as JSON the config and digests that `summarize` needs."""
         config = self.config.model_dump(mode="json")
         job = {"config": config, "files": self.files, "code": self.code}
         return json.dumps(job, sort_keys=True)
 
     def publication(self, wildcards: Any) -> str:
+        """Return as JSON where the report job publishes, and under what key."""
         folders = {"results": str(self.results), "figures": self.figure_copies}
         return json.dumps(folders | {"key": self.key})
 
     def stage_files(self, manifest_path: str) -> list[str]:
+        """List the results that `summarize` needs, for the analyses in a manifest."""
         return list(self.declared_files(load_json(manifest_path)))
 
     @property
     def _passes(self) -> int:
-        """Over the extract's rows, by all the analyses together."""
+        """Estimate how many times all the analyses together go over the extract."""
         controls = self.config.negative_controls
         guessed = sum(_CONTROLS_A_GLOB if is_glob(each) else 1 for each in controls)
         return (len(self.config.outcome) + guessed) * (1 + len(self.config.subgroups))
 
     @property
     def fits_are_cheap(self) -> bool:
-        """Whether a point estimate takes less time than a job would wait in a queue."""
+        """Return whether a point estimate is quicker than waiting in SLURM's queue."""
         return max(self.extract_mb, 1) * self._passes < _SMALL_EXTRACT_MB
 
     @property
     def scores_are_cheap(self) -> bool:
+        """Return whether the transform and the smoothing may run on the login node."""
         return self.fits_are_cheap or self._passes == 1
 
     @property
     def learner_is_cheap(self) -> bool:
+        """Return whether the chosen learner is quick enough for the login node."""
         return self.fits_are_cheap and not self.graph.learner.slow
 
     def _threads(self, useful: float, share: float = 1) -> int:
-        """Snakemake lowers them to the cores given, but a cluster would queue it."""
+        """Limit a job's threads to its share of the cores, or to 8 on a cluster.
+
+        A cluster would keep a larger request waiting in the queue.
+        """
         most = _MOST_CLUSTER_THREADS if self.on_cluster else (self.cores or 1) * share
         return max(int(min(useful, most)), 1)
 
@@ -184,7 +208,10 @@ class Plan(Layout):
         return self._threads(len(self.config.outcome) / _OUTCOMES_A_PROCESS)
 
     def threads(self, share: float = 1) -> Callable[[Any], int]:
-        """One for each second of a point estimate, up to this share of the cores."""
+        """Return a function that asks for a thread for each second of a point estimate.
+
+        All the rule's jobs together ask for at most `share` of the cores.
+        """
 
         def request(wildcards: Any) -> int:
             own = self.batch(wildcards.analysis).seconds(self.config)
@@ -208,12 +235,15 @@ class Plan(Layout):
         return scheduling.runtime_minutes(self.extract_mb / 20 * self._passes, attempt)
 
     def _shape(self, wildcards: Any) -> Shape:
-        """Of the largest member."""
+        """Return the dimensions of the largest analysis that a job serves."""
         members = self.batch(wildcards.analysis).members
         return Shape.of(max(members, key=lambda each: each.n * each.p))
 
     def _as_learnt(self, wildcards: Any) -> Shape:
-        """A flexible learner fills in the flags that it keeps."""
+        """Return the dimensions of a job's largest matrix, as the learner will hold it.
+
+        A flexible learner stores in full the sparse indicators that it keeps.
+        """
         shape = self._shape(wildcards)
         if LEARNERS[self.config.models].refits:
             return shape
@@ -221,7 +251,10 @@ class Plan(Layout):
         return replace(shape, flags=shape.flags - kept)
 
     def memory(self, copies: float = 1.5) -> Callable[..., int]:
-        """`copies` of the design matrix that the job holds."""
+        """Return a function that gives a job's memory request in MB.
+
+        `copies` is how many copies of an analysis's covariate matrix the job holds.
+        """
 
         def request(wildcards: Any, attempt: int, threads: int) -> int:
             shape = self._as_learnt(wildcards)
@@ -235,6 +268,7 @@ class Plan(Layout):
         return request
 
     def learner_memory(self, wildcards: Any, attempt: int, threads: int) -> int:
+        """Return the MB that a job asks for if it runs several of a learner's fits."""
         shape = self._as_learnt(wildcards)
         each = self.graph.learner.fit_bytes(shape.n, shape.dense)
         fits = max(min(threads * each, self.config.max_memory_gb * 2**30), each)
@@ -242,13 +276,21 @@ class Plan(Layout):
         return scheduling.memory_mb(shape, self.config, attempt, copies=3) + beside
 
     def balancing_memory(self, wildcards: Any, attempt: int, threads: int) -> int:
-        """A flexible learner's weights are balanced on some 500 more features."""
+        """Return the MB that an `ipw` job asks for.
+
+        With a flexible learner it is more, since some 500 more features are then
+        balanced.
+        """
         dense = max(self._as_learnt(wildcards).dense, 1)
         copies = 1.5 if LEARNERS[self.config.models].refits else 3 + 600 / dense
         return self.memory(copies)(wildcards, attempt, threads)
 
     def runtime(self, replicates: int | None = None) -> Callable[..., int]:
-        """For a job as long as so many `replicates`; by default, its shard's."""
+        """Return a function that gives a job's time limit in minutes.
+
+        The job is taken to last as long as this many `replicates`, or by default those
+        it runs.
+        """
 
         def request(wildcards: Any, attempt: int) -> int:
             count = replicates or int(wildcards.last) - int(wildcards.first)

@@ -1,4 +1,4 @@
-"""How far a run has come, from Snakemake's events and the shards' logs."""
+"""This module follows a run's progress, from Snakemake's events and the jobs' logs."""
 
 import time
 from dataclasses import dataclass, field
@@ -27,6 +27,8 @@ _STEPS = {
 
 @dataclass
 class Progress:
+    """This tracks which jobs are running, and how many replicates are done."""
+
     plan: Plan | None
     jobs: tuple[int, int] = (0, 0)  # done, and in all
     _running: dict[int, tuple[str, Path | None]] = field(default_factory=dict)
@@ -39,6 +41,7 @@ class Progress:
     def start(
         self, job: int, rule: str, logs: list[str], wildcards: dict[str, str]
     ) -> None:
+        """Note that a job has started, and how many replicates it has to run."""
         self._running[job] = rule, Path(logs[0]) if logs else None
         if rule == _SHARDED and self.plan:
             if not self._total:
@@ -53,7 +56,7 @@ class Progress:
             self._shards[job] = (last - first) * len({*files} - self._made_earlier)
 
     def _count_shards(self, plan: Plan) -> None:
-        """Those from earlier runs count as done."""
+        """Count the study's replicates, and those that earlier runs have done."""
         for analysis in load_json(plan.manifest).analyses:
             for shard in (
                 [] if analysis.skipped else plan.files_of("replicates", analysis)
@@ -73,19 +76,24 @@ class Progress:
 
     @property
     def steps(self) -> list[str]:
-        """Those under way, the longest first."""
+        """List in words the steps that are under way, with the replicates first."""
         rules = [rule for rule, _ in self._running.values() if rule in _STEPS]
         return [_STEPS[rule] for rule in sorted(rules, key=lambda r: r != _SHARDED)]
 
     def replicates(self) -> tuple[int, int]:
-        """Done, and in all; or 0 of 0 while no shard is running."""
+        """Return the replicates done and in all, or (0, 0) while none is running."""
         if not self._shards:
             return 0, 0
         logs = filter(None, map(self.log_of, self._shards))
         return min(self._finished + sum(map(done_in, logs)), self._total), self._total
 
     def seconds_left(self, done: int, total: int) -> float | None:
-        """At the pace since the first were done, so without queueing or compiling."""
+        """Estimate the seconds until all replicates are done, or None if it is too
+        early.
+
+        The pace is measured from the first finished ones, to leave out queueing and
+        compiling.
+        """
         now = time.monotonic()
         if len(self._first_seen) < 2:  # the count at the start, then its first rise
             self._first_seen.setdefault(done, now)

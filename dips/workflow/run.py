@@ -1,4 +1,4 @@
-"""One run of the workflow, from the lock on its folder to the printed answer.
+"""This module conducts one run of the workflow, from locking its folder to the answer.
 
 Snakemake's `onstart` and `onsuccess` are skipped in a module, and come after it has
 read the caches. So this wraps the workflow's own methods, which are not a public
@@ -33,7 +33,11 @@ _SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
 
 
 def run_of(workflow: Any, config: Mapping[str, Any]) -> "Run":
-    """One for each module, though each `use rule` reads its Snakefile again."""
+    """Return the run that this Snakefile is being read for, and create it the first
+    time.
+
+    Each Snakemake module has one, although each `use rule` reads its Snakefile again.
+    """
     modifier = workflow.modifier
     module = None if modifier.is_main_snakefile() else modifier.globals["__name__"]
     runs: dict[str | None, Run] = vars(workflow).setdefault("_dips_runs", {})
@@ -46,12 +50,17 @@ def run_of(workflow: Any, config: Mapping[str, Any]) -> "Run":
 
 
 def _stop(error: Exception) -> NoReturn:
-    """Snakemake would wrap any exception, even SystemExit, in its own report."""
+    """Print an error's message, and end the process at once.
+
+    Snakemake would wrap any exception, even SystemExit, in its own report.
+    """
     print(f"{ERROR_MARK}{error}", file=sys.stderr, flush=True)
     os._exit(1)
 
 
 class Run:
+    """A run holds the plans that the rules read, and acts before and after the jobs."""
+
     def __init__(
         self, workflow: Any, module: str | None, config: Mapping[str, Any]
     ) -> None:
@@ -81,9 +90,11 @@ class Run:
             workflow.delete_output = partial(self._delete, workflow.delete_output)
 
     def published(self, *names: str) -> list[str]:
+        """Return the paths of these files in the results folder."""
         return [str(self.plan.results / name) for name in names]
 
     def _freeze(self, config: Mapping[str, Any]) -> Frozen:
+        """Fix the run's config and checksums, or on a cluster node load them."""
         workflow = self.workflow
         if not workflow.is_main_process:
             return Frozen.from_the_run(self._variable)
@@ -102,7 +113,11 @@ class Run:
         return Frozen.of(config, where)
 
     def report_inputs(self, wildcards: Any) -> str:
-        """Called as Snakemake adds `report` to its jobs."""
+        """Return the report rule's input, and force the rule if its files are not
+        current.
+
+        Snakemake calls this as it adds `report` to its jobs.
+        """
         workflow, self._report_is_wanted = self.workflow, True
         if not self._is_published():  # whatever the files' times may say
             workflow.dag.forcefiles.add(self.outputs[0])
@@ -115,6 +130,7 @@ class Run:
         return self.plan.findings
 
     def _is_published(self) -> bool:
+        """Return whether the results folder holds this study's files, unchanged."""
         return Path(self.plan.findings).exists() and self.folder.holds(self.plan.key)
 
     def _is_simulation(self, target: str) -> bool:
@@ -122,10 +138,12 @@ class Run:
         return target in _SIMULATION_RULES or Path(target).is_relative_to(folder)
 
     def _is_study(self) -> bool:
+        """Return whether the run is to make a study, and not only a simulation."""
         targets = self.workflow.dag_settings.targets or ["all"]
         return self.has_study and not all(map(self._is_simulation, targets))
 
     def _execute(self, execute: Callable[..., Any], **options: Any) -> Any:
+        """Run Snakemake's jobs under the folder's lock, and then print the answer."""
         machine = options["executor_plugin"].common_settings
         if machine.dryrun_exec:
             with self._refusals():
@@ -149,6 +167,7 @@ class Run:
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:
+        """End the process with a plain message if this block meets a user's error."""
         try:
             yield
         except (DipsError, OSError) as error:
@@ -160,7 +179,7 @@ class Run:
         return lock.locked(self.experiments.folder)
 
     def _claim(self) -> None:
-        """Refuse what is not ours, and clear what is damaged."""
+        """Refuse to overwrite a user's own files, and remove damaged caches."""
         targets = self.workflow.dag_settings.targets
         if not self.has_study or any(map(self._is_simulation, targets)):
             self.experiments.claim()
@@ -172,7 +191,10 @@ class Run:
                 logger.warning(f"{file} was damaged, and is remade if it is needed.")
 
     def _preview(self) -> None:
-        """A dry run plans as a real one would, unless one is under way."""
+        """Check the results folder before a dry run, as a real run would.
+
+        Nothing is checked if another run is using the folder.
+        """
         if self._is_study() and self.plan.stages.exists():
             if not lock.is_held(self.folder.path):
                 with self.folder.locked():
@@ -181,6 +203,7 @@ class Run:
             self._claim()
 
     def _prepare(self, *, on_cluster: bool) -> None:
+        """Check the results folder, and pass the run's frozen settings to its jobs."""
         self._claim()
         self.frozen.hand_to_jobs(self._variable)
         self.workflow.register_envvars(self._variable)
@@ -192,6 +215,10 @@ class Run:
                 self.workflow.config_settings.configfiles = []
 
     def _conclude(self, started: float) -> None:
+        """Print the answer and remove outdated caches, once the jobs have succeeded.
+
+        If the run stopped before the report, publish the tables without one.
+        """
         if not self._is_study():
             print(f"Results are in {self.experiments.folder}")
             return
@@ -208,7 +235,10 @@ class Run:
     def _delete(
         self, delete: Callable[..., None], only_temp: bool, dryrun: bool
     ) -> None:
-        """`--delete-all-output`, which by itself knows only the declared outputs."""
+        """Carry out `--delete-all-output`, and remove the caches and figures too.
+
+        Snakemake by itself knows only the declared outputs.
+        """
         if only_temp or dryrun:
             delete(only_temp=only_temp, dryrun=dryrun)
             return
@@ -222,7 +252,10 @@ class Run:
 
 
 def _repeat_errors(logs: Path, since: float) -> None:
-    """Last on the terminal, where a cluster job's own output never comes."""
+    """Print the error messages in the logs written since the run began.
+
+    A cluster job's own output never reaches the terminal.
+    """
     recent = (log for log in logs.rglob("*.log") if log.stat().st_mtime >= since)
     for message in filter(None, dict.fromkeys(map(error_in, recent))):
         print(f"\n{message}\n", file=sys.stderr)

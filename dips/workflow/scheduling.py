@@ -1,4 +1,4 @@
-"""How to cut the replicates into jobs, and what each job should ask for.
+"""This module estimates jobs' time and memory, and how many replicates each should run.
 
 The constants are rough fits to the benchmarks. They affect speed, never a result.
 """
@@ -21,7 +21,7 @@ POINT_ESTIMATE_IN_REPLICATES = 40
 
 @dataclass(frozen=True)
 class Shape:
-    """As in `Analysis`."""
+    """A shape is an analysis's dimensions, whose fields `Analysis` describes."""
 
     n: int
     p: int
@@ -36,6 +36,7 @@ class Shape:
 
     @property
     def dense(self) -> int:
+        """Return the number of terms that are stored in full, and not as sparse."""
         return self.p - self.flags
 
 
@@ -44,6 +45,7 @@ def _sets_of_slopes(config: Config) -> int:
 
 
 def replicate_seconds(shape: Shape, config: Config) -> float:
+    """Estimate the seconds that one replicate of an analysis takes."""
     sets = _sets_of_slopes(config) if LEARNERS[config.models].refits else 0
     n, dense, terms = shape.n, sets * shape.dense, sets * shape.p
     shared = 1e-3 + n * (1.5e-7 + 1.2e-8 * dense * (1 + dense / 1000))
@@ -56,7 +58,10 @@ def replicate_seconds(shape: Shape, config: Config) -> float:
 
 
 def automatic_shard_size(shape: Shape, config: Config, *, on_cluster: bool) -> int:
-    """Independent of the cores and the total, so that changing those reruns nothing."""
+    """Choose how many replicates one job runs.
+
+    That depends on neither the cores nor the total, so changing those reruns nothing.
+    """
     each = replicate_seconds(shape, config)
     # A job takes a second to start, and on a cluster up to a minute. A large cohort has
     # shards enough for a server's cores even if they are longer.
@@ -68,6 +73,7 @@ def automatic_shard_size(shape: Shape, config: Config, *, on_cluster: bool) -> i
 
 
 def memory_mb(shape: Shape, config: Config, attempt: int, copies: float = 1.5) -> int:
+    """Estimate the MB for a job that holds `copies` of an analysis's matrix."""
     curves = 100 if config.horizon else 0
     cells = shape.n * (copies * shape.dense + 40 + curves) + copies * shape.ones
     if shape.iterative:
@@ -78,9 +84,10 @@ def memory_mb(shape: Shape, config: Config, attempt: int, copies: float = 1.5) -
 
 
 def runtime_minutes(seconds: float, attempt: int) -> int:
-    """With room for a node five times slower."""
+    """Turn a job's expected seconds into minutes enough for a node 5 times slower."""
     return grown(5 + 5 * seconds / 60, attempt)
 
 
 def grown(amount: float, attempt: int) -> int:
+    """Double a request for memory or time at each retry of a job."""
     return math.ceil(amount * 2 ** (attempt - 1))

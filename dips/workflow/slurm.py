@@ -1,7 +1,8 @@
-"""Three ways in which Snakemake's SLURM plugin (2.8) would wait for ever.
+"""This module keeps Snakemake's SLURM plugin (2.8) from waiting for ever.
 
-It does not know the state "CANCELLED by 1234"; it polls `sacct` where there is no
-accounting; and it waits for a job that the partition's limits will never let start.
+By itself, the plugin does not know the state "CANCELLED by 1234"; it polls `sacct`
+where there is no accounting; and it waits for a job that the partition's limits will
+never let start.
 """
 
 import re
@@ -26,6 +27,7 @@ _NEVER = re.compile(
 
 @cache
 def watch_jobs() -> None:
+    """Replace the plugin's query of job states with one that handles stuck jobs."""
     with suppress(ImportError, AttributeError):
         plugin: Any = import_module("snakemake_executor_plugin_slurm")
         plugin.query_job_status = partial(_states, plugin, plugin.query_job_status)
@@ -34,6 +36,7 @@ def watch_jobs() -> None:
 async def _states(
     plugin: Any, query: Callable[..., Awaitable[States]], command: str, log: Any
 ) -> States:
+    """Ask SLURM for job states, with `squeue` if `sacct` fails."""
     run = command.split()[-1]  # the name that all this run's jobs have
     states, seconds = await query(command, log)
     if states is None and command.startswith("sacct"):
@@ -47,6 +50,7 @@ async def _states(
 
 
 def _unblock(run: str) -> None:
+    """Lower the time limit of each queued job that could never start, or cancel it."""
     waiting = _slurm("squeue", "-h", "-t", "PD", "--name", run, "-o", "%i|%r|%P|%l")
     for line in waiting.splitlines():
         job, reason, partition, asked = line.split("|")
@@ -67,7 +71,10 @@ def _unblock(run: str) -> None:
 
 
 def _shortened(job: str, partition: str) -> str | None:
-    """The job's time limit, if it could be lowered to the partition's."""
+    """Lower a job's time limit to its partition's, and return the new limit.
+
+    Return None if SLURM would not lower it.
+    """
     for limit in _slurm("sinfo", "-h", "-p", partition, "-o", "%l").split()[:1]:
         _slurm("scontrol", "update", f"JobId={job}", f"TimeLimit={limit}")
         if _slurm("squeue", "-h", "-j", job, "-o", "%l").strip() == limit:
@@ -76,7 +83,10 @@ def _shortened(job: str, partition: str) -> str | None:
 
 
 def _slurm(*command: str) -> str:
-    """Nothing if it fails, since the next poll tries again."""
+    """Run a SLURM command and return its output.
+
+    A failure gives "", since the next poll tries again.
+    """
     with suppress(OSError, subprocess.SubprocessError):
         return subprocess.check_output(
             command, text=True, stderr=subprocess.DEVNULL, timeout=60

@@ -1,4 +1,4 @@
-"""A study's analyses, from their planning to their completion."""
+"""This module defines the records that describe a study and each of its analyses."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,18 +20,22 @@ EVERYONE = "all"  # the subgroup that is the whole cohort
 
 @dataclass(frozen=True)
 class Skipped:
-    """Stands in for every later result of an optional analysis that was not fitted."""
+    """This takes the place of the results of an analysis that could not be fitted."""
 
     reason: str
 
 
 def first_skipped(products: Iterable[Any]) -> Skipped | None:
+    """Return the first of these results that is `Skipped`, or None if none is."""
     return next((each for each in products if isinstance(each, Skipped)), None)
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """One outcome in one subgroup and any one imputed copy, as `clean` found it."""
+    """An analysis is one outcome in one subgroup and, with imputed data, one copy.
+
+    This record holds what `clean` found out about it, but no patient's values.
+    """
 
     outcome: str
     subgroup: str
@@ -60,19 +64,25 @@ class Analysis:
 
     @property
     def is_optional(self) -> bool:
-        """Whether the study goes on if it cannot be fitted."""
+        """Return whether the study goes on if this analysis cannot be fitted.
+
+        That is so for a subgroup and for a negative control.
+        """
         return self.in_subgroup or self.is_control
 
     @property
     def key(self) -> dict[str, str]:
-        """The first two columns of every table."""
+        """Return the outcome and subgroup, which start a published table's rows."""
         return {"outcome": self.outcome, "subgroup": self.subgroup}
 
 
 @dataclass(frozen=True)
 class CodeCounts:
-    """What became of one code table's records. One whose patient has several rows in
-    the extract is counted, from `too_late` on, once for each."""
+    """This counts the records of one code table that were used, or left out and why.
+
+    From `too_late` on, a record counts once for each row that its patient has in the
+    extract.
+    """
 
     name: str
     is_dated: bool
@@ -88,7 +98,7 @@ class CodeCounts:
 
 @dataclass(frozen=True)
 class Manifest:
-    """Everything `clean` learnt, but for the rows themselves."""
+    """A manifest lists a study's analyses and all that `clean` learnt, without rows."""
 
     analyses: tuple[Analysis, ...]
     arm_labels: tuple[str, str]
@@ -108,7 +118,7 @@ class Manifest:
     cleaned_files: dict[str, str] = field(default_factory=dict)
 
     def of_files(self, sha256s: Sequence[str | None]) -> "Manifest":
-        """With the checksums of the extract, and then of each code table."""
+        """Return the manifest with the extract's and the code tables' checksums."""
         extract, *tables = sha256s
         codes = [replace(c, sha256=s) for c, s in zip(self.codes, tables, strict=True)]
         return replace(self, input_sha256=extract, codes=tuple(codes))
@@ -116,7 +126,7 @@ class Manifest:
 
 @dataclass(frozen=True)
 class CompletedAnalysis:
-    """An analysis with the products of all its stages, under their names."""
+    """This holds one analysis together with the output of each of its stages."""
 
     analysis: Analysis
     cohort: Cohort
@@ -129,6 +139,7 @@ class CompletedAnalysis:
 
     @property
     def flow(self) -> tuple[FlowStep, ...]:
+        """Return the steps of the cohort flow, with a step for any trimming."""
         if self.cohort.trimmed is None:
             return self.analysis.flow
         *earlier, last = self.analysis.flow

@@ -34,7 +34,10 @@ def to_arrow(column: Column, rows: Integers) -> pa.Array:
 
 
 def to_floats(array: pa.ChunkedArray, levels: Iterable[str] = ()) -> Floats:
-    """Undo `to_arrow`: nulls become NaN, dates days, and categories places in `levels`."""
+    """Convert an Arrow column back to floats, with NaN for a null.
+
+    A date becomes days since 1970, and a category its place in `levels`.
+    """
     if pa.types.is_dictionary(array.type):
         # A Parquet reader may number the levels differently in each part of a file.
         known = pa.array(made_distinct(levels), pa.string())

@@ -1,4 +1,4 @@
-"""The calendar day of a record or an index date, as it is written.
+"""This module reads the calendar day of each code record and index date.
 
 Times and zones are dropped, so a record from earlier on the index day is not before it.
 """
@@ -22,12 +22,18 @@ _TIME = r"(?i)(T|,? +|:)\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-][\d:]
 
 @dataclass(frozen=True)
 class Days:
+    """This holds a column of calendar days, or of plain numbers of days."""
+
     values: Floats  # NaN if missing
     are_dates: bool  # and so count from 1970; if not, they are plain numbers
     order: str | None = None  # of day and month, if these dates settle it
 
 
 def read_days(name: str, raw: pa.Array, order: str | None, table: Table) -> Days:
+    """Read a column of dates or day numbers as whole days, and refuse any other cell.
+
+    These are dates of care, so a two-digit year falls from 1950 to 2049.
+    """
     raw = decoded(raw)
     if pa.types.is_timestamp(raw.type):
         raw = pc.floor_temporal(pc.local_timestamp(raw), unit="day")

@@ -1,4 +1,4 @@
-"""Dates written as text, into days since 1970."""
+"""This module reads dates that are written as text, as days since 1970."""
 
 import re
 from datetime import datetime, timedelta
@@ -31,6 +31,7 @@ _USUAL_LAST_YEAR, LAST_YEAR_OF_CARE = 2026, 2049
 
 
 def _match(text: str) -> dict[str, str] | None:
+    """Split a date's text into named parts, or return None if it is not a date."""
     found = next(filter(None, (shape.fullmatch(text) for shape in _SHAPES)), None)
     return found.groupdict() if found else None
 
@@ -85,7 +86,10 @@ def read_dates(
 
 
 def from_compact(values: Floats) -> Floats | None:
-    """Days, if the numbers are all dates written as 20200131."""
+    """Read numbers such as 20200131 as dates, in days since 1970.
+
+    Return None unless every number is such a date.
+    """
     present = ~np.isnan(values)
     if not present.any() or np.nanmin(values) < 19e6 or np.nanmax(values) > 21e6:
         return None
@@ -97,6 +101,7 @@ def from_compact(values: Floats) -> Floats | None:
 
 
 def _days(parts: dict[str, str], order: str, last_year: int) -> float:
+    """Convert a date's parts to days since 1970 in UTC, or NaN if it is invalid."""
     if "a" in parts:
         parts = parts | dict(zip(order, map(parts.__getitem__, "abc"), strict=True))
     month = parts["m"].lower()

@@ -1,4 +1,4 @@
-"""Deciding what a column holds: numbers, dates or categories."""
+"""This module decides whether a column holds numbers, dates or categories."""
 
 from __future__ import annotations
 
@@ -35,13 +35,14 @@ _OFFER_OF_BOXES = (
 
 
 class ColumnReader:
-    """Types the columns of one table, and adds to `doubts`."""
+    """This gives each column of one table its type, and notes any warnings."""
 
     def __init__(self, table: Table, settings: CleanSettings, doubts: Doubts) -> None:
         self.table, self.settings, self.doubts = table, settings, doubts
         self.levels = LevelReader(self.doubts)
 
     def typed(self, name: str, at: int, raw: pa.Array, declared: Declared) -> Column:
+        """Read one column as numbers, dates or categories, less its missing codes."""
         labels, missing = self.table.value_labels.get(at, {}), self._missing_codes(name)
         unwanted = {level_key(code) for code in missing}
         for code, label in labels.items():
@@ -72,7 +73,7 @@ class ColumnReader:
         return column
 
     def _stored(self, name: str, raw: pa.Array, missing: list[str]) -> Column | None:
-        """A column whose type the file states; None if it has to be read as text."""
+        """Read a column stored as numbers or times, or return None for text."""
         kind = raw.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             seconds = pc.cast(raw, pa.timestamp("s"), safe=False).cast(pa.int64())
@@ -88,6 +89,7 @@ class ColumnReader:
         return None
 
     def _missing_codes(self, name: str) -> list[str]:
+        """List the values that `missing_values` declares missing in this column."""
         declared = self.settings.missing_values
         if isinstance(declared, list):
             return list(declared)
@@ -97,6 +99,7 @@ class ColumnReader:
         return [code for codes in own for code in codes]
 
     def _numbers(self, name: str, values: Floats, missing: list[str]) -> Column:
+        """Make a column of numbers, or of dates if they all look like 20200131."""
         if missing:
             codes = read_numbers(pa.array(missing), None, ".").values
             # Stata and SAS often store 99.9 in single precision.
@@ -116,6 +119,7 @@ class ColumnReader:
     def _parsed(
         self, name: str, text: pa.Array, missing: list[str], declared: Declared
     ) -> Column:
+        """Read a column of text as numbers, dates, times of day or else categories."""
         reading = read_numbers(text, self.settings.decimal, self._likely_decimal(text))
         numbers = reading.values[~np.isnan(reading.values)]
         strays = int(reading.strays.sum())
@@ -145,7 +149,11 @@ class ColumnReader:
         return self.levels.category(name, text, declared)
 
     def _refuse_lists(self, name: str, text: pa.Array, reading: Reading | None) -> None:
-        """`reading` is that which would otherwise take every cell for a number."""
+        """Refuse a column of numbers whose cells look like lists of choices, such as
+        "1,3".
+
+        `reading` is given if every cell could otherwise be read as one number.
+        """
         if reading and not reading.has_marks:
             return
         joined = pc.match_substring_regex(text, "[0-9] ?[,;|/+& ] ?[0-9]")
@@ -176,6 +184,7 @@ class ColumnReader:
             )
 
     def _refuse_ambiguous(self, name: str, text: pa.Array, reading: Reading) -> None:
+        """Refuse a column in which a cell such as 1,234 could be a decimal or not."""
         if reading.ambiguous is not None:
             example = text[int(reading.ambiguous.argmax())].as_py()
             raise DipsError(
@@ -187,6 +196,7 @@ class ColumnReader:
     def _refuse_strays(
         self, name: str, what: str, text: pa.Array, strays: Flags, advice: str = ""
     ) -> None:
+        """Refuse a column that has cells of another type than the rest."""
         if strays.any():
             raise DipsError(
                 f"column {name!r} holds {what}, but also {self._quote(text, strays)}. "
@@ -194,6 +204,7 @@ class ColumnReader:
             )
 
     def _likely_decimal(self, text: pa.Array) -> str | None:
+        """Guess a column's decimal mark from its file, or give None if in doubt."""
         if self.table.decimal:
             return self.table.decimal
         # With no evidence, only the mark that this kind of file usually has is safe.
@@ -217,6 +228,7 @@ class ColumnReader:
         return Column(name, "date", values)
 
     def _quote(self, text: pa.Array, strays: Flags) -> str:
+        """Quote the flagged cells' values and their places, for an error message."""
         examples = pc.unique(text.filter(pa.array(strays))).to_pylist()
         return f"{listing(examples)} ({self.table.locate(strays)})"
 

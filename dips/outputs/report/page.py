@@ -1,4 +1,4 @@
-"""Assembling report.html."""
+"""This module assembles report.html and its figures, from the study's findings."""
 
 import base64
 import json
@@ -21,7 +21,7 @@ _CONTROLS = "figures/dips-negative_controls.svg"
 
 
 def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
-    """The page and its figures, by their paths in the results folder."""
+    """Return the report's page and figures, by their paths in the results folder."""
     study = study.shareable()
     sections = [Section(study, each) for each in study.outcomes]
     figures = _all_figures(sections, processes)
@@ -69,7 +69,11 @@ def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
 def _all_figures(
     sections: list[Section], processes: int
 ) -> dict[str, dict[str, bytes]]:
-    """An outcome's take half a second, all of it holding Python's lock."""
+    """Draw every outcome's figures as SVG, in several processes if more are given.
+
+    Threads would not help: an outcome takes half a second, all of it under Python's
+    lock.
+    """
     if processes == 1:
         return _by_outcome(sections)
     from joblib import Parallel, delayed
@@ -89,16 +93,23 @@ def _figures(section: Section) -> dict[str, bytes]:
 
 
 def _address(image: bytes) -> str:
-    """Embedded as an image, in which no label can act as markup."""
+    """Encode an SVG figure as a data URL, to embed it in the page.
+
+    As an image, none of its labels can act as markup.
+    """
     return f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"
 
 
 def _keys_as_code(sentence: str) -> Markup:
+    """Escape a sentence for HTML, and set what is between backticks as code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
 
 
 def _shareable_settings(config: dict[str, Any]) -> dict[str, str]:
-    """A path can hold a user's or a project's name; the file's name is enough."""
+    """Return the config's keys that are set, as text for the report, without folders.
+
+    A path can hold a user's or a project's name, and the file's name is enough.
+    """
     shown = config | {
         "input": PurePath(config["input"] or "a data frame").name,
         "results": None,

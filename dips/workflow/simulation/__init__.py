@@ -1,1 +1,1 @@
-"""Synthetic data with a known effect, and the paper's simulation study."""
+"""This package runs the paper's simulation study, and draws the synthetic demo."""

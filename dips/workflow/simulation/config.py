@@ -1,4 +1,4 @@
-"""The settings of a simulation study."""
+"""This module defines the keys of a simulation study's config."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -15,7 +15,7 @@ Scenario = Literal["both_correct", "outcome_wrong", "propensity_wrong"]
 
 
 class Experiment(Strict):
-    """Every combination of its sizes, numbers of covariates and scenarios."""
+    """An experiment simulates every combination of its `n`, `p` and scenarios."""
 
     n: list[Annotated[int, Field(ge=50)]]
     p: list[Annotated[int, Field(ge=15)]] = [15]
@@ -32,13 +32,18 @@ class Experiment(Strict):
 
     @property
     def shard_size(self) -> int:
-        """Independent of `repetitions`, so that asking for more keeps those run."""
+        """Return how many simulated samples one job analyses.
+
+        It does not depend on `repetitions`, so asking for more keeps those already run.
+        """
         if self.replicates:
             return max(10, 10_000 // self.replicates)
         return 50 if any(ESTIMATORS[name].cost > 1 for name in self.estimators) else 250
 
 
 class SimulationConfig(Strict):
+    """A simulation's config lists its experiments, and the settings they share."""
+
     results: Text = "results"
     seed: Annotated[int, Field(ge=0)] = 1
     noise_variance: Annotated[float, Field(gt=0)] = 10

@@ -1,4 +1,4 @@
-"""The simulation's tables as dot plots, with bars of two Monte Carlo errors."""
+"""This module plots the simulation's tables, with bars of two Monte Carlo errors."""
 
 from typing import Any
 
@@ -23,6 +23,7 @@ _MARKS = [(INK, "o"), (CONTROL, "s"), (TREATED, "^"), ("#009e73", "D")]
 
 
 def dot_plot(name: str, table: pd.DataFrame) -> Figure:
+    """Plot one table, with a panel for each measure, sample size and scenario."""
     if table.empty:
         figure = Figure((5, 1))
         figure.text(0.5, 0.5, "No experiment gives this table.", ha="center")
@@ -56,6 +57,7 @@ def dot_plot(name: str, table: pd.DataFrame) -> Figure:
 def _panel(
     axes: Any, cell: pd.DataFrame, column: str, labels: list[str], widths: list[int]
 ) -> dict[str, Any]:
+    """Draw one panel's points, and return a legend entry for each value of p."""
     handles = {}
     for at, p in enumerate(widths):
         rows, (colour, marker) = cell[cell["p"] == p], _MARKS[at % len(_MARKS)]

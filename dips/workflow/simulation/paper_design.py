@@ -1,4 +1,4 @@
-"""The data-generating process of the paper's simulation study. The true ATE is 1."""
+"""This module draws samples as in the paper's section 5.1. The true ATE is 1."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -26,6 +26,8 @@ _ZETA = np.array([0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 1, 0.0])
 
 @dataclass(frozen=True)
 class Sample:
+    """A sample is one simulated data set of covariates, treatments and outcomes."""
+
     covariates: Floats
     treated: Floats
     y: Floats
@@ -40,12 +42,13 @@ class Sample:
 
 @cache
 def _correlation_root() -> Floats:
-    """From the matrix in the paper's Web Appendix C."""
+    """Return the Cholesky factor of the correlations in the paper's Web Appendix C."""
     path = Path(__file__).with_name("covariate_correlation.csv")
     return np.linalg.cholesky(np.loadtxt(path, delimiter=","))
 
 
 def _covariates(random: np.random.Generator, n: int, p: int) -> Floats:
+    """Draw p covariates, in independent blocks of 9 binary and 6 normal ones."""
     blocks = []
     for _ in range(-(-p // BLOCK)):
         block = random.standard_normal((n, BLOCK)) @ _correlation_root().T
@@ -64,7 +67,10 @@ def draw_sample(
     noise_variance: float = 10.0,
     alpha_scale: float | None = None,
 ) -> Sample:
-    """The defaults are inferred from the paper's Table 1; see docs/paper.md."""
+    """Draw n patients with p covariates, under one of the paper's three scenarios.
+
+    The defaults are inferred from the paper's Table 1; see docs/paper.md.
+    """
     if alpha_scale is None:
         alpha_scale = 0.01 if scenario == "propensity_wrong" else 0.07
     covariates = _covariates(random, n, p)

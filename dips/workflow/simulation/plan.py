@@ -1,4 +1,4 @@
-"""The simulation's jobs: their files, settings and resources."""
+"""This module gives the simulation's rules their files, settings and resources."""
 
 import json
 from itertools import product
@@ -13,6 +13,8 @@ from dips.workflow.simulation.config import TABLES, Experiment, SimulationConfig
 
 
 class SimulationPlan:
+    """This plan divides a simulation into jobs (shards), and names their files."""
+
     def __init__(self, config: SimulationConfig, code: dict[str, str]) -> None:
         self.folder = results_folder(config.results) / "simulation"
         self.shards: dict[str, dict[str, Any]] = {}
@@ -29,7 +31,11 @@ class SimulationPlan:
         self.tables_log = self.folder / f"logs/{stamp}.log"
 
     def claim(self) -> None:
-        """Its tables are written only after its shards, which are named for digests."""
+        """Refuse a simulation folder whose tables dips did not write.
+
+        Tables that dips wrote always have shards beside them, which are named for
+        digests.
+        """
         taken = [path.name for path in self.outputs if path.exists()]
         if taken and not any(self.folder.glob(f"shards/*-{'[0-9a-f]' * 16}.*")):
             raise DipsError(
@@ -65,7 +71,7 @@ def _method(work: dict[str, Any]) -> Config:
 def _shards(
     experiment: Experiment, config: SimulationConfig, code: str
 ) -> dict[str, dict[str, Any]]:
-    """Each shard's work, under a name that changes whenever its result could."""
+    """Return each job's work, under a name that changes whenever its result could."""
     shared = config.model_dump(include={"seed", "noise_variance", "alpha_scale"})
     shared |= experiment.model_dump(include={"estimators", "presets", "replicates"})
     total, size, shards = experiment.repetitions, experiment.shard_size, {}

@@ -1,4 +1,4 @@
-"""The simulation's output files."""
+"""This module writes the simulation's tables and figures."""
 
 import json
 from pathlib import Path
@@ -15,6 +15,7 @@ from dips.workflow.simulation.figures import dot_plot
 
 
 def publish(shards: list[Path], config: dict[str, Any], stamp: Path) -> None:
+    """Join the jobs' repetitions, write every table and figure, and then the stamp."""
     folder = stamp.parent.parent
     for stale in stamp.parent.glob(f"tabulated-{'[0-9a-f]' * 16}.json"):
         stale.unlink()

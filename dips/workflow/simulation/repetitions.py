@@ -1,4 +1,4 @@
-"""Running the estimators on simulated samples."""
+"""This module runs the estimators on simulated samples."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -19,12 +19,12 @@ WITHOUT_PRESET = ("unadjusted", "oal", "glider", "madr")
 
 
 def array_config(**keys: Any) -> Config:
-    """For a cohort made from arrays, which has no column names to give."""
+    """Return a config with placeholder column names, for a cohort made from arrays."""
     return Config(treatment="treated", outcome=["y"], covariates=["*"], **keys)
 
 
 def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
-    """Each estimator's difference in means, with its interval if it has replicates."""
+    """Yield each estimator's difference in means, with its interval if it has one."""
     products = Products(cohort, settings)
     smoothed, draws = products["smoothed"], products["replicates"].means
     for name, means in products["points"].items():
@@ -44,7 +44,12 @@ def differences(cohort: Cohort, settings: Config) -> Iterator[dict[str, Any]]:
 def run_shard(
     work: dict[str, Any], repetitions: Iterable[int]
 ) -> Iterator[dict[str, Any]]:
-    """A sample depends on its cell and number alone, so experiments are paired."""
+    """Draw and analyse these repetitions, and yield a row for each estimator and
+    preset.
+
+    A sample depends only on the seed, scenario, n, p and its number, so experiments are
+    paired.
+    """
     cell = {key: work[key] for key in ("scenario", "n", "p")}
     entropy = [work["seed"], SCENARIOS.index(work["scenario"]), work["n"], work["p"]]
     for repetition in repetitions:

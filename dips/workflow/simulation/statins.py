@@ -1,4 +1,4 @@
-"""A SYNTHETIC extract shaped like the paper's statin study. No patient is real."""
+"""This module draws the demo: a SYNTHETIC extract like the paper's statin study."""
 
 from typing import Any
 
@@ -14,11 +14,11 @@ _LOG_ODDS_RATIO = -0.7
 
 
 def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
-    """The extract, and the true average risk difference among its patients.
+    """Draw the demo's extract, and return it with its true average risk difference.
 
-    Older patients are both likelier to take a statin and likelier to get cancer, so
-    the crude comparison hides the benefit. Gaps are made before treatment and outcome
-    are drawn, which then depend only on what was recorded: no confounding is unseen.
+    Older patients are both likelier to take a statin and likelier to get cancer, so the
+    crude comparison hides the benefit. Gaps are made before treatment and outcome are
+    drawn, which then depend only on what was recorded: no confounding is unseen.
     """
     random = np.random.default_rng(seed)
     frame = _covariates(random, n)
@@ -51,9 +51,10 @@ def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, f
 
 
 def followed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
-    """The same extract with a second outcome, and its true risk difference at 5 years.
+    """Draw the demo's extract with a second outcome, the time to colectomy.
 
-    Death competes with colectomy, and the young and the uninsured leave sooner.
+    Return it with that outcome's true risk difference at 5 years. Death competes with
+    colectomy, and the young and the uninsured leave sooner.
     """
     frame, random = synthetic_statins(n, seed)[0], np.random.default_rng([seed, 1])
     age, statin = (
@@ -64,7 +65,7 @@ def followed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, fl
     active += (frame["visits"].to_numpy() - 8) / 12
 
     def hazards(treated: Any) -> tuple[Floats, Floats]:
-        """Of colectomy and of death, by the year."""
+        """Return each patient's yearly hazards of colectomy and of death."""
         return np.exp(-3.5 + 0.3 * age + 0.7 * active - 0.35 * treated), np.exp(
             -4.4 + 0.9 * age
         )

@@ -1,4 +1,4 @@
-"""The simulation's tables. Each figure has its Monte Carlo standard error."""
+"""This module builds the simulation's tables, with Monte Carlo standard errors."""
 
 from collections.abc import Callable
 
@@ -20,6 +20,7 @@ def _mean(name: str, values: pd.Series) -> Figures:
 def _tabulate(
     rows: pd.DataFrame, keys: list[str], figures: Callable[[pd.DataFrame], Figures]
 ) -> pd.DataFrame:
+    """Apply `figures` to the successful repetitions in each group of `keys`."""
     table = []
     for key, group in rows.groupby(keys):
         done = group[group["estimate"].notna()]
@@ -29,13 +30,16 @@ def _tabulate(
 
 
 def _points(repetitions: pd.DataFrame) -> pd.DataFrame:
-    """Experiments that share a cell share its samples, which must count once."""
+    """Return each simulated point estimate once, with its error from the true effect.
+
+    Experiments with the same scenario, n and p share their samples.
+    """
     points = repetitions.drop_duplicates([*CELL, *METHOD, "repetition"])
     return points.assign(error=points["estimate"] - TRUE_EFFECT)
 
 
 def bias_rmse(repetitions: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table 1."""
+    """Tabulate each estimator's bias and RMSE, as in the paper's Table 1."""
 
     def figures(group: pd.DataFrame) -> Figures:
         squares = group["error"] ** 2
@@ -49,7 +53,10 @@ def bias_rmse(repetitions: pd.DataFrame) -> pd.DataFrame:
 
 
 def efficiency(repetitions: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Figure 1: DR-ALAS's MSE over each one's, on the same samples."""
+    """Tabulate each estimator's relative efficiency, as in the paper's Figure 1.
+
+    That is DR-ALAS's mean squared error over the estimator's, on the same samples.
+    """
     points = _points(repetitions)
     reference = points[points["estimator"] == "dr_alas"].dropna(subset="error")
     # An estimator without a preset is set against the default's DR-ALAS.
@@ -72,6 +79,7 @@ def efficiency(repetitions: pd.DataFrame) -> pd.DataFrame:
 
 
 def interval_figures(error: pd.Series, se: pd.Series, covered: pd.Series) -> Figures:
+    """Compare the estimated SEs with the empirical one, and compute the coverage."""
     spread = error.std()
     # Delta method, with no assumption that the estimates are normal.
     influence = (error - error.mean()) ** 2 / (2 * spread)
@@ -87,7 +95,10 @@ def interval_figures(error: pd.Series, se: pd.Series, covered: pd.Series) -> Fig
 
 
 def coverage(repetitions: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table 2. A repetition with no interval counts as a miss."""
+    """Tabulate each estimator's SEs and interval coverage, as in the paper's Table 2.
+
+    A repetition with no interval counts as a miss.
+    """
     keys = [*CELL, *METHOD, "requested"]
     rows = repetitions[repetitions["requested"] > 0].drop_duplicates(
         [*keys, "repetition"]
@@ -101,7 +112,10 @@ def coverage(repetitions: pd.DataFrame) -> pd.DataFrame:
 
 
 def negative_propensities(repetitions: pd.DataFrame) -> pd.DataFrame:
-    """Web Appendix D: the percent of rows whose own arm's raw DiPS is negative."""
+    """Tabulate the percent of patients whose DiPS is negative before any floor.
+
+    The paper gives that in its Web Appendix D.
+    """
     rows = _points(repetitions).query("estimator == 'dips'")
     return _tabulate(
         rows,
