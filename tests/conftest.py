@@ -10,7 +10,7 @@ from filelock import FileLock
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from tests.helpers import patients
+from tests.helpers import ROOT, patients
 from tests.workflow import warm_python
 from tests.workflow.project import EVERYTHING, Project
 
@@ -48,14 +48,19 @@ def warm(shared_folder):
     client = shlex.join([sys.executable, "-IS", warm_python.__file__])
     with FileLock(shared_folder / "python.lock"):
         if not python.exists():
-            python.write_text(f'#!/bin/sh\nexec {client} "$@"\n')
+            # joblib's processes inherit pipes, which the server cannot pass on.
+            python.write_text(
+                f'#!/bin/sh\ncase "$*" in *loky* | *resource_tracker*)\n'
+                f'exec {shlex.quote(sys.executable)} "$@"\nesac\nexec {client} "$@"\n'
+            )
             python.chmod(0o700)
     # Snakemake would set these for each job, but they are read at import.
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     with tempfile.TemporaryDirectory() as short, pytest.MonkeyPatch.context() as patch:
         patch.setenv("WARM_SOCKET", f"{short}/socket")
         with subprocess.Popen(
-            [sys.executable, warm_python.__file__],
+            [sys.executable, "-m", warm_python.__name__],
+            cwd=ROOT,
             stdout=subprocess.PIPE,
             env=os.environ | one_thread | {"WARM_PYTHON": str(python)},
         ) as server:

@@ -14,6 +14,7 @@ from dips.version import DISTRIBUTION
 
 # The packages that are installed under another name than they are imported by.
 INSTALLED_AS = {"sklearn": "scikit-learn", "yaml": "pyyaml"}
+_parsed = cache(Requirement)
 
 
 def own_requirements() -> list[str]:
@@ -33,7 +34,7 @@ def installed_versions(requirements: Iterable[str]) -> dict[str, str]:
         text, extra = waiting.pop()
         if "extra ==" in text and not extra:  # most are, and parsing them takes long
             continue
-        wanted = Requirement(text)
+        wanted = _parsed(text)
         if wanted.marker and not wanted.marker.evaluate({"extra": extra}):
             continue
         name = canonicalize_name(wanted.name)

@@ -7,8 +7,9 @@ would add half a second to every job; a test compares the result with a real par
 
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from dips.core.installation import PACKAGE, SOURCE_ENDINGS, digest_of_sources
@@ -75,14 +76,10 @@ def _imported_by(path: Path) -> Reach:
     return Reach(frozenset(files), frozenset(packages))
 
 
-def _files_run(module: str) -> Iterator[Path]:
-    """Yield the files that importing a module runs: its packages' and its own."""
-    place = PACKAGE.parent
-    for part in module.split("."):
-        place /= part
-        if (file := place / "__init__.py").is_file():
-            yield file
-        else:
-            if (file := place.with_suffix(".py")).is_file():
-                yield file
-            return
+@cache
+def _files_run(module: str) -> tuple[Path, ...]:
+    """Return the files that importing a module runs: its packages' and its own."""
+    place = PACKAGE.parent.joinpath(*module.split("."))
+    own = (place / "__init__.py", place.with_suffix(".py"))
+    package = module.rpartition(".")[0]
+    return *(_files_run(package) if package else ()), *filter(Path.is_file, own)

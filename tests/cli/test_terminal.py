@@ -70,10 +70,11 @@ def test_a_read_only_home_is_no_obstacle(unstarted):
     assert list(unstarted.results.glob("stages/clean-*.json"))
 
 
-def test_a_users_own_slurm_profile_wins(unstarted, tmp_path):
+def test_a_users_own_slurm_profile_wins(unstarted, tmp_path, warm):
+    unstarted.python = warm
     profile = tmp_path / "settings" / "snakemake" / "slurm"
     profile.mkdir(parents=True)
     (profile / "config.yaml").write_text("list-target-rules: true\ncores: 1\n")
     environment = os.environ | {"XDG_CONFIG_HOME": str(tmp_path / "settings")}
     printed = unstarted.call(unstarted.dips("--profile", "slurm"), env=environment)
-    assert "summarize" in printed.splitlines()
+    assert "\nsummarize (" in printed

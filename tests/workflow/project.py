@@ -1,6 +1,7 @@
 """A study in a scratch folder, run as a user would."""
 
 import json
+import os
 import re
 import shutil
 import signal
@@ -75,6 +76,8 @@ class Project:
         return list(self.table().query("measure == 'difference'")["estimate"])
 
     def call(self, command, succeeds=True, **options):
+        if self.root != ROOT:
+            options["env"] = options.get("env", os.environ) | {"WARM_FRESH": "1"}
         done = subprocess.run(
             command,
             cwd=self.folder,

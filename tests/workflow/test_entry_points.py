@@ -64,15 +64,7 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, w
     )
     assert provenance["config"]["id"] is None  # which the demo sets
 
-    project.call(
-        [
-            *DIPS,
-            "run",
-            project.configure(results="other", shard_size=27),
-            "--cores",
-            "1",
-        ]
-    )
+    project.call(project.dips("--cores", "1", results="other", shard_size=27))
     second = project.published()
     assert {name for name in first if first[name] != second[name]} == {
         *("checksums.sha256", "config.yaml", "provenance.json", "report.html")
@@ -98,9 +90,7 @@ def test_entry_points_cores_and_shard_sizes_agree_whatever_the_names(tmp_path, w
     ids=["boosted", "splines", "ensemble"],
 )
 def test_other_modes_agree_with_the_notebook(tmp_path, keys, warm):
-    # The ensemble's workers inherit a pipe, which `warm` does not pass on.
-    python = sys.executable if keys["models"] == "ensemble" else warm
-    project = Project(tmp_path, python=python, **keys)
+    project = Project(tmp_path, python=warm, **keys)
     project.run()
     assert_same_as_in_memory(project)
 
@@ -117,18 +107,16 @@ def test_a_subgroup_that_fails_in_a_later_stage_does_not_stop_the_rest(tmp_path,
     assert set(project.table()["subgroup"]) == {"all", "ward=0"}
 
 
-def test_a_bad_config_gives_one_message(tmp_path):
-    project = Project(tmp_path)
-    printed = project.call(
-        [*DIPS, "run", project.configure(replicatez=5)], succeeds=False
-    )
+def test_a_bad_config_gives_one_message(tmp_path, warm):
+    project = Project(tmp_path, python=warm)
+    printed = project.call(project.dips(replicatez=5), succeeds=False)
     assert "dips: error: study.json: `replicatez` is not a known key" in printed
     assert "Traceback" not in printed
 
 
-def test_input_on_the_command_line_inherits_nothing_from_the_demo(tmp_path):
+def test_input_on_the_command_line_inherits_nothing_from_the_demo(tmp_path, warm):
     command = [
-        sys.executable,
+        warm,
         "-m",
         "snakemake",
         "-s",
@@ -171,6 +159,7 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert {"pygments", "llvmlite"} <= set(made_by["packages"])
     assert "pytest" not in made_by["packages"]
     assert (target / "dips" / "_workflow" / "envs" / "requirements.txt").exists()
+    assert not list(target.glob("**/*_designs.py"))
 
 
 def test_the_simulation_runs_and_resumes(tmp_path, warm):
@@ -191,6 +180,8 @@ def test_the_simulation_runs_and_resumes(tmp_path, warm):
     assert table.loc["glider", "none"].repetitions == 6
     assert set(project.table("simulation/coverage.csv")["repetitions"]) == {4}
     assert len(list(project.results.glob("simulation/*.svg"))) == 4
+    project.call(project.command("--report", "snakemake.html"))
+    assert (tmp_path / "snakemake.html").read_text().count("two Monte Carlo") == 4
 
 
 def test_follow_up_takes_the_same_rules_and_shards(tmp_path, warm):

@@ -3,7 +3,6 @@
 import os
 import resource
 import signal
-import sys
 import time
 
 import pytest
@@ -96,7 +95,7 @@ def test_a_failed_report_leaves_the_last_set_whole(project):
     def small_files_only():  # enough for the tables, but not for the report
         resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
 
-    before, project.python = project.published(), sys.executable
+    before = project.published()
     printed = project.call(
         project.dips(level=0.9), succeeds=False, preexec_fn=small_files_only
     )

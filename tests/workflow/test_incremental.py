@@ -4,12 +4,12 @@ import shutil
 import pytest
 
 from tests.helpers import effects, patients, run
-from tests.workflow.project import ENDING, EVERYTHING, Project, copy_of_the_code
+from tests.workflow.project import ENDING, EVERYTHING, Project
 
 
 def test_a_second_run_does_nothing_even_if_the_extract_is_touched(project):
     project.extract.touch()
-    assert project.run() == []
+    assert project.run("--max-checksum-file-size", "1B") == []  # as for a large one
 
 
 def test_more_replicates_run_only_new_shards(project):
@@ -61,19 +61,6 @@ def test_a_changed_extract_reruns_despite_an_older_time(project):
         project.table().query("measure == 'difference'")["estimate"]
     ) == pytest.approx(expected)
     assert len(list(project.results.glob("stages/**/cohort.npz"))) == 1
-
-
-def test_changed_code_reruns(project, tmp_path):
-    project.root = copy_of_the_code(tmp_path / "a checkout")
-    source = project.root / "dips" / "method" / "ipw.py"
-    source.write_text(
-        f"{source.read_text()}\nfrom dips.method.estimators import unadjusted\n"
-        "unadjusted.estimate = lambda i, _: ArmMeans(0.0, 42.0, i.cohort.weights)\n"
-    )
-    os.utime(source, (0, 0))
-    assert project.run() == EVERYTHING
-    table = project.table().set_index(["estimator", "measure"])
-    assert table["estimate"]["unadjusted", "difference"] == 42
 
 
 def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):

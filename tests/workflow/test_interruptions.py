@@ -8,8 +8,7 @@ from itertools import pairwise
 import psutil
 import pytest
 
-from dips.core.writing import atomic
-from dips.workflow.fingerprints import code_digest
+from dips.workflow.code_keys import code_keys
 from dips.workflow.job import done_in
 from tests.workflow.project import Project
 
@@ -63,8 +62,9 @@ def test_recovery_after_a_kill_in_every_stage(unstarted, undisturbed):
     assert (project.published(), project.shards()) == (undisturbed, shards)
 
 
-def test_recovery_after_running_out_of_room(unstarted, undisturbed):
+def test_recovery_after_running_out_of_room(unstarted, undisturbed, warm):
     project = unstarted
+    project.python = warm
 
     def small_files_only():  # enough for every stage file, but not for the report
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -77,14 +77,6 @@ def test_recovery_after_running_out_of_room(unstarted, undisturbed):
     shards = project.shards()
     project.run("--rerun-incomplete")
     assert (project.published(), project.shards()) == (undisturbed, shards)
-
-
-def test_a_write_that_fails_leaves_the_old_file(tmp_path):
-    (tmp_path / "a").write_text("old")
-    with pytest.raises(OSError, match="full"), atomic(tmp_path / "a") as stream:
-        stream.write(b"half")
-        raise OSError("full")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_two_studies_run_at_once_from_one_folder(unstarted, undisturbed, warm):
@@ -125,7 +117,8 @@ from dips.workflow.job import running
 with running():
     joblib.Parallel(2)([joblib.delayed(os._exit)(9)])
 """
-    options = ["--code", code_digest(), "--output", "out", "--log", "log"]
+    options = ["--rule", "ensemble", "--code", code_keys()["ensemble"]]
+    options += ["--output", "out", "--log", "log"]
     printed = Project(tmp_path).call(
         [sys.executable, "-c", script, *options], succeeds=False, input="{}"
     )

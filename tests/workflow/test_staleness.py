@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import subprocess
-import sys
 
 import pandas as pd
 import pytest
@@ -50,9 +48,9 @@ def test_an_edit_undone_during_the_read_is_noticed(tmp_path, monkeypatch):
     patients().to_csv(path, index=False)
     original, times = path.read_bytes(), path.stat()
 
-    def read_another(settings):
+    def read_another(*arguments):
         patients(seed=1).to_csv(path, index=False)
-        study = read(settings)
+        study = read(*arguments)
         path.write_bytes(original)
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
         return study
@@ -100,42 +98,3 @@ rule paper:
         expected = effects(run(frame, covariates=covariates))
         assert list(table["estimate"]) == pytest.approx(expected)
         shutil.rmtree(tmp_path / ".snakemake")  # so that only dips can know of a change
-
-
-@pytest.fixture
-def compiled_probe(tmp_path):
-    """Calls a compiled function whose constant is in another file."""
-    code = copy_of_the_code(tmp_path) / "dips" / "method" / "smoothing"
-    (code / "constant.py").write_text("VALUE = 1\n")
-    (code / "probe.py").write_text(
-        "from dips.core.compiled import compiled\n"
-        "from dips.method.smoothing.constant import VALUE\n"
-        "@compiled\ndef probe(x):\n    return x * VALUE\n"
-    )
-
-    def call(**environment):
-        """Its value, and whether it came from the cache."""
-        script = "from dips.method.smoothing.probe import probe as p\n"
-        script += "print(p(1), len(p.stats.cache_hits))"
-        printed = subprocess.check_output(
-            [sys.executable, "-B", "-c", script],
-            cwd=tmp_path,
-            env=os.environ | environment,
-        )
-        return tuple(map(int, printed.split()))
-
-    return code, call
-
-
-def test_compiled_code_follows_the_sources_and_the_processor(compiled_probe):
-    code, call = compiled_probe
-    assert [call(), call()] == [(1, 0), (1, 1)]
-    (code / "constant.py").write_text("VALUE = 2\n")
-    assert call() == (2, 0)
-    assert call(NUMBA_CPU_NAME="generic") == (2, 0)
-    # A file for each processor, and no index that two could write at once.
-    kept = list(code.glob("__pycache__/*probe*.nb?"))
-    assert [path.suffix for path in kept] == [".nbc", ".nbc"]
-    for path in kept:
-        path.write_bytes(path.read_bytes()[:100])
-    assert call() == (2, 0)

@@ -1,28 +1,35 @@
-"""A stand-in for `python` that forks from a process with the libraries imported.
+"""A stand-in for `python` that forks from a process in which dips has already run.
 
-A run starts a dozen interpreters, and on test data four fifths of its time goes on
-their imports. Snakemake and every job still get a process of their own, with their own
-arguments, environment and streams, and import dips afresh. Tests of signals, limits and
-installation use the real interpreter.
+A run starts a dozen interpreters, and on test data nine tenths of its time goes on
+their imports and on loading compiled code. Snakemake and every job still get a process
+of their own, with their own arguments, environment, streams and limit on files' size.
+Tests of signals and installation use the real interpreter.
 
-With no arguments this serves on $WARM_SOCKET. With some, it has the server run them.
+With no arguments this serves on $WARM_SOCKET. With some, it has the server run them,
+and with $WARM_FRESH set it has them import dips afresh, as a changed copy needs.
 """
 
 import json
 import os
+import resource
 import socket
 import sys
 
 LIBRARIES = (
     *("jinja2", "matplotlib.figure", "matplotlib.backends.backend_svg", "pandas"),
     *("pyarrow.dataset", "pyarrow.parquet", "pydantic.main", "pyreadstat"),
-    *("sklearn.ensemble", "snakemake.cli"),
+    *("sklearn.ensemble", "snakemake.cli", "snakemake.workflow", "dips.cli.run"),
+    *("dips.cli.verify", "dips.workflow.run", "dips.workflow.clean_job"),
+    *("dips.workflow.summarize_job", "dips.workflow.report_job"),
 )
 STREAMS = [0, 1, 2]
 
 
 def request(address, arguments):
-    message = json.dumps([arguments, os.getcwd(), dict(os.environ)]) + "\n"
+    largest_file = resource.getrlimit(resource.RLIMIT_FSIZE)
+    message = (
+        json.dumps([arguments, os.getcwd(), dict(os.environ), largest_file]) + "\n"
+    )
     with socket.socket(socket.AF_UNIX) as server:
         server.connect(address)
         socket.send_fds(server, [b"!"], STREAMS)
@@ -30,16 +37,23 @@ def request(address, arguments):
         return int(server.recv(8) or 1)
 
 
+def run_a_small_study():
+    from dips.outputs.report.page import report_files
+    from dips.workflow.code_keys import code_keys
+    from tests.helpers import patients, run
+
+    report_files(run(patients(200), replicates=2).report_data)
+    code_keys()
+
+
 def serve(address):
     import gc
     import importlib
     import socketserver
 
-    import numba
-
     for name in LIBRARIES:
         importlib.import_module(name)
-    numba.njit(lambda: 0)()  # which loads the rest of Numba
+    run_a_small_study()
     gc.freeze()
     sys.executable = os.environ["WARM_PYTHON"]  # for the jobs
 
@@ -61,13 +75,17 @@ def serve(address):
         server.serve_forever()
 
 
-def run(arguments, folder, environment):
+def run(arguments, folder, environment, largest_file):
     import runpy
 
+    resource.setrlimit(resource.RLIMIT_FSIZE, largest_file)
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
     sys.path[:1] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
+    if "WARM_FRESH" in environment:
+        for name in [name for name in sys.modules if name.split(".")[0] == "dips"]:
+            del sys.modules[name]
     is_module = arguments[0] == "-m"
     sys.argv = arguments[is_module:]
     start = runpy.run_module if is_module else runpy.run_path
