@@ -1,4 +1,4 @@
-"""The names of the published files, and how a table is written."""
+"""This module names the published files, and writes a table as CSV or Parquet."""
 
 from __future__ import annotations
 
@@ -21,8 +21,8 @@ TABLES = (
     "weights.parquet",
     "replicates.parquet",
 )
-SENSITIVITY = "sensitivity.csv"  # which format 1 and some of format 2 lack
-# Each is written only under that key of the config.
+SENSITIVITY = "sensitivity.csv"  # absent from format 1 and early format 2 folders
+# Each of these tables is written only if the config sets the key beside it.
 OPTIONAL_TABLES = {
     "curves.csv": "horizon",
     "calibration.csv": "negative_controls",
@@ -31,18 +31,22 @@ OPTIONAL_TABLES = {
 PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
 CONFIG, REQUIREMENTS = "config.yaml", "requirements.txt"
 PATIENT_ROWS = "weights.parquet"
-SIGNATURE = "# Written by dips"  # opens the config and the requirements
+SIGNATURE = "# Written by dips"  # how config.yaml and requirements.txt begin
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet will show and not run."""
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula.
+
+    Any other cell is returned unchanged.
+    """
     runs = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if runs else cell
 
 
 def table_bytes(table: pd.DataFrame, name: str) -> bytes:
+    """Encode a table as Parquet or as CSV, according to the file's name."""
     stream = io.BytesIO()
     if name.endswith(".parquet"):
         table.to_parquet(stream, index=False)

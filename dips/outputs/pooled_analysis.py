@@ -1,4 +1,8 @@
-"""What is kept of an analysis until it is known what the study may show."""
+"""This module keeps each analysis's estimates and diagnostics, but no patient rows.
+
+They must be kept until every analysis of the study has been read, since only then can
+the masking of small counts be decided.
+"""
 
 from __future__ import annotations
 
@@ -32,13 +36,16 @@ if TYPE_CHECKING:
 
 
 class EstimatedCopy:
-    """Of one imputed copy, or of the only one. It holds no rows."""
+    """This class holds an analysis's estimates and diagnostics in one imputed copy.
+
+    Without imputation an analysis has just one copy. No patient rows are kept.
+    """
 
     def __init__(self, completed: CompletedAnalysis, config: Config) -> None:
         cohort, kind = completed.cohort, kind_of(completed.cohort.family)
         self.recap = Recap.of(completed, config)
         self.analysis, self.draws = self.recap.analysis, list(draws_of(completed))
-        # An E-value may take a ratio that is not reported.
+        # The E-value may need the ratio even for an outcome that reports none.
         self.headline = {
             measure.name: draws_of_measure(completed, config.headline, measure)
             for measure in (RATIO, *kind.measures)
@@ -53,12 +60,19 @@ class EstimatedCopy:
 
 
 class PooledAnalysis:
-    """Pooled over its copies."""
+    """This class holds one analysis's results, pooled over its imputed copies.
+
+    An analysis is one outcome in one subgroup. Without imputation it has one copy.
+    """
 
     def __init__(
         self, copies: list[EstimatedCopy], cohort: Cohort, config: Config
     ) -> None:
-        """`cohort` is any copy's, and is not kept."""
+        """Pool the estimates, diagnostics and risk curves of the imputed copies.
+
+        The E-value and the bounds for an omitted confounder follow from the pooled
+        estimates. `cohort` may be that of any copy, and is not kept.
+        """
         self.copies, self.first, self.config = copies, copies[0], config
         self.analysis, self.kind = self.first.analysis, kind_of(cohort.family)
         self.draws = [
@@ -83,12 +97,18 @@ class PooledAnalysis:
         )
 
     def _headline(self, measure: Measure) -> PooledDraws:
+        """Return the headline estimator's value and replicates for one measure."""
         return PooledDraws(tuple(each.headline[measure.name] for each in self.copies))
 
     def _estimate(self, measure: Measure) -> Estimate:
+        """Return the headline's pooled estimate of a measure, with its interval."""
         return self._headline(measure).with_interval(self.config)
 
     def comparable(self) -> Iterator[Comparable]:
+        """Yield the headline estimates on the scale that negative controls share.
+
+        They are the outcome's ratios or, if it has none, its difference.
+        """
         for measure in self.kind.comparable_measures:
             replicates, is_control = (
                 self._headline(measure).replicates,
@@ -99,6 +119,10 @@ class PooledAnalysis:
     def findings(
         self, shown: Shown, calibrations: tuple[Calibration, ...], labels: Labels
     ) -> AnalysisFindings:
+        """Run the checks, and gather all that the report needs of this analysis.
+
+        `shown` says which of the analysis's numbers must be masked or rounded.
+        """
         config, first, pooled = self.config, self.first, self.diagnostics
         difference = self._headline(DIFFERENCE)
         evidence = [
@@ -133,7 +157,7 @@ class PooledAnalysis:
             risk_curves=tuple(
                 each for each in self.risk_curves if each.estimator == config.headline
             ),
-            # Their spread leaves out that between the copies.
+            # Empty under imputation: their spread omits the variance between copies.
             draws=difference.replicates[: 0 if self.copies[1:] else None],
             bounds=self.bounds,
             calibrations=calibrations,
@@ -142,6 +166,7 @@ class PooledAnalysis:
 
 
 def _bandwidth_curve(smoothed: Smoothed) -> Iterator[TuningCurve]:
+    """Yield the curve of Brier score by bandwidth, if that was cross-validated."""
     multiples, errors = smoothed.curve.T
     if len(multiples):
         yield TuningCurve(

@@ -1,4 +1,4 @@
-"""The content of provenance.json."""
+"""This module assembles provenance.json, the record of how a result was made."""
 
 from typing import Any
 
@@ -10,6 +10,11 @@ from dips.outputs.tables.frames import copy_of
 
 
 def tuning_of(completed: CompletedAnalysis, models: ModelDescription) -> dict[str, Any]:
+    """Return one analysis's entry under `tuning` in provenance.json.
+
+    It holds the analysis's size, the tuning parameters that were chosen, and the counts
+    of floored or negative propensities and of failed replicates.
+    """
     cohort, smoothed = completed.cohort, completed.smoothed
     return {
         **completed.analysis.key,
@@ -33,6 +38,7 @@ def provenance(
     tuning: list[dict[str, Any]],
     warnings: list[str],
 ) -> dict[str, Any]:
+    """Return the content of provenance.json, as a dictionary."""
     control, treated = manifest.arm_labels
     return {
         "format_version": FORMAT_VERSION,

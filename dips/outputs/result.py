@@ -1,4 +1,4 @@
-"""The result of a study, as the tables that the workflow writes."""
+"""This module defines `Result`, a finished study, and turns it into files."""
 
 import json
 import warnings
@@ -28,7 +28,11 @@ from dips.outputs.results_folder import ResultsFolder
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """Each table is described under its file's name in docs/outputs.md."""
+    """A result holds a study's estimates and other tables, as pandas data frames.
+
+    They are the tables that the workflow writes, and docs/outputs.md describes each
+    under its file's name. Printing a result gives the answer in words.
+    """
 
     summary: pd.DataFrame
     subgroup_differences: pd.DataFrame
@@ -46,18 +50,25 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """With the values and rows that provenance.json and the report leave out."""
+        """Return the study's warnings in full, as sentences.
+
+        They include the patients' values and row numbers, which provenance.json and the
+        report leave out.
+        """
         return wording.warnings(self.report_data)
 
     def __repr__(self) -> str:
         return wording.as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
-        """Write the files that the workflow would, in place of any earlier result.
+        """Write the result's files to a folder, replacing any earlier result there.
+
+        The files are those that the workflow writes. `report=False` leaves out
+        report.html and its figures.
 
         Raises:
-            DipsError: If a run is using the folder, or it holds a file that dips did
-                not write under one of these names.
+            DipsError: If a run is using the folder, or the folder holds a file that
+                dips did not write under the name of one of the result's files.
         """
         files = result_files(self)
         if report:
@@ -74,7 +85,7 @@ class Result:
 
 
 def result_files(result: Result) -> dict[str, bytes]:
-    """All but the report's, by name."""
+    """Return the content of each published file, by name, except for the report's."""
     provenance = result.provenance
     config = [
         f"{SIGNATURE}. Relative paths start at the folder that the study was run from.",

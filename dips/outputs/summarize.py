@@ -1,4 +1,30 @@
-"""The summarize stage: every analysis into one result."""
+"""The summarize rule computes SEs, intervals and p-values, and builds the tables.
+
+It gathers every analysis of a study (one outcome in one subgroup) into one `Result`.
+The inference is that of the paper's section 4. With D an estimate and D_1, ..., D_B its
+perturbation replicates, all on the log scale for a ratio,
+
+    s        = 1.4826 * median_b |D_b - median(D_1, ..., D_B)|,
+    SE       = s * sqrt(1 + 2 / df),
+    interval = the (1 - level) / 2 and (1 + level) / 2 quantiles of the D_b,
+    p-value  = 2 P(T > |D| / SE), where T is Student's t on df degrees of freedom.
+
+Under `se: sd`, s is the replicates' standard deviation. Failed replicates are left out.
+Ordinarily df is infinite, so that SE = s and the test is Wald's. The exceptions follow,
+with t and z the t and normal quantiles at (1 + level) / 2.
+
+    clusters        df is the effective number of clusters minus 1, and each quantile's
+                    distance from D is multiplied by sqrt(1 + 2 / df) * t / z.
+    dips_balanced   df is Satterthwaite's, or the clusters' if that is smaller, and the
+                    interval is D +- t * SE.
+    imputed copies  Rubin's rules pool the copies' D and SE, df is Barnard and Rubin's,
+                    and the interval is D +- t * SE.
+
+`interval` in `dips/method/inference/intervals.py` computes the formulas, and
+`dips/outputs/estimates/draws.py` calls it for each estimator and measure.
+Satterthwaite's df is from `dips/method/inference/influence.py`. Rubin's rules are in
+`dips/method/inference/rubin.py`, which `dips/outputs/estimates/pooling.py` calls.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +58,12 @@ ResultsOf = Callable[[Analysis], Mapping[str, Any]]
 def summarize(
     manifest: Manifest, results_of: ResultsOf, ids: pa.Array | None, config: Config
 ) -> Result:
-    """`results_of` gives an analysis's products. One is held at a time."""
+    """Combine all of a study's analyses into its tables and the report's data.
+
+    `results_of` returns what the stages produced for one analysis. It is called for one
+    analysis at a time, so that all the cohorts are never in memory together. `ids`
+    holds the extract's patient IDs, if it has any.
+    """
     gathered, imputed = _Gathered(results_of, ids, config), bool(manifest.copies)
     for _, copies in groupby(manifest.analyses, key=lambda each: each.key):
         gathered.add([*copies])
@@ -87,18 +118,24 @@ def summarize(
 
 
 class _Gathered:
+    """This class collects what the tables need from each analysis, one at a time."""
+
     def __init__(
         self, results_of: ResultsOf, ids: pa.Array | None, config: Config
     ) -> None:
         self.results_of, self.ids, self.config = results_of, ids, config
-        self.analyses: list[list[Analysis]] = []  # each one's copies, fitted or not
+        self.analyses: list[list[Analysis]] = []  # imputed copies, fitted or not
         self.done: list[PooledAnalysis] = []
         self.weights: list[pd.DataFrame] = []
         self.replicates: list[pd.DataFrame] = []
-        self._unfitted: dict[str, str] = {}  # negative controls, and why
+        self._unfitted: dict[str, str] = {}  # why a negative control was skipped
 
     def add(self, copies: list[Analysis]) -> None:
-        """An analysis is skipped if any of its copies is."""
+        """Add one analysis, given as its imputed copies, or record why it was skipped.
+
+        An analysis is skipped if any of its copies is, or if its outcome could not be
+        fitted in the whole cohort. Without imputation there is one copy.
+        """
         first, reasons = copies[0], (each.skipped for each in copies)
         reason = self._unfitted.get(first.outcome) or next(filter(None, reasons), "")
         if reason := reason or self._pool(copies):
@@ -107,7 +144,11 @@ class _Gathered:
                 self._unfitted[first.outcome] = reason
 
     def _pool(self, copies: list[Analysis]) -> str:
-        """Or else says why not."""
+        """Load an analysis's imputed copies, pool them, and store the results.
+
+        Return "" on success. If a copy could not be fitted, store nothing and return
+        the reason.
+        """
         own, weights = [], []
         replicates: list[pd.DataFrame] = []
         for analysis in copies:
@@ -128,6 +169,11 @@ class _Gathered:
 def _findings(
     done: list[PooledAnalysis], manifest: Manifest, config: Config
 ) -> list[AnalysisFindings]:
+    """Return each fitted analysis's findings: estimates, checks and diagnostics.
+
+    The calibration by negative controls and the masking of small counts are settled
+    here, since each needs all the analyses at once.
+    """
     calibrated: dict[tuple[str, ...], list[Calibration]] = defaultdict(list)
     if config.negative_controls:
         estimates = (own for each in done for own in each.comparable())
@@ -142,5 +188,6 @@ def _findings(
 
 
 def _for_the_report(findings: AnalysisFindings) -> AnalysisFindings:
+    """Return the findings without the balance tables that only balance.csv uses."""
     needed = replace(findings.diagnostics, balance_by_dips=(), balance_by_tilt=())
     return replace(findings, diagnostics=needed)

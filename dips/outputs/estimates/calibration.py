@@ -1,4 +1,8 @@
-"""Each real outcome's estimates, calibrated by the negative controls."""
+"""This module calibrates each outcome's estimates by the negative control outcomes.
+
+The controls' estimates give an empirical null, the distribution of the bias that the
+analysis leaves. `dips/method/inference/empirical_null.py` fits and applies it.
+"""
 
 from __future__ import annotations
 
@@ -16,21 +20,27 @@ from dips.outputs.estimates.estimate import Estimate
 
 FEWEST_CONTROLS = 5
 _LARGEST_RATIO = 100
-# Two controls this alike would have the same bias, and so suggest that all do.
+# A control is dropped if its replicates correlate this much with an earlier control's.
+# The two would have the same bias, and so make the bias look less variable than it is.
 _REPEATS = 0.9
 
 
 @dataclass(frozen=True)
 class Comparable:
-    """A headline estimate, as a log ratio or in SDs of its outcome."""
+    """This class puts a headline estimate on a scale that different outcomes share.
 
-    plain: Estimate
-    unit: float
+    The scale is the log ratio or, for a continuous outcome, the difference in SDs of
+    the outcome.
+    """
+
+    plain: Estimate  # before calibration
+    unit: float  # the SD of a continuous outcome, and otherwise 1
     replicates: Floats
     is_control: bool
 
     @property
     def value(self) -> float:
+        """Return the estimate as a log ratio, or as a difference in outcome SDs."""
         return self.plain.on_working_scale / self.unit
 
     @property
@@ -39,6 +49,11 @@ class Comparable:
 
     @property
     def is_usable(self) -> bool:
+        """Return whether a negative control's estimate is fit to calibrate by.
+
+        It must be finite and have a positive standard error, and a ratio must lie
+        between 1/100 and 100.
+        """
         is_wild = self.plain.definition.is_ratio and abs(self.value) > math.log(
             _LARGEST_RATIO
         )
@@ -46,16 +61,26 @@ class Comparable:
 
     @cached_property
     def scores(self) -> Floats:
+        """Return the normal scores of the replicates, scaled to a vector of length 1.
+
+        The dot product of two estimates' scores is the correlation of their errors.
+        """
         return normal_scores(self.replicates)
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """A calibration holds one estimate before and after negative controls correct it.
+
+    It also has the mean and SD of the bias that the controls show, and a p-value for
+    the hypothesis of no bias.
+    """
+
     plain: Estimate
-    calibrated: Estimate | None  # unless the controls are too few, or it has no SE
-    controls: tuple[str, ...]  # those that counted
+    calibrated: Estimate | None  # None if the controls are too few or there is no SE
+    controls: tuple[str, ...]  # the names of the negative controls that were used
     p_of_no_bias: float = math.nan
-    # On the working scale, and in this outcome's units.
+    # The bias's mean and SD: on the log scale for a ratio, else in the outcome's units.
     null_mean: float = math.nan
     null_sd: float = math.nan
 
@@ -63,7 +88,11 @@ class Calibration:
 def calibrations(
     estimates: Iterable[Comparable], level: float
 ) -> Iterator[Calibration]:
-    """By the controls in the same subgroup that have the same measure."""
+    """Calibrate the estimates of the real outcomes by those of the negative controls.
+
+    Each uses the controls that are in its subgroup and have its measure, such as the
+    odds ratio.
+    """
     alike: dict[tuple[str, str], list[Comparable]] = defaultdict(list)
     for each in estimates:
         alike[each.plain.subgroup, each.plain.measure].append(each)
@@ -76,6 +105,7 @@ def calibrations(
 
 
 def _distinct(controls: list[Comparable]) -> list[Comparable]:
+    """Drop each negative control whose replicates nearly repeat an earlier one's."""
     kept: list[Comparable] = []
     for each in controls:
         if all(abs(each.scores @ other.scores) < _REPEATS for other in kept):
@@ -84,6 +114,11 @@ def _distinct(controls: list[Comparable]) -> list[Comparable]:
 
 
 def _null_of(controls: list[Comparable]) -> EmpiricalNull:
+    """Fit the empirical null, the distribution of bias, to the negative controls.
+
+    The correlations of the controls' errors come from their replicates, and are shrunk
+    towards zero to allow for the replicates' noise.
+    """
     scores = np.array([each.scores for each in controls])
     correlation = scores @ scores.T
     correlation *= shrinkage(
@@ -100,6 +135,10 @@ def _calibration(
     null: EmpiricalNull | None,
     level: float,
 ) -> Calibration:
+    """Calibrate one outcome's estimate by the negative controls' empirical null.
+
+    With too few controls, or no standard error, the result has no calibrated estimate.
+    """
     found = Calibration(own.plain, None, tuple(each.plain.outcome for each in controls))
     if null is None:
         return found
@@ -117,6 +156,7 @@ def _calibration(
 
 
 def _in_own_units(found: Interval, own: Comparable) -> Estimate:
+    """Convert a calibrated log ratio or difference in SDs back to its usual scale."""
     values = own.unit * np.array([found.estimate, found.ci_low, found.ci_high])
     if own.plain.definition.is_ratio:
         values = np.exp(values.clip(max=700))

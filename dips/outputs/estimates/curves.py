@@ -1,4 +1,8 @@
-"""Each arm's curve of risk with its pointwise band, and whether one ratio fits them."""
+"""This module gives each arm's risk curve a pointwise confidence band.
+
+It also tests whether the ratio of the arms' event rates changes over follow-up, in
+which case one hazard ratio would misdescribe the curves.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,11 @@ _FEWEST_EVENTS = 5  # in each arm and each period, for their ratios to be compar
 
 
 def curves_of(completed: CompletedAnalysis, config: Config) -> Iterator[Curve]:
-    """At the horizon, a band is the interval of that arm's risk."""
+    """Yield each estimator's risk curve in each arm, with its pointwise band.
+
+    At the horizon, the band equals the interval for that arm's risk. Nothing is yielded
+    unless the outcome is a time to an event.
+    """
     if not (follow_up := completed.cohort.follow_up):
         return
     for name in completed.points:
@@ -58,6 +66,11 @@ def _with_interval(
     *,
     tested: bool = False,
 ) -> Interval:
+    """Compute the standard error and interval of a value taken from the risk curves.
+
+    `values` holds the point estimate and then its replicates, for the estimator `name`.
+    If `tested`, they are log ratios, and there is a p-value too.
+    """
     return interval(
         RATIO if tested else MEAN_TREATED,
         float(values[0]),
@@ -70,9 +83,11 @@ def _with_interval(
 
 
 def drift(completed: CompletedAnalysis, config: Config) -> Drift | None:
-    """Of the headline's curves, split where about half of the events have happened.
+    """Compare the ratio of the arms' event rates in early and in late follow-up.
 
-    None if there are too few events, or no replicates, to tell.
+    The headline estimator's curves are split where about half of the events have
+    happened. The result has both ratios and a p-value for their difference. It is None
+    without a time to an event, or with too few events or replicates to tell.
     """
     followed = completed.diagnostics.followed
     if followed is None or (split := _halfway(followed)) is None:
@@ -97,6 +112,10 @@ def drift(completed: CompletedAnalysis, config: Config) -> Drift | None:
 
 
 def _halfway(followed: Followed) -> int | None:
+    """Return the index of the grid time by which about half the events have happened.
+
+    Return None if an arm has too few events before or after that time.
+    """
     events = followed.ended[:, EVENT]
     both = events.sum(axis=0)
     split = 1 + int(np.abs(both[1:-1] - both[-1] / 2).argmin())

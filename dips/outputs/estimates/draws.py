@@ -1,4 +1,7 @@
-"""From an analysis's replicates to its estimates, one imputed copy at a time."""
+"""This module turns an analysis's replicates into estimates with intervals.
+
+It works on one imputed copy at a time, and `pooling.py` combines the copies.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +23,21 @@ if TYPE_CHECKING:
 
 
 def complete_df(n: int, clusters: float | None, student_df: float | None) -> float:
-    """The degrees of freedom of one copy's SE."""
+    """Return the complete-data degrees of freedom that Rubin's rules need.
+
+    They are those of one imputed copy's standard error: n - 2, or the effective number
+    of clusters minus 1, but no more than any `student_df` that the estimator gives.
+    """
     return max(min(clusters - 1 if clusters else n - 2, student_df or n), 1)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """One estimator's value of one measure, on the working scale."""
+    """Draws are a point estimate and its perturbation replicates.
+
+    They belong to one estimator and one measure, such as the risk difference, in one
+    analysis. A ratio's draws are on the log scale.
+    """
 
     analysis: Analysis
     estimator: str
@@ -35,11 +46,15 @@ class Draws:
     replicates: Floats
     n: int
     effective_clusters: float | None
-    student_df: float | None
-    reference: str = ""
+    student_df: float | None  # if given, the interval is Student's, not percentiles
+    reference: str = ""  # the subgroup that was subtracted, if any
 
-    def less(self, other: Draws) -> Draws:
-        """Replicate by replicate. For ratios, a ratio of ratios."""
+    def minus(self, other: Draws) -> Draws:
+        """Subtract another subgroup's estimate and replicates from this subgroup's.
+
+        The subtraction is replicate by replicate. For a ratio it gives a ratio of
+        ratios. The result takes the smaller of the two subgroups' degrees of freedom.
+        """
         clusters = self.effective_clusters, other.effective_clusters
         return replace(
             self,
@@ -57,6 +72,7 @@ class Draws:
         return complete_df(self.n, self.effective_clusters, self.student_df)
 
     def with_interval(self, config: Config) -> Estimate:
+        """Return the estimate with its standard error, interval and p-value."""
         found = interval(
             self.measure,
             self.point,
@@ -80,6 +96,7 @@ class Draws:
 
 
 def draws_of(completed: CompletedAnalysis) -> Iterator[Draws]:
+    """Yield the point estimate and replicates of each estimator, for each measure."""
     for name in completed.points:
         _require_enough(completed, name)
         for measure in kind_of(completed.cohort.family).measures:
@@ -89,6 +106,11 @@ def draws_of(completed: CompletedAnalysis) -> Iterator[Draws]:
 def draws_of_measure(
     completed: CompletedAnalysis, name: str, measure: Measure
 ) -> Draws:
+    """Compute one measure, such as the ratio, from an estimator's results in each arm.
+
+    This is done for the point estimate and for each replicate. All are NaN if the
+    measure is undefined, as a ratio is when an arm has no events.
+    """
     cohort, point = completed.cohort, completed.points[name]
     if measure.quantity is None:
         means = completed.replicates.means.get(name, np.empty((0, 2)))
@@ -111,13 +133,20 @@ def draws_of_measure(
 
 
 def quantities_of(completed: CompletedAnalysis, name: str) -> Floats:
-    """(1 + replicates, arm, quantity), the point estimate first."""
+    """Stack an estimator's time-to-event quantities, such as the points of its curves.
+
+    The shape is (1 + replicates, arm, quantity), with the point estimate first.
+    """
     point = completed.points[name].more
     assert point is not None
     return np.array([point, *completed.replicates.more.get(name, ())])
 
 
 def _require_enough(completed: CompletedAnalysis, name: str) -> None:
+    """Raise an error if too many of an estimator's replicates failed.
+
+    A subgroup or a negative control is exempt, and is left without an interval.
+    """
     means = completed.replicates.means.get(name, np.empty((0, 2)))
     usable, analysis = int(np.isfinite(means).all(axis=1).sum()), completed.analysis
     if len(means) and too_few(usable, len(means)) and not analysis.is_optional:

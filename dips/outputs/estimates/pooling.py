@@ -1,4 +1,8 @@
-"""One result from an analysis's imputed copies. Without those, there is one copy."""
+"""This module pools an analysis's results over the imputed copies of the data.
+
+Without imputation there is one copy, which passes through unchanged. The module also
+takes the differences between subgroups.
+"""
 
 from __future__ import annotations
 
@@ -26,17 +30,28 @@ Record = TypeVar("Record")
 
 @dataclass(frozen=True)
 class PooledDraws:
+    """This class holds an estimate and its replicates from each imputed copy."""
+
     copies: tuple[Draws, ...]
 
     @property
     def replicates(self) -> Floats:
-        """A patient has one perturbation in every copy, so these can be averaged."""
+        """Return each replicate's mean over the imputed copies.
+
+        A patient has the same perturbation weight in every copy, so the copies'
+        replicates are paired.
+        """
         return np.asarray(np.mean([each.replicates for each in self.copies], axis=0))
 
-    def less(self, other: PooledDraws) -> PooledDraws:
-        return PooledDraws(tuple(map(Draws.less, self.copies, other.copies)))
+    def minus(self, other: PooledDraws) -> PooledDraws:
+        """Subtract another subgroup's estimate and replicates, in each imputed copy."""
+        return PooledDraws(tuple(map(Draws.minus, self.copies, other.copies)))
 
     def with_interval(self, config: Config) -> Estimate:
+        """Pool the imputed copies by Rubin's rules into an estimate with an interval.
+
+        A single copy keeps the interval that its replicates give.
+        """
         each = [draws.with_interval(config) for draws in self.copies]
         if len(each) == 1:
             return each[0]
@@ -55,17 +70,21 @@ class PooledDraws:
 
 
 def subgroup_contrasts(by_analysis: list[list[PooledDraws]]) -> Iterator[PooledDraws]:
-    """For each pair of levels of one column, the later less the earlier."""
+    """Yield the difference in effect between each pair of subgroups of one column.
+
+    Each is the later level minus the earlier, for one outcome, estimator and measure.
+    """
     for earlier, later in combinations(by_analysis, 2):
         a, b = earlier[0].copies[0].analysis, later[0].copies[0].analysis
         same_column = a.subgroup_column == b.subgroup_column
         if a.in_subgroup and same_column and a.outcome == b.outcome:
             for reference, own in zip(earlier, later, strict=True):
                 if own.copies[0].measure.compares_arms:
-                    yield own.less(reference)
+                    yield own.minus(reference)
 
 
 def pooled_curve(copies: Sequence[Curve], level: float) -> Curve:
+    """Pool an arm's risk curve over imputed copies, by Rubin's rules at each time."""
     if len(copies) == 1:
         return copies[0]
     first = max(copies, key=lambda each: len(each.risk))
@@ -82,10 +101,15 @@ def pooled_curve(copies: Sequence[Curve], level: float) -> Curve:
 
 
 def pooled_diagnostics(copies: Sequence[Diagnostics]) -> Diagnostics:
-    """Balance, counts and the scale of bias are averaged. The rest is the first's."""
+    """Combine the imputed copies' diagnostics into one set.
+
+    The balance tables and the scale of the bias from an omitted confounder are
+    averaged. Each count that masking uses is its smallest positive value in any copy.
+    Every other diagnostic is the first copy's.
+    """
     if len(copies) == 1:
         return copies[0]
-    # A rare level may be pooled in some copies, and have no row there.
+    # A rare level may be merged with others in some copies, and have no row there.
     places: dict[str, dict[str, list[tuple[Diagnostics, int]]]] = defaultdict(dict)
     for each in copies:
         for at, row in enumerate(each.balance):
@@ -110,7 +134,10 @@ def pooled_diagnostics(copies: Sequence[Diagnostics]) -> Diagnostics:
 
 
 def _mean(records: Sequence[Record]) -> Record:
-    """Of each number in them."""
+    """Average several dataclass records, numeric field by numeric field.
+
+    Nested records are averaged too. Any other field is taken from the first record.
+    """
     first: Any = records[0]
     means: dict[str, Any] = {}
     for field in fields(first):
@@ -124,7 +151,10 @@ def _mean(records: Sequence[Record]) -> Record:
 
 
 def _counts(each: Sequence[Any]) -> Any:
-    """For masking: the least above zero, so that what is small in any copy hides."""
+    """Return each count's smallest positive value over the imputed copies.
+
+    A count that is small in any copy is then masked. One that is always 0 stays 0.
+    """
     counts = np.array(each)
     return np.where(counts > 0, counts, counts.max(axis=0)).min(axis=0)
 
@@ -132,6 +162,11 @@ def _counts(each: Sequence[Any]) -> Any:
 def _pooled_tallies(
     copies: list[Tallies], lines: list[list[tuple[Diagnostics, int]]]
 ) -> Tallies:
+    """Combine the imputed copies' patient counts into the one set that masking uses.
+
+    `lines` has, for each row of the balance table, the copies that have that row and
+    its index in each.
+    """
     return replace(
         copies[0],
         lines=np.array(
@@ -147,7 +182,12 @@ def _pooled_tallies(
 
 
 def _pooled_scale(copies: list[BiasScale | None]) -> BiasScale | None:
-    """A benchmark counts if it was among the strongest in most copies."""
+    """Pool over imputed copies the scale S of the bias from an omitted confounder.
+
+    S is averaged, and its standard error is by Rubin's rules. A benchmark covariate is
+    kept if it was among the strongest in most copies. The result is None if any copy
+    has no S.
+    """
     scales = [each for each in copies if each]
     if len(scales) < len(copies):
         return None

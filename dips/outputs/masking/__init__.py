@@ -1,8 +1,10 @@
-"""The one rule for what a study's shareable files may show.
+"""This package decides what to hide so that the shareable files reveal no small count.
 
-It sees every outcome and subgroup at once, since one analysis's figures can be
-subtracted from another's. A small count is hidden, with whatever else would give it
-back. A figure whose exact value would give one away is rounded.
+Those files are the report, its figures and balance.csv. A small count is a number of
+patients from 1 to `min_cell` - 1. It is hidden, with any other count from which it
+could be worked out, and a statistic whose exact value would reveal it is rounded. All
+outcomes and subgroups are judged together, since one analysis's numbers can be
+subtracted from another's.
 """
 
 from collections.abc import Sequence
@@ -15,7 +17,11 @@ from dips.outputs.masking.study import Counted, Study
 
 
 def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]:
-    """One for each of a study's fitted analyses, which come in the config's order."""
+    """Decide what each analysis must mask or round to keep small patient counts hidden.
+
+    `analyses` are all the study's fitted analyses, in the config's order, and the
+    result has one decision for each.
+    """
     study = Study(analyses, disclosure := Disclosure(min_cell))
     flows = shown_flows(study)
     vague_flows = {at for at in flows if not all(s.is_exact for s in flows[at][-1][:2])}

@@ -1,4 +1,8 @@
-"""Estimates that are crude, or as good as: times an arm's size, they are a count."""
+"""This module rounds or withholds estimates that would reveal a small count of events.
+
+A crude risk times the arm's size is the arm's number of events. An adjusted estimate
+reveals as much when it nearly equals the crude one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +20,13 @@ from dips.outputs.masking.shown import Shown
 
 @dataclass(frozen=True)
 class Crude:
+    """This class holds the unadjusted mean outcome in each arm, and their difference.
+
+    Masking uses them to find the estimates that would reveal a count of events.
+    """
+
     values: dict[str, float]  # by measure
-    one_patient: tuple[float, ...]  # the least that one moves each arm's mean
+    one_patient: tuple[float, ...]  # by arm: the least that a patient moves its mean
 
     @classmethod
     def of(cls, cohort: Cohort, tallies: Tallies) -> Self:
@@ -37,6 +46,7 @@ class Crude:
 
     @classmethod
     def mean(cls, copies: Sequence[Self]) -> Self:
+        """Average the unadjusted means and difference over the imputed copies."""
         values = {
             name: sum(each.values[name] for each in copies) / len(copies)
             for name in copies[0].values
@@ -44,7 +54,12 @@ class Crude:
         return cls(values, copies[0].one_patient)
 
     def is_near(self, found: Estimate) -> bool:
-        """Any farther, and other counts would fit it as well as the true ones."""
+        """Return whether an estimate is so near the crude one that it reveals counts.
+
+        Near means within a quarter of the least change that one patient's outcome can
+        make to an arm's mean. Any farther, and other event counts would fit the
+        estimate as well as the true ones.
+        """
         crude = self.values.get(found.measure, math.nan)
         return abs(found.estimate - crude) <= min(self.one_patient) / 4
 
@@ -52,6 +67,13 @@ class Crude:
 def shown_estimates(
     estimates: tuple[Estimate, ...], crude: Crude, shown: Shown
 ) -> tuple[Estimate, ...]:
+    """Return the estimates for the report, rounded or dropped to hide small counts.
+
+    This applies only to an analysis that has such a count to protect. An estimate near
+    the crude one is rounded to at least twice the change that one patient can make, and
+    an estimator with such a difference loses its ratios. If an arm has few events, only
+    the differences are kept.
+    """
     if not shown.guards_estimates:
         return estimates
     step = round_step(2 * max(crude.one_patient))
@@ -67,14 +89,21 @@ def shown_estimates(
 
 
 def shown_contrast(contrast: Estimate, first: Estimate, second: Estimate) -> Estimate:
-    """`first` less `second` as shown, since its own value would undo the rounding."""
+    """Round the difference between two subgroups, if masking rounded either estimate.
+
+    The difference is then taken from `first` minus `second` as the report shows them,
+    since its exact value would undo their rounding.
+    """
     if not (step := max(first.step, second.step)):
         return contrast
     return _coarsened(contrast, rounded(first.estimate - second.estimate, step), step)
 
 
 def _coarsened(found: Estimate, estimate: float, step: float) -> Estimate:
-    """The interval is rounded outwards, and the SE up."""
+    """Return an estimate with a rounded value, and its SE and interval rounded too.
+
+    The standard error is rounded up, and the interval outwards, to multiples of `step`.
+    """
     return replace(
         found,
         estimate=estimate,

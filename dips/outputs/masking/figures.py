@@ -1,4 +1,4 @@
-"""An analysis's diagnostics, as far as they may be shown."""
+"""This module hides small counts in the balance tables and the overlap histogram."""
 
 import math
 from dataclasses import replace
@@ -9,12 +9,13 @@ from dips.core.disclosure import round_step, rounded
 from dips.core.records import ArmBalance, BalanceRow, Diagnostics, Histogram, Integers
 from dips.outputs.masking.shown import COARSE, EXACT, MASKED, Shown
 
-# A mean rounded to two patients' worth fits any denominator.
+# A mean that is rounded to what two patients add to it does not reveal its denominator.
 _FINE_PATIENTS = 2
 _FINEST_SMD = 0.01
 
 
 def shown_diagnostics(found: Diagnostics, shown: Shown) -> Diagnostics:
+    """Return the diagnostics with small counts hidden in the tables and histogram."""
     tallies = found.tallies
 
     def table(rows: tuple[BalanceRow, ...]) -> tuple[BalanceRow, ...]:
@@ -33,13 +34,18 @@ def shown_diagnostics(found: Diagnostics, shown: Shown) -> Diagnostics:
 def _row(
     row: BalanceRow, sizes: Integers, resolution: float, shown: Shown
 ) -> BalanceRow:
+    """Return a row of the balance table exact, rounded or blank, as masking decided.
+
+    `sizes` counts each arm's patients who have a value, and `resolution` is the least
+    difference between two of the covariate's values.
+    """
     state = shown.rows[row.term]
     if state == EXACT:
         return row
-    if state == MASKED:  # any of its figures would lead to its count
+    if state == MASKED:  # any of the row's numbers would reveal its count
         return BalanceRow(row.term, row.covariate, row.kind, masked=True)
     spread = float(np.nan_to_num([row.control.sd, row.treated.sd]).max())
-    # What the patients who must not show add to a sum.
+    # How much the patients whom the rounding must hide could add to the arm's sum.
     worth = _FINE_PATIENTS * resolution
     if state == COARSE:
         worth = shown.disclosure.min_cell * max(resolution, spread)
@@ -50,7 +56,7 @@ def _row(
     step = _FINEST_SMD
     if row.smd_scale > 0:
         step = round_step(max(worth / max(sizes.min(), 1) / row.smd_scale, step))
-    # After weighting it is no function of the counts, unless the weights did nothing.
+    # The SMD after weighting reveals no count, unless the weights changed nothing.
     unweighted = math.isclose(row.smd_after, row.smd_before, abs_tol=1e-9)
     return replace(
         row,
@@ -63,6 +69,7 @@ def _row(
 
 
 def _arm(arm: ArmBalance, step: float) -> ArmBalance:
+    """Round an arm's means and SD in a row of the balance table, and drop its count."""
     before, after, sd = (
         rounded(x, step) for x in (arm.mean_before, arm.mean_after, arm.sd)
     )
@@ -70,7 +77,12 @@ def _arm(arm: ArmBalance, step: float) -> ArmBalance:
 
 
 def _histogram(histogram: Histogram, shown: Shown) -> Histogram:
-    """The bars add up to the arm, and their heights are fractions of its size."""
+    """Return the propensity histogram without its counts, and with small bars hidden.
+
+    An arm's bars add up to its size, so more bars are hidden if subtraction would
+    reveal a small one. The heights are fractions of that size, so they are rounded if
+    the size is hidden.
+    """
     disclosure, shares = shown.disclosure, np.array([histogram.before, histogram.after])
     for arm, counts in enumerate(histogram.counts):
         if not shown.exact_sizes:

@@ -1,7 +1,10 @@
-"""The cohort flows. Every outcome's starts from the same extract, and adds up.
+"""This module hides small counts in the cohort flow, the table of patients excluded.
 
-So where a step is hidden, one other number cannot be exact. It is given as the range
-that the rest imply: a rounded figure could, at its edge, leave a single value possible.
+Every outcome's flow starts from the same extract, and its steps add up to the total. So
+if one step is hidden, a second number cannot be exact either, and is shown as the range
+that the other numbers imply. For example, with `min_cell` 11, 3 excluded and 500
+analysed are shown as "<11" and 500, out of "501 to 510". Rounding would not do: at the
+edge of a rounding step it could leave a single value possible.
 """
 
 from dips.core.disclosure import Span
@@ -12,13 +15,23 @@ _NONE = Span(0, 0)
 
 
 def shown_flows(study: Study) -> dict[int, Flow]:
-    """For the overall analyses, by position. Subgroups' flows are not shared."""
+    """Return each outcome's cohort flow, with ranges wherever a count must be hidden.
+
+    The keys are the positions in the study of the whole-cohort analyses. The report
+    does not show a subgroup's flow.
+    """
     overall = [at for at in study.order if not study.analyses[at].analysis.in_subgroup]
     arms = [_in_arm(study, overall, arm) for arm in range(3)]
     return {at: tuple(zip(*(each[at] for each in arms), strict=True)) for at in overall}
 
 
 def _in_arm(study: Study, overall: list[int], arm: int) -> dict[int, list[Span]]:
+    """Return one arm's column of each outcome's cohort flow, as the ranges to show.
+
+    Arm 2 is the patients whose treatment is unknown. The first outcome's steps fix the
+    range shown for the total. In each later outcome, one large count is then shown as
+    the total minus the other steps.
+    """
     counts = {at: study.analyses[at].flow[1:, arm].tolist() for at in overall}
     first, span = overall[0], study.disclosure.span
     steps = {first: [*map(span, counts[first])]}
@@ -44,7 +57,12 @@ def _in_arm(study: Study, overall: list[int], arm: int) -> dict[int, list[Span]]
 def _beside_others(
     study: Study, earlier: dict[int, list[Span]], at: int, arm: int, step: int
 ) -> Span:
-    """A loss a little above another outcome's says how few have just that outcome."""
+    """Return the range to show for a cohort-flow count, given earlier outcomes' flows.
+
+    If two outcomes lose 200 and 203 patients at one step, subtraction reveals 3
+    patients who have only one of the outcomes. The later count is then shown as a range
+    around the earlier one.
+    """
     disclosure = study.disclosure
     count = int(study.analyses[at].flow[1 + step, arm])
     if count >= disclosure.smallest_group and arm < 2:

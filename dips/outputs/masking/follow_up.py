@@ -1,4 +1,4 @@
-"""What may be shown of follow-up: counts by arm, and the times at which curves bend."""
+"""This module hides small counts in the report's follow-up table and risk curves."""
 
 import numpy as np
 
@@ -9,7 +9,11 @@ _AT_RISK_COLUMNS = 5
 
 
 def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
-    """The rows with the event, with a competing one, lost, and followed throughout."""
+    """Return how one arm's follow-up ended, as four counts in text, masked as needed.
+
+    They count the patients who had the event, had a competing event, were censored
+    before the horizon, and were followed to the horizon.
+    """
     counts, disclosure = _endings(followed, arm), shown.disclosure
     if shown.hides_events:
         return ["masked"] * len(counts)
@@ -19,7 +23,7 @@ def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
             disclosure.cell(count) if small else disclosure.roughly(count)
             for count, small in zip(counts, hidden, strict=True)
         ]
-    # The verdict gives the events, so another cell has to cover for a small one.
+    # The checks print the number of events, so hiding it would protect no other cell.
     hidden[1:] = disclosure.with_complement(counts[1:], hidden[1:])
     return [
         "masked" if is_hidden else f"{count:,}"
@@ -28,16 +32,22 @@ def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
 
 
 def _is_exact(arm: int, shown: Shown) -> bool:
+    """Return whether an arm's number of patients with an outcome is shown exactly."""
     return shown.exact_sizes and shown.with_outcome[arm].is_exact
 
 
 def _endings(followed: Followed, arm: int) -> Integers:
+    """Count an arm's events, competing events, censorings and complete follow-ups."""
     ended = followed.ended[arm, [EVENT, COMPETING, CENSORED], -1]
     return np.append(ended, followed.at_risk[arm, 0] - ended.sum())
 
 
 def at_risk(followed: Followed, arm: int, shown: Shown) -> dict[float, str]:
-    """By time. Rounded if two, or one and an ending, differ by a small count."""
+    """Return one arm's numbers at risk, as text, by time, to print under the curves.
+
+    They are rounded if subtracting one from another, or from a count in the follow-up
+    table, would reveal a small count, or if the arm's size is hidden.
+    """
     knots = np.linspace(0, len(followed.grid) - 1, _AT_RISK_COLUMNS).astype(int)
     counts, disclosure = followed.at_risk[arm, knots], shown.disclosure
     ended = _endings(followed, arm)
@@ -52,9 +62,11 @@ def at_risk(followed: Followed, arm: int, shown: Shown) -> dict[float, str]:
 
 
 def knots(followed: Followed, arm: int, status: int, shown: Shown) -> list[int]:
-    """Places on the grid between which there are no events, or enough to hide in.
+    """Choose the times through which a risk curve is drawn, to hide single events.
 
-    The curve is drawn from the origin through these, the last being the horizon.
+    Between two chosen times there are either no events or at least `min_cell`. The
+    result indexes the time grid, and ends at the horizon. The curve is drawn from the
+    origin through these points.
     """
     events, hides = followed.ended[arm, status], shown.disclosure.hides
     chosen, before = [], 0

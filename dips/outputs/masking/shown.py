@@ -1,13 +1,16 @@
-"""What the rule decided for one analysis."""
+"""This module defines `Shown`, which says how far to hide one analysis's numbers.
+
+They are hidden so that the shareable files reveal no small count of patients.
+"""
 
 from dataclasses import dataclass
 
 from dips.core.disclosure import Disclosure, Span
 
-# What is done to a row of the balance table; each hides more than the one before.
+# The states of a row of the balance table. Each hides more than the one before.
 EXACT = 0
-FINE = 1  # rounded until its mean no longer shows how many rows it is of
-COARSE = 2  # rounded to `min_cell` patients, so that subtracting it gives no count
+FINE = 1  # rounded so that a mean does not reveal its denominator
+COARSE = 2  # rounded to what `min_cell` patients add, so subtraction reveals no count
 MASKED = 3
 
 Flow = tuple[tuple[Span, ...], ...]  # by step: control, treated and of unknown arm
@@ -15,22 +18,34 @@ Flow = tuple[tuple[Span, ...], ...]  # by step: control, treated and of unknown 
 
 @dataclass(frozen=True)
 class Shown:
+    """This class records which of one analysis's numbers the shareable files may show.
+
+    The other numbers are masked, rounded or given as ranges, so that no small count of
+    patients can be worked out.
+    """
+
     disclosure: Disclosure
     flow: Flow
-    rows: dict[str, int]  # by term
+    rows: dict[str, int]  # the state of each row of the balance table, by term
     exact_sizes: bool
-    with_outcome: tuple[Span, ...]  # by arm: its size, less any rows kept without one
-    hides_events: bool
-    hides_competing: bool
+    with_outcome: tuple[Span, ...]  # by arm: the patients whose outcome is known
+    hides_events: bool  # whether an arm has few events, non-events or unusual outcomes
+    hides_competing: bool  # whether an arm has few competing events
     guards_estimates: bool  # whether a crude estimate would give a count away
-    shows_scores: bool  # whether figures of the scores can be drawn
+    shows_scores: bool  # whether the models' scores may be plotted
 
     @property
     def sizes(self) -> tuple[Span, ...]:
-        """(control, treated)"""
+        """Return the (control, treated) arm sizes, as the ranges that may be shown.
+
+        A size that need not be hidden is a range of one value.
+        """
         return self.flow[-1][:2]
 
     @property
     def is_plain(self) -> bool:
-        """Whether summaries of the weights can be given in full."""
+        """Return whether statistics of the treatment weights may be shown unrounded.
+
+        They may if the arms' sizes are exact and the scores' figures may be drawn.
+        """
         return self.exact_sizes and self.shows_scores

@@ -1,1 +1,1 @@
-"""report.html and its figures."""
+"""This package checks each analysis, and writes report.html and its figures."""

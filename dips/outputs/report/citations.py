@@ -1,4 +1,4 @@
-"""The works that a methods paragraph can cite, by how it cites them."""
+"""This module holds the full references that the methods paragraph can cite."""
 
 _WORKS = {
     "Barnard and Rubin, 1999": (
@@ -91,4 +91,5 @@ _WORKS = {
 
 
 def cited_in(text: str) -> list[str]:
+    """Return the full reference of each work that a text cites, such as "Zou, 2006"."""
     return [work for citation, work in _WORKS.items() if citation in text]

@@ -1,4 +1,8 @@
-"""What an omitted confounder could do, in words, a table and a contour plot."""
+"""This module presents the sensitivity analysis for an omitted confounder.
+
+The report gives it in words, in a table and in a contour plot. The bounds themselves
+come from `dips/method/inference/bounds.py`.
+"""
 
 import math
 from typing import Any
@@ -21,19 +25,26 @@ from dips.outputs.report.style import (
     with_margins,
 )
 
-_MULTIPLES = (1, 2)
-_WIDEST = 0.9
+_MULTIPLES = (1, 2)  # of a benchmark's strength, marked in the plot
+_WIDEST = 0.9  # the largest share that an axis of the plot reaches
 
 
 def _share(value: float) -> str:
+    """Format a share of variance as a percentage, such as "4.2%" or "under 0.1%"."""
     return "under 0.1%" if value < 0.001 else f"{value:.{1 if value < 0.1 else 0}%}"
 
 
 def _times(multiple: float) -> str:
+    """Format a multiple to two significant digits, or as "over 100"."""
     return "over 100" if multiple > 100 else f"{float(f'{multiple:.2g}'):g}"
 
 
 class Confounding:
+    """This class describes how far an omitted confounder could move one estimate.
+
+    Measured covariates serve as benchmarks for the confounder's strength.
+    """
+
     def __init__(self, bounds: Bounds, effect: Estimate, labels: Labels) -> None:
         self.bounds, self.effect, self.labels = bounds, effect, labels
         self.benchmarks = bounds.scale.benchmarks
@@ -47,6 +58,10 @@ class Confounding:
 
     @property
     def in_short(self) -> str:
+        """Say in a sentence how strong a confounder must be to explain the effect away.
+
+        The yardstick is the strongest benchmark covariate. Without one, return "".
+        """
         if not self.benchmarks:
             return ""
         like = self.benchmarks[0]
@@ -63,6 +78,11 @@ class Confounding:
 
     @property
     def paragraph(self) -> str:
+        """Return the report's paragraph on the sensitivity to an omitted confounder.
+
+        It gives the robustness value, and the range of the effect under a confounder
+        twice as strong as the strongest benchmark covariate.
+        """
         bounds, unit = self.bounds, self.effect.definition.unit
         text = (
             "To explain the estimate away, a confounder that was left out would have "
@@ -94,6 +114,11 @@ class Confounding:
 
     @property
     def rows(self) -> list[list[str]]:
+        """Tabulate the bounds on the effect under confounders of several strengths.
+
+        Each row is for an omitted confounder as strong as one benchmark covariate.
+        """
+
         def row(like: Benchmark) -> list[str]:
             k = factor(*shares(like))
             return [
@@ -107,7 +132,12 @@ class Confounding:
         return [*map(row, self.benchmarks)]
 
     def figure(self) -> Figure:
-        """A contour is a constant k, and so a curve that can be written down."""
+        """Draw a contour plot of the estimate after an omitted confounder's worst bias.
+
+        The axes are the shares that the confounder explains of treatment (x) and of the
+        outcome (y). The bias is proportional to k = sqrt(x y / (1 - x)), so each
+        contour is the curve y = k^2 (1 - x) / x, and no grid is needed.
+        """
         bounds, estimate = self.bounds, self.effect.estimate
         points = [shares(b, m) for b in self.benchmarks for m in _MULTIPLES]
         width, height = (

@@ -1,4 +1,4 @@
-"""The negative controls, together: one table and one figure."""
+"""This module makes the report's table, figure and text on the negative controls."""
 
 import math
 
@@ -15,11 +15,20 @@ _RATIO_TICKS = (0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 100)
 
 
 def _measure(findings: AnalysisFindings) -> str:
+    """Name the measure on which an outcome is compared with the negative controls.
+
+    It is the outcome's first ratio or, if it has none, its difference.
+    """
     return findings.kind.comparable_measures[0].name
 
 
 def _point(findings: AnalysisFindings) -> tuple[float, float] | None:
-    """As a log ratio or in SDs, to no more digits than the table has."""
+    """Return an outcome's (estimate, SE) for the plot of the negative controls.
+
+    Both are on the log scale for a ratio, and otherwise in SDs of the outcome. They are
+    rounded, so that the plot reveals no more digits than the table. The result is None
+    if either is undefined, or if masking withheld or rounded the estimate.
+    """
     found = findings.headline_estimates.get(_measure(findings))
     if not found or found.step or not math.isfinite(found.on_working_scale + found.se):
         return None
@@ -29,6 +38,7 @@ def _point(findings: AnalysisFindings) -> tuple[float, float] | None:
 
 
 def control_rows(study: Findings) -> list[list[str]]:
+    """Tabulate each negative control's estimate, and whether calibration used it."""
     used = {
         name for f in study.outcomes for c in f.calibrations[:1] for name in c.controls
     }
@@ -55,7 +65,10 @@ def control_rows(study: Findings) -> list[list[str]]:
 
 
 def calibration_sentences(study: Findings) -> list[str]:
-    """A sentence for each empirical null."""
+    """Describe the mean and SD of the bias that the negative controls show.
+
+    There is one sentence for each measure to which an empirical null was fitted.
+    """
     nulls = {
         _measure(each): (each.calibrations[0], each.unit)
         for each in study.outcomes
@@ -79,7 +92,11 @@ def calibration_sentences(study: Findings) -> list[str]:
 
 
 def control_figure(study: Findings) -> Figure | None:
-    """A panel for the ratios, and one for any continuous outcomes."""
+    """Plot the estimates of the negative controls and outcomes against their SEs.
+
+    There is a panel for the ratios, and one for any continuous outcomes. The result is
+    None if no control can be plotted.
+    """
     panels = [*dict.fromkeys(_measure(each) for each in study.controls if _point(each))]
     if not panels:
         return None
@@ -107,6 +124,11 @@ def _panel(
     outcomes: list[AnalysisFindings],
     level: float,
 ) -> None:
+    """Draw one funnel plot of the negative controls' and the outcomes' estimates.
+
+    Dashed lines show where chance alone would put the controls, and a band where they
+    would lie with the bias that was fitted.
+    """
     points = np.array([_point(each) for each in (*controls, *outcomes)])
     z, ses = (
         ndtri((1 + level) / 2),

@@ -1,4 +1,4 @@
-"""The figure of risk over time, with the numbers at risk."""
+"""This module draws each arm's risk over time, with the numbers at risk beneath."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,13 +10,17 @@ from dips.outputs.report.labels import Labels
 from dips.outputs.report.style import CONTROL, TREATED, WIDTH, shortened
 
 _ARMS = ((1, "Treated", TREATED), (0, "Controls", CONTROL))
-_FINEST = 0.1  # of a percentage. An SVG's coordinates would keep every digit
+_FINEST = 0.1  # percentage points; unrounded, an SVG's coordinates keep every digit
 
 
 def risk_curves(
     findings: AnalysisFindings, labels: Labels, status: int = EVENT
 ) -> Figure | None:
-    """None if there is no such curve, or it would show a hidden count."""
+    """Draw each arm's cumulative risk over time, with its band and the numbers at risk.
+
+    `status` chooses the event or the competing event. The result is None if the outcome
+    has no such curve, or if the curve would reveal a small count.
+    """
     followed, shown = findings.diagnostics.followed, findings.shown
     if not followed or shown.hides_events or not followed.ended[:, status].any():
         return None
@@ -24,7 +28,7 @@ def risk_curves(
         return None
     figure, curves = Figure((WIDTH, 3.4)), findings.risk_curves
     axes, table = figure.subplots(2, 1, sharex=True, height_ratios=(7, 1))
-    # A crude curve ends at the risk that the tables had to round.
+    # If masking rounded the estimate, the curve's end would reveal it, so round alike.
     step = max(100 * findings.effect.step, _FINEST)
     for line, (arm, label, colour) in enumerate(_ARMS):
         curve, at = curves[arm], knots(followed, arm, status, shown)

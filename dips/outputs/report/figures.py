@@ -1,4 +1,4 @@
-"""The report's figures. Each is drawn from aggregates, never from patient rows."""
+"""This module draws the report's figures, from aggregates and never patient rows."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -29,12 +29,15 @@ _PROBABILITY_TICKS = np.array([1e-8, 1e-6, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0
 
 
 class ForestLine(NamedTuple):
+    """A forest line is one labelled estimate, with its interval, in the forest plot."""
+
     label: str
     found: Estimate
     is_headline: bool
 
 
 def forest(lines: list[ForestLine]) -> Figure:
+    """Draw a forest plot of estimates and intervals, with their numbers alongside."""
     first = lines[0].found
     label, factor = first.definition.heading, first.definition.factor
     names = [shortened(line.label) for line in lines]
@@ -50,7 +53,7 @@ def forest(lines: list[ForestLine]) -> Figure:
             TREATED if is_headline else INK,
             wording.decimals_like(found, first),
         )
-        # An SVG's coordinates have more digits than the text is meant to show.
+        # Rounded, or the SVG's coordinates would reveal more digits than the text.
         low, middle, high = (
             round(factor * each, places)
             for each in (found.ci_low, found.estimate, found.ci_high)
@@ -69,11 +72,16 @@ def forest(lines: list[ForestLine]) -> Figure:
 
 
 def imbalance(row: BalanceRow) -> float:
-    """For choosing what to show: what is left after weighting counts for most."""
+    """Score a covariate's imbalance, to choose the rows of Table 1 and the Love plot.
+
+    The score is the larger of the absolute standardised mean difference before
+    weighting and twice that after, since what weighting leaves matters most.
+    """
     return float(np.nan_to_num(max(2 * abs(row.smd_after), abs(row.smd_before))))
 
 
 def love(balance: Sequence[BalanceRow], labels: Labels) -> Figure:
+    """Draw a Love plot of standardised mean differences before and after weighting."""
     known = [row for row in balance if np.isfinite(row.smd_before)]
     rows = sorted(known, key=imbalance)[-MOST_IN_LOVE_PLOT:]
     rows.sort(key=lambda row: abs(row.smd_before))
@@ -101,13 +109,17 @@ def love(balance: Sequence[BalanceRow], labels: Labels) -> Figure:
 
 
 def _bars(axes: Axes, edges: Floats, heights: Floats, **style: Any) -> None:
-    """As one outline, since `Axes.bar` is slow to make an object of each."""
+    """Draw a histogram's bars as one filled outline.
+
+    `Axes.bar` is slower, since it makes an object for each bar.
+    """
     sides = np.column_stack([edges[:-1], edges[:-1] + 0.94 * np.diff(edges)])
     with_gaps = np.column_stack([heights, np.zeros(len(heights))])
     axes.stairs(with_gaps.ravel()[:-1], sides.ravel(), fill=True, **style)
 
 
 def overlap(histogram: Histogram) -> Figure:
+    """Draw the arms' mirrored propensity histograms, before and after weighting."""
     figure = with_margins((WIDTH, 2.6), (0.6, 0.3, 0.45, 0.55), wspace=0.1)
     edges, panels = histogram.edges, figure.subplots(1, 2, sharey=True)
     probabilities = np.unique([_PROBABILITY_TICKS, 1 - _PROBABILITY_TICKS])
@@ -139,6 +151,7 @@ def overlap(histogram: Histogram) -> Figure:
 
 
 def surface(surfaces: Floats) -> Figure:
+    """Draw a heat map of the DiPS over transformed propensity and outcome scores."""
     grids = np.clip(surfaces, 0, 1)
     figure = with_margins(
         (WIDTH if len(grids) > 1 else 4.6, 3.3), (0.55, 0.35, 0.45, 0.1), wspace=0.3
@@ -166,7 +179,10 @@ def surface(surfaces: Floats) -> Figure:
 
 
 def tuning(curves: Sequence[TuningCurve]) -> Figure:
-    """Each criterion less its least value, on a scale that shows the minimum."""
+    """Plot each tuning criterion against its parameter, and mark the value chosen.
+
+    A criterion is drawn minus its least value, on a scale that shows the minimum.
+    """
     rows, columns = (len(curves) + 1) // 2, min(len(curves), 2)
     figure = with_margins(
         (WIDTH * columns / 2, 1.9 * rows),
@@ -193,6 +209,7 @@ def tuning(curves: Sequence[TuningCurve]) -> Figure:
 
 
 def replicates(draws: Floats, found: Estimate) -> Figure:
+    """Draw a histogram of the replicates, with the estimate and its interval marked."""
     label, factor = found.definition.heading, found.definition.factor
     figure = with_margins((WIDTH, 2.1), (0.65, 0.2, 0.45, 0.1))
     axes, draws = figure.subplots(), factor * draws[np.isfinite(draws)]

@@ -1,4 +1,7 @@
-"""All that the report and the terminal are told of a study. No patient rows."""
+"""This module defines the findings, from which the report and terminal text are made.
+
+They hold a study's estimates, checks and diagnostics, and no patient rows.
+"""
 
 from __future__ import annotations
 
@@ -37,14 +40,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class AnalysisFindings:
+    """This class holds one analysis's estimates, checks and diagnostics, for reporting.
+
+    An analysis is one outcome in one subgroup, pooled over any imputed copies.
+    """
+
     analysis: Analysis  # with its size and flow after any trimming
     headline: str
     headline_methods: str
-    student_intervals: bool  # the headline's; if not, they are percentiles
+    student_intervals: bool  # whether the headline's are Student's, or percentiles
     estimates: tuple[Estimate, ...]
     e_value: EValue | None
     checks: tuple[Check, ...]
-    diagnostics: Diagnostics  # as they may be shown
+    diagnostics: Diagnostics  # with the balance tables and the histogram masked
     shown: Shown
     crude: Crude
     models: ModelDescription
@@ -52,8 +60,8 @@ class AnalysisFindings:
     risk_curves: tuple[Curve, ...]  # the headline's, by arm
     draws: Floats  # the replicates of the headline's difference
     bounds: Bounds | None
-    calibrations: tuple[Calibration, ...]  # the one that the verdict speaks of first
-    unit: float  # in which its comparable measures are set beside other outcomes'
+    calibrations: tuple[Calibration, ...]  # the verdict reports on the first
+    unit: float  # for comparing outcomes: the SD of a continuous one, and otherwise 1
 
     @property
     def kind(self) -> OutcomeKind:
@@ -61,20 +69,27 @@ class AnalysisFindings:
 
     @property
     def headline_estimates(self) -> dict[str, Estimate]:
-        """By measure."""
+        """Return the headline estimator's estimates, by the name of their measure."""
         return {e.measure: e for e in self.estimates if e.estimator == self.headline}
 
     @property
     def effect(self) -> Estimate:
+        """Return the headline estimator's treated-minus-control difference."""
         return self.headline_estimates[DIFFERENCE.name]
 
     @property
     def differences(self) -> list[Estimate]:
-        """One for each estimator, the headline's first."""
+        """Return each estimator's difference between the arms, the headline's first."""
         found = [estimate for estimate in self.estimates if estimate.is_difference]
         return sorted(found, key=lambda estimate: estimate.estimator != self.headline)
 
     def shareable(self) -> AnalysisFindings:
+        """Return an analysis's findings, hiding estimates that reveal small counts.
+
+        Such an estimate is rounded or dropped. Results from which it could be recovered
+        are dropped too: the E-value, the bounds, the calibrated estimates and the
+        replicates.
+        """
         estimates = shown_estimates(self.estimates, self.crude, self.shown)
         if self.shown.hides_events:
             estimates = tuple(
@@ -106,6 +121,10 @@ class AnalysisFindings:
         )
 
     def _with_shown_benchmarks(self) -> Bounds | None:
+        """Return the omitted-confounder bounds, with no masked covariate as benchmark.
+
+        Return None if there are no bounds, or if masking withholds the scores' figures.
+        """
         if not (self.bounds and self.shown.shows_scores):
             return None
         scale = self.bounds.scale
@@ -116,8 +135,10 @@ class AnalysisFindings:
 
 @dataclass(frozen=True)
 class Findings:
+    """This class holds all that the report and the terminal say about a whole study."""
+
     settings: dict[str, Any]  # the whole config, as provenance.json has it
-    manifest: Manifest  # whose analyses say why, if they were not fitted
+    manifest: Manifest  # lists every analysis, with the reason if one was not fitted
     fitted: tuple[AnalysisFindings, ...]
     subgroup_differences: tuple[Estimate, ...]
     versions: dict[str, str]
@@ -136,11 +157,12 @@ class Findings:
 
     @property
     def outcomes(self) -> list[AnalysisFindings]:
-        """In the whole cohort, and not the negative controls."""
+        """Return each outcome's whole-cohort findings, omitting negative controls."""
         return [each for each in self.fitted if not each.analysis.is_optional]
 
     @property
     def controls(self) -> list[AnalysisFindings]:
+        """Return the whole-cohort findings of each negative control outcome."""
         overall = (each for each in self.fitted if not each.analysis.in_subgroup)
         return [each for each in overall if each.analysis.is_control]
 
@@ -148,7 +170,11 @@ class Findings:
         return next(each for each in self.fitted if each.analysis.key == analysis.key)
 
     def shareable(self) -> Findings:
-        """For the report. The terminal's estimates and warnings are in full."""
+        """Return the study's findings for the report, with small counts protected.
+
+        Estimates that would reveal one are rounded or dropped, and the warnings lose
+        any patients' values. The terminal's estimates and warnings are given in full.
+        """
         fitted = tuple(each.shareable() for each in self.fitted)
         effects = {(e.effect.outcome, e.effect.subgroup): e.effect for e in fitted}
         contrasts = tuple(

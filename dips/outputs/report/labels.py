@@ -1,4 +1,8 @@
-"""Columns, values and terms in the reader's words. Without a label, as the tables."""
+"""This module gives columns, values and terms their readable labels in the report.
+
+The labels come from the config or the extract's file. A name that has none is shown as
+it is in the published tables.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,26 +16,38 @@ _MISSING = " (missing)"
 
 @dataclass(frozen=True)
 class Labels:
-    texts: Mapping[str, str]
-    levels: Mapping[str, list[str]]
+    """This class looks up the readable label of a column, a value or a model term."""
+
+    texts: Mapping[str, str]  # the labels, by column, code or column=value
+    levels: Mapping[str, list[str]]  # of each categorical column
 
     @classmethod
     def in_study(cls, manifest: Manifest) -> Self:
         return cls(manifest.labels, manifest.levels)
 
     def _goes_unsaid(self, column: str, level: str) -> bool:
-        """The yes of a yes and a no, but not the 1 of 1 and 2."""
+        """Return whether a level is the "yes" of a yes/no column, so needs no mention.
+
+        "Diabetes: yes" can be shown as "Diabetes". The 1 of a column coded 1 and 2 must
+        still be named.
+        """
         answers = [*map(truth, self.levels.get(column, ()))]
         return bool(truth(level)) and answers in ([False, True], [True, False])
 
     def of(self, name: str) -> str:
+        """Return a column's or a code's label, or its name if it has no label."""
         return self.texts.get(name, name)
 
     def value(self, column: str, level: str) -> str:
+        """Return the label of one of a column's values, or the value if it has none."""
         return self.texts.get(f"{column}={level}", level)
 
     def term(self, name: str) -> str:
-        """Such as age, sex=male or age (missing)."""
+        """Return a readable name for a model term, such as sex=male or age (missing).
+
+        The column's name is replaced by its label, so that sex=male might become "Sex
+        at birth: male". A term whose column has no label is unchanged.
+        """
         for at in range(len(name), 0, -1):
             column, rest = name[:at], name[at:]
             if column not in self.texts:
@@ -44,13 +60,19 @@ class Labels:
         return name
 
     def heading(self, name: str) -> str:
+        """Return a model term's readable name, capitalised to start a table's row."""
         return capitalised(self.term(name), name)
 
     def subgroup(self, name: str) -> str:
+        """Return a subgroup's readable name, stating its level even if that is yes."""
         return capitalised(replace(self, levels={}).term(name), name)
 
     def event(self, analysis: Analysis) -> str:
-        """What there is a risk, a rate or a mean of."""
+        """Return a readable name for the outcome, to follow "the risk of" or "mean of".
+
+        It names the value that counts as the event, as in "status = dead", unless that
+        is a plain yes.
+        """
         name, event = analysis.outcome, analysis.event
         if f"{name}={event}" in self.texts:
             return self.value(name, event)
@@ -58,7 +80,11 @@ class Labels:
         return self.of(name) + f" = {event}" * is_said
 
     def arms(self, treatment: str, levels: tuple[str, str]) -> tuple[str, str]:
-        """Phrases for the (control, treated), to be read with the treated first."""
+        """Return phrases that name the (control, treated) arms in a sentence.
+
+        An example is ("without", "with statin"). The sentence must give the treated
+        first: "12% with statin and 15% without".
+        """
         control, treated = (self.value(treatment, level) for level in levels)
         if (truth(control), truth(treated)) == (False, True):
             return "without", f"with {self.of(treatment)}"
@@ -70,10 +96,18 @@ class Labels:
 
 
 def capitalised(text: str, unlabelled: str) -> str:
-    """A column's own name keeps its case, and so does a label such as eGFR."""
+    """Capitalise a label's first letter, unless its case is meaningful.
+
+    Text that equals `unlabelled`, the column's raw name, keeps its case. So does a
+    label whose first word has a capital, such as eGFR.
+    """
     is_plain = text != unlabelled and text.partition(" ")[0].islower()
     return text[0].upper() + text[1:] if is_plain else text
 
 
 def _is_a_word(level: str) -> bool:
+    """Return whether a treatment level names its arm unaided, as "warfarin" does.
+
+    It needs three letters or more, and must not be a form of yes or no.
+    """
     return truth(level) is None and sum(map(str.isalpha, level)) > 2

@@ -1,4 +1,4 @@
-"""A methods paragraph that says what this config did."""
+"""This module writes the report's methods paragraph, to match the study's config."""
 
 import math
 from collections.abc import Iterator
@@ -40,6 +40,7 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def _question(study: Findings, findings: AnalysisFindings) -> str:
+    """Write the methods paragraph's opening: the effect estimated, in whom, and how."""
     analysis, headline = findings.analysis, ESTIMATORS[findings.headline]
     control, treated = findings.shown.sizes
     records = findings.shown.disclosure.text(control + treated)
@@ -57,10 +58,12 @@ def _question(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def _code_count(study: Findings) -> int:
+    """Count the codes, such as diagnoses, that are adjusted for, over all tables."""
     return sum({each.name: each.codes for each in study.manifest.codes}.values())
 
 
 def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on exclusions, covariate coding and sampling weights."""
     config, drops = study.config, study.config.missing_outcome == "drop"
     yield (
         f"Records without treatment{' or outcome' * drops} were excluded"
@@ -103,6 +106,7 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 
 
 def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on the weights for censoring and for missing outcomes."""
     alike = "fitted in the same way as the outcome's"
     for each in findings.diagnostics.reweightings:
         if each.model == "observation":
@@ -125,6 +129,7 @@ def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
 
 
 def _dips(study: Findings, findings: AnalysisFindings) -> str:
+    """Write the methods text on how the DiPS was smoothed and made into weights."""
     config, words = study.config, study.estimand.wording
     bandwidth = {
         "plugin": "the plug-in bandwidth",
@@ -146,6 +151,7 @@ def _dips(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on the replicates, standard errors and intervals."""
     config = study.config
     if not config.replicates:
         return
@@ -186,6 +192,7 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 
 
 def _repeated(study: Findings, findings: AnalysisFindings) -> str:
+    """Write the methods' clause on what each replicate recomputed or held fixed."""
     config, headline = study.config, ESTIMATORS[findings.headline]
     if not headline.uses_learner:
         return "the estimate was computed again"
@@ -221,6 +228,7 @@ def _imputation(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 
 
 def _hidden_confounding(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on negative controls, bias bounds and the E-value."""
     if calibrated := [each for each in findings.calibrations if each.calibrated]:
         yield (
             f"We analysed {len(calibrated[0].controls)} negative control outcomes in "

@@ -1,4 +1,4 @@
-"""One outcome's part of the page: what the template may show of its findings."""
+"""This module prepares the text, tables and figures of one outcome in the report."""
 
 import math
 from functools import cached_property
@@ -23,11 +23,21 @@ _WORST_FIRST = ("fail", "warn", "ok", "note")
 
 
 def _without_counts(check: Check) -> str:
+    """Return a check's finding and advice, leaving out a finding that quotes counts.
+
+    Such a finding is replaced by the check's name and "in doubt".
+    """
     finding = f"{check.name}: in doubt." if check.has_counts else check.finding
     return f"{finding} {check.advice}"
 
 
 class Section:
+    """A section is one outcome's part of the report, ready for `outcome.html.j2`.
+
+    Its properties give the template sentences and rows of text, from findings that have
+    already been masked for sharing.
+    """
+
     most_in_love_plot = figures.MOST_IN_LOVE_PLOT
 
     def __init__(self, study: Findings, findings: AnalysisFindings) -> None:
@@ -57,7 +67,11 @@ class Section:
 
     @property
     def overview(self) -> list[str]:
-        """Its cells among the other outcomes: each arm, the difference and a ratio."""
+        """Return this outcome's cells in the report's opening table of all outcomes.
+
+        They are the treated mean, the control mean, the difference and the ratio. A
+        cell is empty if the outcome has no such value, or masking withholds it.
+        """
         own, effect = self.findings.headline_estimates, self.effect
         measure, places = effect.definition, wording.decimals_like(effect, effect)
         means = [
@@ -76,6 +90,7 @@ class Section:
 
     @property
     def calibrated(self) -> str:
+        """Format the estimate calibrated by negative controls, or return "" if none."""
         found = next((each.calibrated for each in self.findings.calibrations), None)
         return wording.with_interval(found) if found else ""
 
@@ -97,19 +112,31 @@ class Section:
 
     @property
     def doubts(self) -> int:
+        """Count the points that the report asks the reader to check for this outcome.
+
+        They are the checks that warn, the warnings about the extract, and the subgroups
+        that have a doubt.
+        """
         own = sum(check.status == "warn" for check in self.checks)
         return own + len(self.study.manifest.warnings) + len(self.subgroup_doubts)
 
     @property
     def doubted(self) -> list[str]:
-        """The names of the verdict's lines that are."""
+        """Return the names of the checks that warned or failed for this outcome.
+
+        "Extract" and "Subgroup" are added if the extract or a subgroup raised a doubt.
+        """
         names = [check.name for check in self.checks if check.is_doubt]
         names += ["Extract"] * bool(self.study.manifest.warnings)
         return [*dict.fromkeys(names + ["Subgroup"] * bool(self.subgroup_doubts))]
 
     @property
     def subgroup_doubts(self) -> dict[str, list[str]]:
-        """Without counts, which could be subtracted from the whole cohort's."""
+        """Return each subgroup's warnings and failed checks, or why it was not fitted.
+
+        Patient counts are left out, since they could be subtracted from the whole
+        cohort's.
+        """
         found = {}
         for each in self.subgroups:
             if each.skipped:
@@ -120,6 +147,7 @@ class Section:
 
     @property
     def unsupported_subgroups(self) -> list[str]:
+        """Name the subgroups in which a check failed, and did not merely warn."""
         return [
             each.subgroup
             for each in self.subgroups
@@ -129,12 +157,17 @@ class Section:
 
     @property
     def has_rounded_estimates(self) -> bool:
+        """Return whether any estimate shown was visibly rounded to hide a count."""
         lines = self._estimator_lines() + self._subgroup_lines()
         own = self.findings.headline_estimates.values()
         return any(map(wording.is_coarse, (*own, *(line.found for line in lines))))
 
     @property
     def measures(self) -> list[list[str]]:
+        """Return a table row for each measure that the headline estimator reports.
+
+        A measure that negative controls calibrated has a second row for that.
+        """
         calibrated = {c.plain.measure: c.calibrated for c in self.findings.calibrations}
         rows = []
         for name, found in self.findings.headline_estimates.items():
@@ -148,6 +181,7 @@ class Section:
 
     @property
     def estimators(self) -> list[list[str]]:
+        """Return a table row for each estimator's difference, the headline's first."""
         return [
             tables.estimate_row(line.label, line.found, self.effect)
             for line in self._estimator_lines()
@@ -188,6 +222,7 @@ class Section:
 
     @property
     def terms(self) -> int:
+        """Count the rows of the full balance table, which Table 1 may abridge."""
         return len(self.findings.diagnostics.balance)
 
     @cached_property
@@ -196,10 +231,15 @@ class Section:
 
     @property
     def terms_shown(self) -> int:
+        """Count the rows of the balance table that Table 1 shows."""
         return sum(bool(row.term) for row in self.table_one)
 
     @property
     def population(self) -> list[list[str]]:
+        """Return the table rows that contrast the overlap population with the two arms.
+
+        There are none unless the estimand is the ATO and the headline is adjusted.
+        """
         found = self.findings.diagnostics
         if not (self.study.estimand.is_a_blend and self.estimator.adjusts):
             return []
@@ -211,7 +251,11 @@ class Section:
 
     @property
     def shares(self) -> list[list[str]]:
-        """Each member of a stack, and its share of each model."""
+        """Return a table row for each of the ensemble's learners, with its weight.
+
+        The weight is a share of the total, and there is one for each model, such as the
+        propensity and the outcome model.
+        """
         by_model = self.models.shares.values()
         return [
             [member, *(f"{shares[member]:.0%}" for shares in by_model)]
@@ -228,10 +272,12 @@ class Section:
 
     @property
     def selected(self) -> list[list[str]]:
+        """Return table rows for the selected terms with the largest coefficients."""
         return self._all_selected[:_MOST_SELECTED]
 
     @property
     def unlisted(self) -> int:
+        """Count the selected model terms that the report's table has no room for."""
         return len(self._all_selected[_MOST_SELECTED:])
 
     def _subgroup_lines(self) -> list[ForestLine]:
@@ -248,6 +294,7 @@ class Section:
         ]
 
     def figures(self) -> dict[str, Figure]:
+        """Draw the figures that apply to this outcome and may be shown, by name."""
         findings, diagnostics = self.findings, self.findings.diagnostics
         drawn = {
             "forest": figures.forest(self._estimator_lines() + self._subgroup_lines()),

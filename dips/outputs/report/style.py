@@ -1,4 +1,4 @@
-"""The figures' common look, and their export."""
+"""This module sets the style of the report's figures, and exports them as SVG."""
 
 import io
 import warnings
@@ -13,7 +13,7 @@ from matplotlib.textpath import text_to_path
 
 # Distinguishable in greyscale and with the common colour blindnesses.
 TREATED, CONTROL, INK, FAINT = "#d55e00", "#0072b2", "#1c2430", "#8b95a1"
-WIDTH = 7.2
+WIDTH = 7.2  # inches
 _MOST_MARGIN = 0.85  # of the width; labels that need more are cut off
 
 _STYLE: Any = {
@@ -34,6 +34,7 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the report's Matplotlib style, and silence warnings of missing glyphs."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         warnings.filterwarnings("ignore", "Matplotlib currently does not support")
@@ -45,25 +46,28 @@ def with_margins(
     margins: tuple[float, float, float, float],
     **spacing: float,
 ) -> Figure:
-    """Left, right, bottom and top, in inches. Matplotlib takes longer to fit margins
-    than to draw the figure."""
+    """Create an empty figure with fixed (left, right, bottom, top) margins, in inches.
+
+    They are fixed because Matplotlib takes longer to fit margins than to draw a figure.
+    """
     (width, height), (left, right, bottom, top) = size, margins
     across = max(width, (left + right) / _MOST_MARGIN)
     edges = left / across, bottom / height, 1 - right / across, 1 - top / height
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
         figure = Figure(size)
-    figure.subplots_adjust(*edges, **spacing)  # Figure resets those that it is given
+    figure.subplots_adjust(*edges, **spacing)  # Figure() would reset margins passed in
     return figure
 
 
 def room_for(labels: Iterable[str]) -> float:
-    """The margin, in inches, that holds them beside an axis."""
+    """Return the margin, in inches, that fits the longest of an axis's labels."""
     font, size = FontProperties(), text_to_path.get_text_width_height_descent
     points = max((size(label, font, False)[0] for label in labels), default=0)
     return 0.2 + 1.05 * points / 72  # a browser's font may be a little wider
 
 
 def svg(figure: Figure) -> str:
+    """Return a figure as SVG text, undated so that every run gives the same bytes."""
     text = io.StringIO()
     blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     figure.savefig(text, format="svg", metadata=blank)
@@ -71,6 +75,10 @@ def svg(figure: Figure) -> str:
 
 
 def shortened(label: str, most: int = 36) -> str:
+    """Cut a label to at most `most` characters, by putting an ellipsis in its middle.
+
+    Characters that cannot be printed become spaces.
+    """
     label = "".join(c if c.isprintable() else " " for c in label)
     if len(label) <= most:
         return label

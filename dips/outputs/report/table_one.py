@@ -1,4 +1,4 @@
-"""Table 1: the covariates in each arm, before and after weighting."""
+"""This module builds Table 1, each arm's covariates before and after weighting."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,16 +19,22 @@ _FIGURES = 6
 
 @dataclass(frozen=True)
 class TableOneRow:
+    """This class holds the text and formatting of a row of the report's Table 1."""
+
     label: str
     cells: list[str]  # treated, controls and SMD, before and then after
-    term: str = ""  # as in balance.csv; none for a category's own name
+    term: str = ""  # as in balance.csv; empty for the heading above a category's levels
     is_indented: bool = False
-    flagged: bool = False
-    rounded: bool = False
+    flagged: bool = False  # whether the SMD after weighting is too large
+    rounded: bool = False  # by masking
 
 
 def table_one(balance: Sequence[BalanceRow], manifest: Manifest) -> list[TableOneRow]:
-    """If there are many rows, the least balanced."""
+    """Build the rows of Table 1, which describes each arm before and after weighting.
+
+    If there are too many, the least balanced are kept. Codes are ranked apart from the
+    other covariates.
+    """
     ranked, kinds = sorted(balance, key=imbalance), manifest.covariates
     columns = [row.term for row in ranked if row.covariate in kinds]
     codes = [r.term for r in ranked if r.covariate not in kinds and not r.masked]
@@ -44,6 +50,7 @@ def table_one(balance: Sequence[BalanceRow], manifest: Manifest) -> list[TableOn
 def _of_covariate(
     name: str, rows: list[BalanceRow], manifest: Manifest
 ) -> Iterator[TableOneRow]:
+    """Yield a covariate's rows of Table 1, with any levels indented under a heading."""
     labels, kind = Labels.in_study(manifest), manifest.covariates.get(name)
     order = {
         f"{name}={each}": at for at, each in enumerate(manifest.levels.get(name, ()))
@@ -64,6 +71,7 @@ def _of_covariate(
 
 
 def _row(row: BalanceRow, label: str, *, is_date: bool) -> TableOneRow:
+    """Format one row of the balance table as a row of Table 1."""
     if row.masked:
         return TableOneRow(label, ["masked"] * _FIGURES, row.term)
     treated_before, treated_after = _described(row, row.treated, is_date)
@@ -77,7 +85,11 @@ def _row(row: BalanceRow, label: str, *, is_date: bool) -> TableOneRow:
 def population_rows(
     balance: Sequence[BalanceRow], treated_share: float, manifest: Manifest
 ) -> list[list[str]]:
-    """Where the target differs most from the cohort: each arm, and then the target."""
+    """Return table rows for the covariates in which the target population is unusual.
+
+    They are those where it differs most from the whole cohort. Each row has a label,
+    the treated and the controls before weighting, and then the target.
+    """
     labels, found = Labels.in_study(manifest), []
     for row in most_shifted(balance, treated_share)[:_MOST_SHIFTED]:
         both = (row.treated.mean_after + row.control.mean_after) / 2
@@ -91,7 +103,11 @@ def population_rows(
 
 
 def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, str]:
-    """One arm, before and after weighting."""
+    """Format one arm's Table 1 cells for a covariate, before and after weighting.
+
+    The first cell is a count (percent) or a mean (SD), and the second a percent or a
+    mean. A date is given in years.
+    """
     if math.isnan(arm.mean_before):
         return "n/a", "n/a"
     means = arm.mean_before, arm.mean_after
@@ -111,6 +127,7 @@ def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, st
 
 
 def _decimals(spread: float, mean: float) -> int:
+    """Choose decimal places for a covariate's mean, to show two digits of its SD."""
     if not spread > 1e-12 * abs(mean):
         return 1
     return min(max(1 - math.floor(math.log10(spread)), 0 if spread >= 100 else 1), 8)

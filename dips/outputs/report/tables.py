@@ -1,4 +1,4 @@
-"""The report's tables as rows of text, with small counts hidden."""
+"""This module builds the report's tables as rows of text, with small counts hidden."""
 
 import math
 from collections import defaultdict
@@ -20,13 +20,20 @@ from dips.outputs.report.labels import Labels
 
 
 def _model_name(model: str) -> str:
-    """From coefficients.csv's, such as outcome_0."""
+    """Turn a model's name in coefficients.csv into a column heading for the report.
+
+    For example, outcome_0 becomes "Outcome, controls".
+    """
     name, _, arm = model.partition("_")
     return name.capitalize() + {"": "", "0": ", controls", "1": ", treated"}[arm]
 
 
 def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
-    """Label, estimate, interval, SE and p-value. All but ratios are rounded `like`."""
+    """Format an estimate as a table row: label, estimate, interval, SE and p-value.
+
+    It takes the decimal places of the estimate `like`, unless it is a ratio, is in
+    other units, or was rounded by masking.
+    """
     factor = found.definition.factor
     places = wording.decimals_like(found, like)
     return [
@@ -39,6 +46,7 @@ def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
 
 
 def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
+    """Return the cohort flow table: each step's treated, controls and unknown arm."""
     first, *losses, last = flow
     excluded = [f"Excluded: {step.step.lower()}" for step in losses]
     names = [first.step, *excluded, last.step]
@@ -49,7 +57,10 @@ def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
 
 
 def code_rows(tables: Iterable[CodeCounts], disclosure: Disclosure) -> list[list[str]]:
-    """Without each table's total, from which a hidden count could be had."""
+    """Return a row for each table of codes, counting its records used and left out.
+
+    A table's total number of records is omitted, since it would reveal a hidden count.
+    """
     return [
         [
             each.name,
@@ -66,7 +77,11 @@ def code_rows(tables: Iterable[CodeCounts], disclosure: Disclosure) -> list[list
 
 
 def follow_up_rows(diagnostics: Diagnostics, shown: Shown) -> list[list[str]]:
-    """Each a label, the treated and the controls."""
+    """Return the follow-up table's rows: a label, then the treated and the controls.
+
+    For a rate the one row is person-time. For a time to an event the rows say how
+    follow-up ended, and give its mean length. Other outcomes have no rows.
+    """
     if times := diagnostics.person_time:
         return [["Person-time", *map(_three_figures, times[::-1])]]
     if not (followed := diagnostics.followed):
@@ -86,6 +101,7 @@ def follow_up_rows(diagnostics: Diagnostics, shown: Shown) -> list[list[str]]:
 
 
 def _three_figures(value: float) -> str:
+    """Format a number to three significant figures."""
     places = step_places(value) + 2 if value else 0
     return wording.number(round(value, places), max(places, 0))
 
@@ -97,7 +113,10 @@ def model_names(coefficients: Iterable[Coefficient]) -> list[str]:
 def selected_terms(
     coefficients: Sequence[Coefficient], shown: Shown, labels: Labels
 ) -> list[list[str]]:
-    """Each selected term, and its standardised coefficient in each model."""
+    """Return a row for each selected term, with its standardised coefficient by model.
+
+    The terms with the largest coefficients come first.
+    """
     by_term: dict[str, dict[str, float]] = defaultdict(dict)
     for row in coefficients:
         if row.selected and row.term not in ("(intercept)", "(treatment)"):
@@ -106,7 +125,11 @@ def selected_terms(
     models = model_names(coefficients)
 
     def cell(term: str, value: float | None) -> str:
-        """With one term in a model, it is the odds ratio of that term's four cells."""
+        """Format a term's coefficient, or mask it if the term's balance row is masked.
+
+        In a model with one term, the coefficient gives the odds ratio of the term's
+        two-by-two table, and so could reveal a small count.
+        """
         if value is None:
             return ""
         return "masked" if shown.rows.get(term) == MASKED else wording.number(value, 2)

@@ -1,4 +1,4 @@
-"""The answer in words, for the terminal and the report."""
+"""This module words the estimates and warnings, for the terminal and the report."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,12 @@ from dips.outputs.report.findings import AnalysisFindings, Findings
 
 
 def decimals(found: Estimate, factor: float = 1) -> int:
-    """Enough to show two digits of the SE, or three of an estimate that has none."""
+    """Choose how many decimal places to print for an estimate.
+
+    They show two digits of its standard error, or three of the estimate if it has no
+    standard error. A ratio has two places, or three if it is very precise. `factor`
+    converts to the printed unit, as 100 does for a percentage.
+    """
     if found.definition.is_ratio:
         return 3 if found.se < 0.01 else 2
     has_se = found.se > 1e-9 * abs(found.estimate)
@@ -20,13 +25,20 @@ def decimals(found: Estimate, factor: float = 1) -> int:
 
 
 def is_coarse(found: Estimate) -> bool:
-    """Whether it was rounded for sharing by more than it would have been anyway."""
+    """Return whether masking rounded an estimate more coarsely than it is printed.
+
+    Masking rounds an estimate whose exact value would reveal a small count of patients.
+    """
     factor = found.definition.factor
     return found.step * factor > 1.5 * 10.0 ** -decimals(found, factor)
 
 
 def decimals_like(found: Estimate, like: Estimate) -> int:
-    """For a row of a table: as `like`, unless in other units, or rounded."""
+    """Choose an estimate's decimal places to match those of `like`, in the same table.
+
+    A ratio, or an estimate in other units, keeps its usual places. One that masking
+    rounded gets no more places than the rounding left.
+    """
     factor = found.definition.factor
     own = found.definition
     is_alike = not own.is_ratio and own.quantity == like.definition.quantity
@@ -37,12 +49,14 @@ def decimals_like(found: Estimate, like: Estimate) -> int:
 
 
 def number(value: float, places: int) -> str:
+    """Format a number to `places` decimal places, or as "n/a" if it is not finite."""
     return (
         f"{round(value, places) + 0.0:,.{places}f}" if math.isfinite(value) else "n/a"
     )
 
 
 def span(found: Estimate, places: int, factor: float = 1) -> str:
+    """Format an estimate's interval as "0.7 to 0.9", or as "" if it has none."""
     if math.isnan(found.ci_low):
         return ""
     low, high = (number(factor * end, places) for end in (found.ci_low, found.ci_high))
@@ -58,7 +72,11 @@ def percent(level: float) -> str:
 
 
 def with_interval(found: Estimate, lead: str = "", like: Estimate | None = None) -> str:
-    """As 0.8 (0.7 to 0.9), in its measure's unit."""
+    """Format an estimate and its interval as "0.8 (0.7 to 0.9)", in its measure's unit.
+
+    `lead`, such as "95% CI ", goes before the interval. `like` is an estimate whose
+    decimal places to match.
+    """
     factor, places = found.definition.factor, decimals_like(found, like or found)
     ends = span(found, places, factor)
     return number(factor * found.estimate, places) + (
@@ -67,13 +85,14 @@ def with_interval(found: Estimate, lead: str = "", like: Estimate | None = None)
 
 
 def horizon(analysis: Analysis) -> str:
+    """Return a phrase such as " by day 365", or "" if the outcome has no horizon."""
     if not analysis.horizon:
         return ""
     return f" by {'day' if analysis.in_days else 'time'} {analysis.horizon:,g}"
 
 
 def answer(study: Findings, findings: AnalysisFindings) -> str:
-    """A sentence for an abstract."""
+    """State an outcome's headline result in one sentence, fit for an abstract."""
     config, words, effect = study.config, study.estimand.wording, findings.effect
     analysis, labels, measure = findings.analysis, study.labels, effect.definition
     without, with_it = labels.arms(config.treatment, study.manifest.arm_labels)
@@ -110,6 +129,10 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def calibrated_answer(study: Findings, findings: AnalysisFindings) -> str:
+    """State in a sentence how calibration by negative controls changes the estimate.
+
+    Return "" if the estimate was not calibrated.
+    """
     found = next(iter(findings.calibrations), None)
     if not (found and found.calibrated):
         return ""
@@ -123,6 +146,10 @@ def calibrated_answer(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
+    """List the study's warnings: on the extract, on skipped analyses, and from checks.
+
+    If `shareable`, the warnings on the extract omit patients' values and row numbers.
+    """
     manifest, analyses = study.manifest, study.manifest.analyses
     sentences = list(manifest.shareable_warnings if shareable else manifest.warnings)
     for each in analyses:
@@ -133,7 +160,7 @@ def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
             sentences.append(label + skipped(each))
             continue
         doubts = [check for check in study.of(each).checks if check.is_doubt]
-        if each.is_control:  # whose lesser doubts would bury the outcomes'
+        if each.is_control:  # the controls' lesser warnings would bury the outcomes'
             doubts = [check for check in doubts if check.status == "fail"]
         sentences += [
             f"{label}{check.finding} {check.advice}".strip() for check in doubts
@@ -142,6 +169,7 @@ def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
 
 
 def as_text(study: Findings) -> str:
+    """Return the study's estimates and warnings as plain text, for the terminal."""
     real = [each for each in study.fitted if not each.analysis.is_control]
     lines = [line for each in real for line in _lines(study, each)]
     lines += ["", "Negative controls:"] if study.controls else []
@@ -155,6 +183,10 @@ def as_text(study: Findings) -> str:
 
 
 def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Yield the terminal's lines for one analysis: its answer and table of estimates.
+
+    A subgroup gets a single line.
+    """
     if findings.analysis.in_subgroup:
         effect = findings.effect
         unsupported = any(check.status == "fail" for check in findings.checks)
@@ -190,7 +222,11 @@ def _line(name: str, estimate: str, se: str, ends: str, p: str) -> str:
 
 
 def skipped(analysis: Analysis) -> str:
-    """Its reason is a clause from the checks of size, or an error's whole sentences."""
+    """Say in a sentence or two why a subgroup or negative control was not fitted.
+
+    The recorded reason is either a clause, from the checks of sample size, or the whole
+    sentences of an error.
+    """
     reason, is_subgroup = analysis.skipped, analysis.in_subgroup
     lead = f"This {'subgroup' if is_subgroup else 'negative control'} was not fitted"
     if reason.endswith("."):

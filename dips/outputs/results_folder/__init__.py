@@ -1,4 +1,8 @@
-"""A results folder: whose it is, and how its published files are replaced."""
+"""This package publishes a study's files in its results folder.
+
+It lets one run write at a time, overwrites only files that dips wrote, and replaces
+them as one set.
+"""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,6 +22,8 @@ from dips.outputs.results_folder.swap import settle, swap
 
 @dataclass(frozen=True)
 class ResultsFolder:
+    """A results folder is the directory in which a study's files are published."""
+
     path: Path
 
     @property
@@ -26,7 +32,10 @@ class ResultsFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """For a whole run. Puts back any files that a killed one was replacing."""
+        """Hold the folder's lock, which keeps other runs out, for a whole run.
+
+        On entry, any files that a killed run was replacing are put back.
+        """
         with lock.locked(self.path):
             with self._swapping():
                 pass
@@ -34,14 +43,23 @@ class ResultsFolder:
 
     @contextmanager
     def _swapping(self) -> Iterator[Path]:
-        """A job can outlive its run, and the run's lock, so this has its own."""
+        """Take the lock for replacing published files, and yield a scratch folder.
+
+        Any unfinished replacement is undone first. This lock is separate from the
+        run's, since a job can outlive its run.
+        """
         self._private.mkdir(parents=True, exist_ok=True)
         with FileLock(self._private / "swap.lock"):
             settle(self.path, self._private / "swap")
             yield self._private / "swap"
 
     def claim(self, config: Mapping[str, Any]) -> list[str]:
-        """Refuse a folder that is not ours to write in; else, what to warn of."""
+        """Check that a study may write to this folder, and return any warnings.
+
+        Raise DipsError if the study would overwrite a file that dips did not write. The
+        warnings say that another study will be replaced, or that an output will take
+        another name because a user's file has the usual one.
+        """
         _, names = self._inventory([n for n, k in OPTIONAL_TABLES.items() if config[k]])
         notices = [
             f"{self.path / usual} is not dips's, and is left alone. The run's own goes "
@@ -58,7 +76,12 @@ class ResultsFolder:
         return notices
 
     def _inventory(self, written: Collection[str]) -> tuple[list[str], dict[str, str]]:
-        """Our files, and the names to use in place of those that a user's have."""
+        """Return the files here that dips wrote, and new names for outputs that clash.
+
+        For example, beside a user's config.yaml dips writes dips-config.yaml. Raise
+        DipsError if a user's file is in the way of an output that has no other name, or
+        if a later dips wrote the folder. `written` names the files to be written.
+        """
         provenance = ledger.provenance_in(self.path)
         if provenance and provenance["format_version"] > FORMAT_VERSION:
             raise DipsError(
@@ -80,7 +103,11 @@ class ResultsFolder:
         return ours, names
 
     def publish(self, files: Mapping[str, bytes], key: str | None = None) -> None:
-        """`key` names all that the files depend on, for `holds`."""
+        """Replace the folder's published files with new ones, and their checksums.
+
+        `key` identifies everything that the files depend on, so that `holds` can later
+        tell whether they are up to date.
+        """
         with self._swapping() as scratch:
             ours, names = self._inventory(files)
             files = {names.get(name, name): each for name, each in files.items()}
@@ -93,27 +120,43 @@ class ResultsFolder:
             write_text(self._private / "published", self._stamp(key))
 
     def files(self) -> list[str]:
+        """List the files here that dips wrote and that nobody has changed since."""
         return ledger.owned(self.path)
 
     def withdraw(self, names: list[str]) -> None:
-        """`names` are from `files`."""
+        """Delete the named published files, and the figures folder if it is then empty.
+
+        The names must come from the `files` method, so that no user's file is deleted.
+        """
         for name in names:
             (self.path / name).unlink(missing_ok=True)
         with suppress(OSError):
             (self.path / "figures").rmdir()
 
     def holds(self, key: str) -> bool:
-        """Whether the files published under this key are all here, unchanged."""
+        """Return whether the folder's published files are up to date and unchanged.
+
+        They are up to date if they were published under `key`, which identifies
+        everything that they depend on.
+        """
         with suppress(OSError, UnicodeError):
             if (self._private / "published").read_text() == self._stamp(key):
                 return set(ledger.recorded(self.path)) <= set(ledger.owned(self.path))
         return False
 
     def _stamp(self, key: str | None) -> str:
+        """Hash the key of a run's inputs together with its files' checksums.
+
+        The hash is stored on publishing, to tell later whether the files are current.
+        """
         return digest(key, ledger.recorded(self.path))
 
 
 def _continues(earlier: Mapping[str, Any], config: Mapping[str, Any]) -> bool:
-    """An added outcome loses nothing."""
+    """Return whether a config continues the study that a results folder already holds.
+
+    It does if it has the earlier treatment and all the earlier outcomes. It may add
+    outcomes, since replacing the results then loses nothing.
+    """
     outcomes_kept = set(earlier.get("outcome", [])) <= set(config["outcome"])
     return earlier.get("treatment") == config["treatment"] and outcomes_kept

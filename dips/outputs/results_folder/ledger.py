@@ -1,4 +1,4 @@
-"""Which of a results folder's files dips wrote."""
+"""This module works out which of the files in a results folder dips wrote."""
 
 import hashlib
 import json
@@ -21,7 +21,8 @@ from dips.outputs.files import (
     TABLES,
 )
 
-# Users keep files of these names too, as they safely could beside the first releases.
+# The names that dips falls back on if a user's file has the usual one. The earliest
+# releases wrote none of these three, so users may have such files in a results folder.
 SECOND_NAMES = {name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS, SENSITIVITY)}
 _FIXED_NAMES = (
     *(REPORT, *TABLES, *OPTIONAL_TABLES, PROVENANCE, CHECKSUMS),
@@ -30,7 +31,7 @@ _FIXED_NAMES = (
 _FIGURE = r"dips-[a-z0-9_-]+\.svg"
 NAMES = "|".join([*map(re.escape, _FIXED_NAMES), f"figures/{_FIGURE}"])
 
-# Format 1 kept no checksums, so its files are known by what they hold.
+# Format 1 kept no checksums, so its files are recognised by these patterns of content.
 _MARKS = {
     SENSITIVITY: rb"\Aoutcome,subgroup,robustness_value,",
     "calibration.csv": rb"\Aoutcome,subgroup,measure,.*,null_mean,",
@@ -46,7 +47,7 @@ _MARKS = {
 
 
 def checksum_lines(files: Mapping[str, bytes]) -> bytes:
-    """As `sha256sum --check` reads them."""
+    """Return the text of checksums.sha256, as `sha256sum --check` reads it."""
     return "".join(
         f"{hashlib.sha256(content).hexdigest()}  {name}\n"
         for name, content in sorted(files.items())
@@ -54,7 +55,11 @@ def checksum_lines(files: Mapping[str, bytes]) -> bytes:
 
 
 def recorded(folder: Path) -> dict[str, str]:
-    """Each published file's checksum, by its name."""
+    """Read each published file's checksum from checksums.sha256, by the file's name.
+
+    The result is empty if that file is missing, or has a line that dips would not
+    write.
+    """
     with suppress(OSError, UnicodeError):
         text = (folder / CHECKSUMS).read_text("utf-8")
         lines = re.findall(rf"(?m)^([0-9a-f]{{64}})  ({NAMES})$", text)
@@ -64,6 +69,7 @@ def recorded(folder: Path) -> dict[str, str]:
 
 
 def provenance_in(folder: Path) -> dict[str, Any] | None:
+    """Read a folder's provenance.json, or return None if it has none from dips."""
     with suppress(OSError, ValueError):
         match json.loads((folder / PROVENANCE).read_bytes()):
             case {"format_version": int(), "config": {}, "versions": {}} as found:
@@ -72,7 +78,7 @@ def provenance_in(folder: Path) -> dict[str, Any] | None:
 
 
 def present(folder: Path) -> list[str]:
-    """Whatever stands under a name that dips uses."""
+    """List the folder's files that have a name that dips uses, whoever wrote them."""
     figures = [path.name for path in sorted(folder.glob("figures/*"))]
     names = [*_FIXED_NAMES, *(f"figures/{name}" for name in figures)]
     return [
@@ -84,7 +90,10 @@ def present(folder: Path) -> list[str]:
 
 
 def owned(folder: Path) -> list[str]:
-    """The files that dips wrote, and that nobody has changed since."""
+    """List the folder's files that dips wrote and that nobody has changed since.
+
+    In a folder without checksums (format 1), they are recognised by their content.
+    """
     files = [name for name in present(folder) if (folder / name).is_file()]
     if checksums := recorded(folder):
         return [
@@ -98,5 +107,6 @@ def owned(folder: Path) -> list[str]:
 
 
 def _bears_the_mark(path: Path) -> bool:
+    """Return whether a file's content looks like what dips writes under its name."""
     mark = _MARKS.get(path.name) or _MARKS.get(path.suffix)
     return bool(mark and re.search(mark, path.read_bytes()))

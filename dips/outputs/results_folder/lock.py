@@ -1,4 +1,7 @@
-"""One writer at a time. The system frees the lock of a process that is killed."""
+"""This module locks a results folder, so that only one process writes to it at a time.
+
+The operating system frees the lock of a process that is killed.
+"""
 
 import os
 import socket
@@ -15,6 +18,7 @@ PRIVATE = ".dips"
 
 
 def is_held(folder: Path) -> bool:
+    """Return whether a results folder is locked by a run, or cannot be written to."""
     try:
         with locked(folder):
             return False
@@ -24,6 +28,7 @@ def is_held(folder: Path) -> bool:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Hold a results folder's lock, or raise DipsError if it cannot be had at once."""
     lock, holder = FileLock(folder / PRIVATE / "lock"), folder / PRIVATE / "holder"
     try:
         holder.parent.mkdir(parents=True, exist_ok=True)

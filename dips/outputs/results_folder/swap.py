@@ -1,8 +1,8 @@
-"""Replacing one set of files with another, wholly or not at all.
+"""This module replaces one set of files with another, wholly or not at all.
 
-The new files are written aside first. The old ones are then moved out before any new
-one is moved in, so the two sets never stand together. A journal undoes a swap that was
-cut short.
+The new files are first written to a scratch folder. The old ones are then moved out
+before any new one is moved in, so the two sets are never mixed. A journal lists both
+sets, so that a swap that was cut short can be undone.
 """
 
 import json
@@ -18,6 +18,10 @@ _JOURNAL = "journal.json"
 def swap(
     folder: Path, scratch: Path, old: Iterable[str], new: Mapping[str, bytes]
 ) -> None:
+    """Replace a folder's `old` files with the `new` ones, as one set.
+
+    If that fails part of the way through, the old files are put back.
+    """
     names = {"old": list(old), "new": list(new)}
     try:
         for name, content in new.items():
@@ -32,7 +36,7 @@ def swap(
 
 
 def settle(folder: Path, scratch: Path) -> None:
-    """Undo any unfinished swap, and clear its scratch folder."""
+    """Undo any unfinished replacement of files, and delete its scratch folder."""
     if (scratch / _JOURNAL).exists():
         names = json.loads((scratch / _JOURNAL).read_bytes())
         for source, target in reversed(_moves(folder, scratch, names)):
@@ -46,6 +50,7 @@ def settle(folder: Path, scratch: Path) -> None:
 def _moves(
     folder: Path, scratch: Path, names: Mapping[str, list[str]]
 ) -> list[tuple[Path, Path]]:
+    """List a file swap's (source, target) moves: the old files out, then the new in."""
     out = [(folder / name, scratch / "old" / name) for name in names["old"]]
     return out + [(scratch / "new" / name, folder / name) for name in names["new"]]
 

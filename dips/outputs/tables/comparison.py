@@ -1,4 +1,4 @@
-"""Whether a recomputed table is the published one."""
+"""This module compares a published table with its recomputation, for `dips verify`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-# Of a figure's size or, if that is larger, the median size in its column and analysis.
+# The largest difference allowed, relative to the number's absolute value or, if that is
+# larger, to the median absolute value in its column and analysis.
 TOLERANCE = 1e-6
 _ANALYSIS = ["outcome", "subgroup"]
 # A later release may add estimators and measures, and columns at the end.
@@ -27,7 +28,9 @@ _LABELS = (
 
 @dataclass(frozen=True)
 class Comparison:
-    largest: float  # of the relative differences; infinite if more than figures differ
+    """A comparison records the largest difference between two versions of a table."""
+
+    largest: float  # relative difference; infinite if the labels or the shapes differ
     detail: str = ""
 
     @property
@@ -36,14 +39,21 @@ class Comparison:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """A CSV as text, so that a label stays one."""
+    """Read a published CSV or Parquet table.
+
+    A CSV's cells are read as text, so that a label such as 01 is not made a number.
+    """
     if path.suffix == ".parquet":
         return pd.read_parquet(path)
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
 def compare(published: pd.DataFrame, found: pd.DataFrame, *, older: bool) -> Comparison:
-    """If `older`, what has been added since the table was published is left out."""
+    """Find the largest relative difference between a table and its recomputation.
+
+    `found` is the recomputed table. `older` says that another version of dips published
+    the table, so that columns, estimators and measures added since are ignored.
+    """
     masked_apart = older and "masked" in published and "rounded" not in published
     if older:
         found = found.iloc[:, : published.shape[1]]
@@ -55,7 +65,7 @@ def compare(published: pd.DataFrame, found: pd.DataFrame, *, older: bool) -> Com
     if len(found) != len(published):
         return Comparison(np.inf, f"it has {len(published):,} rows, not {len(found):,}")
     found, worst = found.reset_index(drop=True), Comparison(0.0)
-    if masked_apart:  # and so recomputed with nothing masked
+    if masked_apart:  # an earlier rule masked it, so it was recomputed unmasked
         figures = found.columns.difference([*_LABELS, "covariate"])
         hidden = published["masked"] == "True"
         found.loc[hidden, figures] = ""
@@ -69,6 +79,10 @@ def compare(published: pd.DataFrame, found: pd.DataFrame, *, older: bool) -> Com
 
 
 def _gaps(published: pd.DataFrame, found: pd.DataFrame, column: str) -> np.ndarray:
+    """Return each row's relative difference between two tables, in one column.
+
+    A difference in a label, or in any other cell that is not a number, is infinite.
+    """
     a, b = published[column], found[column]
     same = ((a == b).fillna(False) | (a.isna() & b.isna())).to_numpy(bool)
     if same.all() or column in (*_LABELS, "id", "row"):
@@ -81,7 +95,12 @@ def _gaps(published: pd.DataFrame, found: pd.DataFrame, column: str) -> np.ndarr
 
 
 def _at(published: pd.DataFrame, found: pd.DataFrame, column: str, row: int) -> str:
-    if "row" in published:  # whose cells are a patient's
+    """Describe, for a message, a cell that differs from its recomputed value.
+
+    For the table of patient rows only the column is named, so that no patient's value
+    is printed.
+    """
+    if "row" in published:  # weights.parquet
         return f"`{column}` differs"
     where = ", ".join(str(found[name][row]) for name in _LABELS if name in found)
     return (

@@ -1,4 +1,8 @@
-"""The published tables. docs/outputs.md describes their columns."""
+"""This module builds each published table as a data frame.
+
+Most functions are named for the file that they build, whose columns docs/outputs.md
+describes.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
@@ -33,7 +37,11 @@ _REPLICATE_COLUMNS = [
 
 
 def copy_of(analysis: Analysis) -> dict[str, int]:
-    """The last column of a table that has each imputed copy's rows."""
+    """Return the `imputation` column, which numbers an analysis's imputed copy.
+
+    It is the last column of a table that has rows for each copy. Without imputation the
+    dictionary is empty.
+    """
     return {_COPY: analysis.copy} if analysis.copy else {}
 
 
@@ -43,6 +51,7 @@ def summary(estimates: Iterable[Estimate], *, imputed: bool) -> pd.DataFrame:
 
 
 def imputations(rows: Iterable[tuple[Analysis, Estimate]]) -> pd.DataFrame:
+    """Build imputations.csv, which has each imputed copy's estimates before pooling."""
     return pd.DataFrame(
         [vars(row) | copy_of(analysis) for analysis, row in rows if analysis.copy],
         columns=[*_SUMMARY, _COPY],
@@ -67,6 +76,7 @@ def coefficients(
 
 
 def calibration(found: Iterable[Calibration]) -> pd.DataFrame:
+    """Build calibration.csv, the estimates as calibrated by negative controls."""
     figures = ["estimate", "ci_low", "ci_high", "p_value"]
     return pd.DataFrame(
         [
@@ -81,6 +91,11 @@ def calibration(found: Iterable[Calibration]) -> pd.DataFrame:
 
 
 def sensitivity(found: Iterable[tuple[Analysis, Bounds]]) -> pd.DataFrame:
+    """Build sensitivity.csv, which bounds the effect under an omitted confounder.
+
+    Each analysis has one row with its robustness values alone, and then a row for each
+    benchmark covariate.
+    """
     rows = []
     for analysis, bounds in found:
         own = (
@@ -99,7 +114,7 @@ def sensitivity(found: Iterable[tuple[Analysis, Bounds]]) -> pd.DataFrame:
 
 
 def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
-    """`diagnostics` are as they may be shown."""
+    """Build one analysis's rows of balance.csv, from diagnostics already masked."""
     table = []
     for row, by_tilt in zip_longest(
         diagnostics.balance_by_dips, diagnostics.balance_by_tilt
@@ -127,6 +142,7 @@ def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
 
 
 def cohort_flow(analyses: Iterable[Analysis]) -> pd.DataFrame:
+    """Build cohort_flow.csv, which counts each arm's patients at each exclusion."""
     return pd.DataFrame(
         [
             analysis.key | vars(step) | copy_of(analysis)
@@ -137,6 +153,7 @@ def cohort_flow(analyses: Iterable[Analysis]) -> pd.DataFrame:
 
 
 def curves(found: Iterable[tuple[Analysis, Curve]]) -> pd.DataFrame:
+    """Build curves.csv, with a row for each analysis, estimator, arm and time."""
     rows = []
     for analysis, curve in found:
         key = *analysis.key.values(), curve.estimator, ("control", "treated")[curve.arm]
@@ -161,6 +178,7 @@ def curves(found: Iterable[tuple[Analysis, Curve]]) -> pd.DataFrame:
 
 
 def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
+    """Build an analysis's part of weights.parquet: its patients' scores and weights."""
     cohort, scores = completed.cohort, completed.axes.scores
     order = np.argsort(cohort.row)
     columns: dict[str, Any] = {**completed.analysis.key, "row": cohort.row[order]}
@@ -193,6 +211,7 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
 
 
 def replicates_by_estimator(completed: CompletedAnalysis) -> Iterator[pd.DataFrame]:
+    """Yield an analysis's rows of replicates.parquet, one frame for each estimator."""
     replicates = completed.replicates
     for name, means in replicates.means.items():
         control, treated = means.T
@@ -210,6 +229,7 @@ def replicates_by_estimator(completed: CompletedAnalysis) -> Iterator[pd.DataFra
 
 
 def replicates(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the frames that make up replicates.parquet, of which there may be none."""
     if not parts:
         return pd.DataFrame(columns=_REPLICATE_COLUMNS)
     return pd.concat(parts, ignore_index=True)

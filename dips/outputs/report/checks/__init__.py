@@ -1,4 +1,8 @@
-"""The verdict on an analysis. It reaches the report, so it hides small counts."""
+"""This package runs the checks that say whether an analysis can be trusted.
+
+Together their results are the verdict. It is printed in the report, so no check may
+quote a small count of patients.
+"""
 
 from dips.core.records import Check
 from dips.outputs.report.checks import (
@@ -43,7 +47,10 @@ _CHECKS = (
 
 
 def verdict(*copies: Evidence) -> tuple[Check, ...]:
-    """Each check speaks of the imputed copy in which it finds the worst."""
+    """Run every check on an analysis, and return the results as the verdict's lines.
+
+    With imputed data, each check reports on the copy in which it finds the worst.
+    """
 
     def gravity(lines: list[Check]) -> list[int]:
         return [sum(line.status == s for line in lines) for s in ("fail", "warn")]

@@ -1,4 +1,4 @@
-"""Whether the estimates agree with each other, and with what is possible."""
+"""These checks ask whether the estimates agree with each other, and are possible."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,12 @@ _FORMS_OF_DIPS = {
 
 
 def _better_form(evidence: Evidence, name: str) -> Estimate | None:
-    """The form of DiPS with least bias, if this one is over one of its SEs from it."""
+    """Return the least biased DiPS estimate, if the named form is far from it.
+
+    The forms are balanced, augmented and plain DiPS, in order of rising bias. The
+    result is None unless `name` is one of them, and differs from the least biased form
+    that was run by more than that form's standard error.
+    """
     effects = evidence.effects
     best = next((effects[form] for form in _FORMS_OF_DIPS if form in effects), None)
     if best and name in _FORMS_OF_DIPS and name in effects:
@@ -28,6 +33,10 @@ def _better_form(evidence: Evidence, name: str) -> Estimate | None:
 
 
 def forms_of_dips(evidence: Evidence) -> Iterator[Check]:
+    """Point out each form of DiPS that is over one SE from the least biased form.
+
+    The forms are balanced, augmented and plain DiPS, in order of rising bias.
+    """
     for name, label in _FORMS_OF_DIPS.items():
         if better := _better_form(evidence, name):
             yield Check(
@@ -40,7 +49,11 @@ def forms_of_dips(evidence: Evidence) -> Iterator[Check]:
 
 
 def comparators(evidence: Evidence) -> Iterator[Check]:
-    """They are not blamed for a gap that is the headline's own."""
+    """Point out adjusted non-DiPS estimators that are over two SEs from the headline.
+
+    If the headline is itself far from a less biased form of DiPS, they are compared
+    with that form, so that they are not blamed for the headline's bias.
+    """
     headline = evidence.config.headline
     main = _better_form(evidence, headline) or evidence.effects[headline]
     distant = [
@@ -54,7 +67,7 @@ def comparators(evidence: Evidence) -> Iterator[Check]:
         return
     finding = f"Over two SEs from {main.estimator}: {listing(distant)}."
     if ESTIMATORS[main.estimator].balances:
-        # No doubt of the headline: such gaps are common where it is right.
+        # Only a note, since such gaps are common even when balanced DiPS is right.
         yield Check(
             _NAME,
             "note",
@@ -68,6 +81,7 @@ def comparators(evidence: Evidence) -> Iterator[Check]:
 
 
 def without_interval(evidence: Evidence) -> Iterator[Check]:
+    """Point out each estimator that has no valid interval under the chosen models."""
     config = evidence.config
     by_default = config.estimators == LEARNERS[config.models].defaults.get("estimators")
     for name in evidence.effects:
@@ -82,6 +96,7 @@ def without_interval(evidence: Evidence) -> Iterator[Check]:
 
 
 def undefined_ratios(evidence: Evidence) -> Iterator[Check]:
+    """Warn if a ratio is undefined, in the estimate or in over 1% of the replicates."""
     effects = evidence.effects
     shaky = {
         each.estimator
@@ -103,7 +118,12 @@ def undefined_ratios(evidence: Evidence) -> Iterator[Check]:
 
 
 def impossible_means(evidence: Evidence) -> Iterator[Check]:
-    """A model can extrapolate without limit from a covariate's outlier."""
+    """Warn if an arm's estimated mean lies outside the range of the outcome.
+
+    This can happen because a model extrapolates without limit from a covariate's
+    outlier. The check fails if the headline's mean is outside by more than the range's
+    width.
+    """
     low, high = evidence.recap.outcome_range
     beyond: dict[str, float] = {}  # in units of the range
     for each in evidence.estimates:

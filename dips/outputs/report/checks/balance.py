@@ -1,4 +1,4 @@
-"""Whether weighting made the arms alike."""
+"""This check asks whether weighting made the arms' covariate means alike."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ LARGEST_SMD = 0.1
 
 
 def balance(evidence: Evidence) -> Iterator[Check]:
+    """Warn of standardised mean differences that are above 0.1 after weighting."""
     rows = evidence.diagnostics.balance
     worst = [row for row in rows if abs(row.smd_after) > LARGEST_SMD]
     worst.sort(key=lambda row: -abs(row.smd_after))

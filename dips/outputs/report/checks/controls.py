@@ -1,4 +1,7 @@
-"""What follows from the negative controls, in one sentence and without figures."""
+"""This check says in one sentence what the negative controls imply for an estimate.
+
+The sentence quotes no estimates.
+"""
 
 from collections.abc import Iterator
 
@@ -11,6 +14,7 @@ _CLEAR_BIAS = 0.05
 
 
 def negative_controls(evidence: Evidence) -> Iterator[Check]:
+    """Say whether the negative controls show bias, and what calibration changes."""
     if not evidence.calibrations:
         return
     if not evidence.config.replicates:
@@ -44,6 +48,7 @@ def negative_controls(evidence: Evidence) -> Iterator[Check]:
 
 
 def _what_follows(found: Calibration) -> str:
+    """Say in a clause whether the effect survives calibration by negative controls."""
     plain, calibrated = found.plain, found.calibrated
     assert calibrated is not None
     if not calibrated.excludes_no_effect:

@@ -1,4 +1,4 @@
-"""What every check is given."""
+"""This module defines `Evidence`, the input to every check of an analysis."""
 
 from __future__ import annotations
 
@@ -31,20 +31,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Recap:
-    """What the checks need of a completed analysis, without its rows.
+    """A recap is what the checks need of a completed analysis, without patient rows.
 
-    They run once every analysis is done, since only then is it known what they may say.
+    The checks run only once every analysis is done, since only then is it known which
+    counts they must hide.
     """
 
     analysis: Analysis  # with its size and flow after any trimming
     diagnostics: Diagnostics
     arm_sizes: tuple[int, int]
-    target_rows: int
+    target_rows: int  # the number of patients in the target population
     outcome_range: tuple[float, float]
     is_two_valued: bool
     unused_terms: tuple[Term, ...]
-    floored: int
-    negative: int
+    floored: int  # patients whose DiPS was raised to the floor
+    negative: int  # patients whose smoothed propensity was zero or negative
     failure_counts: dict[str, int]
     drift: Drift | None
 
@@ -68,6 +69,12 @@ class Recap:
 
 @dataclass(frozen=True)
 class Evidence:
+    """Evidence is everything that a check is given about one analysis.
+
+    It has one imputed copy's diagnostics and models, the pooled estimates, the config,
+    and the decisions on masking small counts.
+    """
+
     recap: Recap
     models: ModelDescription
     estimates: tuple[Estimate, ...]
@@ -75,7 +82,7 @@ class Evidence:
     shown: Shown
     labels: Labels
     calibrations: tuple[Calibration, ...]
-    copies: int
+    copies: int  # imputed copies; 1 without imputation
 
     @property
     def headline(self) -> EstimatorChoice:
@@ -99,5 +106,5 @@ class Evidence:
 
     @property
     def effects(self) -> dict[str, Estimate]:
-        """Each estimator's difference."""
+        """Return each estimator's treated-minus-control difference, by its name."""
         return {each.estimator: each for each in self.estimates if each.is_difference}

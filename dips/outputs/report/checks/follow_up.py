@@ -1,4 +1,8 @@
-"""Whether lost outcomes can be made up for, and one hazard ratio says enough."""
+"""These checks concern censoring, missing outcomes and proportional hazards.
+
+They ask whether weighting can make up for the outcomes that were not seen, and whether
+one hazard ratio describes the whole of follow-up.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +17,7 @@ _CLEAR_DRIFT, _NOTABLE_DRIFT = 0.01, 1.25
 
 
 def at_risk(evidence: Evidence) -> Iterator[Check]:
+    """Check that enough of each arm's patients are still at risk at the horizon."""
     if not (followed := evidence.diagnostics.followed):
         return
     start, end = followed.at_risk[:, 0], followed.at_risk[:, -1]
@@ -30,6 +35,7 @@ def at_risk(evidence: Evidence) -> Iterator[Check]:
 
 
 def reweightings(evidence: Evidence) -> Iterator[Check]:
+    """Check the inverse probability weights for censoring and for missing outcomes."""
     for each in evidence.diagnostics.reweightings:
         if any(each.lost) and evidence.headline.adjusts:
             yield (_censoring if each.model == "censoring" else _observation)(
@@ -38,10 +44,16 @@ def reweightings(evidence: Evidence) -> Iterator[Check]:
 
 
 def _is_strained(found: Reweighting) -> bool:
+    """Return whether the weights for censored or missing outcomes are too extreme.
+
+    They are if over 5% of an arm had little chance of a known outcome, or if the
+    weights more than halve an arm's effective size.
+    """
     return found.unlikely_share > _MANY_UNLIKELY or found.efficiency < _LOW_EFFICIENCY
 
 
 def _strain(found: Reweighting, chance_of: str) -> str:
+    """Say in a sentence how extreme the censoring or missing-outcome weights are."""
     share = "Over" if found.unlikely_share > _MANY_UNLIKELY else "At most"
     return (
         f"{share} {_MANY_UNLIKELY:.0%} of an arm have under a {UNLIKELY:.0%} chance of "
@@ -51,6 +63,7 @@ def _strain(found: Reweighting, chance_of: str) -> str:
 
 
 def _censoring(found: Reweighting, evidence: Evidence) -> Check:
+    """Check that the inverse probability of censoring weights are not too extreme."""
     return Check.judged(
         "Censoring weights",
         _strain(found, "staying uncensored to the horizon"),
@@ -60,6 +73,7 @@ def _censoring(found: Reweighting, evidence: Evidence) -> Check:
 
 
 def _observation(found: Reweighting, evidence: Evidence) -> Check:
+    """Report how many outcomes are missing, and check the weights that offset them."""
     disclosure, exact = evidence.disclosure, not evidence.shown.guards_estimates
     control, treated = (
         disclosure.cell(count)
@@ -81,6 +95,7 @@ def _observation(found: Reweighting, evidence: Evidence) -> Check:
 
 
 def proportional_hazards(evidence: Evidence) -> Iterator[Check]:
+    """Check whether the hazard ratio differs between early and late follow-up."""
     if not evidence.diagnostics.followed:
         return
     name = "Hazard ratio"

@@ -1,4 +1,4 @@
-"""Whether the working models suit the data."""
+"""These checks ask whether the propensity and outcome models suit the data."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,11 @@ _CLEAR_DEPARTURE = 0.01
 
 
 def adjustment(evidence: Evidence) -> Iterator[Check]:
+    """Warn if the headline estimator is unadjusted, or unsuited to very many codes.
+
+    Among so many codes the models miss weak confounders, so the headline should balance
+    every covariate.
+    """
     if not evidence.headline.adjusts:
         yield Check(
             "Adjustment",
@@ -29,6 +34,10 @@ def adjustment(evidence: Evidence) -> Iterator[Check]:
 
 
 def working_models(evidence: Evidence) -> Iterator[Check]:
+    """Report the terms left out of the models for being constant or duplicates.
+
+    Then pass on the checks that were made in fitting the models, as for separation.
+    """
     unused = [term.name for term in evidence.recap.unused_terms if not term.is_code]
     if codes := [term.name for term in evidence.recap.unused_terms if term.is_code]:
         finding = "Codes left out, since they are constant here or repeat another term"
@@ -45,6 +54,7 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
 
 
 def linearity(evidence: Evidence) -> Iterator[Check]:
+    """Warn if a working model clearly misses a nonlinear term or an interaction."""
     if not (tested := evidence.diagnostics.departures):
         return
     sentences = [

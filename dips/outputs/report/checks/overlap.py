@@ -1,4 +1,4 @@
-"""Whether the data can speak of the target population, and which that is."""
+"""These checks ask whether both arms cover the target population, and say who it is."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,11 @@ _PLACES = {
 
 
 def support(evidence: Evidence) -> Iterator[Check]:
+    """Check what share of the target population has a very extreme propensity.
+
+    Extreme means that an arm is over 20 times rarer at that propensity than overall. A
+    share over 5% is a warning. Over 20%, the estimand is declared not to be supported.
+    """
     share, rows = evidence.diagnostics.unsupported_share, evidence.recap.target_rows
     estimand, words = evidence.estimand, evidence.estimand.wording
     disclosure, amount = evidence.disclosure, f"{share:.0%}"
@@ -49,10 +54,15 @@ def support(evidence: Evidence) -> Iterator[Check]:
 
 
 def empty_regions(evidence: Evidence) -> Iterator[Check]:
+    """Check for ranges or levels of a covariate in which one arm has no patients."""
     regions = evidence.diagnostics.empty_regions
 
     def rows(region: EmptyRegion) -> str:
-        """They are all of the other arm, so their number is a cell of Table 1."""
+        """Format the number of patients in a covariate range that one arm lacks.
+
+        They are all in the other arm, so their number is a cell of Table 1. If that
+        table masks or rounds the covariate, the text is just "rows", with no number.
+        """
         is_exact = evidence.shown.rows[region.term] == EXACT
         return evidence.disclosure.rows(region.rows) if is_exact else "rows"
 
@@ -80,6 +90,7 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
 
 
 def target_population(evidence: Evidence) -> Iterator[Check]:
+    """Say who the effect is for, if overlap weights or trimming have changed that."""
     if evidence.estimand.is_a_blend and evidence.headline.adjusts:
         yield Check("Target population", "note", population.sentence(evidence))
     if trim := evidence.config.trim:

@@ -1,4 +1,8 @@
-"""How a target in which each patient counts in part differs from the whole cohort."""
+"""This module describes how the overlap population differs from the whole cohort.
+
+That population is the target of the ATO, in which each patient counts in part,
+according to the propensity.
+"""
 
 from collections.abc import Iterable
 
@@ -12,7 +16,10 @@ _MOST_NAMED = 3
 
 
 def shift(row: BalanceRow, treated_share: float) -> float:
-    """The target's mean less the cohort's, in SDs."""
+    """Return a covariate's mean in the target population minus its mean in the cohort.
+
+    The difference is in SDs of the covariate.
+    """
     cohort = row.control.mean_before + treated_share * (
         row.treated.mean_before - row.control.mean_before
     )
@@ -21,11 +28,16 @@ def shift(row: BalanceRow, treated_share: float) -> float:
 
 
 def most_shifted(rows: Iterable[BalanceRow], treated_share: float) -> list[BalanceRow]:
+    """Return the balance rows in which the target population differs from the cohort.
+
+    They are those whose means differ by over 0.1 SD, the largest difference first.
+    """
     notable = [row for row in rows if abs(shift(row, treated_share)) > _NOTABLE]
     return sorted(notable, key=lambda row: -abs(shift(row, treated_share)))
 
 
 def sentence(evidence: Evidence) -> str:
+    """Say in words who the overlap population is, and how it is unlike the cohort."""
     share, shown = evidence.diagnostics.treated_share, evidence.shown.rows
     rows = [row for row in evidence.diagnostics.balance if shown[row.term] == EXACT]
     phrases = []

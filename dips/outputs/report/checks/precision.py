@@ -1,4 +1,8 @@
-"""Whether there are enough replicates, clusters and events for the interval."""
+"""These checks ask whether there is enough information to trust the interval.
+
+They look at the numbers of replicates, imputed copies, model terms, clusters and
+events, and at extreme outcomes.
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,14 +16,17 @@ from dips.outputs.report.labels import capitalised
 _FEW_EVENTS = 20
 _FEW_CLUSTERS = 20
 _FEW_REPLICATES = 200
-# The pooled estimate's own noise, as a share of its variance: a sixth of an SE.
+# The limit on the variance due to having few imputed copies, as a share of the pooled
+# estimate's variance. It amounts to noise of a sixth of a standard error.
 _NOISY_POOLING = 0.03
 _MANY_TERMS, _ROWS_A_TERM = 30, 4
-# Both are needed: weights alone can do the first, and a large cohort bears the second.
+# A warning needs both few influential patients and a high kurtosis. Uneven weights
+# alone can cause the first, and a large cohort can bear the second.
 _FEW_INFLUENTIAL, _HEAVY_TAIL = 15, 15
 
 
 def replicates(evidence: Evidence) -> Iterator[Check]:
+    """Check that enough perturbation replicates were run, and that few failed."""
     asked, name = evidence.config.replicates, "Replicates"
     if not asked:
         yield Check(name, "note", "None were run, so there are no intervals.")
@@ -41,6 +48,7 @@ def replicates(evidence: Evidence) -> Iterator[Check]:
 
 
 def imputations(evidence: Evidence) -> Iterator[Check]:
+    """Check that the imputed copies suffice for the fraction of missing information."""
     if evidence.copies < 2:
         return
     share = evidence.effects[evidence.config.headline].missing_information
@@ -59,6 +67,11 @@ def imputations(evidence: Evidence) -> Iterator[Check]:
 
 
 def many_terms(evidence: Evidence) -> Iterator[Check]:
+    """Warn if balanced DiPS has too many covariate terms for an arm's effective size.
+
+    Balancing them again in each replicate then fits noise, and narrows the interval too
+    much. The check does not apply if the replicates hold the balancing fixed.
+    """
     config, analysis = evidence.config, evidence.recap.analysis
     held = holds_balancing(
         config.models, wide=analysis.wide, asked=config.hold_balancing
@@ -81,6 +94,7 @@ def many_terms(evidence: Evidence) -> Iterator[Check]:
 
 
 def clusters(evidence: Evidence) -> Iterator[Check]:
+    """Check that each arm has enough effective clusters for a reliable interval."""
     count = evidence.diagnostics.effective_clusters
     if count is not None and evidence.config.replicates:
         yield Check.judged(
@@ -92,11 +106,16 @@ def clusters(evidence: Evidence) -> Iterator[Check]:
 
 
 def events(evidence: Evidence) -> Iterator[Check]:
+    """Check that each arm has enough events, and enough patients without the event."""
     if not (found := evidence.diagnostics.events):
         return
     analysis, disclosure = evidence.recap.analysis, evidence.disclosure
 
     def events_in(count: int, size: int) -> str:
+        """Format an arm's number of events, so that no small count is revealed.
+
+        Examples are "57", "<11", "all but <11" and "about 60".
+        """
         if disclosure.hides(count):
             return disclosure.cell(count)
         if disclosure.hides(size - count):
@@ -131,8 +150,9 @@ def events(evidence: Evidence) -> Iterator[Check]:
 
 
 def dominant_outcomes(evidence: Evidence) -> Iterator[Check]:
+    """Check whether a few extreme outcomes dominate the estimate's variance."""
     if evidence.recap.is_two_valued:
-        return  # none can be extreme, and `events` speaks for them
+        return  # no outcome can be extreme, and the `events` check covers this case
     found = evidence.diagnostics.dominance
     yield Check.judged(
         "Extreme outcomes",

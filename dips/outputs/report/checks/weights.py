@@ -1,4 +1,4 @@
-"""Whether a few rows carry the weight."""
+"""These checks ask whether a few patients carry most of the treatment weights."""
 
 from collections.abc import Iterator
 
@@ -9,15 +9,25 @@ from dips.outputs.report.checks.evidence import Evidence
 
 
 def _beside_useful_sizes(evidence: Evidence) -> Iterator[tuple[ArmWeights, int]]:
+    """Pair each arm's weight statistics with the sample size to judge them against.
+
+    That size is the arm's size for the ATE. It is smaller for the ATT and the ATO, in
+    which many patients rightly count for little.
+    """
     useful = evidence.estimand.useful_sizes(evidence.recap.arm_sizes)
     return zip(evidence.diagnostics.weights, useful, strict=True)
 
 
 def effective_size(evidence: Evidence) -> Iterator[Check]:
+    """Check that each arm's effective sample size after weighting is large enough."""
     disclosure, remedy = evidence.disclosure, evidence.estimand.wording.remedy
 
     def effective(arm: ArmWeights) -> str:
-        """Under even weights it is the arm's size."""
+        """Format an arm's effective sample size, as a count or a rough percentage.
+
+        Under equal weights the count is the arm's size, so the percentage is used where
+        exact numbers could reveal a small count.
+        """
         if evidence.shown.is_plain:
             return disclosure.cell(round(arm.effective_size))
         return f"about {max(rounded(arm.effective_size / arm.rows, 0.05), 0.01):.0%}"
@@ -41,6 +51,7 @@ def effective_size(evidence: Evidence) -> Iterator[Check]:
 
 
 def largest_weights(evidence: Evidence) -> Iterator[Check]:
+    """Check that a few patients do not carry too much of their arm's total weight."""
     control, treated = evidence.diagnostics.weights
     remedy = evidence.estimand.wording.remedy
     doubtful = any(
@@ -64,8 +75,13 @@ def largest_weights(evidence: Evidence) -> Iterator[Check]:
 
 
 def smoothed_propensities(evidence: Evidence) -> Iterator[Check]:
+    """Check how many patients had a smoothed propensity (DiPS) that was too low.
+
+    It counts those raised to the floor or, if the preset has no floor, those at or
+    below zero.
+    """
     if not evidence.headline.uses_dips or evidence.headline.balances:
-        return  # a tilt corrects what the floor does to the balance
+        return  # no DiPS is used, or balancing corrects the imbalance from the floor
     recap = evidence.recap
 
     def rows(count: int) -> str:
