@@ -1,4 +1,4 @@
-"""What a learner owns."""
+"""This module defines the interface that every way of fitting the models follows."""
 
 from __future__ import annotations
 
@@ -16,11 +16,16 @@ if TYPE_CHECKING:
 Own = TypeVar("Own", bound=Settings)  # the settings of a learner's last stage
 
 FIXED_SCORES = "the cross-fitted predictions were held fixed"
-MOST_FLAGS = 300  # that a flexible learner takes from a wide cohort
+# The most 0/1 covariates that the ensemble or the trees take from a wide cohort.
+MOST_FLAGS = 300
 
 
 def screening_sentences(cohort: Cohort) -> tuple[str, ...]:
-    """For a flexible learner's methods."""
+    """Return the methods paragraph's sentence on how indicators were screened, if any.
+
+    The ensemble and the boosted trees take only `MOST_FLAGS` of a wide cohort's codes
+    and rare 0/1 covariates. The result is empty if the cohort has no more than that.
+    """
     x = cohort.x
     if (
         not (cohort.wide and isinstance(x, Sparse))
@@ -34,6 +39,12 @@ def screening_sentences(cohort: Cohort) -> tuple[str, ...]:
 
 
 class Learner(ABC, Generic[Own]):
+    """A learner is one way to fit the propensity model and the outcome model.
+
+    It declares the workflow stages that fit them and the resources that those stages
+    need. It also says what a replicate refits, and how the report describes the fit.
+    """
+
     stages: tuple[Stage, ...]  # from the product "cohort" to "fitted", a Fitted record
     hinges = False  # whether `clean` should encode spline terms
     additive = False  # whether the linearity check applies
@@ -45,28 +56,38 @@ class Learner(ABC, Generic[Own]):
         return self.stages[-1].settings
 
     def parallel_fits(self, config: Config) -> int:
-        """How many threads its stages can use."""
+        """Return how many fits the learner can run at once, each in a thread."""
         return 1
 
     def fit_bytes(self, n: int, p: int) -> int:
-        """What each of those needs, beyond three copies of the cohort."""
+        """Estimate the bytes of memory that one fit needs, for n rows and p covariates.
+
+        This is for each of the fits that run at once, beyond three copies of the
+        cohort.
+        """
         return 0
 
     @abstractmethod
     def propensity(self, cohort: Cohort, settings: Own) -> Floats:
-        """P(treated), of shape (n,), from a fit of that model alone. For trimming."""
+        """Fit the propensity model alone, and return each row's P(treated).
+
+        The result has shape (n,), and is used for trimming.
+        """
 
     def refitter(
         self, cohort: Cohort, fitted: Any, settings: Own
     ) -> Callable[[Weights], Scores]:
-        """From a replicate's weights to its scores. Unless overridden, held fixed."""
+        """Return a function that maps a replicate's weights to the models' scores.
+
+        By default nothing is refitted: the function returns the point estimate's
+        scores.
+        """
         return lambda _: fitted.scores
 
     def used_terms(self, cohort: Cohort, fitted: Any) -> list[Term]:
-        """Those that its models draw on."""
+        """List the encoded covariates that the fitted models use; by default, all."""
         return cohort.modelled_terms
 
     @abstractmethod
-    def describe(
-        self, cohort: Cohort, fitted: Any, config: Config
-    ) -> ModelDescription: ...
+    def describe(self, cohort: Cohort, fitted: Any, config: Config) -> ModelDescription:
+        """Describe the fitted models for the report's tables, checks and methods."""

@@ -1,4 +1,4 @@
-"""Cross-fitted boosted trees in place of the two GLMs."""
+"""This module defines `models: boosted`, in which trees replace the two GLMs."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Boosted(Learner[BoostSettings]):
+    """This learner predicts treatment and outcome by cross-fitted boosted trees."""
+
     stages = (
         Stage(
             "boost",

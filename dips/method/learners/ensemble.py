@@ -1,4 +1,7 @@
-"""A cross-fitted stack of four learners in place of each GLM."""
+"""This module defines `models: ensemble`, in which a stack replaces each GLM.
+
+The stack is a weighted combination of four cross-fitted models.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class Ensemble(Learner[EnsembleSettings]):
+    """This learner predicts treatment and outcome by a cross-fitted stack of models."""
+
     stages = (
         Stage(
             "ensemble",
@@ -74,7 +79,10 @@ class Ensemble(Learner[EnsembleSettings]):
 
 
 def _shares(weights: Floats) -> dict[str, float]:
-    """All zero if no member predicted better than a constant."""
+    """Return each ensemble member's share of the total stacking weight, by its label.
+
+    The shares are all zero if no member predicted better than a constant.
+    """
     total = weights.sum() or 1.0
     return {
         label: float(weight / total)

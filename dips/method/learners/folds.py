@@ -1,4 +1,4 @@
-"""Folds for cross-validation and cross-fitting."""
+"""This module assigns rows to folds, for cross-validation and cross-fitting."""
 
 import warnings
 
@@ -9,16 +9,21 @@ from dips.method.outcomes import binary, kind_of
 
 
 def columns_by_name(cohort: Cohort) -> Integers:
-    """The rows of `x` in an order that ignores the file's; the constant if no other."""
+    """Return the covariates' indices in `cohort.x`, sorted by the covariates' names.
+
+    The order of the file's columns then cannot affect a fit. With no covariates, the
+    index of the constant is returned.
+    """
     by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
     return np.array([term.column for term in by_name] or [0])
 
 
 def canonical_order(cohort: Cohort) -> Integers:
-    """An order that ignores the file's, the units, and which arm is called treated.
+    """Return an ordering of the cohort's rows that depends only on their values.
 
-    Rows are ranked by their distance from the centre of the standardised data. Rows
-    that tie are, but for coincidence, interchangeable.
+    It ignores the file's order, the units, and which arm is called treated. Rows are
+    ranked by their distance from the centre of the standardised data. Rows that tie
+    are, but for coincidence, interchangeable.
     """
     distance = np.zeros(cohort.n)
     by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
@@ -38,7 +43,10 @@ def canonical_order(cohort: Cohort) -> Integers:
 
 
 def assign_folds(cohort: Cohort, count: int, seed: int) -> Integers:
-    """Folds that share out each arm and its events, and keep clusters whole."""
+    """Assign each row to one of `count` folds, stratified by arm and by event.
+
+    A cluster's rows all go to one fold.
+    """
     strata = _arm_strata(cohort) + 2 * kind_of(cohort.family).fold_strata(cohort.y)
     if cohort.clustered:
         return _cluster_folds(strata, cohort.unit, count, seed)
@@ -50,10 +58,12 @@ def assign_folds(cohort: Cohort, count: int, seed: int) -> Integers:
 
 
 def _arm_strata(cohort: Cohort) -> Integers:
+    """Return 1 for each row of the smaller arm, and 0 for each row of the larger."""
     return binary.KIND.fold_strata(cohort.treated)
 
 
 def _cluster_folds(strata: Integers, unit: Integers, count: int, seed: int) -> Integers:
+    """Assign whole clusters to folds, spreading each stratum as evenly as possible."""
     from sklearn.model_selection import StratifiedGroupKFold  # takes a second
 
     # Ties are broken by label, so relabelling at random is what seeds the split.

@@ -1,4 +1,8 @@
-"""The paper's working models: ridge, then the adaptive LASSO, then a refit."""
+"""This module defines `models: linear`, which fits the paper's two working models.
+
+Each is fitted by ridge regression, selected by the adaptive LASSO, and then refitted
+without penalty.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,8 @@ _CRITERIA = {
 
 
 class Linear(Learner[LassoSettings]):
+    """This learner selects propensity and outcome GLMs by the adaptive LASSO."""
+
     stages = (
         Stage(
             "ridge",
@@ -46,7 +52,8 @@ class Linear(Learner[LassoSettings]):
         ),
     )
     additive = True
-    basis_sentences: tuple[str, ...] = ()  # on how covariates enter, if not as lines
+    # For the methods paragraph: how the covariates enter, if not linearly.
+    basis_sentences: tuple[str, ...] = ()
 
     def propensity(self, cohort: Cohort, settings: LassoSettings) -> Floats:
         from dips.method.learners.glm.selection import selected_propensity
@@ -56,14 +63,19 @@ class Linear(Learner[LassoSettings]):
     def refitter(
         self, cohort: Cohort, fitted: SelectedModels, settings: LassoSettings
     ) -> Callable[[Weights], Scores]:
+        """Return a function that reselects the GLMs under a replicate's weights.
+
+        The function returns the new scores. The tuning parameters stay fixed.
+        """
         from dips.method.learners.glm.selection import models_of, reselected_scores
 
         models = models_of(cohort, settings)
         return lambda weights: reselected_scores(cohort, models, fitted, weights)
 
     def used_terms(self, cohort: Cohort, fitted: SelectedModels) -> list[Term]:
-        """An outcome model's slopes follow the treatment, once or for each arm."""
+        """List the covariates that the propensity or the outcome model selected."""
         used = fitted.propensity.lasso.selected[1:].copy()
+        # The outcome's slopes follow its intercept and treatment, once or for each arm.
         for of_outcome in fitted.outcome.lasso.selected[2:].reshape(-1, cohort.p or 1):
             used |= of_outcome
         return [*compress(cohort.modelled_terms, used)]
@@ -87,6 +99,7 @@ class Linear(Learner[LassoSettings]):
     def _methods(
         self, cohort: Cohort, fitted: SelectedModels, config: Config
     ) -> Iterator[str]:
+        """Yield the methods paragraph's sentences on how the GLMs were fitted."""
         slopes = (
             "separate slopes in each arm"
             if config.slopes == "by_arm"

@@ -1,4 +1,8 @@
-"""What is modelled besides the treatment: the outcome, and what can hide it."""
+"""This module lists the responses: the variables, besides treatment, that get a model.
+
+They are the outcome and whatever can hide it: a competing event, censoring, and the
+outcome being missing.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,23 +12,33 @@ from dips.core.records import COMPETING, Cohort, Flags, Floats, Integers
 from dips.method.outcomes import binary, count, kind_of
 from dips.method.outcomes.base import OutcomeKind
 
-# With fewer, a hazard is taken to depend on the arm alone.
+# With fewer events, the competing or censoring hazard depends on the arm alone.
 _FEWEST_EVENTS = 10
-_LEAST_EXPOSURE = 1e-3  # of the mean, for an event after no time at all
+_LEAST_EXPOSURE = 1e-3  # times the mean; keeps finite the rate of an event at time 0
 
 
 @dataclass(frozen=True)
 class Response:
+    """A response is a variable to be modelled on treatment and the covariates.
+
+    It is the outcome, or an indicator of a competing event, of censoring, or of having
+    an observed outcome.
+    """
+
     y: Floats
     kind: OutcomeKind
-    known: Flags | None = None  # if not every row has it
-    exposure: Floats | None = None  # over which `y` is counted
-    risk_sets: tuple[Integers, Integers] | None = None  # if `y` ends a time at risk
+    known: Flags | None = None  # the rows where `y` is observed; None if all
+    exposure: Floats | None = None  # such as the person-time over which `y` is counted
+    # Each arm's runs of tied times, if `y` is the event indicator of a time to event.
+    risk_sets: tuple[Integers, Integers] | None = None
 
     def as_rate(self, least: float = _LEAST_EXPOSURE) -> tuple[Floats, Floats]:
-        """`y` over its exposure, and the factor of each row's weight.
+        """Return the response per unit of exposure, and each row's weight multiplier.
 
-        Under Poisson's loss that is the same as `y` with an offset.
+        The multiplier is the exposure, or 0 where the response is missing. Under the
+        Poisson loss this is equivalent to modelling the count with an offset. Exposures
+        are raised to at least `least` times their mean; a response with none has
+        exposure 1.
         """
         known = np.ones(len(self.y)) if self.known is None else 1.0 * self.known
         if self.exposure is None:
@@ -34,7 +48,12 @@ class Response:
         return self.y / exposure, known * exposure
 
     def exposed_to_baseline(self, weights: Floats, risks: Floats) -> "Response":
-        """A time at risk as a count, over the cumulative hazard that each row saw."""
+        """Recast a time-to-event response as a Poisson count with an exposure.
+
+        A row's exposure is its arm's cumulative baseline hazard at the end of its
+        follow-up, estimated with the relative hazards `risks`. Any other kind of
+        response is returned unchanged.
+        """
         from dips.method.survival.hazards import baseline  # which imports Numba
 
         if self.risk_sets is None:
@@ -45,7 +64,11 @@ class Response:
 
 
 def responses(cohort: Cohort) -> dict[str, Response]:
-    """The outcome first."""
+    """Return, by name, each variable besides treatment that needs a model.
+
+    "outcome" comes first. "competing" and "censoring" follow if they are to be modelled
+    and have enough events, and "observation" if some outcomes are missing.
+    """
     known = cohort.observed
     found = {
         "outcome": Response(cohort.y, kind_of(cohort.family), known, cohort.person_time)

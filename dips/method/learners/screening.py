@@ -1,4 +1,7 @@
-"""A sparse cohort as the dense one that the flexible learners take."""
+"""This module reduces a sparse cohort to a dense one for the ensemble and the trees.
+
+Of very many 0/1 covariates, it keeps those most correlated with treatment or outcome.
+"""
 
 from dataclasses import replace
 
@@ -10,6 +13,11 @@ from dips.method.learners.glm.sparse_design import over_rows
 
 
 def screened(cohort: Cohort) -> Cohort:
+    """Return the cohort with a dense covariate matrix, for the ensemble or the trees.
+
+    A wide cohort keeps only the 0/1 covariates that `screened_terms` lists. A cohort
+    that is already dense is returned unchanged.
+    """
     if not isinstance(x := cohort.x, Sparse):
         return cohort
     terms = screened_terms(cohort)
@@ -23,7 +31,12 @@ def screened(cohort: Cohort) -> Cohort:
 
 
 def screened_terms(cohort: Cohort) -> list[Term]:
-    """If it is wide, only those flags that go most with treatment or outcome."""
+    """List the covariates that remain once a wide cohort's indicators are screened.
+
+    Of the sparse 0/1 covariates, those under `always_adjust` are kept, and the
+    `MOST_FLAGS` others most correlated with treatment or outcome. A cohort that is not
+    wide keeps every covariate.
+    """
     terms, x = cohort.modelled_terms, cohort.x
     if not (cohort.wide and isinstance(x, Sparse)):
         return terms
@@ -33,6 +46,10 @@ def screened_terms(cohort: Cohort) -> list[Term]:
 
 
 def strongest_terms(cohort: Cohort, terms: list[Term], most: int) -> list[Term]:
+    """Return the covariates that are most correlated with treatment or outcome.
+
+    Up to `most` of `terms` are kept.
+    """
     if len(terms) <= most:
         return terms
     strength = _strengths(cohort)
@@ -40,7 +57,11 @@ def strongest_terms(cohort: Cohort, terms: list[Term], most: int) -> list[Term]:
 
 
 def _strengths(cohort: Cohort) -> Floats:
-    """(p + 1,): the larger correlation, with treatment or the outcome within arms."""
+    """Return each covariate's larger absolute correlation, with treatment or outcome.
+
+    The outcome is centred within each arm first. The result has shape (p + 1,), with
+    the constant first.
+    """
     design, weights = over_rows(cohort.x, cohort.controls), cohort.outcome_weights
     within = cohort.y.copy()
     for arm in cohort.arms:

@@ -1,4 +1,4 @@
-"""exp and log1p for compiled loops, good to about 1e-14.
+"""This module computes exp and log1p for compiled loops, accurate to about 1e-14.
 
 A call into the C library would stop a loop from vectorising, and would take most of a
 replicate's time.
@@ -17,6 +17,7 @@ _ATANH_SERIES = np.array([2 / k for k in range(31, 0, -2)])
 
 @compiled
 def fast_exp(value: float) -> float:
+    """Return exp(value) by a series that vectorises, clipping the value to +/-600."""
     value = min(max(value, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     doublings = np.floor(value * (1 / math.log(2)) + 0.5)
     remainder = value - doublings * math.log(2)
@@ -29,7 +30,7 @@ def fast_exp(value: float) -> float:
 
 @compiled
 def fast_log1p(value: float) -> float:
-    """For values from 0 to 1."""
+    """Return log(1 + value), for a value from 0 to 1, by a series that vectorises."""
     ratio = value / (2.0 + value)
     square, total = ratio * ratio, 0.0
     for k in range(len(_ATANH_SERIES)):

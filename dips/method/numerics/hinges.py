@@ -1,4 +1,4 @@
-"""Linear splines with knots at the quartiles."""
+"""This module builds linear spline terms, with knots at a covariate's quartiles."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from dips.core.records import Floats
 
 
 def hinge_knots(values: Floats) -> list[float]:
-    """The distinct quartiles that have data on both sides."""
+    """Return spline knots: the distinct quartiles that have data on both sides."""
     present = values[~np.isnan(values)]
     quartiles = np.unique(np.quantile(present, [0.25, 0.5, 0.75]))
     return [float(q) for q in quartiles if present.min() < q < present.max()]
@@ -17,4 +17,5 @@ def hinge(values: Floats, knot: float) -> Floats:
 
 
 def hinges(values: Floats) -> list[Floats]:
+    """Return the spline term max(values - knot, 0) for each knot at a quartile."""
     return [hinge(values, knot) for knot in hinge_knots(values)]

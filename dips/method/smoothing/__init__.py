@@ -1,1 +1,1 @@
-"""From two scores to the Double-index Propensity Score."""
+"""This package smooths over two scores to give the Double-index Propensity Score."""

@@ -1,4 +1,4 @@
-"""The part of each row's kernel sums that comes from its own cluster."""
+"""This module computes the part of a row's kernel sums that is from its cluster."""
 
 import math
 
@@ -16,7 +16,11 @@ _LARGEST_BY_PAIRS = 256
 def own_cluster_sums(
     u: Floats, v: Floats, weights: Floats, controls: int, order: int, unit: Integers
 ) -> KernelSums:
-    """As `kernel_sums`, with j running over row i's cluster alone."""
+    """Return each row's kernel-weighted sums, by arm, over its cluster's rows only.
+
+    The sums are those of `kernel_sums`, with j restricted to row i's cluster. `unit`
+    gives each row's cluster.
+    """
     rows = np.argsort(unit, kind="stable")  # keeps a cluster's controls first
     bounds = np.concatenate(([0], np.flatnonzero(np.diff(unit[rows])) + 1, [len(rows)]))
     sums = _by_pairs(u, v, weights, controls, POLYNOMIALS[order], rows, bounds)
@@ -39,6 +43,11 @@ def _by_pairs(
     rows: Integers,
     bounds: Integers,
 ) -> Floats:
+    """Compute the kernel sums within each small cluster directly, pair by pair.
+
+    The result has shape (4, n), in the order of `KernelSums`. Rows of clusters larger
+    than `_LARGEST_BY_PAIRS` are left at zero.
+    """
     sums = np.zeros((4, len(rows)))
     _, quadratic, quartic = polynomial
     for cluster in range(len(bounds) - 1):

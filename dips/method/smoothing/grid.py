@@ -1,8 +1,8 @@
-"""Two-dimensional kernel sums in linear time.
+"""This module computes two-dimensional kernel sums, in time linear in the rows.
 
-The kernel is replaced by its spline interpolant on a regular grid. A sum over all
-pairs then factors into three steps: spread each weight onto the nearby nodes, convolve
-the grid one axis at a time, and read the result back at each point.
+The kernel is replaced by its spline interpolant on a regular grid. A sum over all pairs
+then factors into three steps: spread each weight onto the nearby nodes, convolve the
+grid one axis at a time, and read the result back at each point.
 """
 
 from functools import cache
@@ -16,7 +16,7 @@ from dips.core.records import Floats, Integers
 from dips.method.numerics.lanes import WIDTH, load, multiply_add, store, zeros
 from dips.method.smoothing.kernels import kernel
 
-_STENCIL = WIDTH  # nodes an axis: splines of degree 7
+_STENCIL = WIDTH  # the nodes that a point touches on each axis: splines of degree 7
 _NODES_PER_BANDWIDTH = 4
 _REACH = 10 * _NODES_PER_BANDWIDTH  # beyond ten bandwidths the kernel is below 1e-18
 _CHANNELS = 4  # two arms by two kernels
@@ -24,9 +24,10 @@ _BATCH = 64
 
 
 class KernelSums(NamedTuple):
-    """At each point (n,), the sum over each arm.
+    """This record holds, at each point, the kernel-weighted sum of each arm's weights.
 
-    The first two are under the chosen kernel, the last two under the plain Gaussian.
+    The first two arrays are under the chosen kernel, and the last two under the plain
+    Gaussian. Each has shape (n,).
     """
 
     control: Floats
@@ -36,7 +37,11 @@ class KernelSums(NamedTuple):
 
 
 def _spline_pieces() -> Floats:
-    """Entry (node, k): the coefficient of t^k in that node's B-spline weight."""
+    """Return the polynomials for a point's B-spline weights on its eight grid nodes.
+
+    Entry (node, k) is the coefficient of t^k in that node's weight, where t is the
+    point's offset within its cell.
+    """
     degree = _STENCIL - 1
     pieces = np.zeros((_STENCIL, _STENCIL))
     for node, power in np.ndindex(pieces.shape):
@@ -53,7 +58,11 @@ _PIECES = _spline_pieces().T.ravel()
 
 @cache
 def _taps(order: int) -> Floats:
-    """The kernel between nodes, with the blur of both spline passes divided out."""
+    """Return the kernel's convolution weights for grid nodes 0, 1, 2, ... steps apart.
+
+    They are corrected for the blur that the splines add, both in spreading weights onto
+    the grid and in reading sums back.
+    """
     size = 8 * _REACH
     samples = kernel(np.fft.fftfreq(size, 1 / size) / _NODES_PER_BANDWIDTH, order)
     blur = np.abs(np.fft.rfft(_PIECES[:_STENCIL], size)) ** 2
@@ -63,8 +72,9 @@ def _taps(order: int) -> Floats:
 def kernel_sums(
     u: Floats, v: Floats, weights: Floats, controls: int, order: int
 ) -> KernelSums:
-    """At every point, sum_j K(u_i - u_j) K(v_i - v_j) w_j over each arm.
+    """Return, at each point i and for each arm, sum_j K(u_i - u_j) K(v_i - v_j) w_j.
 
+    K is the kernel of this order; the sums under the plain Gaussian are returned too.
     `u`, `v` and `weights` have shape (n,). Coordinates are in bandwidths, and the first
     `controls` points are the controls.
     """
@@ -81,10 +91,12 @@ def kernel_sums(
 
 @compiled
 def _place(values: Floats) -> tuple[Integers, Floats, Integers]:
-    """Each point's first node and its offset in the cell, and the nodes' positions.
+    """Place points on one axis of the smoothing grid.
 
-    Only nodes near a point are kept. A score made of one rare flag has a tiny
-    bandwidth, and a full grid over its range would not fit in memory.
+    Return the first of each point's eight nodes, each point's offset within its cell,
+    and the nodes' positions. Only nodes near a point are kept: a score made of one rare
+    indicator has a tiny bandwidth, and a full grid over its range would not fit in
+    memory.
     """
     n = len(values)
     lowest = highest = values[0]
@@ -113,6 +125,7 @@ def _place(values: Floats) -> tuple[Integers, Floats, Integers]:
 
 @compiled
 def _between(nodes: Integers, taps: Floats) -> Floats:
+    """Return the matrix of kernel weights between every two grid nodes of one axis."""
     matrix = np.zeros((len(nodes), len(nodes)))
     for a in range(len(nodes)):
         for b in range(len(nodes)):
@@ -124,7 +137,10 @@ def _between(nodes: Integers, taps: Floats) -> Floats:
 
 @compiled
 def _spline_weights(offsets: Floats, out: Floats) -> None:
-    """Each point's weights on its eight nodes, by Horner's rule."""
+    """Fill `out` with each point's B-spline weights on its eight nearby grid nodes.
+
+    The polynomials in the point's offset are evaluated by Horner's rule.
+    """
     for i in range(len(offsets)):
         weights = zeros()
         for power in range(_STENCIL - 1, -1, -1):
@@ -143,6 +159,10 @@ def _spread(
     u_count: int,
     v_count: int,
 ) -> Floats:
+    """Spread each point's weight onto the 8-by-8 grid nodes around it, by B-splines.
+
+    Return one grid for each arm, in an array of shape (2, u_count, v_count).
+    """
     mass = np.zeros(2 * u_count * v_count)
     along_u, along_v = np.empty(_BATCH * _STENCIL), np.empty(_BATCH * _STENCIL)
     for start in range(0, len(weights), _BATCH):
@@ -168,6 +188,10 @@ def _gather(
     field: Floats,
     v_count: int,
 ) -> Floats:
+    """Interpolate the convolved grid at each point, to give that point's kernel sums.
+
+    The result has shape (4, n): two arms, under each of two kernels.
+    """
     n = len(u_first)
     sums = np.empty((_CHANNELS, n))
     along_u, along_v = np.empty(_BATCH * _STENCIL), np.empty(_BATCH * _STENCIL)

@@ -1,4 +1,12 @@
-"""The Double-index Propensity Score: each arm's share of the nearby weight."""
+"""This module computes the bandwidth, and the Double-index Propensity Score (DiPS).
+
+A row's DiPS is its arm's share of the kernel-weighted rows around it, on the two
+transformed scores. Each axis's bandwidth is computed by `Smoother.bandwidth`, as
+
+    h = multiple * SD of the axis * n^(-1 / (order + 2)).
+
+`dips/method/smooth.py` chooses the multiple.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,9 +28,10 @@ Summation = Callable[[Floats, Floats, Floats, int, int], KernelSums]
 
 
 class NearbyWeight(NamedTuple):
-    """Around each row (n,), in its own arm and in the other.
+    """This record holds each row's kernel sums, over its arm and over the other arm.
 
-    The first two are under the chosen kernel, the last two under the plain Gaussian.
+    The first two arrays are under the chosen kernel, and the last two under the plain
+    Gaussian. Each has shape (n,).
     """
 
     own: Floats
@@ -33,6 +42,8 @@ class NearbyWeight(NamedTuple):
 
 @dataclass(frozen=True)
 class Smoother:
+    """A smoother computes the DiPS, at one kernel order and bandwidth multiple."""
+
     order: int
     preset: PresetChoice
     estimand: Estimand
@@ -44,7 +55,10 @@ class Smoother:
         return cls(settings.kernel_order, preset, estimand, bandwidth_multiple)
 
     def coordinates(self, axis: Axis) -> Floats:
-        """In bandwidths. On a constant axis every pair is at distance zero."""
+        """Return a transformed score divided by its bandwidth, for every row.
+
+        A constant score gives zeros, so that every pair of rows is at distance zero.
+        """
         if axis.spread == 0:
             return np.zeros(len(axis.values))
         return axis.values / self.bandwidth(axis)
@@ -55,13 +69,15 @@ class Smoother:
         return self.bandwidth_multiple * axis.spread * rate
 
     def smooth(self, cohort: Cohort, axes: Transformed, weights: Weights) -> Smoothed:
-        """Each row's probability of its own arm, given its two scores.
+        """Estimate each row's probability of its observed arm, given its two scores.
 
             pi_i = sum_j K_ij w_j [T_j = T_i] / sum_j K_ij w_j
             K_ij = K((u_i - u_j) / h_u) K((v_i - v_j) / h_v)
 
-        u is the propensity's axis, and v the outcome's for row i's arm. Every array,
-        given or returned, has shape (n,).
+        u is the transformed propensity score, and v the transformed outcome score for
+        row i's arm. The robust preset raises pi_i to at least half its value under a
+        plain Gaussian kernel. The result also holds the treatment weights that follow
+        from pi. Every array with a value for each row has shape (n,).
         """
         near = self._nearby(cohort, axes, weights.total, kernel_sums)
         if weights.perturbation is not None and not self.preset.perturbs_own_term:
@@ -90,7 +106,10 @@ class Smoother:
         )
 
     def leave_one_out_error(self, cohort: Cohort, axes: Transformed) -> float:
-        """The Brier score of each row's propensity, smoothed from the other rows."""
+        """Return the leave-one-out Brier score of the DiPS, for choosing the bandwidth.
+
+        Each row's propensity is smoothed from the other rows.
+        """
         near = self._nearby(cohort, axes, cohort.weights, kernel_sums)
         own = near.own - cohort.weights
         total = own + near.other
@@ -102,8 +121,12 @@ class Smoother:
     def _without_own_perturbation(
         self, near: NearbyWeight, cohort: Cohort, axes: Transformed, weights: Weights
     ) -> NearbyWeight:
-        """A row's perturbation would raise its own propensity and so cancel part of its
-        effect on the estimate, leaving the SE too small. So would a cluster's."""
+        """Remove a row's perturbation, or its cluster's, from that row's kernel sums.
+
+        In a replicate, a row's random weight would raise its own propensity and so
+        cancel part of its effect on the estimate, leaving the standard error too small.
+        So would a cluster's.
+        """
         excess = weights.total - weights.unperturbed
         if not cohort.clustered:  # a row is at distance zero from itself: K = 1
             return near._replace(
@@ -116,6 +139,11 @@ class Smoother:
     def _nearby(
         self, cohort: Cohort, axes: Transformed, weights: Floats, summed: Summation
     ) -> NearbyWeight:
+        """Return the kernel sums around each row, over its arm and the other arm.
+
+        Distances are on the propensity score and the outcome score of the row's arm. If
+        only one arm is reweighted, that arm's outcome score serves for every row.
+        """
         u = self.coordinates(axes.propensity_axis)
         by_axis = [
             summed(u, self.coordinates(axis), weights, cohort.controls, self.order)

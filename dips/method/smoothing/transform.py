@@ -1,4 +1,4 @@
-"""Scores onto the unit interval, where one bandwidth suits the whole range."""
+"""This module maps each score onto (0, 1), so that one bandwidth suits its range."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -8,9 +8,10 @@ from dips.core.records import Axis, Floats, Scores, Transformed
 
 
 def transform(scores: Scores, weights: Floats, population: slice) -> Transformed:
-    """Phi((s - mean) / SD) for each score s, of shape (n,).
+    """Standardise the propensity and outcome scores, and apply the normal CDF to each.
 
-    `population` is the rows whose weighted mean and SD are used.
+    A score s, of shape (n,), becomes Phi((s - mean) / SD). `population` is the rows
+    whose weighted mean and SD are used.
     """
     control, treated = scores.outcome_scores
     distinct = [control] if np.array_equal(control, treated) else [control, treated]
@@ -22,6 +23,11 @@ def transform(scores: Scores, weights: Floats, population: slice) -> Transformed
 
 
 def to_axis(score: Floats, weights: Floats, population: slice = slice(None)) -> Axis:
+    """Map one score to Phi((score - mean) / SD), and return that with its SD.
+
+    Means and SDs are weighted, and taken over the rows of `population`, or over all
+    rows if the score is constant in those.
+    """
     mean, sd = mean_and_sd(score[population], weights[population])
     if sd <= 1e-12 * abs(mean):
         if population != slice(None):  # constant in the target, maybe not elsewhere
@@ -32,4 +38,5 @@ def to_axis(score: Floats, weights: Floats, population: slice = slice(None)) -> 
 
 
 def constant_axis(n: int) -> Axis:
+    """Return a constant score's transformed form: 0.5 for all n rows, with SD 0."""
     return Axis(np.full(n, 0.5), 0.0)

@@ -1,12 +1,15 @@
-"""Each row's predicted curve, and its doubly robust stand-in for the true one.
+"""This module computes each row's predicted risk curve, and its pseudo-outcome.
 
-With F the predicted risk, S the predicted chance of no event of either kind, G the
-chance of being uncensored and M the censoring martingale, the stand-in at time t is
+The pseudo-outcome is a doubly robust substitute for the event indicator, which
+censoring can hide. With F the predicted risk, S the predicted chance of no event of
+either kind, G the chance of being uncensored and M the censoring martingale, at time t
+it is
 
     [event by t] / G(T-)  +  integral over u < t of (F(t) - F(u)) / S(u) dM(u) / G(u).
 
 Its mean is the risk if either the outcome's models or the censoring model is right.
-Within each step of the grid, F(u) and S(u) are taken at the censorings' mean time.
+Within each step of the grid of times, F(u) and S(u) are taken at the censorings' mean
+time.
 """
 
 import numpy as np
@@ -17,19 +20,20 @@ from dips.method.numerics.fast_math import fast_exp
 from dips.method.survival.product_limit import LARGEST_WEIGHT
 
 _LEAST_SURVIVAL = 1e-10
-_BLOCK = (
-    512  # rows, which stay in the processor's cache from the grid's start to its end
-)
+# So many rows stay in the processor's cache from the grid's start to its end.
+_BLOCK = 512
 
 
 @compiled
 def hazards_on_grid(
     time: Floats, hazards: Floats, grid: Floats
 ) -> tuple[Floats, Floats]:
-    """From one arm's cumulative hazards (status, rows) to their jumps (status, grid).
+    """Convert one arm's cumulative baseline hazards to increments on a grid of times.
 
-    The first are over each step, where a censoring at a step's end belongs to the
-    next. The second are from the step's start to its censorings.
+    `hazards` has shape (status, rows), for censoring, the event and the competing
+    event. Both results have shape (status, grid). The first is the increment over each
+    whole step, where a censoring at a step's end belongs to the next. The second is the
+    events' mean increment from the step's start to the censorings within it.
     """
     whole, part = np.zeros((3, len(grid))), np.zeros((3, len(grid)))
     knot = late = 0
@@ -59,7 +63,12 @@ def hazards_on_grid(
 def _advance(
     state: Floats, risks: Floats, first: float, second: float, into: Floats
 ) -> None:
-    """`state` is (3, rows): the chance of no event, and the risk of each kind."""
+    """Advance each row's predicted risks by one step of time, and write them to `into`.
+
+    `state` has shape (3, rows): the chance of no event, the risk of the event, and the
+    risk of the competing event. `first` and `second` are the step's increments in those
+    two events' baseline hazards, and `risks` are the rows' relative hazards.
+    """
     # Rows taken out beforehand let the loop vectorise.
     free, risk, rival = state[0], state[EVENT], state[COMPETING]
     new_free, new_risk, new_rival = into[0], into[EVENT], into[COMPETING]
@@ -75,7 +84,11 @@ def _advance(
 
 @compiled
 def final_risks(risks: Floats, whole: Floats) -> Floats:
-    """(rows,): each one's predicted risk of the event at the grid's end."""
+    """Return each row's predicted risk of the event by the end of the grid of times.
+
+    `risks` are the rows' relative hazards, and `whole` the baseline hazards'
+    increments.
+    """
     state = np.zeros((3, risks.shape[1]))
     after = np.zeros_like(state)
     state[0] = 1.0
@@ -87,7 +100,11 @@ def final_risks(risks: Floats, whole: Floats) -> Floats:
 
 @compiled
 def mean_curves(risks: Floats, whole: Floats, weights: Floats) -> Floats:
-    """(2, grid): the weighted sums of the rows' predicted risks."""
+    """Return the weighted sum of the rows' predicted risk curves, on the grid of times.
+
+    The shape is (2, grid): the event, and then the competing event. With weights that
+    add up to 1, these are mean curves.
+    """
     sums = np.zeros((2, whole.shape[1]))
     for first in range(0, len(weights), _BLOCK):
         rows = slice(first, first + _BLOCK)
@@ -97,6 +114,7 @@ def mean_curves(risks: Floats, whole: Floats, weights: Floats) -> Floats:
 
 @compiled
 def _block_of_means(risks: Floats, whole: Floats, weights: Floats) -> Floats:
+    """Return the weighted sum of the predicted risk curves, for one block of rows."""
     state, sums = np.zeros((3, len(weights))), np.zeros((2, whole.shape[1]))
     after = np.zeros_like(state)
     state[0] = 1.0
@@ -122,9 +140,12 @@ def residual_curves(
     grid: Floats,
     causes: int,
 ) -> Floats:
-    """(causes, grid, rows): the stand-in less the prediction, for one arm's own rows.
+    """Return each row's pseudo-outcome minus its predicted risk, on a grid of times.
 
-    `inverse` is 1 / G at each row's end.
+    The pseudo-outcome is the doubly robust substitute for a censored event indicator.
+    The rows are one arm's, and the shape is (causes, grid, rows). `inverse` is the
+    inverse probability of being uncensored at the end of each row's follow-up. `whole`
+    and `part` come from `hazards_on_grid`.
     """
     residuals = np.empty((causes, len(grid), len(time)))
     for first in range(0, len(time), _BLOCK):
@@ -143,6 +164,10 @@ def _block_of_residuals(
     residuals: Floats,
     first: int,
 ) -> None:
+    """Fill `residuals` with pseudo-outcome minus predicted risk, for one block of rows.
+
+    The block starts at row `first`.
+    """
     time, status, risks, inverse = rows
     n, causes = len(time), len(residuals)
     state, after, amid = np.zeros((3, n)), np.zeros((3, n)), np.zeros((3, n))
@@ -176,4 +201,8 @@ def _block_of_residuals(
 
 
 def inverse_chances(hazard: Floats, risks: Floats) -> Floats:
+    """Return the inverse probability of censoring weights, capped at 100.
+
+    Each is exp(cumulative baseline hazard of censoring * the row's relative hazard).
+    """
     return np.exp(np.minimum(hazard * risks, np.log(LARGEST_WEIGHT)))

@@ -1,4 +1,4 @@
-"""Risk sets: the partial likelihood, and the baseline hazard that goes with it."""
+"""This module computes Cox's partial likelihood and baseline hazard, over risk sets."""
 
 import math
 
@@ -12,9 +12,12 @@ _NEARLY_ALL = 1 - 1e-9
 
 
 def risk_sets(cohort: Cohort, *, of_censoring: bool) -> tuple[Integers, Integers]:
-    """For each arm, the first row of each run of tied rows, and then the arm's end.
+    """Return, for each arm, the row indices at which its risk sets start.
 
-    A row whose event comes at the time of a censoring was not at risk of it.
+    Rows are in order of time, so these are the first row of each run of tied times,
+    followed by the arm's end. With `of_censoring`, the censored rows of a tie form a
+    separate run: a row whose event comes at the time of a censoring was not at risk of
+    being censored.
     """
     assert cohort.follow_up is not None
     time, censored = cohort.follow_up.time, cohort.follow_up.status == CENSORED
@@ -30,9 +33,10 @@ def risk_sets(cohort: Cohort, *, of_censoring: bool) -> tuple[Integers, Integers
 def partial_loss(
     eta: Floats, y: Floats, shares: Floats, starts: Integers, expected: Floats
 ) -> float:
-    """Minus one arm's log partial likelihood with Breslow's ties, less its least.
+    """Return one arm's negative log partial likelihood, with Breslow's method for ties.
 
-    Fills that arm's rows of `expected` with share times cumulative hazard.
+    The saturated model's value is subtracted. That arm's rows of `expected` are filled
+    with each row's weight, `shares`, times its fitted cumulative hazard.
     """
     first, last = np.uint64(starts[0]), np.uint64(starts[-1])
     loss = 0.0
@@ -61,8 +65,12 @@ def partial_loss(
 def risk_set_means(
     x: Floats, columns: Integers, risks: Floats, events: Floats, starts: Integers
 ) -> Floats:
-    """(columns, one arm's times with an event): each covariate's mean over those at
-    risk, weighted by `risks`, times the root of the events' weight."""
+    """Return each covariate's mean in the risk set, at each of an arm's event times.
+
+    The means are weighted by `risks`, and multiplied by the square root of the weight
+    of that time's events, as the Cox model's Hessian needs. The shape is
+    (columns, event times).
+    """
     firsts, factors = np.empty(len(starts), np.int64), np.empty(len(starts))
     at_risk, count = 0.0, 0
     for run in range(len(starts) - 2, -1, -1):
@@ -85,10 +93,12 @@ def risk_set_means(
 
 @compiled
 def baseline(y: Floats, weights: Floats, risks: Floats, starts: Integers) -> Floats:
-    """The cumulative hazard at each of one arm's rows, for a relative risk of 1.
+    """Return one arm's cumulative baseline hazard, at each of its rows' times.
 
-    Arrays are the whole cohort's. Tied rows leave the risk set gradually, as in
-    Efron's method, so that with equal risks exp(-hazard) is Kaplan and Meier's curve.
+    The baseline is for a relative hazard of 1, and `risks` are the rows' relative
+    hazards. The arrays given are the whole cohort's. Tied rows leave the risk set
+    gradually, as in Efron's method, so that with equal `risks` exp(-hazard) is the
+    Kaplan-Meier curve.
     """
     jumps = np.zeros(len(starts) - 1)
     at_risk = 0.0

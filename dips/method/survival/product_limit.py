@@ -1,4 +1,7 @@
-"""Weighted Kaplan-Meier and Aalen-Johansen curves, and the Cox ratio of two arms."""
+"""This module computes weighted risk curves, and the hazard ratio between two arms.
+
+The curves are Kaplan-Meier or Aalen-Johansen estimates, and the ratio is a Cox model's.
+"""
 
 import math
 
@@ -8,9 +11,9 @@ from dips.core.compiled import compiled
 from dips.core.records import COMPETING, EVENT, Floats, Integers
 from dips.method.numerics.fast_math import fast_exp
 
-LARGEST_WEIGHT = 100.0  # for censoring, or for a missing outcome
+LARGEST_WEIGHT = 100.0  # caps inverse probability of censoring weights
 # Censoring weights change in this many equal steps of the cumulative hazard, each taken
-# at its middle. Changing at every censoring would cost rows times times.
+# at its middle. Changing at every censoring would take quadratic time.
 _STEPS = 24
 AT_RISK, TIED = 0, 3  # beside EVENT and COMPETING, the rows of a life table
 _LARGEST_LOG_RATIO = 20.0
@@ -25,11 +28,16 @@ def life_table(
     hazard: Floats,
     risks: Floats,
 ) -> Floats:
-    """(4, times) for one arm: the weight at risk, of each kind of event, and the
-    number of rows with the event. `place` is each row's among the times.
+    """Build one arm's weighted life table, of shape (4, times).
 
-    A row's weight at t is multiplied by exp(risk x hazard before t), the inverse of its
-    chance of being uncensored. `hazard` is cumulative, by row; if empty, it is not.
+    Its rows are the weight at risk, the weight of the events, the weight of the
+    competing events, and the number of patients with the event. `place` is the index of
+    each patient's time among the distinct times.
+
+    A patient's weight at t is multiplied by the inverse probability of being
+    uncensored, exp(relative hazard * baseline hazard before t). `risks` holds the
+    relative hazards of censoring, and `hazard` its cumulative baseline at each
+    patient's time. If those are empty, there are no censoring weights.
     """
     n, table = len(place), np.zeros((4, times))
     current = weights.copy()
@@ -63,8 +71,11 @@ def life_table(
 
 @compiled
 def incidences(table: Floats, times: Floats, grid: Floats) -> tuple[Floats, float]:
-    """(2, grid): the risks of the event and of the competing one. And the area under
-    the first, up to the grid's end."""
+    """Compute cumulative incidence curves on a grid of times, from a life table.
+
+    Return the Aalen-Johansen risks of the event and of the competing event, of shape
+    (2, grid), and the area under the event's curve up to the grid's end.
+    """
     curves = np.zeros((2, len(grid)))
     free, risk, competing, area, knot = 1.0, 0.0, 0.0, 0.0, 0
     for at in range(len(times)):
@@ -84,7 +95,10 @@ def incidences(table: Floats, times: Floats, grid: Floats) -> tuple[Floats, floa
 
 @compiled
 def log_hazard_ratio(controls: Floats, treated: Floats) -> float:
-    """From two life tables: Cox's model of the arm alone, with Efron's ties."""
+    """Estimate the log hazard ratio of treated to controls, from the arms' life tables.
+
+    It is that of a Cox model of treatment alone, with Efron's method for ties.
+    """
     count = int(controls[TIED].sum() + treated[TIED].sum())
     terms, k = np.empty((3, count)), 0
     for at in range(controls.shape[1]):
@@ -102,10 +116,11 @@ def log_hazard_ratio(controls: Floats, treated: Floats) -> float:
 def solve_ratio(
     events: Floats, controls: Floats, treated: Floats, of_treated: float
 ) -> float:
-    """The log ratio at which the treated's expected events are those that they had.
+    """Solve the Cox score equation for the log hazard ratio of treated to controls.
 
-    `controls` and `treated` are the weights at risk of each of `events`. NaN if no
-    finite ratio does it.
+    At the solution, the treated arm's expected events equal its observed events,
+    `of_treated`. `controls` and `treated` are the arms' weights at risk at each of
+    `events`. The result is NaN if there is no finite solution.
     """
     log_ratio = 0.0
     for _ in range(60):

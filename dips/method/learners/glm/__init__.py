@@ -1,1 +1,1 @@
-"""Penalised generalised linear models: the solver, ridge and the adaptive LASSO."""
+"""This package fits penalised GLMs and Cox models, by ridge and the adaptive LASSO."""

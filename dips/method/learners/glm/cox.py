@@ -1,4 +1,4 @@
-"""Cox's partial likelihood, with a baseline for each arm, as a model for the solver."""
+"""This module gives the GLM solver a Cox model, with a baseline hazard for each arm."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,8 +19,12 @@ _LARGEST_ETA = 25.0
 
 @dataclass(frozen=True, kw_only=True)
 class Cox(Glm):
-    """The baselines absorb the intercept and the treatment. Those terms stay, so that
-    the coefficients line up with any other outcome model's, and are held at zero."""
+    """This class is a Cox model stratified by arm, for the GLM solver to fit.
+
+    The baseline hazards absorb the intercept and the treatment. Those two coefficients
+    stay, so that the others line up with any other outcome model's, and are held at
+    zero.
+    """
 
     risk_sets: tuple[Integers, Integers]
 
@@ -30,9 +34,15 @@ class Cox(Glm):
 
     @cached_property
     def _events(self) -> Floats:
+        """Return each row's event indicator times its weight in the loss."""
         return self.shares * self.y
 
     def _expected(self, eta: Floats) -> tuple[float, Floats]:
+        """Return the negative log partial likelihood, and each row's expected events.
+
+        Both are weighted. A row's expected events are its fitted cumulative hazard at
+        the end of its follow-up.
+        """
         expected = np.empty(len(eta))
         controls, treated = (
             partial_loss(eta, self.y, self.shares, starts, expected)
@@ -53,7 +63,10 @@ class Cox(Glm):
         return Evaluation(loss + pull @ coefficients / 2, gradient, eta, residual)
 
     def row_curvature(self, eta: Floats) -> Floats:
-        """As if the baselines were known."""
+        """Return each row's Cox working weight, as if the baselines were known.
+
+        That weight is the second derivative of the loss in the row's linear predictor.
+        """
         return self._expected(eta)[1] + self.shares * (np.abs(eta) > _LARGEST_ETA)
 
     def outline(self, eta: Floats) -> Outline:
@@ -62,7 +75,11 @@ class Cox(Glm):
         return Outline(np.zeros(len(variances)), variances)
 
     def hessian(self, eta: Floats) -> Floats:
-        """The covariance within each event's risk set, summed over the events."""
+        """Return the Hessian of the Cox model's negative log partial likelihood.
+
+        It is the covariates' covariance within each event's risk set, summed over the
+        events.
+        """
         design, spans = self.design, self.design.spans
         hessian = design.gram(self.row_curvature(eta))
         risks = self.shares * np.exp(np.minimum(eta, LARGEST_EXPONENT))
@@ -79,6 +96,11 @@ class Cox(Glm):
     def _risk_set_means(
         self, columns: Integers, risks: Floats, starts: Integers
     ) -> Floats:
+        """Return the covariates' means over one arm's risk set at each event time.
+
+        Each mean is multiplied by the square root of the weight of that time's events.
+        Sparse covariates are expanded one at a time.
+        """
         x, events = self.design.x, self._events
         if not isinstance(x, Sparse):
             return risk_set_means(x, columns, risks, events, starts)

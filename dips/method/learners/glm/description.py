@@ -1,4 +1,4 @@
-"""The selected GLMs as the tables, the verdict and the report show them."""
+"""This module describes the selected GLMs for the tables, the checks and the report."""
 
 import math
 from collections.abc import Iterator
@@ -29,6 +29,7 @@ def _by_name(fitted: SelectedModels) -> dict[str, SelectedModel]:
 
 
 def tuning(fitted: SelectedModels) -> dict[str, Any]:
+    """Return each model's tuning parameters and separation, for provenance.json."""
     return {
         f"{name}_model": {
             "ridge_penalty": model.ridge.penalty,
@@ -42,6 +43,7 @@ def tuning(fitted: SelectedModels) -> dict[str, Any]:
 
 
 def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
+    """Yield each model's ridge and adaptive LASSO tuning curves, for the report."""
     for name, model in _by_name(fitted).items():
         penalties, aics = model.ridge.curve.T
         yield TuningCurve(
@@ -65,6 +67,7 @@ def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
 
 
 def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]:
+    """Yield the report's checks on each model's selected covariates and separation."""
     models = {name: model.lasso for name, model in _by_name(fitted).items()}
     slopes = {
         name: fit.selected[1 if name == "propensity" else 2 :]
@@ -101,7 +104,8 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
                 finding,
                 advice,
             )
-        # An arm in which no outcome is missing is no fault.
+        # Separation by arm alone is harmless in the other models: one arm may simply
+        # have no missing outcome.
         if fit.separated and (kept or name not in fitted.others):
             yield Check(
                 "Working models",
@@ -114,6 +118,7 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
 
 
 def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient]:
+    """Yield the rows of the table of coefficients, for every fitted model."""
     terms = cohort.modelled_terms
     yield from _Equation.of(fitted.propensity).rows("propensity", terms, 0.0, 1.0)
     for name, model in ({"outcome": fitted.outcome} | fitted.others).items():
@@ -130,6 +135,11 @@ def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient
 def _rows_of(
     name: str, equation: "_Equation", terms: list[Term], units: tuple[float, float]
 ) -> Iterator[Coefficient]:
+    """Yield the coefficient table's rows for a model on treatment and the covariates.
+
+    A model with slopes by arm is listed as two, such as "outcome_0" and "outcome_1".
+    `units` are the centre and scale by which its response was standardised.
+    """
     if len(equation.refit) == len(terms) + 2:
         yield from equation.rows(name, [_TREATMENT, *terms], *units)
         return
@@ -139,7 +149,11 @@ def _rows_of(
 
 @dataclass(frozen=True)
 class _Equation:
-    """Coefficients of the standardised terms, the intercept first."""
+    """An equation holds one model's ridge and refitted coefficients, for a table.
+
+    The coefficients are those of the standardised covariates, with the intercept first.
+    `selected` marks those that the adaptive LASSO kept.
+    """
 
     ridge: Floats
     refit: Floats
@@ -151,7 +165,11 @@ class _Equation:
         return cls(model.ridge.coefficients, lasso.coefficients, lasso.selected)
 
     def of_arm(self, arm: int, p: int) -> "_Equation":
-        """From an intercept, the treatment, and then p slopes for each arm."""
+        """Extract one arm's intercept and slopes from a model with slopes by arm.
+
+        That model's coefficients are an intercept, the treatment, and then p slopes for
+        each arm.
+        """
         slopes = slice(2 + arm * p, 2 + (arm + 1) * p)
         ridge, refit = (
             np.append(b[0] + arm * b[1], b[slopes]) for b in (self.ridge, self.refit)
@@ -161,7 +179,10 @@ class _Equation:
     def rows(
         self, model: str, terms: list[Term], center: float, scale: float
     ) -> Iterator[Coefficient]:
-        """`center` and `scale` are those by which the response was standardised."""
+        """Yield the model's rows of the coefficient table, in the data's units.
+
+        `center` and `scale` are those by which the response was standardised.
+        """
 
         def in_own_units(standardised: Floats) -> Floats:
             slopes = scale * standardised[1:] / [term.scale for term in terms]

@@ -1,4 +1,7 @@
-"""Exponential families with their canonical links."""
+"""This module defines the Gaussian, binomial and Poisson families of a GLM.
+
+Each has its canonical link.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,32 +10,40 @@ import numpy as np
 
 from dips.core.records import Floats
 
-# How `passes.evaluate`, which holds the compiled losses, knows each family.
+# These numbers identify a family to `passes.row_losses`, which is compiled.
 GAUSSIAN_CODE, BINOMIAL_CODE, POISSON_CODE = 0, 1, 2
 LARGEST_EXPONENT = 600.0
 
 
 def _exp(eta: Floats) -> Floats:
+    """Return exp(eta), with eta capped so that the result cannot overflow."""
     capped = np.minimum(eta, LARGEST_EXPONENT)
     return np.exp(capped, out=capped)
 
 
 class Family(ABC):
+    """A family gives a GLM's canonical link, variance function and loss."""
+
     name: str
     code: int
     # If so, the Hessian is constant and the noise has a variance to estimate.
     least_squares = False
 
     def extremity(self, eta: Floats) -> float:
-        """The furthest that any `eta` goes towards a bound of the mean."""
+        """Return how far any linear predictor goes towards a bound of the mean.
+
+        That is max |eta| for the binomial family, max(-eta) for the Poisson, and minus
+        infinity if the mean has no bound. A large value suggests separation.
+        """
         return -math.inf
 
     @abstractmethod
-    def mean(self, eta: Floats) -> Floats: ...
+    def mean(self, eta: Floats) -> Floats:
+        """Return the mean at each linear predictor, by the inverse of the link."""
 
     @abstractmethod
     def cumulant(self, eta: Floats) -> Floats:
-        """A row's loss is this, less y eta."""
+        """Return the cumulant function b(eta); a row's loss is b(eta) - y * eta."""
 
     @abstractmethod
     def variance(self, mean: Floats) -> Floats: ...
@@ -41,10 +52,13 @@ class Family(ABC):
     def link(self, mean: Floats) -> Floats: ...
 
     @abstractmethod
-    def saturated_loss(self, y: Floats, weights: Floats) -> float: ...
+    def saturated_loss(self, y: Floats, weights: Floats) -> float:
+        """Return the weighted loss of the saturated model, whose means equal `y`."""
 
 
 class Gaussian(Family):
+    """This is the Gaussian family with the identity link, for least squares."""
+
     name, code = "gaussian", GAUSSIAN_CODE
     least_squares = True
 
@@ -65,6 +79,8 @@ class Gaussian(Family):
 
 
 class Binomial(Family):
+    """This is the binomial family with the logit link, for logistic regression."""
+
     name, code = "binomial", BINOMIAL_CODE
 
     def extremity(self, eta: Floats) -> float:
@@ -90,6 +106,8 @@ class Binomial(Family):
 
 
 class Poisson(Family):
+    """This is the Poisson family with the log link, for counts and rates."""
+
     name, code = "poisson", POISSON_CODE
 
     def extremity(self, eta: Floats) -> float:

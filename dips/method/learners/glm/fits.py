@@ -1,4 +1,7 @@
-"""The fitted GLMs, as records that can be read without importing the solver."""
+"""This module holds the records in which fitted GLMs are stored.
+
+They can be read without importing the solver.
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,6 +10,8 @@ from dips.core.records import Fitted, Flags, Floats
 
 @dataclass(frozen=True)
 class RidgeFit:
+    """This record holds one model's ridge coefficients, penalty and AIC curve."""
+
     coefficients: Floats
     penalty: float
     curvature: Floats  # approximate Hessian of the loss: a head start for later fits
@@ -15,17 +20,25 @@ class RidgeFit:
 
 @dataclass(frozen=True)
 class LassoFit:
+    """This record holds one model's adaptive LASSO fit and its unpenalised refit."""
+
     coefficients: Floats  # after the refit
-    penalised: Floats
+    penalised: Floats  # the LASSO's coefficients, before the refit
     selected: Flags
     log_lam: float
     gamma: float
-    separated: bool
+    separated: bool  # whether separation made the refit take a weak prior
     curve: Floats  # rows of (log lam, criterion, terms); empty when lam was given
 
 
 @dataclass(frozen=True)
 class RidgeFits:
+    """This record holds the ridge fits of the propensity, outcome and any other models.
+
+    The others are of a competing event, of censoring, and of having an observed
+    outcome.
+    """
+
     propensity: RidgeFit
     outcome: RidgeFit
     others: dict[str, RidgeFit] = field(default_factory=dict)
@@ -33,7 +46,7 @@ class RidgeFits:
 
 @dataclass(frozen=True)
 class SelectedModel:
-    """An adaptive LASSO, and the ridge fit that weighted its penalties."""
+    """This record pairs an adaptive LASSO fit with the ridge fit that weighted it."""
 
     ridge: RidgeFit
     lasso: LassoFit
@@ -41,6 +54,8 @@ class SelectedModel:
 
 @dataclass(frozen=True)
 class SelectedModels(Fitted):
+    """This record holds the GLMs that the adaptive LASSO selected, and their scores."""
+
     propensity: SelectedModel
     outcome: SelectedModel
     others: dict[str, SelectedModel] = field(default_factory=dict)

@@ -1,7 +1,8 @@
-"""The solver for very many terms, which keeps no p-by-p matrix.
+"""This module fits a GLM with very many coefficients, without any p-by-p matrix.
 
-It is limited-memory BFGS, started from the Hessian's outline. With a LASSO, a step
-stays within the coefficients' present signs (Andrew and Gao, 2007).
+It uses limited-memory BFGS, started from an outline of the Hessian: an approximation
+that treats the centred columns as uncorrelated. With a LASSO, a step stays within the
+coefficients' present signs (Andrew and Gao, 2007).
 """
 
 from collections import deque
@@ -17,11 +18,14 @@ from dips.method.learners.glm.quadratic import penalty
 
 NO_CURVATURE = np.empty((0, 0))
 _MEMORY = 20
-_STALE_ETA = 1.0  # a change in any row that makes the outline worth renewing
+_STALE_ETA = 1.0  # the outline is recomputed once any row's eta has moved this far
 
 
 def outline_of(design: Design, weights: Floats) -> Outline:
-    """Of X' diag(w) X, where the first term is constant wherever w is not 0."""
+    """Approximate X' diag(w) X by treating the centred columns of X as uncorrelated.
+
+    The first column must be constant wherever w is not 0.
+    """
     sums, squares = design.project(weights), design.squares(weights)
     means = sums / sums[0]
     means[0] = 0.0
@@ -29,12 +33,17 @@ def outline_of(design: Design, weights: Floats) -> Outline:
 
 
 def solve_outline(outline: Outline, ridge: Floats, vector: Floats) -> Floats:
+    """Solve (H + diag(ridge)) z = `vector`, for a cheap approximate Hessian H."""
     return _solve_among(outline, ridge, vector, np.ones(len(vector), bool))
 
 
 def _solve_among(
     outline: Outline, ridge: Floats, vector: Floats, free: Flags
 ) -> Floats:
+    """Solve (H + diag(ridge)) z = `vector` for the `free` entries; the others are 0.
+
+    H is the Hessian's approximation by uncorrelated centred columns.
+    """
     solved = free * (vector - outline.means * vector[0]) / (outline.variances + ridge)
     solved[0] -= outline.means @ solved
     return solved
@@ -43,7 +52,11 @@ def _solve_among(
 def minimise_iteratively(
     problem: Problem, at: Floats, ridge: Floats, lasso: Floats, iterations: int
 ) -> Solution | Floats:
-    """If it has not converged, the coefficients that it has reached."""
+    """Minimise a penalised loss by limited-memory BFGS, from the coefficients `at`.
+
+    Return a `Solution` if the fit converges, and otherwise the array of coefficients
+    that it has reached.
+    """
     current = problem.evaluate(at)
     objective = current.loss + penalty(at, ridge, lasso)
     outline, outlined_at = problem.outline(current.eta), current.eta
@@ -51,7 +64,8 @@ def minimise_iteratively(
     for _ in range(iterations):
         slope = _steepest(current.gradient + ridge * at, at, lasso)
         signs = np.where(at != 0, np.sign(at), -np.sign(slope))
-        # Terms that are bound for zero would drag the others past it with them.
+        # A coefficient that is about to reach zero is sent straight there. In the
+        # Newton step it would overshoot, and drag the others with it.
         leaving = (lasso > 0) & (slope * at > (outline.variances + ridge) * at**2)
         free = ((signs != 0) | (lasso == 0)) & ~leaving
         step = -_newton(slope * free, free, outline, ridge, memory) - at * leaving
@@ -73,12 +87,16 @@ def minimise_iteratively(
 
 
 def _steepest(gradient: Floats, at: Floats, lasso: Floats) -> Floats:
-    """The objective's least subgradient."""
+    """Return the smallest subgradient of the loss plus the LASSO penalty.
+
+    Its negative is the direction of steepest descent.
+    """
     at_zero = np.sign(gradient) * np.maximum(np.abs(gradient) - lasso, 0.0)
     return np.where(at != 0, gradient + np.sign(at) * lasso, at_zero)
 
 
 def _within(point: Floats, signs: Floats, lasso: Floats) -> Floats:
+    """Set to zero each LASSO-penalised coefficient that has left its given sign."""
     return np.where((lasso > 0) & (point * signs <= 0), 0.0, point)
 
 
@@ -89,7 +107,11 @@ def _newton(
     ridge: Floats,
     memory: deque[tuple[Floats, Floats]],
 ) -> Floats:
-    """The inverse Hessian among the free terms times `slope`, by the two loops."""
+    """Multiply the gradient `slope` by the limited-memory BFGS inverse Hessian.
+
+    This is the two-loop recursion, restricted to the coefficients that are `free` to
+    move. `memory` holds recent pairs of a step and its change in gradient.
+    """
     pairs = memory if free.all() else [(s * free, y * free) for s, y in memory]
     # A step that moved terms which are now held at zero says little of the others.
     usable = [

@@ -1,4 +1,9 @@
-"""The adaptive LASSO at one lam, and the unpenalised refit that follows it."""
+"""This module computes the adaptive LASSO's weights, and fits it at one lambda.
+
+The weights, w_j = 1 / |ridge_j|^gamma, are computed by `log_penalty_weights`. The fit
+minimises the mean loss plus lam * sum_j w_j |b_j|, and the selected covariates are then
+refitted without penalty. `lasso_tuning.py` chooses gamma and lam.
+"""
 
 import numpy as np
 
@@ -23,12 +28,16 @@ def log_penalty_weights(ridge: RidgeFit, gamma: float) -> Floats:
 
 
 def lasso_penalties(glm: Glm, log_weights: Floats, log_lam: float) -> Floats:
-    """Return each coefficient's penalty, lam * w_j, or 0 if it is never penalised."""
+    """Return each coefficient's LASSO penalty, lam * w_j, or 0 if unpenalised."""
     return np.exp(np.minimum(log_lam + log_weights, 200.0)) * glm.penalised
 
 
 def solve_lasso(glm: Glm, lasso: Floats, start: Floats, curvature: Floats) -> Floats:
-    """Solve on a working set, growing it until every other term is rightly zero."""
+    """Return the coefficients that minimise a GLM's loss plus sum(lasso |b|).
+
+    Only a working set of coefficients is fitted. The set grows until every coefficient
+    outside it meets the LASSO's condition for being zero.
+    """
     working = (start != 0) | (lasso == 0)
     coefficients = start.copy()
     while True:
@@ -49,14 +58,21 @@ def solve_lasso(glm: Glm, lasso: Floats, start: Floats, curvature: Floats) -> Fl
 
 
 def weak_prior(glm: Glm) -> Floats:
-    """As a ridge penalty on all but the intercept."""
+    """Return the ridge penalties that put a weak normal prior on the coefficients.
+
+    The prior has SD 2.5 on every standardised coefficient but the intercept.
+    """
     return np.append(0.0, np.full(len(glm.design) - 1, 1 / (_PRIOR_SD**2 * glm.n)))
 
 
 def refit(
     glm: Glm, selected: Flags, start: Floats, curvature: Floats
 ) -> tuple[Floats, bool]:
-    """Maximum likelihood on the selected terms, and whether the data are separated."""
+    """Refit the selected covariates by maximum likelihood, and check for separation.
+
+    Return the coefficients, with zeros for those not selected, and whether the data are
+    separated. If they are, the refit takes a weak normal prior to stay finite.
+    """
     terms = np.flatnonzero(selected)
     model, start, curvature = glm.subset(terms), start[terms], block(curvature, terms)
     solution = minimise(model, start, curvature=curvature)
@@ -76,7 +92,10 @@ def refit(
 def fit_adaptive_lasso(
     glm: Glm, ridge: RidgeFit, log_lam: float, gamma: float, start: Floats | None = None
 ) -> LassoFit:
-    """Select at a given lam, then refit. An iterative model needs a `start`."""
+    """Select covariates by the adaptive LASSO at one lambda, and refit without penalty.
+
+    A model that uses the iterative solver needs starting coefficients, `start`.
+    """
     lasso = lasso_penalties(glm, log_penalty_weights(ridge, gamma), log_lam)
     if start is None:
         start = _guess_from_ridge(glm, ridge, lasso)
@@ -93,7 +112,11 @@ def fit_adaptive_lasso(
 
 
 def _guess_from_ridge(glm: Glm, ridge: RidgeFit, lasso: Floats) -> Floats:
-    """The LASSO on the loss's quadratic expansion about the ridge fit: no data read."""
+    """Approximate the LASSO's coefficients from the ridge fit, as starting values.
+
+    The LASSO is solved on the loss's quadratic expansion about the ridge fit, so no
+    data are read.
+    """
     gradient = -ridge.penalty * glm.penalised * ridge.coefficients
     steadying = np.full(len(lasso), BASE_RIDGE)
     step, _ = proximal_step(

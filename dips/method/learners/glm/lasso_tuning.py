@@ -1,4 +1,4 @@
-"""Choosing the adaptive LASSO's gamma and lam."""
+"""This module chooses the adaptive LASSO's power, gamma, and its penalty, lambda."""
 
 import math
 from collections.abc import Iterator
@@ -21,12 +21,17 @@ from dips.method.learners.glm.solver import Glm, minimise
 ROBUST_GAMMA_CAP = 5
 _GRID_POINTS = 80
 _ERIC_NU = 0.5
-# Past the best fit by this many terms, and this much in the criterion, an iterative
-# path ends. It would otherwise go on to nearly every one of thousands of terms.
+# The iterative solver's path ends once it is this many terms, and this much in the
+# criterion, past the best fit. It would otherwise go on through thousands of terms.
 _HOPELESS_TERMS, _HOPELESS_EXCESS = 200, 100.0
 
 
 def default_gamma(n: int, p: int, *, capped: bool) -> float:
+    """Return the paper's choice of gamma, the power in the adaptive LASSO's weights.
+
+    It is ceil(2v / (1 - v)) + 1, with v = log p / log n. If `capped`, it is at most 5;
+    otherwise p >= n is refused.
+    """
     if p >= n:
         if capped:
             return ROBUST_GAMMA_CAP
@@ -42,7 +47,10 @@ def default_gamma(n: int, p: int, *, capped: bool) -> float:
 def tune_adaptive_lasso(
     glm: Glm, ridge: RidgeFit, gamma: float, criterion: str, folds: Integers | None
 ) -> LassoFit:
-    """`folds` is needed for the criterion `cv` alone."""
+    """Choose the adaptive LASSO's lambda by a criterion, and return the fit there.
+
+    `criterion` is "eric", "bic", "aic" or "cv". Only "cv" takes `folds`.
+    """
     grid = _log_lam_grid(glm, ridge, gamma)
     held_out = [] if folds is None else _held_out_paths(glm, ridge, gamma, grid, folds)
     curve: list[tuple[float, float, int]] = []
@@ -76,6 +84,7 @@ def tune_adaptive_lasso(
 def _information(
     glm: Glm, criterion: str, deviance: float, terms: int, log_lam: float
 ) -> float:
+    """Return the AIC, BIC or ERIC of a LASSO fit with `terms` selected coefficients."""
     log_dispersion = math.log(deviance / glm.n) if glm.family.least_squares else 0.0
     per_term = {
         "aic": 2.0,
@@ -86,12 +95,18 @@ def _information(
 
 
 def _unpenalised_terms_only(glm: Glm) -> Floats:
+    """Fit a GLM with every penalised coefficient at 0, and return the coefficients."""
     coefficients = np.zeros(len(glm.design))
     coefficients[~glm.penalised] = minimise(glm.subset(~glm.penalised)).coefficients
     return coefficients
 
 
 def _log_lam_grid(glm: Glm, ridge: RidgeFit, gamma: float) -> Floats:
+    """Return the decreasing grid of log lambda on which the adaptive LASSO is tuned.
+
+    It starts where no covariate is selected. Its first half covers 2(gamma + 1)
+    decades, and its second half as many again.
+    """
     if not glm.penalised.any():
         return np.zeros(1)
     gradient = glm.evaluate(_unpenalised_terms_only(glm)).gradient
@@ -104,6 +119,7 @@ def _log_lam_grid(glm: Glm, ridge: RidgeFit, gamma: float) -> Floats:
 
 
 def _path(glm: Glm, ridge: RidgeFit, gamma: float, grid: Floats) -> Iterator[Floats]:
+    """Yield the adaptive LASSO's penalised coefficients at each lambda of a grid."""
     log_weights = log_penalty_weights(ridge, gamma)
     coefficients = _unpenalised_terms_only(glm)
     for log_lam in grid:
@@ -115,7 +131,11 @@ def _path(glm: Glm, ridge: RidgeFit, gamma: float, grid: Floats) -> Iterator[Flo
 def _held_out_paths(
     glm: Glm, ridge: RidgeFit, gamma: float, grid: Floats, folds: Integers
 ) -> list[Iterator[float]]:
-    """For each fold, its deviance along the path fitted to the other folds."""
+    """Return, for each fold, an iterator of its held-out deviance at each lambda.
+
+    The adaptive LASSO, with the ridge fit that weights it, is fitted to the other
+    folds.
+    """
 
     def deviances(fold: int) -> Iterator[float]:
         shares = glm.shares * (folds != fold)

@@ -1,4 +1,4 @@
-"""Halving a step until it lowers the objective."""
+"""This module halves a solver's step until the step lowers the penalised loss."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +11,8 @@ _MOST_HALVINGS = 60
 
 
 class Landing(NamedTuple):
+    """A landing is the point that a line search accepted, with its penalised loss."""
+
     coefficients: Floats
     evaluation: Evaluation
     objective: float
@@ -25,7 +27,12 @@ def line_search(
     penalties: tuple[Floats, Floats],
     confined: Callable[[Floats], Floats] = lambda point: point,
 ) -> Landing | None:
-    """`penalties` are the ridge's and the LASSO's. `step` is halved in place."""
+    """Halve a step from `start` until the penalised loss is no higher than `objective`.
+
+    Return the point reached, or None if no step is short enough. `penalties` are the
+    ridge's and the LASSO's, and `confined` maps each trial point to an allowed one.
+    `step` is halved in place.
+    """
     # Near the optimum, a true fall can be lost in the rounding.
     allowed = objective + 1e-13 * (1 + abs(objective))
     for halvings in range(_MOST_HALVINGS):

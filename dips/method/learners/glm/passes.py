@@ -1,8 +1,9 @@
-"""Compiled passes over the rows, in blocks that stay in the processor's cache.
+"""This module holds the compiled loops that multiply by a design matrix.
 
-`x` holds one covariate to a row. Each row of `spans` is a term: a row of `x`, and the
-first and one-past-last observation to which it applies. A `part` is a range of
-observations, which one thread takes.
+They take the observations in blocks that stay in the processor's cache. `x` holds one
+covariate to a row. Each row of `spans` describes a term, or column of the design: a row
+of `x`, and the first and one-past-last observation to which it applies. A `part` is a
+range of observations, which one thread takes.
 """
 
 import numpy as np
@@ -27,7 +28,10 @@ def evaluate(
     residual: Floats,
     part: tuple[int, int],
 ) -> tuple[float, Floats]:
-    """Loss and gradient, reading `x` once. Fills the part's `eta` and `residual`."""
+    """Return a GLM's loss and gradient over a range of observations, in one pass.
+
+    The linear predictor `eta` and the weighted `residual` are filled in for that range.
+    """
     loss, gradient = 0.0, np.zeros(len(spans))
     for first in range(part[0], part[1], _BLOCK):
         last = min(first + _BLOCK, part[1])
@@ -42,6 +46,7 @@ def evaluate(
 def combine(
     x: Floats, spans: Integers, beta: Floats, eta: Floats, part: tuple[int, int]
 ) -> None:
+    """Fill `eta` with the linear predictor X beta, over one range of observations."""
     for first in range(part[0], part[1], _BLOCK):
         _combine_block(x, spans, beta, eta, first, min(first + _BLOCK, part[1]))
 
@@ -50,6 +55,7 @@ def combine(
 def project(
     x: Floats, spans: Integers, values: Floats, part: tuple[int, int]
 ) -> Floats:
+    """Return X' v for the design matrix X, summed over one range of observations."""
     totals = np.zeros(len(spans))
     for first in range(part[0], part[1], _BLOCK):
         _project_block(x, spans, values, totals, first, min(first + _BLOCK, part[1]))
@@ -60,6 +66,7 @@ def project(
 def scaled(
     x: Floats, columns: Integers, factors: Floats, first: int, last: int
 ) -> Floats:
+    """Copy some covariates over a range of rows, multiplying each row by a factor."""
     block = np.empty((len(columns), last - first))
     factor = factors[first:last]
     for term in range(len(columns)):
@@ -71,7 +78,10 @@ def scaled(
 
 @compiled
 def _run_of_four(spans: Integers, term: int) -> bool:
-    """Whether four terms from here on cover the same rows, and so can share a loop."""
+    """Return whether the four design columns from `term` on cover the same rows.
+
+    If they do, one loop can serve all four.
+    """
     if term + 4 > len(spans):
         return False
     for other in range(term + 1, term + 4):
@@ -84,6 +94,7 @@ def _run_of_four(spans: Integers, term: int) -> bool:
 def _combine_block(
     x: Floats, spans: Integers, beta: Floats, eta: Floats, start: int, end: int
 ) -> None:
+    """Fill `eta` with the linear predictor X beta, for rows `start` to `end`."""
     eta[start:end] = 0.0
     term = 0
     while term < len(spans):
@@ -109,6 +120,7 @@ def _combine_block(
 def _project_block(
     x: Floats, spans: Integers, values: Floats, totals: Floats, start: int, end: int
 ) -> None:
+    """Add to `totals` the design matrix's product X' v over rows `start` to `end`."""
     term = 0
     while term < len(spans):
         first = np.uint64(max(start, spans[term, 1]))
@@ -136,7 +148,10 @@ def _project_block(
 def row_losses(
     eta: Floats, y: Floats, shares: Floats, residual: Floats, family: int
 ) -> float:
-    """The weighted sum of cumulant(eta) - y eta."""
+    """Return a GLM's loss, the weighted sum of cumulant(eta) - y * eta over the rows.
+
+    `residual` is filled with each row's weight times (mean - y).
+    """
     total = 0.0
     if family == GAUSSIAN_CODE:
         for i in range(len(y)):

@@ -1,4 +1,8 @@
-"""The p-by-p algebra of one proximal quasi-Newton step."""
+"""This module holds the p-by-p algebra of one step of the penalised GLM solver.
+
+The step is a proximal quasi-Newton one: it minimises a quadratic approximation to the
+loss, plus the ridge and LASSO penalties.
+"""
 
 import numpy as np
 
@@ -12,10 +16,12 @@ _MOST_ROUNDS = 500
 def proximal_step(
     curvature: Floats, gradient: Floats, at: Floats, ridge: Floats, lasso: Floats
 ) -> tuple[Floats, float]:
-    """The step d that minimises the penalised quadratic model, and its size d'Hd.
+    """Find the step that minimises the penalised quadratic approximation to a loss.
 
-    Coordinate descent finds which coefficients are zero but crawls when columns are
-    correlated, so each sweep is followed by an exact solve for the current signs.
+    Return that step d from the coefficients `at`, and its size d'Hd, where H is the
+    Hessian with the ridge penalty. Coordinate descent finds which coefficients are zero
+    but is slow when columns are correlated, so each sweep is followed by an exact solve
+    for the current signs.
     """
     hessian = curvature.copy()
     slope = gradient.copy()
@@ -43,6 +49,7 @@ def proximal_step(
 
 @compiled
 def _move(hessian: Floats, slope: Floats, point: Floats, j: int, to: float) -> None:
+    """Set coefficient j to a new value, and update the gradient to match, in place."""
     change = to - point[j]
     if change != 0.0:
         point[j] = to
@@ -52,6 +59,7 @@ def _move(hessian: Floats, slope: Floats, point: Floats, j: int, to: float) -> N
 
 @compiled
 def _sweep(hessian: Floats, slope: Floats, point: Floats, lasso: Floats) -> None:
+    """Update each LASSO-penalised coefficient once by coordinate descent, in place."""
     for j in range(len(point)):
         if lasso[j] > 0.0:
             pull = point[j] * hessian[j, j] - slope[j]
@@ -63,7 +71,11 @@ def _sweep(hessian: Floats, slope: Floats, point: Floats, lasso: Floats) -> None
 def _solve_for_signs(
     hessian: Floats, slope: Floats, point: Floats, lasso: Floats
 ) -> bool:
-    """Move towards the optimum for these signs; False if one hit zero on the way."""
+    """Move coefficients, in place, towards the LASSO's optimum for their signs.
+
+    Return True if they reached it, and False if the move stopped early because a
+    coefficient hit zero.
+    """
     active = np.empty(len(point), np.int64)
     count = 0
     for j in range(len(point)):
@@ -94,10 +106,10 @@ def _solve_for_signs(
 
 @compiled
 def _solve_positive_definite(matrix: Floats, vector: Floats) -> None:
-    """Cholesky solve in place.
+    """Solve a linear system by Cholesky factorisation, into `vector`.
 
-    LAPACK stops at a pivot that rounding has taken to zero, which collinear
-    covariates cause; here that direction just gets a short step.
+    `matrix` is overwritten too. LAPACK stops at a pivot that rounding has taken to
+    zero, which collinear covariates cause; here that direction just gets a short step.
     """
     size = len(vector)
     for i in range(size):
@@ -123,7 +135,11 @@ def _solve_positive_definite(matrix: Floats, vector: Floats) -> None:
 
 @compiled
 def bfgs_update(curvature: Floats, step: Floats, before: Floats, after: Floats) -> None:
-    """Make `curvature` agree with the change in gradient along `step`."""
+    """Apply the BFGS update to the approximate Hessian `curvature`, in place.
+
+    Afterwards it agrees with the change in gradient, from `before` to `after`, along
+    `step`.
+    """
     size = len(step)
     predicted, observed = np.zeros(size), np.empty(size)
     predicted_size = observed_size = 0.0
@@ -143,6 +159,7 @@ def bfgs_update(curvature: Floats, step: Floats, before: Floats, after: Floats) 
 
 @compiled
 def penalty(coefficients: Floats, ridge: Floats, lasso: Floats) -> float:
+    """Return the coefficients' penalty, sum(ridge b^2) / 2 + sum(lasso |b|)."""
     total = 0.0
     for j in range(len(coefficients)):
         size = abs(coefficients[j])

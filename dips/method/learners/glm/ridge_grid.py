@@ -1,4 +1,7 @@
-"""The ridge penalties that are tried, from the largest, and when to stop trying."""
+"""This module sets the grid of ridge penalties, fits one, and says when to stop.
+
+The penalties are tried from the largest to the smallest.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,10 +16,12 @@ _HOPELESS_AIC_EXCESS = 100.0
 
 @dataclass(frozen=True)
 class GridFit:
+    """This record holds the ridge fit at one penalty, and the parts of its AIC."""
+
     penalty: float
     coefficients: Floats
     hessian: Floats
-    misfit: float
+    misfit: float  # minus twice the log-likelihood, up to a constant
     df: float  # the trace of the hat matrix
 
     @property
@@ -25,11 +30,16 @@ class GridFit:
 
 
 def penalties_for(variance: float) -> list[float]:
-    """The response's variance is the scale of the Hessian."""
+    """Return the 37 ridge penalties to try, on a log scale from the largest down.
+
+    They run from 100 to 1e-7 times the response's variance, which is the scale of the
+    Hessian.
+    """
     return list(map(float, variance * np.logspace(2, -7, 37)))
 
 
 def fit_on_grid(glm: Glm, penalty: float, start: Floats, hessian: Floats) -> GridFit:
+    """Fit a ridge regression at one penalty, and compute what its AIC needs."""
     ridge = penalty * glm.penalised
     solution = minimise(glm, start, ridge=ridge, curvature=hessian)
     if not glm.family.least_squares:
@@ -40,10 +50,16 @@ def fit_on_grid(glm: Glm, penalty: float, start: Floats, hessian: Floats) -> Gri
 
 
 def regularised(hessian: Floats, ridge: Floats) -> Floats:
+    """Add the ridge penalties to a Hessian, and a little more to keep it invertible."""
     return hessian + np.diag(ridge + 1e-11 * (1 + np.diag(hessian)))
 
 
 def until_hopeless(fits: Iterable[GridFit], glm: Glm) -> Iterator[GridFit]:
+    """Yield ridge fits of decreasing penalty, until a smaller one is not worth trying.
+
+    That is when the AIC is 100 above its least so far, the fit is all but unpenalised,
+    or its degrees of freedom exceed n / 2.
+    """
     least = np.inf
     for fit in fits:
         # With p near n, AIC falls without bound as the fit starts to interpolate.

@@ -1,9 +1,10 @@
-"""With many rows, the ridge penalty of least AIC from a few fits in place of dozens.
+"""This module finds the ridge penalty of least AIC in a large cohort, from a few fits.
 
 The loss's quadratic expansion about one fit predicts every other penalty's fit and AIC
-without reading the data. A penalty is then fitted only if its prediction, less the most
-that it could be wrong by, beats the best fit so far. The bound comes from the losses
-here: if no row's eta moves by more than d, the Hessian changes by at most exp(2 d).
+without reading the data. A penalty is then fitted only if its predicted AIC, minus a
+bound on that prediction's error, beats the best fit so far. The bound holds for the
+losses used here: if no row's linear predictor moves by more than d, the Hessian changes
+by a factor of at most exp(2d).
 """
 
 import math
@@ -22,11 +23,16 @@ from dips.method.learners.glm.ridge_grid import (
 )
 from dips.method.learners.glm.solver import Glm
 
-_ROUNDING = 1e-12  # of the AIC
+_ROUNDING = 1e-12  # the relative rounding error allowed in an AIC
 _DRAWN_EXCESS = 1000.0  # further above the best, a predicted AIC is too rough to show
 
 
 def searched(glm: Glm) -> RidgeFit:
+    """Return the ridge fit of least AIC, fitting only the penalties that could be best.
+
+    The other penalties' AICs, in the tuning curve, are predicted by a quadratic
+    expansion of the loss.
+    """
     start = glm.intercept_only()
     hessian = glm.hessian(glm.design.combine(start))
     penalties = penalties_for(hessian[0, 0])
@@ -49,6 +55,11 @@ def searched(glm: Glm) -> RidgeFit:
 
 @dataclass
 class _Expansion:
+    """An expansion is a quadratic approximation to a GLM's loss about the point `at`.
+
+    It predicts the ridge fit at any penalty without reading the data.
+    """
+
     glm: Glm
     at: Floats
     hessian: Floats
@@ -58,6 +69,7 @@ class _Expansion:
         self.deviance = self.glm.deviance(self.at)
 
     def predicted(self, penalty: float) -> GridFit:
+        """Predict the ridge fit and AIC at a penalty, from the quadratic expansion."""
         glm, hessian = self.glm, self.hessian
         ridge = penalty * glm.penalised
         inverse = np.linalg.inv(regularised(hessian, ridge))
@@ -70,7 +82,11 @@ class _Expansion:
     def rival(
         self, best: GridFit, curve: list[GridFit], fits: dict[float, GridFit]
     ) -> GridFit | None:
-        """The nearest penalty not yet fitted that could be better than `best`."""
+        """Find a ridge penalty, not yet fitted, whose AIC could beat the best so far.
+
+        Return its predicted fit, or None if there is none. Larger penalties are
+        searched before smaller ones, each from the nearest to `best`.
+        """
         at = [fit.penalty for fit in curve].index(best.penalty)
         for fit in reversed(curve[:at]):
             if fit.penalty not in fits and self._could_beat(fit, best):
@@ -79,7 +95,8 @@ class _Expansion:
             if fit.misfit - best.misfit > 4 * best.df:
                 break
         smaller = [fit for fit in curve[at + 1 :] if fit.penalty not in fits]
-        # The last moves furthest, and one pass over the rows then bounds them all.
+        # The smallest penalty's fit moves furthest, so its drift bounds all of these,
+        # for one pass over the rows.
         furthest = self._drift(smaller[-1]) if smaller else 0.0
         return next(
             (
@@ -91,6 +108,12 @@ class _Expansion:
         )
 
     def _drift(self, fit: GridFit) -> float:
+        """Return the largest change in any row's linear predictor, from `at` to `fit`.
+
+        `at` is the point about which the loss was expanded, and this change bounds the
+        quadratic expansion's error. It is taken as 0 for least squares, where the
+        expansion is exact.
+        """
         if self.glm.family.least_squares:
             return 0.0
         return float(np.abs(self.glm.design.combine(fit.coefficients - self.at)).max())
@@ -98,6 +121,11 @@ class _Expansion:
     def _could_beat(
         self, fit: GridFit, best: GridFit, drift: float | None = None
     ) -> bool:
+        """Return whether a ridge penalty's true AIC could be as low as the best fit's.
+
+        It could if its predicted AIC, minus a bound on the prediction's error, is that
+        low.
+        """
         relative = math.expm1(2 * min(self._drift(fit) if drift is None else drift, 9))
         # What the penalty takes from the df changes in proportion to the Hessian.
         exposed = abs(fit.misfit - best.misfit) + 2 * (len(self.at) - fit.df)

@@ -1,4 +1,4 @@
-"""Ridge regression, tuned by AIC: the first estimates that weight the LASSO."""
+"""This module tunes by AIC the ridge fits that weight the adaptive LASSO."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -23,7 +23,10 @@ _WALKING_TOLERANCE = 1e-5
 
 
 def tune_ridge(glm: Glm) -> RidgeFit:
-    """The fit at the penalty that minimises -2 log-likelihood + 2 trace(hat)."""
+    """Return a GLM's ridge fit at the penalty that minimises AIC.
+
+    AIC is minus twice the log-likelihood, plus twice the trace of the hat matrix.
+    """
     if glm.iterative:
         rough = best_of(until_hopeless(_walked_iteratively(glm), glm))
         return replace(refit_ridge(glm, rough), curve=rough.curve)
@@ -33,6 +36,7 @@ def tune_ridge(glm: Glm) -> RidgeFit:
 
 
 def best_of(fits: Iterable[GridFit]) -> RidgeFit:
+    """Return the ridge fit of least AIC, with the curve of AIC against penalty."""
     curve: list[tuple[float, float]] = []
     for fit in fits:  # one at a time, since each has a Hessian
         if not curve or fit.aic < min(aic for _, aic in curve):
@@ -42,7 +46,7 @@ def best_of(fits: Iterable[GridFit]) -> RidgeFit:
 
 
 def walked(glm: Glm) -> Iterator[GridFit]:
-    """Every penalty's fit, from the largest."""
+    """Yield the ridge fit at every penalty of the grid, from the largest down."""
     coefficients = glm.intercept_only()
     hessian = glm.hessian(glm.design.combine(coefficients))
     for penalty in penalties_for(hessian[0, 0]):
@@ -52,6 +56,10 @@ def walked(glm: Glm) -> Iterator[GridFit]:
 
 
 def _walked_iteratively(glm: Glm) -> Iterator[GridFit]:
+    """Yield a rough ridge fit at every penalty of the grid, without forming a Hessian.
+
+    The degrees of freedom are Hutchinson's randomised estimates.
+    """
     glm = replace(glm, tolerance=_WALKING_TOLERANCE)
     coefficients = glm.intercept_only()
     null = glm.evaluate(coefficients)
@@ -73,7 +81,7 @@ def _walked_iteratively(glm: Glm) -> Iterator[GridFit]:
 
 
 def refit_ridge(glm: Glm, tuned: RidgeFit) -> RidgeFit:
-    """The fit at an already tuned penalty, under this model's weights."""
+    """Refit a ridge regression at its tuned penalty, under new row weights."""
     solution = minimise(
         glm,
         tuned.coefficients,

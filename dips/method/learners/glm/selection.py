@@ -1,4 +1,7 @@
-"""Selecting the two GLMs: the ridge and adaptive_lasso stages, and their replicates."""
+"""This module selects a cohort's GLMs by ridge regression and the adaptive LASSO.
+
+It serves the ridge and adaptive_lasso stages, trimming, and each replicate.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,7 @@ from dips.method.learners.glm.working import WorkingModels, working_models
 
 
 def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
+    """Set up the cohort's working models, not yet fitted, as the settings ask."""
     return working_models(
         cohort,
         by_arm=settings.slopes == "by_arm",
@@ -35,10 +39,12 @@ def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
 
 
 def propensity_ridge(cohort: Cohort, glm: Glm) -> RidgeFit:
+    """Tune the propensity model's ridge fit, once for analyses of the same patients."""
     return shared(cohort, "ridge", lambda: tune_ridge(glm))
 
 
 def selected_propensity(cohort: Cohort, settings: LassoSettings) -> Floats:
+    """Select and refit the propensity GLM, and return each row's P(treated)."""
     glm = models_of(cohort, settings).propensity
     model = select_propensity(cohort, glm, propensity_ridge(cohort, glm), settings)
     return BINOMIAL.mean(glm.design.combine(model.lasso.coefficients))
@@ -47,8 +53,13 @@ def selected_propensity(cohort: Cohort, settings: LassoSettings) -> Floats:
 def select_propensity(
     cohort: Cohort, glm: Glm, initial: RidgeFit, settings: LassoSettings
 ) -> SelectedModel:
+    """Select the propensity model by the adaptive LASSO, or reuse that result.
+
+    Analyses of different outcomes in the same patients share one result, unless lambda
+    is chosen by cross-validation.
+    """
     selected = partial(select, cohort, glm, initial, settings)
-    # The folds share out each outcome's own events.
+    # Folds are stratified by the outcome's events, so outcomes cannot share a CV fit.
     return (
         selected() if settings.criterion == "cv" else shared(cohort, "lasso", selected)
     )
@@ -57,6 +68,7 @@ def select_propensity(
 def select(
     cohort: Cohort, glm: Glm, initial: RidgeFit, settings: LassoSettings
 ) -> SelectedModel:
+    """Tune and fit one model's adaptive LASSO, weighted by the ridge fit `initial`."""
     capped = PRESETS[settings.preset].caps_gamma
     gamma = settings.gamma or default_gamma(cohort.n, cohort.p, capped=capped)
     folds = None
@@ -69,10 +81,18 @@ def select(
 def reselected_scores(
     cohort: Cohort, models: WorkingModels, fitted: SelectedModels, weights: Weights
 ) -> Scores:
+    """Select and refit every model under a replicate's weights, and return the scores.
+
+    The tuning parameters stay those of the point estimate.
+    """
     # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
     models = models.reweighted(weights.total, tolerance=1e-3 / np.sqrt(cohort.n))
 
     def propensity() -> tuple[Integers, Floats]:
+        """Reselect the propensity model, and return where its nonzero coefficients are.
+
+        Their values are returned too. Only these are kept for other outcomes to reuse.
+        """
         coefficients = reselect(models.propensity, fitted.propensity).coefficients
         return np.flatnonzero(coefficients), coefficients[coefficients != 0]
 
@@ -91,7 +111,10 @@ def reselected_scores(
 
 
 def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:
-    """Both stages again under the model's new weights, with the tuning held fixed."""
+    """Repeat one model's ridge fit, adaptive LASSO and refit under new row weights.
+
+    The ridge penalty, lambda and gamma stay those of `tuned`.
+    """
     initial = refit_ridge(glm, tuned.ridge)
     lasso = tuned.lasso
     start = lasso.penalised if glm.iterative else None

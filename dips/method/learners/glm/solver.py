@@ -1,4 +1,4 @@
-"""One solver for every GLM here: ridge, LASSO or unpenalised, under any weights."""
+"""This module fits any weighted GLM, with a ridge penalty, a LASSO penalty or none."""
 
 from dataclasses import dataclass, replace
 
@@ -30,7 +30,11 @@ _FEW_TERMS, _ITERATIONS_WITH_FEW_TERMS, _ITERATIONS_WITH_MANY = 1000, 150, 3000
 
 @dataclass(frozen=True)
 class Glm:
-    """A weighted GLM whose first term is the intercept."""
+    """This class holds the data and the loss of a weighted GLM that is to be fitted.
+
+    The design's first column is the intercept, and `penalised` marks the coefficients
+    that a penalty applies to.
+    """
 
     design: Design
     y: Floats
@@ -38,11 +42,12 @@ class Glm:
     family: Family
     penalised: Flags
     tolerance: float = TOLERANCE
-    rows: int = 0  # those that count, if some have no share
+    rows: int = 0  # how many rows have weight, if some have none; 0 means all
     iterative: bool = False
 
     @property
     def n(self) -> int:
+        """Return the sample size, which leaves out rows whose response is missing."""
         return self.rows or len(self.y)
 
     @property
@@ -50,6 +55,7 @@ class Glm:
         return self.family.name
 
     def subset(self, terms: Integers | Flags) -> "Glm":
+        """Return this GLM with only the given columns of its design matrix."""
         design, penalised = self.design.subset(terms), self.penalised[terms]
         return replace(self, design=design, penalised=penalised)
 
@@ -60,6 +66,7 @@ class Glm:
         )
 
     def row_curvature(self, eta: Floats) -> Floats:
+        """Return each row's working weight: the loss's second derivative in eta."""
         return self.shares * self.family.variance(self.family.mean(eta))
 
     def hessian(self, eta: Floats) -> Floats:
@@ -69,6 +76,10 @@ class Glm:
         return outline_of(self.design, self.row_curvature(eta))
 
     def deviance(self, coefficients: Floats) -> float:
+        """Return the GLM's weighted deviance at these coefficients.
+
+        For least squares this is the weighted residual sum of squares.
+        """
         if self.family.least_squares:  # avoids cancellation when the fit is near exact
             residual = self.y - self.design.combine(coefficients)
             return max(self.n * float(self.shares @ residual**2), 1e-200)
@@ -77,7 +88,7 @@ class Glm:
         return 2 * self.n * (loss - self.family.saturated_loss(self.y, self.shares))
 
     def misfit(self, deviance: float) -> float:
-        """Minus twice the log-likelihood, up to a constant."""
+        """Convert a deviance to minus twice the log-likelihood, up to a constant."""
         if self.family.least_squares:
             return self.n * float(np.log(deviance / self.n))
         return deviance
@@ -97,9 +108,11 @@ def minimise(
     lasso: Floats | None = None,
     curvature: Floats | None = None,
 ) -> Solution:
-    """Minimise loss + sum(ridge b^2) / 2 + sum(lasso |b|).
+    """Find the coefficients b that minimise a model's loss plus its penalties.
 
-    `start` and `curvature` change the time taken, not the optimum.
+    The objective is loss + sum(ridge b^2) / 2 + sum(lasso |b|). The starting values
+    `start` and the approximate Hessian `curvature` change the time taken, not the
+    optimum.
     """
     coefficients = problem.intercept_only() if start is None else start
     size = len(coefficients)
@@ -107,7 +120,7 @@ def minimise(
     lasso = np.zeros(size) if lasso is None else lasso
     if not problem.iterative:
         return _minimise_directly(problem, coefficients, ridge, lasso, curvature)
-    # Near separation it crawls, and a matrix of so few terms is then the lesser cost.
+    # Near separation the iterative solver is slow, and a small Hessian then costs less.
     is_small = size <= _FEW_TERMS
     iterations = _ITERATIONS_WITH_FEW_TERMS if is_small else _ITERATIONS_WITH_MANY
     found = minimise_iteratively(problem, coefficients, ridge, lasso, iterations)
@@ -126,8 +139,11 @@ def _minimise_directly(
     lasso: Floats,
     curvature: Floats | None,
 ) -> Solution:
-    """A Hessian costs about p/10 gradients, so it is updated by BFGS and recomputed
-    only when progress stalls."""
+    """Minimise a penalised loss by proximal quasi-Newton steps with a p-by-p Hessian.
+
+    A Hessian costs about p/10 gradients, so it is updated by BFGS and recomputed only
+    when progress stalls.
+    """
     size = len(coefficients)
     current = problem.evaluate(coefficients)
     objective = current.loss + penalty(coefficients, ridge, lasso)
@@ -157,5 +173,8 @@ def _minimise_directly(
 
 
 def block(matrix: Floats, terms: Integers) -> Floats:
-    """An iterative problem's curvature is empty, and stays so."""
+    """Return the square submatrix of a matrix, such as a Hessian, at these indices.
+
+    The iterative solver's Hessian is an empty array, which is returned unchanged.
+    """
     return matrix.take(terms, axis=0).take(terms, axis=1) if matrix.size else matrix

@@ -1,7 +1,9 @@
-"""A design whose flags are never filled in. A pass costs their ones, plus n.
+"""This module computes with a design matrix whose 0/1 covariates are stored sparsely.
 
-A standardised flag is (1 - c) / s at its ones and -c / s elsewhere, so every sum is one
-over its ones, less c times one over its arms.
+Such a covariate, called a flag, is kept as the positions of its ones, so a pass over
+the data costs the number of ones plus n. A standardised flag is (1 - c) / s at its ones
+and -c / s elsewhere. Any sum against it is therefore a sum over its ones, minus c times
+a sum over the arms that it applies to, all divided by s.
 """
 
 from dataclasses import dataclass
@@ -16,18 +18,26 @@ from dips.core.records import Floats, Integers, Places, Sparse
 from dips.method.learners.glm.design import Design
 from dips.method.learners.glm.passes import row_losses
 
-# A thread's share of the flags. Each share needs an array of n to add to.
+# How many ones a thread takes at a time: so many for each row, and at least so many in
+# all. Each such share needs an array of length n to add to, so it must not be small.
 _ONES_A_ROW_IN_A_SHARE, _LEAST_SHARE = 12, 500_000
 
 
 def design_of(x: Floats | Sparse, controls: int, spans: Integers) -> Design:
+    """Build a design matrix on the covariates `x`, sparse or dense according to `x`.
+
+    `spans` gives each column's covariate, first observation and last + 1.
+    """
     if isinstance(x, Sparse):
         return SparseDesign(x, controls, spans)
     return Design(x, controls, spans)
 
 
 def over_rows(x: Floats | Sparse, controls: int, rows: slice = slice(None)) -> Design:
-    """Every row of `x` as a term, over those observations."""
+    """Build a design matrix with a column for the constant and every covariate in `x`.
+
+    The columns apply to the observations in `rows`, and are zero elsewhere.
+    """
     spans = np.empty((len(x), 3), np.int64)
     spans[:, 0], spans[:, 1:] = np.arange(len(x)), rows.indices(x.shape[1])[:2]
     return design_of(x, controls, spans)
@@ -35,21 +45,30 @@ def over_rows(x: Floats | Sparse, controls: int, rows: slice = slice(None)) -> D
 
 @dataclass(frozen=True)
 class _Flags:
-    terms: Integers  # their places in the design
-    firsts: Integers  # and the range of each in `Sparse.ones`
+    """This record holds the positions and scaling of a design's sparse 0/1 columns."""
+
+    terms: Integers  # the flags' positions among the design's columns
+    firsts: Integers  # with `lasts`, each flag's range in `Sparse.ones`
     lasts: Integers
     center: Floats
     scale: Floats
-    covers: Floats  # (arm, flag): 1 if it applies there
-    shares: list[slice]
+    covers: Floats  # (arm, flag): 1 if the flag applies to that arm
+    shares: list[slice]  # the groups of flags that a thread takes at a time
 
 
 @dataclass(frozen=True)
 class SparseDesign(Design):
+    """This design matrix keeps its 0/1 covariates as the positions of their ones.
+
+    It centres and scales them as it uses them, and offers every product that a dense
+    `Design` does.
+    """
+
     x: Sparse
 
     @cached_property
     def _dense(self) -> tuple[Integers, Design]:
+        """Return the positions of the dense columns, and a design of those alone."""
         rows = self.x.in_dense[self.spans[:, 0]]
         terms = np.flatnonzero(rows >= 0)
         spans = np.column_stack([rows[terms], self.spans[terms, 1:]])
@@ -57,6 +76,7 @@ class SparseDesign(Design):
 
     @cached_property
     def _flags(self) -> _Flags:
+        """Locate the ones of each sparse 0/1 column, and group columns for threads."""
         x = self.x
         terms = np.flatnonzero(x.in_dense[self.spans[:, 0]] < 0)
         columns = self.spans[terms, 0]
@@ -87,7 +107,11 @@ class SparseDesign(Design):
         return eta
 
     def _sums(self, values: Floats) -> tuple[Floats, Floats]:
-        """For each flag: over its ones, and over its arms."""
+        """Return two sums of `values` for each sparse 0/1 column.
+
+        The first is over the rows where the column is 1. The second is over all rows of
+        the arms to which the column applies.
+        """
         flags, controls = self._flags, self.controls
 
         def summed(share: slice) -> Floats:
@@ -146,6 +170,10 @@ class SparseDesign(Design):
 def _scattered(
     ones: Places, firsts: Integers, lasts: Integers, values: Floats, n: int
 ) -> Floats:
+    """Return, for each row, the sum of `values` over the 0/1 columns that are 1 there.
+
+    This is Z v, for the sparse matrix Z of unstandardised indicators.
+    """
     total = np.zeros(n)
     for flag in range(len(values)):
         value = values[flag]
@@ -159,6 +187,10 @@ def _scattered(
 def _gathered(
     ones: Places, firsts: Integers, lasts: Integers, values: Floats
 ) -> Floats:
+    """Return, for each 0/1 column, the sum of `values` over the rows where it is 1.
+
+    This is Z' v, for the sparse matrix Z of unstandardised indicators.
+    """
     totals = np.empty(len(firsts))
     for flag in range(len(totals)):
         total = 0.0
@@ -172,7 +204,7 @@ def _gathered(
 def _shared_weight(
     ones: Places, firsts: Integers, lasts: Integers, weights: Floats
 ) -> Floats:
-    """For each two flags, the weight of the rows that have both."""
+    """Return, for each pair of 0/1 columns, the weight of rows where both are 1."""
     size, ends = len(firsts), np.zeros(len(weights) + 1, np.int64)
     for flag in range(size):
         for at in range(firsts[flag], lasts[flag]):

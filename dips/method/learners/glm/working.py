@@ -1,4 +1,4 @@
-"""The two working models of a cohort, and the scores they give."""
+"""This module sets up the propensity and outcome GLMs, and computes their scores."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,20 +17,25 @@ from dips.method.outcomes import kind_of
 
 @dataclass(frozen=True)
 class WorkingModels:
-    """The outcome model's terms are the intercept, the treatment, then the slopes:
-    one set, or the controls' followed by the treated's."""
+    """This class holds a cohort's propensity and outcome models, ready to be fitted.
+
+    `others` holds any models of a competing event, of censoring and of having an
+    observed outcome. The outcome model's coefficients are the intercept, the treatment,
+    and then the slopes: one set, or the control arm's followed by the treated arm's.
+    """
 
     propensity: Glm
     outcome: Glm
     outcome_center: float
     outcome_scale: float
     others: dict[str, Glm] = field(default_factory=dict)  # with the outcome's terms
-    # By model: what multiplies a row's share, where it is not 1.
+    # By model: the multiplier of each row's weight, for exposure or a missing response.
     factors: dict[str, Floats] = field(default_factory=dict)
 
     def reweighted(
         self, weights: Floats, tolerance: float = TOLERANCE
     ) -> "WorkingModels":
+        """Return the working models under new row weights, such as a replicate's."""
         shares = weights / len(weights)
 
         def under(name: str, glm: Glm) -> Glm:
@@ -45,14 +50,18 @@ class WorkingModels:
         )
 
     def predict(self, eta: Floats) -> Floats:
-        """The outcome's mean, in its own units."""
+        """Convert the outcome's linear predictor to a mean in the data's units."""
         return self.outcome_center + self.outcome_scale * self.outcome.family.mean(eta)
 
     def scores(
         self, alpha: Floats, beta: Floats, others: dict[str, Floats] | None = None
     ) -> Scores:
-        """From the propensity's coefficients (p + 1) and the outcome's (p + 2, or
-        2p + 2 by arm). A score is x'b without the intercept and the treatment."""
+        """Compute every row's scores and predictions from the models' coefficients.
+
+        `alpha` is the propensity model's (p + 1 of them) and `beta` the outcome model's
+        (p + 2, or 2p + 2 with slopes by arm). A score is x'b without the intercept and
+        the treatment.
+        """
         control, treated = self._indexes(beta)
         propensity_score = self._index(alpha[1:])
         return Scores(
@@ -64,14 +73,25 @@ class WorkingModels:
         )
 
     def _index(self, slopes: Floats) -> Floats:
+        """Return the linear score x'b for every row, from p slopes and no intercept."""
         return self.propensity.design.combine(np.concatenate(([0.0], slopes)))
 
     def _indexes(self, beta: Floats) -> tuple[Floats, Floats]:
+        """Return every row's x'b twice: with the control and the treated arm's slopes.
+
+        `beta` is laid out as the outcome model's. Its intercept and treatment are left
+        out.
+        """
         p = len(self.propensity.design) - 1
         control = self._index(beta[2 : 2 + p])
         return control, control if len(beta) == 2 + p else self._index(beta[2 + p :])
 
     def _means(self, name: str, beta: Floats) -> tuple[Floats, Floats]:
+        """Return a named model's predicted means for every row, as (control, treated).
+
+        The model is that of a competing event, of censoring or of having an observed
+        outcome. For a Cox model the means are relative hazards.
+        """
         (control, treated), mean = self._indexes(beta), self.others[name].family.mean
         return mean(control + beta[0]), mean(treated + sum(beta[:2]))
 
@@ -79,6 +99,11 @@ class WorkingModels:
 def working_models(
     cohort: Cohort, *, by_arm: bool = False, penalise_treatment: bool = False
 ) -> WorkingModels:
+    """Set up a cohort's propensity and outcome models, and any others, without fitting.
+
+    The others are of a competing event, of censoring and of having an observed outcome.
+    With `by_arm`, every model but the propensity's has separate slopes in each arm.
+    """
     n, controls = cohort.n, cohort.controls
 
     def slopes(first: int, last: int) -> Integers:

@@ -1,1 +1,1 @@
-"""The ensemble's members, their cross-fitting, and their stacking."""
+"""This package holds the ensemble's four models, and cross-fits and stacks them."""

@@ -1,4 +1,4 @@
-"""Boosted trees, from scikit-learn."""
+"""This ensemble member is scikit-learn's gradient-boosted trees."""
 
 from typing import Any
 
@@ -20,6 +20,10 @@ _SETTINGS = {
 
 
 def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
+    """Fit boosted trees with early stopping, and predict each set of `queries`.
+
+    The predictions are on the link scale.
+    """
     fitting, stopping = task.split_for_early_stopping()
     weighted: dict[str, Any] = {}
     if np.ptp(task.weights):
@@ -39,4 +43,5 @@ def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
 
 
 def _features(x: Covariates) -> Floats:
+    """Return the trees' inputs: a row for each patient, with any treatment last."""
     return np.vstack([x.values, *([] if x.treated is None else [x.treated])]).T

@@ -1,4 +1,4 @@
-"""The ensemble stage: every member on every fold, and then their stack."""
+"""This module cross-fits every member of the ensemble, and stacks their predictions."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ _ROWS_AT_ONCE = 20_000
 
 
 class EnsembleFitter:
-    """It sees rows and columns in an order that does not depend on the file's."""
+    """This class cross-fits and stacks the ensemble's members for one cohort.
+
+    It puts the rows and columns in an order that does not depend on the file's.
+    """
 
     def __init__(
         self, cohort: Cohort, settings: EnsembleSettings, threads: int = 1
@@ -52,7 +55,10 @@ class EnsembleFitter:
         self.workers = int(np.clip(settings.max_memory_gb * 2**30 / each, 1, threads))
 
     def task_of(self, cohort: Cohort) -> Task:
-        """To learn the outcome of a cohort that has this one's rows."""
+        """Build the training data from which the ensemble learns a cohort's outcome.
+
+        `cohort` must have the rows of the cohort that the fitter was built with.
+        """
         kind = kind_of(cohort.family)
         center, scale = kind.center_and_scale(cohort)
         return replace(
@@ -64,11 +70,16 @@ class EnsembleFitter:
         )
 
     def propensity(self) -> Floats:
+        """Return each row's probability of treatment, by the cross-fitted ensemble."""
         [(logits, _)] = self.fit(self.treatment)
         return BINOMIAL.mean(logits[0])
 
     def fit(self, *tasks: Task) -> list[tuple[Floats, Floats]]:
-        """For each task, its stack (arms, n) in the cohort's order, and its weights."""
+        """Cross-fit every ensemble member to each task's response, and stack them.
+
+        For each task, return the stacked linear predictors, of shape (arms, n) and in
+        the cohort's order, and the members' weights.
+        """
         folds = np.unique(self.folds)
         if any(not np.ptp(self.treatment.y[self.folds != fold]) for fold in folds):
             raise FitError(
@@ -104,7 +115,10 @@ class EnsembleFitter:
 
 
 def _split(whole: Task, folds: Integers, fold: int) -> tuple[Task, Covariates, float]:
-    """The other folds' rows, this one's covariates, and a fallback prediction."""
+    """Return the other folds' training data, and one fold's covariates to predict.
+
+    The third value is the intercept-only linear predictor, to fall back on.
+    """
     training = whole.at(
         np.flatnonzero((folds != fold) & (whole.weights > 0))[:MOST_TRAINING_ROWS]
     )
@@ -113,7 +127,11 @@ def _split(whole: Task, folds: Integers, fold: int) -> tuple[Task, Covariates, f
 
 
 def _held_out(member: str, task: Task, held: Covariates, null_eta: float) -> Floats:
-    """The held-out rows' linear predictors, (arms, rows)."""
+    """Train one ensemble member, and return the held-out rows' linear predictors.
+
+    The shape is (arms, rows). With too little to learn from, every prediction is the
+    constant `null_eta`.
+    """
     predict = import_module(f"{__package__}.{member}").predict
     shape = len(held.under_each_treatment()), held.n
     # One thread a fit, so that the result does not depend on the core count.
@@ -129,7 +147,11 @@ def _held_out(member: str, task: Task, held: Covariates, null_eta: float) -> Flo
 
 
 def _screened(task: Task) -> Integers:
-    """The columns that vary; of very many, those closest to a response."""
+    """Return the indices of the covariates that an ensemble member is to be trained on.
+
+    They are those that vary in the training rows; of more than 300, the 300 most
+    correlated with the response or with treatment.
+    """
     scores = task.x.normal_scores
     varying = np.flatnonzero(np.ptp(scores, axis=1) > 0)
     if len(varying) <= _MOST_COLUMNS:
@@ -144,7 +166,11 @@ def _screened(task: Task) -> Integers:
 
 
 def _plausible(task: Task, eta: Floats) -> Floats:
-    """A mean may go past the responses seen by their range, but not reach a bound."""
+    """Clip linear predictors so that the means that they predict are plausible.
+
+    A mean may lie beyond the observed responses by at most their range, and may not
+    reach a bound such as a probability of 0 or 1.
+    """
     (low, high), span = task.kind.bounds, np.ptp(task.y)
     margin = 1e-4 * min(abs(task.y.mean()), 1.0)
     ends = (

@@ -1,4 +1,7 @@
-"""Who is in the ensemble, and what it needs and gives. This imports no solver."""
+"""This module lists the ensemble's members, and defines its memory needs and result.
+
+It imports no solver, so the workflow can read it quickly.
+"""
 
 from dataclasses import dataclass
 
@@ -15,13 +18,20 @@ MOST_TRAINING_ROWS = 200_000
 
 
 def bytes_a_fit(n: int, p: int) -> int:
-    """The hungriest member's terms, and the copies that carry the rows to it."""
+    """Estimate the bytes that one ensemble member's fit needs, at n rows and p terms.
+
+    That covers the largest member's design matrix, and the copies of the data that are
+    sent to its process.
+    """
     return min(n, MOST_TRAINING_ROWS) * (20_000 + 64 * p) + 10 * n * p
 
 
 @dataclass(frozen=True)
 class Stacked(Fitted):
-    """With each member's weight in each model."""
+    """This record holds the ensemble's scores, and each member's stacking weight.
+
+    There is one set of weights for the propensity model and one for the outcome model.
+    """
 
     propensity_weights: Floats
     outcome_weights: Floats

@@ -1,8 +1,9 @@
-"""Smooth curves in each covariate, then steps, hinges and products, grown greedily.
+"""This ensemble member fits smooth curves, then greedily adds steps and interactions.
 
-It starts from an additive model. Each round multiplies the terms so far by every
-factor, and admits those that explain more of the residual than the best of so many
-would by chance. All the coefficients are then shrunk as in `shrinkage`.
+It starts from an additive model with a curve in each continuous covariate. Each round
+multiplies the terms so far by every factor (a covariate, a step or a hinge), and admits
+the products that explain more of the residual than the best of so many would by chance.
+All the coefficients are then shrunk as in `shrinkage.py`.
 """
 
 import numpy as np
@@ -17,12 +18,18 @@ _ROUNDS = 6
 _USUAL_KNOTS, _FINE_KNOTS = (240, 25), (480, 14)
 _FEWEST_KNOTS = 7
 _MANY_ROWS, _FEW_CELLS = 1000, 100_000
-_FREQUENCIES = np.arange(2, 6)[:, None]  # the first is nearly the normal score itself
-_REACH = 3.5  # of the curves, in normal scores
+# Of the cosines. Frequency 1 is left out, being nearly the normal score itself.
+_FREQUENCIES = np.arange(2, 6)[:, None]
+_REACH = 3.5  # the curves are flat beyond this normal score
+# The groups of terms, each of which shares a scale of shrinkage.
 _LINES, _CURVES, _EFFECTS, _GROWN = range(4)
 
 
 def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
+    """Fit the model of curves, steps and products, and predict each set of `queries`.
+
+    The predictions are on the link scale.
+    """
     knots = _knots(task.x)
     terms, factors = _additive(task, task.x), _factors(task.x, knots)
     search = Search(task, factors, plain=len(_plain_factors(task.x)))
@@ -42,10 +49,16 @@ def predict(task: Task, queries: list[Covariates]) -> list[Floats]:
 
 
 def _lines(x: Covariates) -> Floats:
+    """Return the linear terms: normal scores, and continuous covariates' values."""
     return np.vstack([x.normal_scores, x.values[x.continuous]])
 
 
 def _additive(task: Task, x: Covariates) -> Terms:
+    """Build the starting model's terms: an intercept, linear terms and smooth curves.
+
+    Each continuous covariate's curve is a cosine basis in its normal score. An outcome
+    model also gets treatment, and its product with each covariate.
+    """
     parts = [Terms.singly(_LINES, _lines(x))]
     if x.treated is not None:
         treated = x.treated - task.treated_share
@@ -60,7 +73,11 @@ def _additive(task: Task, x: Covariates) -> Terms:
 
 
 def _knots(x: Covariates) -> list[tuple[int, float]]:
-    """At quantiles: as fine as the rows and a fixed amount of work allow."""
+    """List the (covariate, knot) pairs at which a step or a hinge may be placed.
+
+    The knots are quantiles of each continuous covariate's normal scores, as many as the
+    number of rows and a fixed amount of work allow.
+    """
     cheap_and_informative = x.n >= _MANY_ROWS and x.values.size <= _FEW_CELLS
     in_all, rows_each = _FINE_KNOTS if cheap_and_informative else _USUAL_KNOTS
     affordable = in_all // max(x.continuous.sum(), 1)
@@ -75,11 +92,20 @@ def _knots(x: Covariates) -> list[tuple[int, float]]:
 
 
 def _plain_factors(x: Covariates) -> list[Floats]:
+    """List the constant, any treatment indicator, and the covariates' linear terms.
+
+    These may start an interaction before they have shown an effect alone.
+    """
     return [np.ones(x.n), *([] if x.treated is None else [x.treated]), *_lines(x)]
 
 
 def _factors(x: Covariates, knots: list[tuple[int, float]]) -> Floats:
-    """(factors, n), in single precision, which halves the search's time."""
+    """Return the matrix of all the factors from which interactions can be built.
+
+    They are the constant, treatment, the linear terms, each binary covariate's two
+    indicators, and a step and a hinge on each side of each knot. The shape is
+    (factors, n), in single precision, which halves the search's time.
+    """
     flags = x.values[~x.continuous] > 0
     rows = [*_plain_factors(x), *flags, *~flags]
     for j, knot in knots:

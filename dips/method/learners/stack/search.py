@@ -1,4 +1,7 @@
-"""Finding the products of factors that a fitted model has missed."""
+"""This module uses score tests to find interactions that a fitted model has missed.
+
+A candidate is a product of up to four factors, each a covariate, a step or a hinge.
+"""
 
 import numpy as np
 
@@ -15,24 +18,37 @@ _CHANCE = 1.7
 
 
 def values_of(products: list[Product], factors: Floats) -> Floats:
+    """Compute each interaction's values, by multiplying its factors together.
+
+    The result has shape (products, n).
+    """
     rows = [factors[list(product)].prod(axis=0) for product in products]
     return np.array(rows, np.float32).reshape(len(products), factors.shape[1])
 
 
 class Search:
-    """`factors` is (m, n). Its first row is constant, and the first `plain` rows may
-    start a product before they have shown an effect of their own."""
+    """A search proposes products of factors to add to a model, one round at a time.
+
+    A factor is a covariate, a step or a hinge, and `factors` has shape (m, n). Its
+    first row is constant, and the first `plain` rows may start a product before they
+    have shown an effect alone.
+    """
 
     def __init__(self, task: Task, factors: Floats, plain: int) -> None:
         self.task, self.factors, self.plain = task, factors, plain
         self._squares = factors * factors
-        # By parent. They change little between rounds, and serve only to shortlist.
+        # Cached by parent: they change little between rounds, and only shortlist.
         self._centres_and_spreads: dict[Product, Floats] = {}
 
     def admitted(
         self, fit: Posterior, terms: Terms, grown: list[Product]
     ) -> list[Product]:
-        """By forward selection on the loss's quadratic expansion about the fit."""
+        """Choose up to 12 new terms, each a product of factors, by forward selection.
+
+        A factor is a covariate, a step or a hinge. The selection uses the loss's
+        quadratic expansion about `fit`. A product is admitted if its score test beats
+        what the best of so many candidates would reach by chance.
+        """
         task, parents = self.task, self._parents(grown)
         mean = task.family.mean(fit.eta)
         residual = task.weights * (task.y - mean) / fit.dispersion
@@ -41,8 +57,8 @@ class Search:
         candidates = values_of(shortlist, self.factors).astype(float)
         weighted = candidates * curvature
         shared = weighted @ terms.values.T
-        # The information about each that is left once the model has adjusted to it,
-        # plus a prior's, which keeps a cell of a few rows from being admitted.
+        # The information about the candidates, adjusted for the model's terms. A
+        # prior's is added, which keeps a cell of a few rows from being admitted.
         left = weighted @ candidates.T - shared @ fit.covariance @ shared.T
         left += np.eye(len(left))
         tried = [len(self.factors) * len(parents) ** (len(p) > 1) for p in shortlist]
@@ -61,7 +77,13 @@ class Search:
         return admitted
 
     def _parents(self, grown: list[Product]) -> list[Product]:
-        """With a factor left out, a product can find a better one in its place."""
+        """List the products of factors that the interaction search will try to extend.
+
+        They are the empty product, the linear terms and treatment, the products
+        admitted so far, and each of those products' single factors. Each admitted
+        product is also listed with one factor left out, so that a better one can take
+        its place.
+        """
         plain = [(k,) for k in range(1, self.plain)]
         shorter = [p[:k] + p[k + 1 :] for p in grown for k in range(len(p))]
         alone = [(k,) for p in grown for k in p]
@@ -71,7 +93,11 @@ class Search:
     def _shortlist(
         self, parents: list[Product], residual: Floats, curvature: Floats
     ) -> list[Product]:
-        """By the score test of each parent times each factor, given the parent."""
+        """Shortlist candidate interactions, each an existing product times a factor.
+
+        They are ranked by a score test that adjusts only for the existing product,
+        which is called the parent.
+        """
         known = self._centres_and_spreads
         if new := [parent for parent in parents if parent not in known]:
             weighted = values_of(new, self.factors) ** 2 * curvature.astype(np.float32)

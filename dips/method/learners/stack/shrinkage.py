@@ -1,8 +1,8 @@
-"""A GLM in which each block of terms has a ridge penalty of its own, set by the data.
+"""This module fits a GLM with a data-driven ridge penalty for each block of terms.
 
-The coefficients of block b are N(0, v_b), and the v_b of one group are drawn around a
-scale s that the group shares. With gamma_j = 1 - posterior variance / v_b, the part of
-a coefficient that the data determine, MacKay's (1992) fixed point is
+The coefficients of block b are N(0, v_b), and the v_b of one group of blocks are drawn
+around a scale s that the group shares. With gamma_j = 1 - posterior variance / v_b, the
+part of a coefficient that the data determine, MacKay's (1992) fixed point is
 
     v_b = (sum_j beta_j^2 + s) / (sum_j gamma_j + 1).
 
@@ -22,13 +22,19 @@ from dips.errors import FitError
 from dips.method.learners.stack.task import Task
 
 FREE = -1  # the group of terms that are not shrunk
-_FREE_VARIANCE = 25.0  # keeps them finite under separation
+_FREE_VARIANCE = 25.0  # keeps those terms finite under separation
 _FIRST_VARIANCE = 0.01
 _NEWTON_STEPS, _UPDATES_A_STEP = 5, 3
 
 
 @dataclass(frozen=True)
 class Terms:
+    """This class holds a model's predictors, and says which are shrunk together.
+
+    The predictors of a block share one prior variance, and the blocks of a group share
+    one scale for those variances.
+    """
+
     values: Floats  # (k, n)
     blocks: Integers  # (k,): the terms of a block share one variance
     groups: Integers  # (k,): the blocks of a group share one scale
@@ -39,13 +45,16 @@ class Terms:
 
     @classmethod
     def singly(cls, group: int, values: Floats) -> Self:
+        """Build a group of predictors that each have a separate prior variance."""
         return cls(values, np.arange(len(values)), np.full(len(values), group))
 
     @classmethod
     def as_block(cls, group: int, values: Floats) -> Self:
+        """Build a group of predictors that all share one prior variance."""
         return cls(values, np.zeros(len(values), np.int64), np.full(len(values), group))
 
     def joined(self, *others: "Terms") -> "Terms":
+        """Concatenate sets of predictors, keeping their shrinkage blocks distinct."""
         parts = (self, *others)
         firsts = accumulate((len(part.values) for part in parts), initial=0)
         return Terms(
@@ -59,6 +68,12 @@ class Terms:
 
 @dataclass(frozen=True)
 class Posterior:
+    """This record holds a shrunk GLM's coefficients and their posterior covariance.
+
+    It also holds the estimated prior variances, the dispersion and the linear
+    predictor.
+    """
+
     coefficients: Floats
     variances: Floats  # of the prior, for each term
     covariance: Floats
@@ -67,7 +82,11 @@ class Posterior:
 
 
 def shrunk_fit(task: Task, design: Terms, start: Posterior | None = None) -> Posterior:
-    """The intercept comes first. `start` is a fit to the first so many of the terms."""
+    """Fit a GLM with ridge penalties that are estimated by MacKay's evidence updates.
+
+    The intercept must be the design's first term. `start`, if given, is an earlier fit
+    to the design's leading terms, to continue from.
+    """
     family, y, weights = task.family, task.y, task.weights
     terms, blocks, groups = design.values, design.blocks, design.groups
     beta: Floats = np.zeros(len(terms))
@@ -100,6 +119,7 @@ def shrunk_fit(task: Task, design: Terms, start: Posterior | None = None) -> Pos
 
 
 def _inverse(matrix: Floats) -> Floats:
+    """Invert a positive definite matrix by Cholesky's method, or raise `FitError`."""
     # The ridge on the diagonal keeps exactly collinear terms from failing here.
     root, failed = lapack.dpotrf(matrix + 1e-10 * np.diag(np.diag(matrix)), lower=True)
     if failed:
@@ -118,6 +138,10 @@ def _updated(
     blocks: Integers,
     groups: Integers,
 ) -> Floats:
+    """Return the coefficients' prior variances after one of MacKay's evidence updates.
+
+    `determined` is the part of each coefficient, from 0 to 1, that the data determine.
+    """
     squares = np.bincount(blocks, beta**2)[blocks]
     counts = np.bincount(blocks, determined)[blocks]
     updated = variances.copy()
@@ -132,7 +156,11 @@ def _updated(
 def _descended(
     task: Task, terms: Floats, beta: Floats, target: Floats, ridge: Floats
 ) -> tuple[Floats, Floats]:
-    """The Newton step, halved while it overshoots."""
+    """Step from `beta` to Newton's `target`, halving while the objective rises.
+
+    The objective is the ridge-penalised loss. Return the new coefficients and their
+    linear predictor.
+    """
 
     def objective(point: Floats) -> float:
         eta = point @ terms

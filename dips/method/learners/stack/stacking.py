@@ -1,4 +1,4 @@
-"""Combining the members' held-out predictions."""
+"""This module combines the ensemble members' held-out predictions into one."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -8,15 +8,16 @@ from dips.method.learners.stack.task import Task
 
 # Above 1, a member's weight undoes its shrinkage. Far above, it magnifies noise.
 _LARGEST_WEIGHT = 2.0
-_PRIOR_SD = 10.0  # which keeps the free terms finite in an arm with no events
+_PRIOR_SD = 10.0  # of each arm's intercept, to keep it finite in an arm with no events
 
 
 def stacked(task: Task, etas: Floats) -> tuple[Floats, Floats]:
-    """eta = a + b treatment + sum_k c_k eta_k, with c >= 0, by maximum likelihood.
+    """Combine the ensemble members' held-out predictions by maximum likelihood.
 
-    `etas` is (members, arms, n), where the propensity has one "arm" and no b. Returns
-    the combination (arms, n), and c. With a and b free and the sum of c unconstrained,
-    this also recalibrates.
+    The model is eta = a + b treatment + sum_k c_k eta_k, with each c_k from 0 to 2.
+    `etas` has shape (members, arms, n), where the propensity has one "arm" and no b.
+    Return the combination, of shape (arms, n), and c. With a and b free and the sum of
+    c unconstrained, this also recalibrates.
     """
     members, arms, n = etas.shape
     arm = (

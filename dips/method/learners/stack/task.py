@@ -1,4 +1,4 @@
-"""What one member of the ensemble is asked: to learn one response from one fold."""
+"""This module defines the training data that each member of the ensemble is given."""
 
 from dataclasses import dataclass, replace
 
@@ -13,10 +13,14 @@ from dips.method.outcomes.base import OutcomeKind
 
 @dataclass(frozen=True)
 class Covariates:
-    """Matrices have shape (p, n), and each row of them has mean 0 and SD 1."""
+    """This class holds an ensemble member's inputs: covariates, and maybe treatment.
+
+    The covariates are held both as standardised values and as normal scores. Each
+    matrix has shape (p, n), and each covariate has mean 0 and SD 1 in the whole cohort.
+    """
 
     values: Floats
-    normal_scores: Floats  # which no outlier or monotone change of units can move
+    normal_scores: Floats  # from ranks, so unmoved by outliers or a change of units
     continuous: Flags
     treated: Floats | None  # an input of the outcome's models, and not the propensity's
 
@@ -25,6 +29,7 @@ class Covariates:
         return self.values.shape[1]
 
     def at(self, rows: Integers) -> "Covariates":
+        """Return the covariates and any treatment indicator of these patients only."""
         treated = None if self.treated is None else self.treated[rows]
         return Covariates(
             self.values.take(rows, axis=1),
@@ -34,6 +39,7 @@ class Covariates:
         )
 
     def only(self, columns: Integers) -> "Covariates":
+        """Return these inputs with only the given covariates, for all the patients."""
         return Covariates(
             self.values[columns],
             self.normal_scores[columns],
@@ -42,6 +48,11 @@ class Covariates:
         )
 
     def under_each_treatment(self) -> list["Covariates"]:
+        """Return the inputs twice: with everyone untreated, and everyone treated.
+
+        If treatment is not an input, as for the propensity model, the list holds just
+        the inputs as they are.
+        """
         if self.treated is None:
             return [self]
         return [
@@ -50,6 +61,11 @@ class Covariates:
 
 
 def covariates_of(values: Floats) -> Covariates:
+    """Build the ensemble's inputs from standardised covariates of shape (p, n).
+
+    A covariate with more than two values counts as continuous, and gets rank-based
+    normal scores.
+    """
     continuous = np.array([len(np.unique(row)) > 2 for row in values], bool)
     scores = values.copy()
     for j in np.flatnonzero(continuous):
@@ -60,11 +76,15 @@ def covariates_of(values: Floats) -> Covariates:
 
 @dataclass(frozen=True)
 class Task:
-    """Rows to learn from. Arrays have shape (n,)."""
+    """A task is the data from which an ensemble member learns one response.
+
+    The response is treatment or an outcome. `y`, `weights` and `clusters` have
+    shape (n,).
+    """
 
     x: Covariates
     y: Floats
-    weights: Floats  # which add up to the effective number of rows, after `at`
+    weights: Floats  # after `at`, they add up to the effective number of rows
     kind: OutcomeKind
     clusters: Integers | None
     seed: int
@@ -75,11 +95,16 @@ class Task:
 
     @property
     def treated_share(self) -> float:
+        """Return the proportion of rows treated, or 0 if treatment is not an input."""
         return 0.0 if self.x.treated is None else float(self.x.treated.mean())
 
     def at(self, rows: Integers) -> "Task":
+        """Return the training data of these rows only, with their weights rescaled.
+
+        The weights then add up to Kish's effective number of rows.
+        """
         weights = self.weights[rows]
-        size = weights.sum() ** 2 / np.sum(weights**2)  # by no BLAS, whose threads vary
+        size = weights.sum() ** 2 / np.sum(weights**2)  # BLAS would vary with threads
         return replace(
             self,
             x=self.x.at(rows),
@@ -89,7 +114,11 @@ class Task:
         )
 
     def split_for_early_stopping(self) -> tuple["Task", "Task"]:
-        """About an eighth is held out: whole clusters, or its share of the events."""
+        """Split the rows into those to fit, and about an eighth for early stopping.
+
+        The held-out part is whole clusters, or else is stratified by event. If the
+        split would leave nothing to learn from, both parts are all the rows.
+        """
         random = np.random.default_rng(self.seed)
         if self.clusters is None:
             order = random.permutation(len(self.y))
@@ -107,5 +136,6 @@ class Task:
 
     @property
     def null_eta(self) -> float:
+        """Return the null model's linear predictor: the link of the mean response."""
         mean = np.average(self.y, weights=self.weights, keepdims=True)
         return float(self.family.link(mean)[0])

@@ -1,1 +1,1 @@
-"""Cross-fitted gradient-boosted trees."""
+"""This package cross-fits gradient-boosted trees, for `models: boosted`."""

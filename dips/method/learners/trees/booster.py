@@ -1,4 +1,4 @@
-"""Gradient-boosted working models, each predicting rows that it has not seen."""
+"""This module trains gradient-boosted trees on some rows, and predicts other rows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +32,7 @@ _FEWEST_ROWS, _FEWEST_EVENTS = 40, 8
 
 
 def trees(kind: OutcomeKind, seed: int) -> Any:
+    """Return an unfitted scikit-learn boosting model with this outcome's loss."""
     if kind.loss == "log_loss":
         return HistGradientBoostingClassifier(random_state=seed, **_SETTINGS)
     return HistGradientBoostingRegressor(loss=kind.loss, random_state=seed, **_SETTINGS)
@@ -39,10 +40,13 @@ def trees(kind: OutcomeKind, seed: int) -> Any:
 
 @dataclass(frozen=True)
 class Booster:
+    """A booster trains boosted trees on some of a cohort's rows, to predict others."""
+
     cohort: Cohort
     seed: int
 
     def features(self, rows: Integers) -> Floats:
+        """Return these rows' covariates as the trees' input, of shape (rows, p)."""
         # By name, because trees break ties between columns by position.
         columns = columns_by_name(self.cohort)
         # Rounded, so that a change of units cannot move a value across a split.
@@ -52,7 +56,11 @@ class Booster:
     def predict(
         self, y: Floats, kind: OutcomeKind, train: Integers, test: Integers
     ) -> Floats:
-        """The mean of `y` in the test rows, learnt from the training rows."""
+        """Train boosted trees on the `train` rows, and predict `y` in the `test` rows.
+
+        With too few rows or events to learn from, predict the training rows' weighted
+        mean.
+        """
         weights = self.cohort.weights
         if not learnable(y[train], kind):
             return np.full(len(test), weighted_mean(y[train], weights[train]))
@@ -75,7 +83,11 @@ class Booster:
             return np.asarray(model.predict(self.features(test)))
 
     def _split_by_cluster(self, rows: Integers) -> tuple[Integers, Integers]:
-        """Stopping on rows of the training clusters would reward memorising them."""
+        """Split rows, by cluster, into those to fit and those for early stopping.
+
+        A sixth of the clusters are held out. Stopping on rows of the training clusters
+        would reward memorising those clusters.
+        """
         units = self.cohort.unit[rows]
         shuffled = np.random.default_rng(self.seed).permutation(np.unique(units))
         stopping = np.isin(units, shuffled[: len(shuffled) // 6])
@@ -83,4 +95,5 @@ class Booster:
 
 
 def learnable(y: Floats, kind: OutcomeKind) -> bool:
+    """Return whether a response has enough rows and events to train a model on."""
     return len(y) >= _FEWEST_ROWS and kind.informative_rows(y) >= _FEWEST_EVENTS

@@ -1,4 +1,4 @@
-"""The boost stage: each row's scores, from trees that have not seen its fold."""
+"""This module predicts each row from boosted trees that were trained on other folds."""
 
 from __future__ import annotations
 
@@ -20,12 +20,15 @@ _LEAST_RELATIVE_MEAN = 1e-3
 
 
 def on_link_scale(cohort: Cohort, mean: Floats) -> Floats:
+    """Convert predicted mean outcomes to the link scale, clipped to stay finite."""
     kind = kind_of(cohort.family)
     (low, high), margin = kind.bounds, _LEAST_RELATIVE_MEAN * min(cohort.y.mean(), 1.0)
     return FAMILY_OF_LOSS[kind.loss].link(np.clip(mean, low + margin, high - margin))
 
 
 class CrossFitter:
+    """This class predicts treatment and outcome by cross-fitted boosted trees."""
+
     def __init__(
         self, cohort: Cohort, settings: BoostSettings, threads: int = 1
     ) -> None:
@@ -35,17 +38,18 @@ class CrossFitter:
         self.booster = Booster(cohort, settings.fold_seed)
 
     def propensity(self) -> Floats:
+        """Return each row's probability of treatment, from cross-fitted trees."""
         return self._predict(self.cohort.treated, binary.KIND, slice(None))
 
     def outcome(self, arm: int) -> Floats:
-        """Every row's mean outcome, were it in that arm."""
+        """Predict each row's mean outcome under this arm, by cross-fitted trees."""
         kind = kind_of(self.cohort.family)
         center, scale = kind.center_and_scale(self.cohort)
         y = np.round((self.cohort.y - center) / scale, 9)
         return center + scale * self._predict(y, kind, self.cohort.arms[arm])
 
     def _predict(self, y: Floats, kind: OutcomeKind, source: slice) -> Floats:
-        """Every row, from the `source` rows of the other folds."""
+        """Predict `y` for every row, by trees trained on other folds' `source` rows."""
         eligible, predictions = np.zeros(len(y), bool), np.empty(len(y))
         eligible[source] = self.cohort.weights[source] > 0
 

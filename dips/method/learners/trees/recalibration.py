@@ -1,9 +1,9 @@
-"""Taking the shrinkage out of boosted outcome predictions.
+"""This module corrects boosted trees' outcome predictions for their shrinkage.
 
-Trees stopped early pull their predictions towards each arm's own mean, and what they
-leave out is the very confounding that they were meant to remove. One regression of the
-outcome on the three cross-fitted scores, with spline terms and products where BIC wants
-them, puts much of it back.
+Trees stopped early pull their predictions towards each arm's mean, and what they leave
+out is the very confounding that they were meant to remove. One regression of the
+outcome on the three cross-fitted scores, with the spline terms and products that BIC
+selects, puts much of it back.
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,17 @@ from dips.method.learners.glm.ridge_tuning import tune_ridge
 from dips.method.learners.glm.working import working_models
 from dips.method.numerics.hinges import hinges
 
-# Ten for each of the eight unpenalised terms: the fit is in sample.
+# Ten for each of the eight unpenalised terms, since this fit is not cross-fitted.
 _FEWEST_INFORMATIVE_ROWS = 80
 _MOST_PRODUCTS, _MOST_FACTORS = 20, 300
 
 
 def recalibrated(cohort: Cohort, scores: Scores) -> tuple[Floats, Floats]:
-    """The (control, treated) predictions."""
+    """Recalibrate the boosted trees' (control, treated) predictions by regression.
+
+    With fewer than 80 rows whose outcome differs from the median, the predictions are
+    returned unchanged.
+    """
     if (cohort.y != np.median(cohort.y)).sum() < _FEWEST_INFORMATIVE_ROWS:
         return scores.predictions
     control, treated = _regressed(cohort, scores, [])
@@ -36,9 +40,10 @@ def recalibrated(cohort: Cohort, scores: Scores) -> tuple[Floats, Floats]:
 
 
 def _missed_products(cohort: Cohort, residual: Floats) -> list[tuple[int, int]]:
-    """Pairs whose product follows the residual more than any would by chance.
+    """Find pairs of covariates whose product predicts the residuals better than chance.
 
-    Trees find a product only through its factors' own effects, which may be nil.
+    Return up to 20 pairs of indices in `cohort.x`. Trees find a product only through
+    its factors' main effects, which may be nil.
     """
     pull = cohort.weights * residual
     # A factor of a missed product leaves the residuals larger where it is far from 0.
@@ -62,6 +67,12 @@ def _missed_products(cohort: Cohort, residual: Floats) -> list[tuple[int, int]]:
 def _regressed(
     cohort: Cohort, scores: Scores, pairs: list[tuple[int, int]]
 ) -> tuple[Floats, Floats]:
+    """Regress the outcome on the trees' three scores, and predict it under each arm.
+
+    The scores have slopes in each arm and are always kept. The covariates, their hinges
+    and the products of `pairs` are selected by the adaptive LASSO under BIC. The result
+    is (control, treated).
+    """
     base = [*scores.outcome_scores, scores.propensity_score]
     base = [score - score.mean() for score in base]
     continuous = sum(term.kind == "continuous" for term in cohort.modelled_terms)
@@ -83,6 +94,11 @@ def _regressed(
 
 
 def _columns(cohort: Cohort, base: list[Floats]) -> Iterator[tuple[Term, Floats]]:
+    """Yield the recalibrating regression's predictors, each as a `Term` and its values.
+
+    They are the three scores, their products with treatment, and then each covariate
+    with its hinges if it is continuous.
+    """
     always = Term("score", "score", "continuous", forced=True)
     yield from ((always, score) for score in base)
     yield from ((always, score * cohort.treated) for score in base)
