@@ -1,1 +1,1 @@
-"""From the file as it was delivered to typed, encoded columns."""
+"""This package reads and checks an EMR extract, and encodes it for analysis."""

@@ -1,4 +1,4 @@
-"""The SHA-256 of an extract, and of its code tables."""
+"""This module computes the SHA-256 checksums of an extract and its code tables."""
 
 import hashlib
 from collections.abc import Iterator
@@ -14,7 +14,12 @@ def file_sha256(path: Path) -> str:
 
 
 def files_under(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """In order, and through links, as the Parquet reader goes."""
+    """Yield every file in or below a folder, in sorted order, or a lone file itself.
+
+    Symbolic links are followed. The Parquet reader lists a folder this way too, so the
+    checksum covers whatever it reads. `above` holds the folders already entered, which
+    stops a loop of links.
+    """
     if path.is_file():
         yield path
     elif path.is_dir() and path.resolve() not in above:
@@ -23,13 +28,19 @@ def files_under(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
 
 
 def label_catalogs(name: str) -> list[Path]:
-    """SAS keeps an extract's value labels in files beside it."""
+    """List the SAS catalogue files that lie beside a .sas7bdat extract.
+
+    SAS keeps value labels in those files. For any other format the list is empty.
+    """
     is_sas = name.lower().endswith(".sas7bdat")
     return sorted(Path(name).expanduser().parent.glob("*.sas7bcat")) if is_sas else []
 
 
 def input_sha256(name: str) -> str | None:
-    """Of a file's bytes, or of a folder's names and files. None if it is unreadable."""
+    """Return the SHA-256 of an input file or folder, or None if it is unreadable.
+
+    A folder's checksum covers the names and the contents of its files.
+    """
     path = Path(name).expanduser()
     try:
         if not path.is_dir():
@@ -43,7 +54,11 @@ def input_sha256(name: str) -> str | None:
 
 @contextmanager
 def unchanged(*names: str) -> Iterator[None]:
-    """So that a checksum taken in this block is of the bytes that are read in it."""
+    """Raise an error if any of the named files changes during the `with` block.
+
+    A checksum taken in the block is then certain to be of the bytes that are read in
+    it.
+    """
     before = {name: _stamps(name) for name in names if name}
     yield
     for name, stamps in before.items():
@@ -55,7 +70,11 @@ def unchanged(*names: str) -> Iterator[None]:
 
 
 def _stamps(name: str) -> list[tuple[object, ...]]:
-    """The change time shows even an edit that was undone, and cannot be set back."""
+    """Return the path, inode, size and change time of each file of an input.
+
+    Comparing two such lists shows whether the input was modified. The change time shows
+    even an edit that was undone, and cannot be set back.
+    """
     with suppress(OSError):
         files = [*files_under(Path(name).expanduser()), *label_catalogs(name)]
         found = [(file, file.stat()) for file in files]

@@ -1,4 +1,8 @@
-"""Which arm is the treated one, and what the outcome is."""
+"""This module codes the treatment column as 0 or 1, and an outcome as numbers.
+
+It settles which value means treated, and which value of a binary outcome is the event.
+`follow_up.py` codes the outcomes that have follow-up times.
+"""
 
 from __future__ import annotations
 
@@ -23,27 +27,37 @@ from dips.method.outcomes.base import CodedOutcome
 
 
 class TooLittleError(DipsError):
-    """An outcome with nothing to analyse, which is to be expected of some controls."""
+    """This error says that an outcome never varies, or has no events to analyse.
+
+    That is to be expected of some negative control outcomes, which are then left out
+    with a warning. For any other outcome it stops the run.
+    """
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """This record holds one outcome, coded as a number for each row of the extract."""
+
     name: str
     family: str
     values: Floats
-    event: str = ""
-    times: tuple[str, ...] = ()  # the columns of its follow-up
+    event: str = ""  # the label of the value that is coded 1
+    times: tuple[str, ...] = ()  # the names of its follow-up columns
     follow_up: FollowUp | None = None
     person_time: Floats | None = None
-    in_days: bool = False
-    is_control: bool = False
-    levels: tuple[str, ...] = ()  # if one of them is the event
+    in_days: bool = False  # whether follow-up came from dates, and so is in days
+    is_control: bool = False  # whether it is a negative control outcome
+    levels: tuple[str, ...] = ()  # the column's levels, if one of them is the event
 
 
 def code_treatment(
     column: Column, treated: str | None, table: Table
 ) -> tuple[Floats, tuple[str, str]]:
-    """1 for treated, 0 for control, and the (control, treated) labels."""
+    """Code the treatment column as 1 for treated and 0 for control.
+
+    The arms' labels are returned too, as (control, treated). A column that does not
+    have exactly two values is refused.
+    """
     column = column.as_category()
     if len(column.levels) != 2:
         fix = (
@@ -65,7 +79,11 @@ def code_treatment(
 
 
 def _lone_values(column: Column, table: Table) -> str:
-    """A sentence on where the values of single rows are, as a total's would be."""
+    """Return a sentence, for an error message, that locates values seen only once.
+
+    Such a value in a two-valued column is often a row of totals or a second header. The
+    result is empty unless those rows are few and at least two other values remain.
+    """
     positions = np.where(column.present, column.values, len(column.levels)).astype(int)
     lone = column.present & (np.bincount(positions)[positions] == 1)
     if not 0 < lone.sum() <= len(column.levels) - 2 or lone.mean() > 0.1:
@@ -79,7 +97,11 @@ def _lone_values(column: Column, table: Table) -> str:
 def code_outcome(
     column: Column, settings: CleanSettings, table: Table, *, vouched: bool
 ) -> Outcome:
-    """`vouched` is whether the config says that its numbers are all real."""
+    """Code an outcome column as numbers, inferring its family if the config has none.
+
+    `vouched` is whether the config lists the column under `numeric`, which says that
+    none of its numbers is a code for missing.
+    """
     name = column.name
     family, event = of_outcome(settings.family, name), of_outcome(settings.event, name)
     distinct, counts = np.unique(column.values[column.present], return_counts=True)
@@ -89,7 +111,7 @@ def code_outcome(
             f"the outcome {name!r} {state}. Check `outcome` and `missing_values`; if "
             "a blank means no event, fill it in."
         )
-    # One `event` for several outcomes is meant for those that have that value.
+    # An `event` shared by several outcomes applies only to binary ones that have it.
     shared = isinstance(settings.event, str) and settings.has_several_outcomes
     if shared and (
         len(distinct) > 2 or not matching_levels(column.as_category(), event)
@@ -105,7 +127,11 @@ def code_outcome(
 def _refuse_coded_gaps(
     column: Column, distinct: Floats, counts: Integers, table: Table
 ) -> None:
-    """Two values and some codes are a binary outcome, and their mean is nonsense."""
+    """Refuse an outcome that has two real values and also likely codes for missing.
+
+    An outcome of 0, 1 and 9 is really binary, and the mean of those numbers would be
+    nonsense.
+    """
     codes = likely_missing_codes(distinct, counts)
     if codes and len(distinct) - len(codes) == 2:
         listed = ", ".join(map(number_text, codes))
@@ -119,12 +145,18 @@ def _refuse_coded_gaps(
 
 @dataclass(frozen=True)
 class _OutcomeColumn:
+    """This class reads an outcome's column either as a 0/1 event or as numbers.
+
+    Each kind of outcome in `dips.method.outcomes` asks for the reading that it needs.
+    """
+
     column: Column
     declared_family: str | None
     event: str | None
     table: Table
 
     def as_event(self) -> CodedOutcome:
+        """Code a two-valued outcome as 1 for the event and 0 otherwise."""
         column = self.column.as_category()
         distinct = len(np.unique(column.values[column.present]))
         if distinct > 2:
@@ -141,6 +173,7 @@ class _OutcomeColumn:
         return _as_numbers(self.column, self.declared_family, self.event)
 
     def refuse(self, rows: Flags, fault: str, fix: str) -> None:
+        """Refuse the outcome if any rows are marked, giving the fault and the rows."""
         if rows.any():
             places = self.table.locate(rows)
             raise DipsError(
@@ -149,6 +182,11 @@ class _OutcomeColumn:
 
 
 def _as_numbers(column: Column, family: str | None, event: str | None) -> Floats:
+    """Return an outcome column as numbers, or refuse it if it cannot be read so.
+
+    Two categories become 0 and 1. Categories with numeric codes become those codes, but
+    only if the config gives a `family`.
+    """
     if column.kind == "number" and event is None:
         return column.values
     if column.kind != "date" and len(np.unique(column.values[column.present])) == 2:
@@ -172,10 +210,16 @@ def _as_numbers(column: Column, family: str | None, event: str | None) -> Floats
 
 
 def _indicator(column: Column, level: int) -> Floats:
+    """Return 1 where a column has the given level, 0 elsewhere, and NaN if missing."""
     return np.where(column.present, column.values == level, np.nan)
 
 
 def positive_level(column: Column, declared: str | None, key: str) -> int:
+    """Return the position of the level that means treated, or that means the event.
+
+    `declared` is the value of the config key `key`, which is "treated" or "event".
+    Without that value the levels must speak for themselves, as yes/no or 1/0 do.
+    """
     if declared is None:
         # A file's labels and its codes must not disagree, as 0 = "Yes" would.
         answers = {
@@ -200,7 +244,12 @@ def positive_level(column: Column, declared: str | None, key: str) -> int:
 
 
 def matching_levels(column: Column, declared: str) -> set[int]:
-    """The levels that a config value names: as written, or failing that in meaning."""
+    """Return the positions of a column's levels that a value in the config names.
+
+    The value is compared with labels and codes as it is written. Failing that, it is
+    compared ignoring case, then as a number ("1.0" names 1), and then as a yes or a no
+    ("yes" names TRUE).
+    """
 
     def as_number(text: str) -> str | None:
         is_number = re.fullmatch(r"[+-]?\d+(\.\d*)?", text.strip())

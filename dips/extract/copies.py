@@ -1,4 +1,9 @@
-"""The stacked copies of an imputed extract, and which patient each row is."""
+"""This module splits a multiply imputed extract into its copies, and checks them.
+
+A copy is one completed data set. The copies are stacked in one file, with a column that
+numbers them, and must all hold the same patients. Copy 0, if there is one, is the
+incomplete original, which is not analysed.
+"""
 
 from __future__ import annotations
 
@@ -15,57 +20,74 @@ from dips.extract.columns.column import Column
 from dips.extract.doubts import Doubts
 from dips.extract.table import Table
 
-# As mice, SAS, Stata, Stata's ice and SPSS name them, in lower case.
+# The column that numbers the copies in mice, SAS, Stata, ice and SPSS, in lower case.
 PROGRAMS_COPY_NUMBERS = (".imp", "_imputation_", "_mi_m", "_mj", "imputation_")
 COPY_NUMBERS = (*PROGRAMS_COPY_NUMBERS, "imp", "imputation", "impno", "mi_m", "x.imp")
 PATIENT_NUMBERS = (".id", "_mi_id", "_mi")
 PROGRAMS_COLUMNS = (*PROGRAMS_COPY_NUMBERS, *PATIENT_NUMBERS, "_mi_miss")
 MOST_COPIES = 200
-_LEAST_AGREEMENT = 0.5  # beyond chance, between two copies of a column
+_LEAST_AGREEMENT = 0.5  # Cohen's kappa, between two copies of a column
 _STATA = " From Stata, save the data after `mi convert flong`."
 
 
 @dataclass(frozen=True)
 class Copies:
-    """An extract that is not imputed is one copy, numbered 0."""
+    """This record says which rows of the extract belong to each imputed copy.
 
-    size: int  # the extract's rows
+    An extract that is not imputed is one copy, numbered 0.
+    """
+
+    size: int  # the number of rows in the extract
     rows: dict[int, Integers]  # by each copy's number, with the patients in one order
 
     @classmethod
     def only(cls, size: int) -> Copies:
+        """Treat an extract that is not imputed as a single copy of all its rows."""
         return cls(size, {0: np.arange(size)})
 
     @property
     def imputed(self) -> int:
+        """Return the number of imputed copies, which is 0 if there is no imputation."""
         return 0 if 0 in self.rows else len(self.rows)
 
     @property
     def first(self) -> Integers:
+        """Return the rows of the first imputed copy, or all rows if none is imputed."""
         return next(iter(self.rows.values()))
 
     @cached_property
     def patient(self) -> Integers:
-        """Of each row: its place in the first copy, or -1 in the original."""
+        """Return each row's patient, as that patient's position in the first copy.
+
+        Rows of the incomplete original, which is not an imputed copy, get -1.
+        """
         places = np.full(self.size, -1)
         for rows in self.rows.values():
             places[rows] = np.arange(len(rows))
         return places
 
     def members(self, rows: Integers) -> Flags:
+        """Turn row positions into a Boolean mask over all the rows of the extract."""
         flags = np.zeros(self.size, bool)
         flags[rows] = True
         return flags
 
     def once(self, column: Column) -> Column:
-        """Missing outside the first copy, for whatever counts patients."""
+        """Return a column with its values blanked outside the first imputed copy.
+
+        Checks that count patients then count each patient once.
+        """
         if not self.imputed:
             return column
         values = np.where(self.members(self.first), column.values, np.nan)
         return replace(column, values=values)
 
     def index_dates(self, days: Days) -> Days:
-        """Of the first copy's rows."""
+        """Return the index dates of the first imputed copy's rows.
+
+        Dates that differ between the copies are refused, since codes are joined only
+        once.
+        """
         own = days.values[self.first]
         for rows in self.rows.values():
             if not np.array_equal(days.values[rows], own, equal_nan=True):
@@ -83,7 +105,11 @@ def read_copies(
     table: Table,
     doubts: Doubts,
 ) -> Copies:
-    """`columns` are those that are analysed."""
+    """Split a stacked extract into its imputed copies, and check that they agree.
+
+    `numbers` is the column that numbers the copies. `columns` are the columns that are
+    analysed, on which the copies are compared.
+    """
     rows = _by_number(numbers, table)
     _refuse_other_sizes(rows, numbers.name)
     if ids is not None:
@@ -104,6 +130,7 @@ def read_copies(
 
 
 def _by_number(numbers: Column, table: Table) -> dict[int, Integers]:
+    """Group the extract's row positions by the number of their imputed copy."""
     values = numbers.values
     if numbers.kind != "number":  # SPSS labels the number 0 "Original data"
         codes = [c if c.isdecimal() else "nan" for c in numbers.codes or numbers.levels]
@@ -121,6 +148,7 @@ def _by_number(numbers: Column, table: Table) -> dict[int, Integers]:
 
 
 def _refuse_other_sizes(rows: dict[int, Integers], name: str) -> None:
+    """Refuse imputed copies that do not all have the same number of rows."""
     (first, own), *others = rows.items()
     for number, other in others:
         if len(other) != len(own):
@@ -134,7 +162,10 @@ def _refuse_other_sizes(rows: dict[int, Integers], name: str) -> None:
 def _matched(
     rows: dict[int, Integers], ids: pa.Array, table: Table
 ) -> dict[int, Integers]:
-    """In the order of the first imputed copy. An ID's rows keep their own order."""
+    """Reorder each imputed copy's rows so that its patient IDs match the first copy's.
+
+    Rows that share an ID keep their order. A copy with other IDs is refused.
+    """
     patient = ids.dictionary_encode().indices.fill_null(-1).to_numpy()
     first = next((number for number in rows if number), 0)
     order = np.argsort(patient[rows[first]], kind="stable")
@@ -158,7 +189,10 @@ def _matched(
 
 
 def _agreement(first: Floats, second: Floats) -> float:
-    """Cohen's kappa, among the rows that have both. NaN if they never vary."""
+    """Return Cohen's kappa between two columns, over the rows where both are known.
+
+    The result is NaN if the values never vary.
+    """
     known = ~np.isnan(first + second)
     both = np.array([first[known], second[known]])
     distinct, places = np.unique(both, return_inverse=True)
@@ -174,7 +208,12 @@ def _agreement(first: Floats, second: Floats) -> float:
 def _refuse_unlike(
     rows: dict[int, Integers], columns: list[Column], *, has_ids: bool
 ) -> None:
-    """What was observed is the same in every copy. IDs vouch for much imputation."""
+    """Refuse imputed copies whose values agree too seldom to be the same patients'.
+
+    Observed values are the same in every copy, so each copy is compared with the first
+    by Cohen's kappa. Without IDs, the median column must agree. With IDs one column is
+    enough, which allows for heavy imputation.
+    """
     (first, own), *others = rows.items()
     for number, other in others:
         found = np.array([_agreement(c.values[own], c.values[other]) for c in columns])
@@ -198,7 +237,15 @@ def _check_original(
     table: Table,
     doubts: Doubts,
 ) -> None:
+    """Check that the imputed copies keep the values observed in the original, copy 0.
+
+    A copy is refused if most of a row's observed values differ, and smaller changes
+    draw a warning. So does a copy 0 that differs from the first copy but has no more
+    missing values, since it may itself be imputed.
+    """
+
     def changes(column: Column, rows: Integers) -> Flags:
+        """Mark the patients whose observed value in the original differs in a copy."""
         before, after = column.values[original], column.values[rows]
         return ~(np.isclose(before, after) | np.isnan(before))
 
@@ -229,6 +276,7 @@ def _check_original(
 
 
 def _check_filling(copies: Copies, columns: list[Column], doubts: Doubts) -> None:
+    """Warn if the imputed copies are identical in every column that is analysed."""
     first, *others = copies.rows.values()
     if all(
         np.array_equal(column.values[first], column.values[rows], equal_nan=True)

@@ -1,4 +1,8 @@
-"""An outcome with follow-up: its times, and how each row's ended."""
+"""This module codes an outcome that has follow-up: a time to an event, or a rate.
+
+It works out how long each patient was followed. For a time to an event, it also says
+whether follow-up ended in the event, a competing event or censoring.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +40,12 @@ def code_followed(
     *,
     vouched: bool,
 ) -> Outcome:
+    """Code an outcome together with its follow-up times.
+
+    For a rate, the times are person-time. For a time to an event, follow-up is censored
+    at the horizon, and the outcome is 1 if the event was seen by then. `vouched` is
+    whether the config lists the column under `numeric`.
+    """
     name, names = column.name, tuple(each.name for each in times)
     competing = of_outcome(settings.competing, name) or []
     family = of_outcome(settings.family, name)
@@ -71,7 +81,11 @@ def code_followed(
 
 
 def _durations(times: list[Column], used: Flags, table: Table) -> Floats:
-    """0 in the rows that are not used."""
+    """Return each row's length of follow-up, or 0 for a row that is not analysed.
+
+    `times` is one column of lengths, or the two columns of start and end. Missing and
+    negative times are refused.
+    """
     problems, kinds = Problems(), {each.kind for each in times}
     if "category" in kinds or len(kinds) > 1 or (len(times) == 1 and "date" in kinds):
         held = ", ".join(f"{each.name!r} holds {_HOLDS[each.kind]}" for each in times)
@@ -96,18 +110,18 @@ def _durations(times: list[Column], used: Flags, table: Table) -> Floats:
             "delete those rows."
         )
     problems.raise_any()
-    # A difference of fractions must not come out a hair past the horizon, or a tie.
+    # Floating-point error in end minus start must not cross the horizon or break a tie.
     return np.where(used, time.round(9) if times[1:] else time, 0.0)
 
 
 def _statuses(
     column: Column, competing: list[str], settings: CleanSettings, table: Table
 ) -> tuple[np.ndarray, str]:
-    """Each row's status, and the event's label."""
+    """Return each row's status (event, competing or censored) and the event's label."""
     name, levels, rivals = column.name, column.levels, set()
     for value in competing:
         found = matching_levels(column, value)
-        # One list for several outcomes is meant for those that have its values.
+        # A list shared by several outcomes applies only to those that have its values.
         if not found and (
             isinstance(settings.competing, dict) or not settings.has_several_outcomes
         ):
@@ -152,6 +166,11 @@ def _statuses(
 def _refuse_unknown_codes(
     column: Column, rest: list[int], event: str | None, table: Table
 ) -> None:
+    """Refuse a time-to-event outcome, naming the values that cannot be interpreted.
+
+    They are the values that mean neither the event, nor censoring, nor a competing
+    event.
+    """
     named = matching_levels(column, event) if event is not None else set()
     answers = {at: truth(column.levels[at]) for at in rest if at not in named}
     unknown = [
@@ -169,6 +188,7 @@ def _refuse_unknown_codes(
 def _refuse_far_horizon(
     name: str, horizon: float, time: Floats, treated: Floats, used: Flags
 ) -> None:
+    """Refuse a horizon that lies beyond the longest follow-up in either arm."""
     arms = [time[used & (treated == arm)] for arm in (0, 1)]
     if all(map(len, arms)):
         longest, label = min(

@@ -1,4 +1,4 @@
-"""The words that the report uses for columns, their values, and codes."""
+"""This module gathers the report's labels for columns, their values, and codes."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ def labels_of(
     settings: CleanSettings,
     problems: Problems,
 ) -> dict[str, str]:
-    """By the names that the outputs use. The config's outrank the file's."""
+    """Return the display label of each column, level or code that has one.
+
+    The keys are the names that the outputs use, such as "sex" or "sex=F". The config's
+    `labels` override the variable labels stored in the file.
+    """
     labels = {names[at]: tidy(text) for at, text in table.variable_labels.items()}
     # Programs cut long labels short, and two columns may then share one.
     uses = Counter(labels.values())
@@ -49,6 +53,11 @@ def _meant(
     names: Mapping[int, str],
     columns: Mapping[int, Column],
 ) -> Iterator[str]:
+    """Yield the names of the column or levels that a key of `labels` refers to.
+
+    A key is a column's name, or "column=value". The names are spelt as the outputs
+    spell them. A key that matches no column, or no value of its column, is refused.
+    """
     if name_key(key) in places:
         yield names[places[name_key(key)]]
         return

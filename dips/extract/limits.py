@@ -1,9 +1,9 @@
-"""Sizes past which an extract is refused, before the memory is asked for."""
+"""This module refuses an extract that is too large, before the memory is allocated."""
 
 from dips.errors import DipsError
 
 MOST_DENSE_COLUMNS = 10_000
-MOST_ENCODED_COLUMNS = 200_000  # with codes and rare flags
+MOST_ENCODED_COLUMNS = 200_000  # counting codes and rare indicators, kept sparse
 MOST_DISTINCT_CODES = 2_000_000
 # Real extracts compress 3 to 100 times.
 MOST_EXPANSION = 200
@@ -13,6 +13,7 @@ _PEAK_BYTES_PER_ONE = 24
 
 
 def check_size(rows: int, columns: int, max_memory_gb: float) -> None:
+    """Refuse a table whose rows and columns would need more than `max_memory_gb`."""
     needed = rows * columns * _PEAK_BYTES_PER_CELL / 2**30
     if needed > max_memory_gb:
         raise DipsError(
@@ -23,6 +24,11 @@ def check_size(rows: int, columns: int, max_memory_gb: float) -> None:
 
 
 def check_width(columns: int, widest: str = "", *, dense: bool = False) -> None:
+    """Refuse covariates that encode to more columns than the limit allows.
+
+    With `dense`, the lower limit for columns that are not kept sparse applies. `widest`
+    is a sentence for the message, naming the covariate with the most columns.
+    """
     if columns > (most := MOST_DENSE_COLUMNS if dense else MOST_ENCODED_COLUMNS):
         which = " that are not rare flags" * dense
         raise DipsError(
@@ -33,6 +39,7 @@ def check_width(columns: int, widest: str = "", *, dense: bool = False) -> None:
 
 
 def check_codes(codes: int) -> None:
+    """Refuse code tables that would add more indicator columns than are allowed."""
     if codes > MOST_ENCODED_COLUMNS:
         raise DipsError(
             f"{codes:,} codes are held by enough patients, above the limit of "
@@ -41,6 +48,7 @@ def check_codes(codes: int) -> None:
 
 
 def check_pairs(ones: int, max_memory_gb: float) -> None:
+    """Refuse code tables whose (patient, code) pairs would exceed `max_memory_gb`."""
     if (needed := ones * _PEAK_BYTES_PER_ONE / 2**30) > max_memory_gb:
         raise DipsError(
             f"{ones:,} pairs of a patient and a code would need about {needed:,.3g} "
@@ -50,6 +58,7 @@ def check_pairs(ones: int, max_memory_gb: float) -> None:
 
 
 def check_expansion(packed: int, expanded: int) -> None:
+    """Refuse a compressed file that expands to an implausible multiple of its size."""
     if expanded > max(ALWAYS_EXPANDED_BYTES, MOST_EXPANSION * packed):
         raise DipsError(
             f"it expands to more than {MOST_EXPANSION} times its size, which is past "

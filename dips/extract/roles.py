@@ -1,4 +1,7 @@
-"""Matching the config's names and globs to the extract's header."""
+"""This module gives the extract's columns their roles, such as treatment or covariate.
+
+It does so by matching the config's names and globs to the extract's header.
+"""
 
 from __future__ import annotations
 
@@ -21,45 +24,58 @@ _TYPE_KEYS: tuple[Declared, ...] = ("categorical", "numeric", "multi_select")
 
 @dataclass
 class Roles:
-    """Positions in the header."""
+    """This record says which columns play each role, by position in the header."""
 
-    single: dict[str, int] = field(default_factory=dict)  # by config key
-    outcomes: list[int] = field(default_factory=list)  # the negative controls too
-    controls: set[int] = field(default_factory=set)
+    single: dict[str, int] = field(default_factory=dict)  # such as "treatment" or "id"
+    outcomes: list[int] = field(default_factory=list)  # negative controls included
+    controls: set[int] = field(default_factory=set)  # the negative control outcomes
     covariates: list[int] = field(default_factory=list)
     subgroups: list[int] = field(default_factory=list)
     follow_up: dict[int, list[int]] = field(default_factory=dict)  # by outcome
     clusters: list[int] = field(default_factory=list)
-    copy_numbers: list[int] = field(default_factory=list)  # by their names alone
+    # Without `imputation`: columns whose names suggest that they number imputed copies.
+    copy_numbers: list[int] = field(default_factory=list)
     declared: dict[int, Declared] = field(default_factory=dict)
-    forced: set[int] = field(default_factory=set)
+    forced: set[int] = field(default_factory=set)  # under `always_adjust`
     interactions: list[tuple[int, int]] = field(default_factory=list)
-    # As the config spells it if it does, so that outputs do not follow the export.
+    # Each column's name, in the config's spelling if the config names it, so that the
+    # outputs do not change with the export's spelling.
     names: dict[int, str] = field(default_factory=dict)
-    # By key: its entries that may be codes, each with whether it fits a column too.
+    # For `exclude` and `always_adjust`: the entries that may name codes of a code
+    # table, each with whether it matches a column too.
     may_name_codes: dict[str, dict[str, bool]] = field(default_factory=dict)
 
     @property
     def _asked_for(self) -> set[int]:
+        """Return the positions of the columns to which the config gives a role."""
         lists = self.single.values(), self.outcomes, self.covariates, self.subgroups
         return {*chain(*lists, self.clusters, *self.follow_up.values())}
 
     @property
     def used(self) -> list[int]:
+        """Return the positions of all the columns that must be read, in order."""
         return sorted({*self._asked_for, *self.copy_numbers})
 
     def is_only_glanced_at(self, at: int) -> bool:
-        """If so, no fault of that column is the study's."""
+        """Return whether a column is read only to see if it numbers imputed copies.
+
+        The study does not use such a column, so a fault in it is not reported.
+        """
         return at in self.copy_numbers and at not in self._asked_for
 
 
 def hints(settings: CleanSettings) -> list[str]:
-    """Words of the config that should be in the file."""
+    """List the column names, and the treated value, that the config expects in a file.
+
+    Readers use these hints to find the header row, sheet, delimiter and encoding.
+    """
     words = [settings.treatment, *settings.outcome, *settings.covariates]
     return [word for word in (*words, settings.treated) if word and word != "*"]
 
 
 class _Header:
+    """This class looks up the config's column names and globs in a file's header."""
+
     def __init__(self, names: list[str], problems: Problems) -> None:
         self.names, self.problems = names, problems
         self.spellings = dict(enumerate(names))
@@ -69,6 +85,10 @@ class _Header:
                 self.by_key[name_key(name)].append(at)
 
     def find(self, key: str, wanted: list[str], *, globs: bool = False) -> list[int]:
+        """Return the positions of the columns that a config key's entries name.
+
+        An entry that matches no column is recorded as a problem.
+        """
         found: list[int] = []
         for name in wanted:
             with self.problems.gathering():
@@ -80,6 +100,7 @@ class _Header:
         return list(dict.fromkeys(found))
 
     def fits(self, name: str) -> bool:
+        """Return whether a name or a glob matches any column of the header."""
         if not self.is_glob(name):
             return name_key(name) in self.by_key
         return bool(self._matching(name))
@@ -89,13 +110,19 @@ class _Header:
         return [at for at, name in named if glob_matches(pattern, name)]
 
     def called(self, names: Collection[str]) -> list[int]:
+        """Return the positions of the columns whose lower-case name is in `names`."""
         return [at for at, name in enumerate(self.names) if name.casefold() in names]
 
     def is_glob(self, name: str) -> bool:
+        """Return whether a config entry has wildcards and is no column's name."""
         return is_glob(name) and name_key(name) not in self.by_key
 
     def _named(self, key: str, name: str) -> list[int]:
-        """One column, unless the header repeats its name."""
+        """Return the positions of the columns with this name, or refuse the name.
+
+        There is one position, unless the header repeats the name. An exact match is
+        preferred to one that ignores case, spaces and underscores.
+        """
         alike = self.by_key.get(name_key(name), [])
         found = [at for at in alike if self.names[at] == tidy(name)] or alike
         if len({self.names[at] for at in found}) == 1:
@@ -115,6 +142,7 @@ class _Header:
         raise DipsError(f"`{key}` names {name!r}, but there is no such column.{advice}")
 
     def _glob(self, key: str, pattern: str) -> list[int]:
+        """Return the positions of the columns that a glob matches; refuse if none."""
         if not (found := self._matching(pattern)):
             raise DipsError(
                 f"`{key}` has the pattern {pattern!r}, which matches no column. "
@@ -124,7 +152,7 @@ class _Header:
 
 
 def columns_named(names: list[str], wanted: dict[str, str]) -> dict[str, int]:
-    """By key, the position of the column that it names."""
+    """Map each config key in `wanted` to the position of the column that it names."""
     header = _Header(names, Problems())
     found = {key: header.find(key, [name]) for key, name in wanted.items()}
     header.problems.raise_any()
@@ -135,6 +163,10 @@ def columns_named(names: list[str], wanted: dict[str, str]) -> dict[str, int]:
 def assign_roles(
     names: list[str], settings: CleanSettings, problems: Problems
 ) -> Roles:
+    """Work out from the config which columns of the header play each role.
+
+    Faults such as an unknown name, or a column in two roles, are added to `problems`.
+    """
     header, roles = _Header(names, problems), Roles()
     for key in _SINGLE_ROLES:
         name = getattr(settings, key)
@@ -155,12 +187,16 @@ def assign_roles(
             if not fit or header.is_glob(entry)
         }
     excluded = set(header.find("exclude", of_columns["exclude"], globs=True))
-    # A subgroup column is not here: asking for subgroups by sex must not silently
+    # Subgroup columns are not `taken`: asking for subgroups by sex must not silently
     # stop the overall estimate from adjusting for sex.
     taken = {*roles.single.values(), *roles.outcomes, *roles.clusters, *bookkeeping}
     taken |= {at for times in roles.follow_up.values() for at in times}
 
     def adjusted(key: str, wanted: list[str]) -> list[int]:
+        """Return the columns that a list of covariates names or matches by glob.
+
+        A glob passes over columns that have another role, such as the outcome.
+        """
         named = {*header.find(key, [n for n in wanted if not header.is_glob(n)])}
         matched = header.find(key, wanted, globs=True)
         return [at for at in matched if at in named or at not in taken]
@@ -195,7 +231,12 @@ def assign_roles(
 
 
 def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> list[int]:
-    """Returns the columns that the imputing program added for its own use."""
+    """Give their roles to the columns that an imputation program may have added.
+
+    With `imputation`, the program's patient number serves as the ID if the config has
+    none. All the program's columns are returned, so that no glob makes covariates of
+    them. Without `imputation`, columns named like a copy number are noted for a check.
+    """
     if not settings.imputation:
         named = header.called(COPY_NUMBERS)
         roles.copy_numbers = [
@@ -208,6 +249,7 @@ def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> li
 
 
 def _assign_outcomes(header: _Header, settings: CleanSettings, roles: Roles) -> None:
+    """Record in `roles` the outcomes, the negative controls and their follow-up."""
     roles.outcomes = header.find("outcome", settings.outcome)
     mapped = settings.follow_up.values() if isinstance(settings.follow_up, dict) else ()
     spoken_for = {*roles.single.values(), *roles.clusters, *roles.subgroups}
@@ -226,7 +268,10 @@ def _assign_outcomes(header: _Header, settings: CleanSettings, roles: Roles) -> 
 
 
 def _declared_types(header: _Header, settings: CleanSettings) -> dict[int, Declared]:
-    """A name outranks a glob."""
+    """Return the type, such as `categorical`, that the config declares for each column.
+
+    An entry that names a column overrides a glob that matches it.
+    """
     declared: dict[int, Declared] = {}
     for globs in True, False:
         own: dict[int, Declared] = {}
@@ -243,6 +288,7 @@ def _declared_types(header: _Header, settings: CleanSettings) -> dict[int, Decla
 
 
 def _check_repeats(names: list[str], used: list[int]) -> None:
+    """Refuse a header in which the name of a column in use occurs more than once."""
     counts = Counter(names)
     if repeated := {names[at]: at for at in used if counts[names[at]] > 1}:
         raise DipsError(
@@ -253,6 +299,10 @@ def _check_repeats(names: list[str], used: list[int]) -> None:
 
 
 def _check_mappings(header: _Header, settings: CleanSettings, roles: Roles) -> None:
+    """Record a problem for each config mapping that names an unknown column or outcome.
+
+    `missing_values` may be given by column, and keys such as `event` by outcome.
+    """
     if isinstance(settings.missing_values, dict):
         header.find("missing_values", list(settings.missing_values))
     controls = [roles.names[at] for at in roles.controls]
@@ -268,6 +318,11 @@ def _check_mappings(header: _Header, settings: CleanSettings, roles: Roles) -> N
 
 
 def _check_overlaps(roles: Roles, problems: Problems) -> None:
+    """Record a problem for each column that has two incompatible roles.
+
+    For example, the treatment cannot also be a covariate. Such a column is taken out of
+    the covariates.
+    """
     treatment = [at for key, at in roles.single.items() if key == "treatment"]
     others = {"covariates": roles.covariates, "subgroups": roles.subgroups}
     others |= {"cluster": roles.clusters}

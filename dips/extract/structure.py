@@ -1,4 +1,8 @@
-"""The columns that say how rows were sampled and grouped, and whose they are."""
+"""This module checks the columns that describe the study's design.
+
+They are the patient ID, the index date, the sampling weights, the clusters and the
+subgroups.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,11 @@ MOST_SUBGROUP_LEVELS = 30
 
 @dataclass(frozen=True)
 class Structure:
+    """This class checks the ID, index date, weight, cluster and subgroup columns.
+
+    It raises no error itself. Faults are added to `problems`, and warnings to `doubts`.
+    """
+
     table: Table
     settings: CleanSettings
     eligible: Flags  # the rows that some analysis could use
@@ -30,13 +39,20 @@ class Structure:
     doubts: Doubts
 
     def _refuse(self, rows: Flags, fault: str, fix: str) -> None:
+        """If any rows are marked, record a problem with the fault, rows and fix."""
         if rows.any():
             self.problems.add(f"{fault} ({self.table.locate(rows)}). {fix}")
 
     def check_ids(
         self, name: str, ids: pa.Array, clusters: Integers | None, copy: Flags
     ) -> None:
-        """`copy` is the rows of one imputed copy, or all."""
+        """Check the patient IDs for missing values and for repeats.
+
+        A missing ID is a problem only if code tables are joined by ID. A repeated ID is
+        a problem without `cluster`, and draws a warning if its rows are in several
+        clusters. `copy` marks the rows of one imputed copy, or every row if there is no
+        imputation.
+        """
         known = self.eligible & flags(pc.is_valid(ids))
         subject = f"the `id` column {name!r}"
         if self.settings.codes:
@@ -65,6 +81,7 @@ class Structure:
                 )
 
     def check_index_dates(self, days: Days) -> None:
+        """Record a problem if an index date is missing, or is a placeholder date."""
         subject = f"the `index_date` column {self.settings.index_date!r}"
         fix = "Every patient needs a real one, the controls too."
         gaps = self.eligible & np.isnan(days.values)
@@ -73,6 +90,10 @@ class Structure:
         self._refuse(odd, f"{subject} has dates up to 1900-01-01 or from 2099", fix)
 
     def weights(self, column: Column) -> Floats | None:
+        """Return the sampling weights, and record a problem for any missing or below 0.
+
+        The result is None if the column does not hold numbers.
+        """
         subject = f"the `sampling_weights` column {column.name!r}"
         if column.kind != "number":
             self.problems.add(f"{subject} should hold numbers. Name another column.")
@@ -84,6 +105,10 @@ class Structure:
         return column.values
 
     def clusters(self, columns: list[Column]) -> Integers | None:
+        """Return each row's cluster number, or None if there are no cluster columns.
+
+        With several columns, each combination of their values is one cluster.
+        """
         if not columns:
             return None
         for column in columns:
@@ -98,6 +123,10 @@ class Structure:
         return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
 
     def subgroups(self, given: list[Column]) -> list[Column]:
+        """Return the subgroup columns as categories, after checking them.
+
+        Too many levels are a problem, and missing values draw a warning.
+        """
         columns = [column.as_category() for column in given]
         for column in columns:
             if len(column.levels) > MOST_SUBGROUP_LEVELS:

@@ -1,4 +1,7 @@
-"""An extract read and checked against the config: every column in its role."""
+"""This module reads an extract and checks it against the config, to make a `Study`.
+
+Each column in use is given its role and its type, and is screened for suspect values.
+"""
 
 from __future__ import annotations
 
@@ -40,13 +43,16 @@ _ROWS_WORTH_RELEASING = 100_000
 
 @dataclass(frozen=True)
 class Study:
-    """Every array has one entry for each data row of the extract."""
+    """A study is the extract after reading and checking, with each column in its role.
+
+    Every array has one entry for each data row of the extract.
+    """
 
     treated: Floats
-    arm_labels: tuple[str, str]
+    arm_labels: tuple[str, str]  # (control, treated)
     outcomes: list[Outcome]
     covariates: list[Column]
-    forced: set[str]
+    forced: set[str]  # the covariates under `always_adjust`
     interactions: list[tuple[str, str]]
     subgroups: list[Column]
     weights: Floats | None
@@ -54,7 +60,7 @@ class Study:
     ids: pa.Array | None
     merged_spellings: dict[str, dict[str, list[str]]]  # by column, and then by level
     doubts: Doubts
-    codes: Codes  # whose rows are the first copy's
+    codes: Codes  # its rows are positions in the first imputed copy
     copies: Copies
     labels: dict[str, str]
 
@@ -66,15 +72,24 @@ class Study:
 def load_study(
     read: Callable[[Chooser], Table], settings: CleanSettings, where: str
 ) -> Study:
-    """Raises one error with every problem that can be seen."""
+    """Read an extract, check it against the config, and return it as a `Study`.
+
+    Every problem that can be seen is raised together in one error. `where` names the
+    extract in that error.
+    """
     problems, roles = Problems(), Roles()
 
     def choose(names: list[str]) -> list[int]:
+        """Assign the header's columns their roles, and return the positions to read."""
         nonlocal roles
         roles = assign_roles(names, settings, problems)
         return roles.used
 
     def may_be_numbers(at: int) -> bool:
+        """Return whether a column may be read straight into numbers, losing its text.
+
+        IDs, clusters and declared categories may not, since "007" differs from "7".
+        """
         spelt = roles.single.get("id"), *roles.clusters
         return at not in spelt and roles.declared.get(at, "numeric") == "numeric"
 
@@ -90,6 +105,8 @@ def load_study(
 
 
 class _Loader:
+    """This class builds a `Study` from a raw table, gathering problems and warnings."""
+
     def __init__(
         self, table: Table, roles: Roles, settings: CleanSettings, problems: Problems
     ) -> None:
@@ -107,7 +124,11 @@ class _Loader:
     def _for_each(
         self, positions: list[int], work: Callable[[int, screening.Screen], None]
     ) -> None:
-        """In threads. Each column's doubts and problems are then taken in turn."""
+        """Run `work` on each of the given columns, in parallel threads.
+
+        Each column's warnings and problems are gathered separately and then added in
+        the columns' order, so that the messages do not depend on the threads.
+        """
 
         def alone(at: int) -> tuple[screening.Screen, Problems]:
             screen, problems = screening.Screen(self.table, Doubts()), Problems()
@@ -120,6 +141,7 @@ class _Loader:
             self.problems.found += problems.found
 
     def load(self) -> Study:
+        """Type, code and check every column in use, and return the finished study."""
         self._for_each(self.roles.used, self._type)
         self.columns = dict(sorted(self.columns.items()))
         pa.default_memory_pool().release_unused()
@@ -182,6 +204,11 @@ class _Loader:
         )
 
     def _find_copies(self, treated: Floats) -> None:
+        """Split the extract into its imputed copies, if the config sets `imputation`.
+
+        Without that key, look for signs that the extract holds stacked copies all the
+        same.
+        """
         roles, clustered = self.roles, bool(self.roles.clusters)
         times = chain(*roles.follow_up.values())
         columns = self._each(
@@ -203,7 +230,12 @@ class _Loader:
         self.doubts.add(*found)
 
     def _outcomes(self, treated: Floats) -> Iterator[Outcome]:
-        # The original's gaps are no fault, and its rows are not analysed.
+        """Yield each outcome, negative controls included, coded as numbers.
+
+        A negative control that never varies, or has no event, is left out with a
+        warning.
+        """
+        # Copy 0, the unimputed original, is not analysed, so its gaps are no fault.
         treated, empty = np.where(self.copies.patient >= 0, treated, np.nan), []
         for at in self.roles.outcomes:
             times, is_control = self.roles.follow_up.get(at), at in self.roles.controls
@@ -224,6 +256,7 @@ class _Loader:
             )
 
     def _weights(self, structure: Structure) -> Floats | None:
+        """Return the checked sampling weights, or None if the study has none."""
         if (column := self._single("sampling_weights")) is None:
             return None
         weights = structure.weights(column)
@@ -233,7 +266,11 @@ class _Loader:
         return weights
 
     def _codes(self, targets: list[Target]) -> Codes:
-        """Last, since a table can take minutes to read."""
+        """Join the code tables to the extract's patients, and check the codes.
+
+        This is done last, and only if nothing else is wrong, since a table can take
+        minutes to read.
+        """
         if not self.settings.codes or self.problems.found:
             return Codes()
         assert self.ids is not None
@@ -259,9 +296,15 @@ class _Loader:
 
     @cached_property
     def _adjusted(self) -> set[int]:
+        """Return the positions of the covariate columns and the subgroup columns."""
         return {*self.roles.covariates, *self.roles.subgroups}
 
     def _type(self, at: int, screen: screening.Screen) -> None:
+        """Read one raw column as its role requires, and store the result.
+
+        The ID is kept as text and the index date as days. Other columns become numbers,
+        dates or categories.
+        """
         with self._taking:
             raw, roles = self.table.take(at), self.roles
             if self.table.rows > _ROWS_WORTH_RELEASING:
@@ -283,7 +326,7 @@ class _Loader:
                 self.columns[at] = reader.typed(roles.names[at], at, raw, "")
             return
         if is_cluster and pa.types.is_integer(raw.type):
-            raw = identifiers(raw)  # too long, maybe, for a float
+            raw = identifiers(raw)  # a float could not hold a long ID exactly
         declared = roles.declared.get(at, "")
         if adjusts and not declared and at in self.table.factors:
             declared = "categorical"
@@ -295,6 +338,7 @@ class _Loader:
         self.columns[at] = reader.typed(roles.names[at], at, raw, declared)
 
     def _outcome(self, at: int, treated: Floats) -> Outcome:
+        """Code one outcome, with any follow-up, and screen it for suspect values."""
         column, vouched = self.columns[at], self._is_vouched_for(at)
         if times := self.roles.follow_up.get(at):
             for each in times:
@@ -317,17 +361,28 @@ class _Loader:
         return outcome
 
     def _is_vouched_for(self, at: int) -> bool:
+        """Return whether the config vouches for a column's values under `numeric`.
+
+        Such a column is not screened for outliers or for codes for missing.
+        """
         return self.roles.declared.get(at) == "numeric"
 
     def _single(self, key: str) -> Column | None:
+        """Return the column that a config key such as `treatment` names, or None."""
         return self.columns.get(self.roles.single.get(key, -1))
 
     def _each(self, positions: list[int]) -> list[Column]:
+        """Return the typed columns at these positions, skipping any not read."""
         return [self.columns[at] for at in positions if at in self.columns]
 
     def _screen(
         self, targets: list[Target], eligible: Flags, at: int, screen: screening.Screen
     ) -> None:
+        """Check a covariate for suspect values, and for copying treatment or outcome.
+
+        `targets` are the treatment and the outcomes. A covariate that looks like an
+        identifier is refused, and so is one with missing values under `missing: error`.
+        """
         column = self.columns[at]
         once = self.copies.once(column)
         if self.roles.declared.get(at) != "categorical":

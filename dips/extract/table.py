@@ -1,4 +1,4 @@
-"""What every reader returns: the chosen columns, not yet interpreted."""
+"""This module defines `Table`, the raw columns that every file reader returns."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +19,14 @@ _INDEX_NAME = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 
 @dataclass(frozen=True)
 class Chooser:
-    """Called with the header, it gives the positions of the columns to read."""
+    """A chooser tells a file reader which columns to read.
+
+    It is called with the header's names, and returns the positions of those columns.
+    """
 
     choose: Callable[[list[str]], list[int]]
-    # After that: whether a column's spelling can be lost if its cells are all numbers.
+    # Asked after `choose`: whether a column that holds only numbers may be read
+    # straight into floats, which loses how they were written.
     may_be_numbers: Callable[[int], bool] = lambda _: False
 
     def __call__(self, names: list[str]) -> list[int]:
@@ -31,23 +35,25 @@ class Chooser:
 
 @dataclass
 class Table:
+    """A table holds a file's header and its chosen columns, not yet interpreted."""
+
     names: list[str]  # "" for an unnamed column
     rows: int
-    # Each column is asked for once, so a reader can let go of it afterwards.
+    # Returns the column at a position. Each is asked for once, so a reader may free it.
     take: Callable[[int], pa.Array]
     value_labels: dict[int, dict[float | str, str]] = field(default_factory=dict)
     variable_labels: dict[int, str] = field(default_factory=dict)
-    lines: Integers | None = None  # where the user will find each row
-    line_word: str = "row"
-    decimal: str | None = "."  # what the file as a whole suggests
+    lines: Integers | None = None  # each row's line or row number in the file
+    line_word: str = "row"  # what messages call that number: "row" or "line"
+    decimal: str | None = "."  # the decimal mark that the file as a whole suggests
     uses_points: bool = True  # whether most of its columns with decimals have points
     delimiter: str = ""
-    factors: set[int] = field(
-        default_factory=set
-    )  # stated by the file to be categories
+    # The columns that the file itself states to be categories.
+    factors: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
     def locate(self, flagged: Flags) -> str:
+        """Say where the marked rows are in the file, as in "lines 4, 17"."""
         rows = np.flatnonzero(flagged)
         places = rows + 1 if self.lines is None else self.lines[rows]
         plural = "s" if len(rows) > 1 else ""
@@ -57,6 +63,10 @@ class Table:
 def batched(
     items: Iterable[Item], rows: Callable[[Item], int], least_rows: int
 ) -> Iterator[list[Item]]:
+    """Group consecutive items into lists that each hold at least `least_rows` rows.
+
+    `rows` gives an item's number of rows. The last list may hold fewer.
+    """
     batch, total = [], 0
     for item in items:
         batch.append(item)
@@ -68,15 +78,22 @@ def batched(
 
 
 def words_in(name: str) -> set[str]:
-    """Those of zipCode, ZIP_CODE and zip.code2 alike."""
+    """Split a column's name into its set of lower-case words.
+
+    The names zipCode, ZIP_CODE and zip.code2 all give {"zip", "code"}.
+    """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return set(re.findall(r"[a-z]+", spaced.lower()))
 
 
 def header_names(cells: list[str]) -> list[str]:
-    """Two may be the same, which matters only if the study uses them."""
+    """Tidy a header's cells into column names, with "" for an unnamed index column.
+
+    Two names may be equal, which matters only if the study uses them.
+    """
     return ["" if _INDEX_NAME.fullmatch(name) else name for name in map(tidy, cells)]
 
 
 def number_text(value: float) -> str:
+    """Write a number as text, without a decimal point if it is whole."""
     return str(int(value)) if float(value).is_integer() else repr(float(value))

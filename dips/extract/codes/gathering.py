@@ -1,4 +1,4 @@
-"""The distinct pairs of a code and a row, from any number of records."""
+"""This module collects which rows of the extract have each code of the code tables."""
 
 import numpy as np
 
@@ -11,14 +11,19 @@ _LEAST_BACKLOG = 2**22
 
 
 class Holders:
-    """Each pair is one integer. Repeats are dropped before they double the memory."""
+    """This class collects, from code tables' records, the rows that have each code.
+
+    Each pair of a code and a row of the extract is packed into one integer. Repeated
+    pairs are dropped before they can double the memory.
+    """
 
     def __init__(self, max_memory_gb: float) -> None:
         self.max_memory_gb = max_memory_gb
-        self.numbers: dict[tuple[str, str], int] = {}  # by table's name, and code
+        self.numbers: dict[tuple[str, str], int] = {}  # by (table's name, code)
         self._pairs = [np.empty(0, np.int64)]
 
     def add(self, name: str, records: Records) -> None:
+        """Add the pairs of a code and a row from one part of the code table `name`."""
         known = self.numbers
         numbers = [
             known.setdefault((name, code), len(known)) for code in records.labels
@@ -34,22 +39,30 @@ class Holders:
             self._merge()
 
     def _merge(self) -> None:
+        """Merge the (code, row) pairs collected so far, and check the memory limit."""
         joined = np.concatenate(self._pairs)
         self._pairs.clear()
         self._pairs.append(_distinct(joined))
         check_pairs(len(self._pairs[0]), self.max_memory_gb)
 
     def rows_by_code(self) -> dict[tuple[str, str], Places]:
+        """Return the extract's rows that have each code, keyed by table name and code.
+
+        This empties the collection, so it can be called only once.
+        """
         self._merge()
         pairs = self._pairs.pop()
         starts = np.searchsorted(pairs, np.arange(len(self.numbers) + 1) << 32)
-        rows = pairs.astype(np.int32)  # which keeps the lower half
+        rows = pairs.astype(np.int32)  # keeps the lower 32 bits, which are the row
         return {
             key: rows[starts[at] : starts[at + 1]] for key, at in self.numbers.items()
         }
 
 
 def _distinct(values: Integers) -> Integers:
-    """Sorts its argument, where `np.unique` would copy it twice."""
+    """Return the distinct values of an array, sorting that array in place.
+
+    `np.unique` would copy it twice.
+    """
     values.sort()
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

@@ -1,4 +1,7 @@
-"""The config's code tables, joined to the extract."""
+"""This module joins the config's code tables to the extract's patients.
+
+It decides which codes are adjusted for, and checks that the IDs and dates match up.
+"""
 
 from __future__ import annotations
 
@@ -18,16 +21,20 @@ from dips.extract.codes.records import RecordReader
 from dips.extract.doubts import Doubts
 from dips.extract.limits import check_codes
 
-# Of the extract's patients, when most of the table's records are somebody else's.
+# Shares of the extract's patients. If most of a table's records are other people's, it
+# is refused for matching under the first share, and draws a warning under the second.
 _ALMOST_NOBODY, _FEW = 0.01, 0.5
 
 
 @dataclass(frozen=True)
 class Codes:
-    """Each is named table:code, and they are in order of name."""
+    """This record holds the medical codes to adjust for, with the rows that have each.
 
-    rows: dict[str, Places] = field(default_factory=dict)  # of the extract, with it
-    forced: frozenset[str] = frozenset()
+    Each code is named table:code, as in "dx:I10", and they are in order of name.
+    """
+
+    rows: dict[str, Places] = field(default_factory=dict)  # the rows with each code
+    forced: frozenset[str] = frozenset()  # the codes under `always_adjust`
     counts: tuple[CodeCounts, ...] = ()  # for each table
 
 
@@ -37,7 +44,12 @@ def join_codes(
     entries: dict[str, dict[str, bool]],
     doubts: Doubts,
 ) -> Codes:
-    """`entries` are those of `Roles.may_name_codes`."""
+    """Read the config's code tables, and return the codes to adjust for.
+
+    A code is kept if it is not excluded, and either `min_patients` patients have it or
+    `always_adjust` names it and somebody has it. `entries` is `Roles.may_name_codes`:
+    the entries of `exclude` and `always_adjust` that may name codes.
+    """
     holders, problems, counts = Holders(settings.max_memory_gb), Problems(), []
     for keys in settings.codes:
         try:
@@ -85,6 +97,10 @@ def _joined(
     holders: Holders,
     doubts: Doubts,
 ) -> CodeCounts:
+    """Read one code table into `holders`, and return the counts of its records.
+
+    A table whose IDs match the extract's badly is refused, or draws a warning.
+    """
     name, totals, stranger = table_name(keys), Counter[str](), ""
     found, misspelt = np.zeros(len(patients), bool), dict[int, str]()
     for records in RecordReader(keys, settings, patients):
@@ -133,6 +149,11 @@ def _joined(
 
 
 def _check_dates(counts: CodeCounts, settings: CleanSettings, doubts: Doubts) -> None:
+    """Refuse a code table with no usable record, and warn if many are incomplete.
+
+    A usable record has a code and, if the table has dates, lies in the look-back
+    window.
+    """
     if not counts.used:
         raise DipsError(
             f"no record counts: {counts.too_late:,} are on or after the index date, "

@@ -1,4 +1,4 @@
-"""The extract's rows, as records are joined to them."""
+"""This module matches the IDs in a code table to the extract's patients and rows."""
 
 from functools import cached_property
 
@@ -11,12 +11,15 @@ from dips.extract.codes.days import Days
 
 
 class Patients:
-    """A patient may have several rows, each with its own index date."""
+    """This class looks up the extract's patients by ID, and gives each one's rows.
+
+    A patient may have several rows, each with its own index date.
+    """
 
     def __init__(self, ids: pa.Array, index_dates: Days | None) -> None:
         encoded = ids.cast(pa.large_string()).dictionary_encode()
         self.ids, self.index_dates = encoded.dictionary, index_dates
-        # A row without an ID is its own last patient, whom no record matches.
+        # Rows without an ID go to one extra patient, whom no record matches.
         self.of_row = encoded.indices.fill_null(len(self.ids)).to_numpy()
         self._rows = np.argsort(self.of_row, kind="stable")
         self._counts = np.bincount(self.of_row, minlength=len(self.ids))
@@ -27,11 +30,14 @@ class Patients:
         return len(self.ids)
 
     def find(self, ids: pa.Array) -> Integers:
-        """Each one's patient, or -1."""
+        """Return each ID's position among the extract's patients, or -1 if absent."""
         return _positions(ids, self.ids)
 
     def find_loosely(self, ids: pa.Array) -> Integers:
-        """The same, but for case, leading zeros and a decimal point."""
+        """Look up patients' IDs, ignoring case, leading zeros and a final ".0".
+
+        The result is each ID's position among the extract's patients, or -1.
+        """
         return _positions(_loose(ids), self._loose_ids if len(ids) else self.ids[:0])
 
     @cached_property
@@ -39,7 +45,10 @@ class Patients:
         return _loose(self.ids)
 
     def rows_of(self, patients: Integers) -> tuple[Integers, Integers]:
-        """Every pair of a position in `patients` and one of that patient's rows."""
+        """Pair each of the given patients with every one of their rows in the extract.
+
+        The result is two arrays of equal length: positions in `patients`, and rows.
+        """
         if self.have_one_row:
             return np.arange(len(patients)), self._rows[patients]
         counts = self._counts[patients]
@@ -54,6 +63,7 @@ def _positions(ids: pa.Array, among: pa.Array) -> Integers:
 
 
 def _loose(ids: pa.Array) -> pa.Array:
+    """Put IDs in lower case, and strip their leading zeros and any final ".0"."""
     return pc.utf8_ltrim(
         pc.replace_substring_regex(pc.utf8_lower(ids), r"\.0+$", ""), "0"
     )

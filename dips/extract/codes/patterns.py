@@ -1,4 +1,4 @@
-"""Matching the config's names and globs to codes."""
+"""This module matches the entries of `exclude` and `always_adjust` to medical codes."""
 
 import re
 from collections import defaultdict
@@ -19,10 +19,12 @@ def matching(
     problems: Problems,
     doubts: Doubts,
 ) -> set[Key]:
-    """`entries` are the config key's, each with whether it has matched a column.
+    """Return the medical codes that the names and globs under one config key match.
 
-    One matches a code alone, or table:code if it has a colon. Case matters only
-    between codes that differ in nothing else.
+    An entry matches a code alone ("E11*"), or table:code if it has a colon ("dx:I10").
+    Case matters only between codes that differ in nothing else. `entries` says of each
+    entry whether it has matched a column. One that matches both a column and a code
+    draws a warning, and one that matches neither is a problem.
     """
     bare: dict[str, list[Key]] = defaultdict(list)
     for each in codes if entries else ():

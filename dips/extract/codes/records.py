@@ -1,4 +1,8 @@
-"""One long table's records, part by part: whose they are, and whether they count."""
+"""This module reads a code table in parts, and picks out the records that count.
+
+A record counts if its patient is in the extract, it has a code, and, in a table with
+dates, it lies in the look-back window before the index date.
+"""
 
 from __future__ import annotations
 
@@ -27,24 +31,26 @@ from dips.extract.table import Chooser, Table
 
 ROWS_A_PART = 2**19
 _BYTES_A_ROW = 300
-_NO_CODE = ["", "NULL", "\\N"]  # NA is the code of a sodium test
+_NO_CODE = ["", "NULL", "\\N"]  # not "NA", which is the code of a sodium test
 
 
 @dataclass
 class Records:
-    """What one part of a table comes to."""
+    """This class holds the usable records of one part of a code table, with tallies."""
 
-    labels: list[str]  # its distinct codes
-    # For each record that counts: its place among those, and the extract's row.
+    labels: list[str]  # the part's distinct codes
+    # For each record that counts: its code's place in `labels`, and the extract's row.
     codes: Integers
     rows: Integers
-    patients: Integers  # who have any record
+    patients: Integers  # those with any record, whether or not it counts
     near_misses: pa.Array  # IDs that match nobody, but would if spelt otherwise
     stranger: str  # one ID that matches nobody, if there is any
     counts: Counter[str] = field(default_factory=Counter)  # as in `CodeCounts`
 
 
 class RecordReader:
+    """This class reads one code table, and yields its usable records part by part."""
+
     def __init__(
         self, keys: CodeTableKeys, settings: CleanSettings, patients: Patients
     ) -> None:
@@ -64,7 +70,8 @@ class RecordReader:
             decimal=None,
             max_memory_gb=self.settings.max_memory_gb,
         )
-        rows = max(ROWS_A_PART, len(self.patients))  # whose IDs each part hashes again
+        # Each part hashes all the patients' IDs again, so parts must not be smaller.
+        rows = max(ROWS_A_PART, len(self.patients))
         parts = read_in_parts(
             Path(self.keys["file"]).expanduser(),
             reading,
@@ -77,12 +84,18 @@ class RecordReader:
         return chain(first, in_order(self._read, parts, _BYTES_A_ROW * rows))
 
     def _choose(self, names: list[str]) -> list[int]:
+        """Return the positions of the code table's ID, code and date columns."""
         self.places = columns_named(names, self.roles)
         if len({*self.places.values()}) < len(self.places):
             raise DipsError("`id`, `code` and `date` should name different columns.")
         return sorted(self.places.values())
 
     def _read(self, table: Table, settles: bool = False) -> Records:
+        """Match one part of a code table to the extract's rows, keeping usable records.
+
+        With `settles`, this part's dates fix the order of day and month for later
+        parts.
+        """
         ids = identifiers(table.take(self.places["id"]))
         patient = self.patients.find(ids)
         codes, labels = self._codes(table)
@@ -112,7 +125,10 @@ class RecordReader:
         )
 
     def _codes(self, table: Table) -> tuple[Integers, list[str]]:
-        """Each record's place among the labels, or -1 if it has no code."""
+        """Return each record's position among the distinct codes, and those codes.
+
+        A record without a code has position -1.
+        """
         name = self.roles["code"]
         encoded = spelt_out(name, table.take(self.places["code"])).dictionary_encode()
         labels = encoded.dictionary
@@ -126,6 +142,7 @@ class RecordReader:
     def _days_before(
         self, table: Table, records: Integers, rows: Integers, settles: bool
     ) -> Any:
+        """Return the days from each code record's date to its row's index date."""
         name, index = self.roles["date"], self.patients.index_dates
         assert index is not None
         days = read_days(name, table.take(self.places["date"]), self.order, table)

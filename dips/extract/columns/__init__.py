@@ -1,1 +1,1 @@
-"""From a table's text to typed columns."""
+"""This package turns a table's raw columns into numbers, dates or categories."""

@@ -1,4 +1,4 @@
-"""Text into levels, with the spellings of one level brought together.
+"""This module turns text labels into levels, merging the spellings of one level.
 
 Two levels wrongly kept apart cost a little precision; two wrongly merged leave
 confounding. So a merge needs the support of the whole column.
@@ -24,7 +24,7 @@ _TRUTH = {
     for answer, words in zip((True, False), vocabulary, strict=True)
     for word in words
 }
-# Columns of initials, whose case means nothing.
+# The initials of sex, and of yes or no. Case means nothing in a column of these.
 _INITIALS = (set("mfuox"), {*"yntfu", "yes", "no"})
 # AA, Aa and aa are three genotypes, not three spellings.
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
@@ -32,37 +32,55 @@ _COMMON_ROWS, _COMMON_SHARE = 10, 0.02
 
 
 def truth(label: str) -> bool | None:
+    """Return True for a label that means yes, False for no, and otherwise None.
+
+    "Yes", "Y", "true", "T" and "1" all mean yes, in any case.
+    """
     return _TRUTH.get(level_key(label).casefold())
 
 
 def level_key(label: str) -> str:
+    """Return a label in the standard form by which its spellings are compared.
+
+    Case and a final full stop are dropped, so "Male." and "male" are equal. A genotype
+    such as "Aa" keeps its case.
+    """
     label = _plain(label)
     return label if _GENOTYPE.fullmatch(label) else label.casefold()
 
 
 def _plain(label: str) -> str:
+    """Normalise a label's spaces and Unicode, and drop a final full stop."""
     label = unicodedata.normalize("NFKC", tidy(label)).replace("\u2019", "'")
     return label.removesuffix(".")
 
 
 def natural_order(key: str) -> tuple[list[str], str]:
-    """Sorts 2 before 10."""
+    """Return a sort key that orders numbers within text by value, so 2 precedes 10."""
     parts = re.split(r"(\d+)", key)
     return [part.zfill(20) if part.isdigit() else part for part in parts], key
 
 
 @dataclass
 class Levels:
+    """This record holds a category's levels, and the spellings that each covers."""
+
     names: list[str] = field(default_factory=list)  # each in its commonest spelling
-    position: dict[str, int] = field(default_factory=dict)  # of every tidied label
-    merged: dict[str, list[str]] = field(default_factory=dict)
+    position: dict[str, int] = field(default_factory=dict)  # each tidied label's level
+    merged: dict[str, list[str]] = field(default_factory=dict)  # a level's spellings
     # Groups of common spellings that may or may not be one level.
     kept_apart: list[list[str]] = field(default_factory=list)
     merged_in_doubt: list[list[str]] = field(default_factory=list)
 
 
 def merge_spellings(rows: Counter[str], *, declared: bool) -> Levels:
-    """`rows` counts the tidied labels; `declared` is whether they are `categorical`."""
+    """Group a column's labels into levels, merging those that are spellings of one.
+
+    "Male" and "MALE" are merged, as are "Y" and "yes". Codes such as "G30" and "g30"
+    are kept apart if case seems to matter in the column. `rows` counts the rows of each
+    tidied label. `declared` is whether the column is under `categorical`, in which case
+    two common spellings are never merged.
+    """
     if whole := all(re.fullmatch(r"-?\d+([.,]0{1,2})?", label) for label in rows):
         # A column of whole numbers with gaps is often saved as 1.0, 2.0.
         groups = _grouped(rows, lambda label: re.split("[.,]", label)[0])
@@ -105,14 +123,21 @@ def _grouped(labels: Iterable[str], key: Callable[[str], str]) -> dict[str, list
 
 
 def _apart(spellings: list[str], rows: Counter[str], fewest: float) -> list[list[str]]:
-    """Each common spelling by itself, but for the commonest, which takes the rare."""
+    """Split similar spellings into groups, one for each spelling that is common.
+
+    Spellings with under `fewest` rows join the commonest one.
+    """
     first, *others = sorted(spellings, key=lambda label: (-rows[label], label))
     rare = [label for label in others if rows[label] < fewest]
     return [[first, *rare], *([label] for label in others if label not in rare)]
 
 
 def _is_yes_or_no(keys: set[str]) -> bool:
-    """A lone letter or digit counts only beside its opposite: F may be "former"."""
+    """Return whether all of a column's labels are ways to write yes or no.
+
+    A letter or digit counts only if its opposite is there too. Without T, an F may mean
+    "former".
+    """
     return keys <= _TRUTH.keys() and all(
         bool(keys & {*yes}) == bool(keys & {*no})
         or keys & {*yes, *no} <= {"yes", "no", "true", "false"}
@@ -121,7 +146,10 @@ def _is_yes_or_no(keys: set[str]) -> bool:
 
 
 def _is_prose(rows: Counter[str]) -> bool:
-    """Whether the labels are words, whose case is a matter of style."""
+    """Return whether a column's labels are ordinary words rather than codes.
+
+    The case of a word is only a matter of style, so its spellings can be merged.
+    """
     keys = {*map(level_key, rows)}
     if keys <= _TRUTH.keys() or any(keys <= initials for initials in _INITIALS):
         return True
@@ -132,6 +160,7 @@ def _is_prose(rows: Counter[str]) -> bool:
 
 
 def _has_word(label: str) -> bool:
+    """Return whether a label contains something that looks like a word, not a code."""
     return any(
         len(word) > 6
         or word.lower() == "no"
@@ -146,7 +175,10 @@ def _has_digit(labels: Iterable[str]) -> bool:
 
 
 def _mixes_cases(groups: dict[str, list[str]]) -> bool:
-    """Whether codes that have one spelling each use both cases, as Read codes do."""
+    """Return whether a column's codes use both upper and lower case, as Read codes do.
+
+    Only codes with a single spelling are counted. If they use both, case has a meaning.
+    """
     lone = [group[0] for group in groups.values() if len(group) == 1]
     upper = sum(label != label.lower() for label in lone)
     lower = sum(label != label.upper() for label in lone)

@@ -1,4 +1,4 @@
-"""A column whose type has been decided."""
+"""This module defines `Column`, a column that has been read as one type."""
 
 from __future__ import annotations
 
@@ -10,28 +10,33 @@ import numpy as np
 from dips.core.records import Flags, Floats
 from dips.extract.table import number_text
 
-# The key that lists a column. A cluster's values are labels too. "spelt" is for a
-# treatment or outcome under `categorical`, whose numbers have to stay numbers.
+# How the config declares a column's type: the key that lists it, or "" if none does.
+# A "cluster" column is read as labels. "spelt" is for a treatment or outcome under
+# `categorical`, whose spellings are kept apart but whose numbers have to stay numbers.
 Declared = Literal["categorical", "numeric", "multi_select", "cluster", "spelt", ""]
 
 
 @dataclass(frozen=True)
 class Column:
+    """This record holds one column of the extract, as numbers, dates or a category."""
+
     name: str
     kind: str  # number, date or category
     values: Floats  # a category's are positions in `levels`; NaN is missing
     levels: list[str] = field(default_factory=list)
-    codes: list[str] = field(default_factory=list)  # behind a file's value labels
+    codes: list[str] = field(default_factory=list)  # each labelled level's code
     merged: dict[str, list[str]] = field(default_factory=dict)  # a level's spellings
-    # If the levels are lists of ticked boxes: the levels that hold each box.
+    # For a multi-select column: the positions of the levels that include each box.
     boxes: dict[str, list[float]] = field(default_factory=dict)
     suggests_codes: bool = False  # numbers that the file stores as if they were labels
 
     @property
     def present(self) -> Flags:
+        """Mark the rows in which the column's value is not missing."""
         return ~np.isnan(self.values)
 
     def as_category(self) -> Column:
+        """Return the column as a category, with one level for each distinct value."""
         if self.kind == "category":
             return self
         distinct, positions = np.unique(self.values[self.present], return_inverse=True)

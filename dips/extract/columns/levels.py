@@ -1,4 +1,4 @@
-"""Columns of categories: from text, from lists of boxes, and from value labels."""
+"""This module builds categories from text, multi-select lists and value labels."""
 
 from collections import Counter
 from dataclasses import replace
@@ -19,10 +19,13 @@ from dips.extract.table import number_text
 
 
 class LevelReader:
+    """This class reads columns as categories, and warns of doubtful levels."""
+
     def __init__(self, doubts: Doubts) -> None:
         self.doubts = doubts
 
     def category(self, name: str, text: pa.Array, declared: Declared) -> Column:
+        """Turn a text column into a category, merging the spellings of each level."""
         labels, positions = distinct(text)
         labels = [tidy(label) for label in labels]
         rows: Counter[str] = Counter()
@@ -36,7 +39,11 @@ class LevelReader:
         )
 
     def boxes(self, name: str, raw: pa.Array, missing: list[str]) -> Column:
-        """Each combination is a level. A blank is one too: nothing was ticked."""
+        """Read a multi-select column, whose cells list ticked boxes, as a category.
+
+        Each combination of boxes is a level. A blank is a level too, meaning that
+        nothing was ticked.
+        """
         if is_list(raw.type):
             raw = pc.binary_join(raw.cast(pa.list_(pa.string())), "|")
             separator = "[|]"
@@ -67,6 +74,7 @@ class LevelReader:
         )
 
     def _levels(self, name: str, rows: Counter[str], declared: Declared) -> Levels:
+        """Merge a column's spellings into levels, and warn of doubtful decisions."""
         strict = declared in ("categorical", "spelt")
         levels = merge_spellings(rows, declared=strict)
         other = "remove the column from `categorical`, or " if strict else ""
@@ -94,6 +102,11 @@ class LevelReader:
     def labelled(
         self, column: Column, labels: dict[float | str, str], *, categorical: bool
     ) -> Column:
+        """Turn a column of codes into a category, named by the file's value labels.
+
+        Numbers of which only some have labels stay numbers, with a warning, unless
+        `categorical` is set.
+        """
         if not labels:
             return column.as_category() if categorical else column
         by_code = {

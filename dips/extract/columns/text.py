@@ -1,4 +1,4 @@
-"""A stored column as trimmed text, with its gaps marked."""
+"""This module converts a raw column to trimmed text, and marks its missing values."""
 
 import math
 import re
@@ -17,6 +17,7 @@ _PADDING = " \t\r\n\u00a0\u3000\ufeff\u200b"
 
 
 def decoded(raw: pa.Array) -> pa.Array:
+    """Expand a dictionary-encoded column, and write any pandas intervals as text."""
     if pa.types.is_dictionary(raw.type):
         if _is_interval(raw.type.value_type):
             return _intervals(raw.dictionary).take(raw.indices)
@@ -30,7 +31,7 @@ def _is_interval(kind: pa.DataType) -> bool:
 
 
 def _intervals(raw: pa.Array) -> pa.Array:
-    """As pandas prints those of `cut` and `qcut`."""
+    """Write pandas intervals, from `cut` or `qcut`, as text such as "(50, 65]"."""
     closed = getattr(raw.type, "closed", "right")
     opening = "[" if closed in ("left", "both") else "("
     closing = "]" if closed in ("right", "both") else ")"
@@ -52,6 +53,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 
 def as_text(name: str, raw: pa.Array) -> pa.Array:
+    """Convert a raw column to trimmed text, refusing a type such as a list."""
     try:
         return pc.utf8_trim(pc.cast(raw, pa.large_string()), _PADDING)
     except pa.ArrowException:
@@ -63,7 +65,10 @@ def as_text(name: str, raw: pa.Array) -> pa.Array:
 
 
 def spelt_out(name: str, raw: pa.Array) -> pa.Array:
-    """As text, so that leading zeros and long numbers survive. The number 7.0 is 7."""
+    """Return a column of IDs or codes as text, keeping leading zeros and long numbers.
+
+    A number stored as 7.0 becomes "7".
+    """
     raw = decoded(raw)
     if pa.types.is_decimal(raw.type):
         return pc.replace_substring_regex(as_text(name, raw), r"\.0*$", "")
@@ -78,11 +83,17 @@ def spelt_out(name: str, raw: pa.Array) -> pa.Array:
 
 
 def identifiers(raw: pa.Array) -> pa.Array:
+    """Return a column of IDs as text, with blanks and markers such as NA as nulls."""
     return blanked(spelt_out("id", raw), [])
 
 
 def blanked(text: pa.Array, missing: list[str]) -> pa.Array:
-    """In any case, but for a code such as G30 that is there as it was declared."""
+    """Replace the text cells that mean missing with nulls.
+
+    Those are the usual markers, such as "NA", and the values in `missing`. Case is
+    ignored, except for a code of letters and digits, such as G30, that occurs in the
+    column exactly as it was declared.
+    """
     declared = [code.strip() for code in missing]
     exact = [
         code
@@ -98,7 +109,10 @@ def blanked(text: pa.Array, missing: list[str]) -> pa.Array:
 
 
 def distinct(text: pa.Array) -> tuple[list[str], Integers]:
-    """The distinct texts, and each row's position among them (-1 if missing)."""
+    """Return a column's distinct texts, and each row's position among them.
+
+    A missing value has position -1.
+    """
     encoded = text.dictionary_encode()
     positions = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
     return encoded.dictionary.to_pylist(), positions

@@ -1,20 +1,32 @@
-"""What an extract gives reason to doubt, though it can be analysed."""
+"""This package looks for signs of mistakes in an extract, such as codes for missing.
+
+Most findings are doubts: warnings about an extract that can still be analysed. A few,
+such as a covariate that copies the outcome, are refused.
+"""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Doubts:
-    """Each is worded twice: for the analyst, and for the files that are shared."""
+    """This class collects the warnings about an extract, each in two wordings.
+
+    `sentences` are for the analyst, and may quote patients' data. `shareable` leaves
+    those data out, for the files that are shared.
+    """
 
     sentences: list[str] = field(default_factory=list)
     shareable: list[str] = field(default_factory=list)
 
     def add(self, *sentences: str) -> None:
+        """Add warnings that quote no patients' data, and so can be shared in full."""
         self.sentences += sentences
         self.shareable += sentences
 
     def add_detailed(self, finding: str, detail: str, advice: str) -> None:
-        """`detail` may quote patients' values, rows and counts."""
+        """Add a warning whose `detail` is shown to the analyst but never shared.
+
+        `detail` may quote patients' values, rows and counts.
+        """
         self.sentences.append(f"{finding}: {detail}. {advice}")
         self.shareable.append(f"{finding}; `dips check` has the details. {advice}")

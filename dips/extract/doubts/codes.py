@@ -1,4 +1,7 @@
-"""Numbers that are labels: a ZIP code, an ICD-9 code, race from 1 to 5."""
+"""This module detects numeric columns that are really codes for categories.
+
+Examples are a ZIP code, an ICD-9 code, and race from 1 to 5.
+"""
 
 import numpy as np
 
@@ -32,7 +35,11 @@ def are_whole(values: Floats) -> bool:
 
 
 def looks_like_codes(column: Column, distinct: Floats, counts: Integers) -> bool:
-    """`distinct` are its values in order, without any missing codes."""
+    """Return whether a numeric column seems to hold category codes, not quantities.
+
+    The evidence is how it was stored, its name and its values. `distinct` are those
+    values in order, without any codes for missing, and `counts` their numbers of rows.
+    """
     if len(distinct) < 3:
         return False  # any two values give the same indicator
     if column.suggests_codes:
@@ -48,7 +55,11 @@ def looks_like_codes(column: Column, distinct: Floats, counts: Integers) -> bool
 
 
 def _is_short_list(distinct: Floats, counts: Integers) -> bool:
-    """From 1 up, or from 0 up with frequencies that no count would have."""
+    """Return whether values look like a short numbered list of categories.
+
+    A run from 1 to at most 7 does. So does a run from 0 or 1 to at most 12, unless its
+    highest values thin out as those of a count would.
+    """
     if distinct[-1] > _LONGEST_SCALE or len(distinct) < distinct[-1] - 1:
         return False
     if distinct[0] == 1 and distinct[-1] <= _SHORT_SCALE:
@@ -59,8 +70,11 @@ def _is_short_list(distinct: Floats, counts: Integers) -> bool:
 
 
 def _is_scattered(distinct: Floats, counts: Integers) -> bool:
-    """Long numbers that recur, yet are not round and lie on no regular grid."""
-    # The commonest may be a floor or a cap, which measurements have too.
+    """Return whether values look like long codes, such as ZIP codes or site numbers.
+
+    Such numbers recur, yet are not round and lie on no regular grid.
+    """
+    # Ignore the commonest value: it may be a floor or cap, which measurements have too.
     counts = np.where(np.arange(len(counts)) == counts.argmax(), 0, counts)
     recur = counts[counts > 1].sum() > 0.6 * counts.sum()
     is_round = counts[distinct % 5 == 0].sum() > 0.6 * counts.sum()
@@ -71,7 +85,8 @@ def _is_scattered(distinct: Floats, counts: Integers) -> bool:
     gaps = np.diff(distinct)
     usual = np.quantile(gaps, 0.25)
     regular = np.mean(np.abs(gaps - usual) <= 1) > 0.6
-    # Measurements tie about as often as they fall side by side; codes far more often.
+    # Two measurements are equal about as often as they differ by 1. Two codes are equal
+    # far more often.
     ties = (counts * (counts - 1)).sum() / 2
     beside = (counts[1:] * counts[:-1])[gaps == 1].sum() / 2
     return bool(not regular and ties > 5 * beside)

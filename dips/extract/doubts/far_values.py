@@ -1,8 +1,8 @@
-"""Values far from the rest of a column: a cap of 300, grams among kilograms.
+"""This module finds outliers, the values that lie far from the rest of a column.
 
-Skew alone is no fault. A group is far only if the gap before it is wide for the
-column's spread, and also too wide for the tail that leads up to it, were that tail as
-heavy as a power law.
+Examples are a cap of 300, or grams among kilograms. Skew alone is no fault. A group of
+values is far only if the gap before it is wide for the column's spread, and also too
+wide for the tail that leads up to it, were that tail as heavy as a power law.
 """
 
 import numpy as np
@@ -11,22 +11,26 @@ from dips.core.records import Flags, Floats
 
 _FEWEST_DISTINCT = 10
 _TAIL_ROWS = 30
-_WIDE = 1.5  # a gap, over the distance from the median to its near side
-# A power law's gap exceeds this many of its usual ones once in 25,000 columns.
+_WIDE = 1.5  # the least ratio of a gap to the distance from the median to its near side
+# Under a power law, a gap is this many times the usual one in 1 column of 25,000.
 _SURPRISING = 12
-_MOST_CREDIT = 4  # for a group's size: past it, the gap itself has to be wide
-_ZEROS_MEAN_NONE = 0.2  # if they have this share of the rows
-_RANGES_AWAY = 3  # past which anything is far from values that are not skewed
-_OTHER_UNITS = 5  # the least ratio between small values and the rest
-_ANOTHER_SCALE = 100  # the least ratio to a few distinct values, such as doses
+# A larger group needs a smaller gap to be far, but its size counts only up to this.
+_MOST_CREDIT = 4
+_ZEROS_MEAN_NONE = 0.2  # zeros in over this share of the rows are set aside
+_RANGES_AWAY = 3  # without skew, a gap of this many times the range is always far
+_OTHER_UNITS = 5  # small values are in other units if the rest are this many times more
+# Beside only a few distinct values, such as doses, a far one is this many times larger.
+_ANOTHER_SCALE = 100
 
 
 def far_values(
     values: Floats, ordered: Floats | None = None, *, has_origin: bool = True
 ) -> Flags:
-    """`values` may hold NaN; `ordered` are the others, if they are sorted already.
+    """Mark the values of a column that lie far from the rest, at either end.
 
-    Dates have no origin, so their ratios mean nothing.
+    `values` may hold NaN. Pass the other values as `ordered` if they are sorted
+    already. `has_origin` is false for dates, which have no natural zero, so that their
+    ratios mean nothing.
     """
     far = (values != 0) & (np.abs(values) < np.finfo(float).tiny)
     if ordered is None or far.any():
@@ -45,7 +49,7 @@ def far_values(
 
 
 def _far_ends(x: Floats, has_origin: bool) -> tuple[int, int]:
-    """How many of the highest, and of the lowest, of these sorted values are far."""
+    """Count the outliers at the top, and at the bottom, of these sorted values."""
     downwards = -x[::-1]
     if not has_origin or x[len(x) // 20] < 0:
         return _far_group(x, _origin(x)), _far_group(downwards, _origin(downwards))
@@ -57,18 +61,22 @@ def _far_ends(x: Floats, has_origin: bool) -> tuple[int, int]:
 
 
 def _origin(x: Floats) -> float:
-    """As far below the median as the top tenth is above it."""
+    """Return a stand-in for zero, from which to measure a column's upper tail.
+
+    It lies as far below the median as the 90th percentile lies above.
+    """
     return float(2 * x[len(x) // 2] - x[int(0.9 * len(x))])
 
 
 def _far_group(x: Floats, origin: float | None) -> int:
-    """The size of the far group at the top of the sorted `x`, or 0.
+    """Count the outliers at the top of the sorted values `x`, which may be none.
 
-    The tail is a power law from `origin`, or without one exponential.
+    The tail is taken for a power law measured from `origin`, or for an exponential if
+    `origin` is None.
     """
     middle = (len(x) - 1) // 2
     edges = middle + np.flatnonzero(x[middle + 1 :] > x[middle:-1])
-    # Zero is what a missing weight or pressure is often given.
+    # A missing weight or pressure is often entered as 0, so 0 needs only half the gap.
     widths = np.where(x[edges + 1] == 0, _WIDE / 2, _WIDE) * (x[edges] - x[edges // 2])
     for edge in edges[x[edges + 1] - x[edges] > widths][::-1]:
         if _is_far(x[: edge + 1], x[edge + 1 :], origin):
@@ -77,6 +85,11 @@ def _far_group(x: Floats, origin: float | None) -> int:
 
 
 def _is_far(rest: Floats, group: Floats, origin: float | None) -> bool:
+    """Return whether the high values `group` are too far above `rest` to be its tail.
+
+    Both are sorted. The tail is taken for a power law measured from `origin`, or for an
+    exponential if `origin` is None.
+    """
     distinct, top, median = np.unique(rest), rest[-1], rest[len(rest) // 2]
     if len(distinct) < _FEWEST_DISTINCT:
         return origin == 0 and group[0] > _ANOTHER_SCALE * top > 0
@@ -92,7 +105,7 @@ def _is_far(rest: Floats, group: Floats, origin: float | None) -> bool:
         tail, group = np.log(tail - origin), np.log(group - origin)
     usual = max((tail[1:-1] - tail[0]).mean(), tail[-1] - tail[-2])
     gap = group[0] - tail[-2]
-    # A group as loose as its gap is wide is the column's own long tail.
+    # A group that is spread as widely as its gap is just the column's long tail.
     return bool(
         gap * min(len(group), _MOST_CREDIT) > _SURPRISING * usual
         and gap > _WIDE * group.std()

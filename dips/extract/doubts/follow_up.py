@@ -1,4 +1,4 @@
-"""Outcomes that are really the two halves of a time to an event."""
+"""This module warns of two outcomes that are really a survival time and its event."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ _MOST_EVENT_CODES = 4
 
 
 def censored_pair(outcomes: list[Column]) -> list[str]:
-    """A sentence, if one outcome looks like a time and another like its event."""
+    """Return a warning if one outcome looks like a time, and another like its event.
+
+    Analysed apart, both would be biased by censoring. The list is otherwise empty.
+    """
     times, events = [], []
     for column in outcomes:
         distinct = np.unique(column.values[column.present])

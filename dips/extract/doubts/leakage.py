@@ -1,4 +1,4 @@
-"""Covariates that give away the treatment or an outcome."""
+"""This module detects covariates that copy or nearly determine treatment or outcome."""
 
 import numpy as np
 
@@ -21,7 +21,11 @@ _OF_OUTCOME = (
 
 
 class Target:
-    """The treatment or an outcome, in the rows that have it."""
+    """A target is the treatment or an outcome, against which covariates are checked.
+
+    `rows` selects the rows in which it is not missing, and `known` holds its values
+    there.
+    """
 
     def __init__(self, values: Floats, description: str) -> None:
         self.values, self.description = values, description
@@ -33,7 +37,11 @@ class Target:
 
 
 def leakage(column: Column, of: Target) -> list[str]:
-    """Refuses a copy of the target, and returns a warning about a near copy."""
+    """Check whether a covariate gives away the treatment or an outcome.
+
+    An exact copy is refused. For a covariate that nearly determines it, a warning is
+    returned. The pattern of the covariate's missing values is checked in the same way.
+    """
     target, description, binary = of.known, of.description, of.is_binary
     if len(target) < 10 or not of.varies:
         return []
@@ -71,11 +79,17 @@ def leakage(column: Column, of: Target) -> list[str]:
 
 
 def _correlation(x: Floats, y: Floats) -> float:
+    """Return the absolute Pearson correlation, or 0 if either variable is constant."""
     x, y = x - x.mean(), y - y.mean()
     return abs(float(x @ y)) / (float(np.linalg.norm(x) * np.linalg.norm(y)) or 1.0)
 
 
 def _nearly_decides(x: Floats, y: Floats) -> bool:
+    """Return whether a covariate `x` almost determines a binary variable `y`.
+
+    It does if the AUC is above 0.95 or below 0.05, or if a common value of `x` only
+    ever comes with one value of `y`.
+    """
     step = -(-len(y) // _SAMPLE)
     x, y = x[::step], y[::step]
     _, group = np.unique(x, return_inverse=True)

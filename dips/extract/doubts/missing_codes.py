@@ -1,7 +1,8 @@
-"""Numbers that stand for "refused", "don't know" and the like.
+"""This module finds numbers that seem to be codes for missing, such as 99 or -1.
 
-They come in families (7 and 9; 77, 88 and 99; -1 to -9), so the run of them at either
-end of a column is judged together, against the values that are left.
+They stand for "refused", "don't know" and the like. They come in families (7 and 9; 77,
+88 and 99; -1 to -9), so the run of them at either end of a column is judged together,
+against the values that are left.
 """
 
 import numpy as np
@@ -17,18 +18,24 @@ _HIGH = np.array([7, 8, 9, *_REPEATS, *_NINES, *_FRACTIONS])
 _LOW = -np.array([*range(1, 10), *_HIGH, 1000, 10_000])
 _AMID = np.array([99, 777, 888, 999, 7777, 8888, 9999, 77_777, 88_888, 99_999])
 _MANY = 10
-_SPIKE = 8  # times as many rows as any value near it
+_SPIKE = 8  # a spike has this many times the rows of any value near it
 _NEIGHBOURS = 5
-_LARGEST_SHARE = 0.3  # of codes that lie close to a short scale
+_LARGEST_SHARE = 0.3  # of the rows, for codes that lie just past a short scale
 
 
 def _among(values: Floats, codes: Floats) -> list[bool]:
-    """Stata and SAS often store 99.9 in single precision."""
+    """Return whether each value is one of the codes, in double or single precision.
+
+    Stata and SAS often store 99.9 in single precision.
+    """
     return list(np.isin(values, [*codes, *codes.astype(np.float32)]))
 
 
 def likely_missing_codes(distinct: Floats, counts: Integers) -> list[float]:
-    """`distinct` are a column's values in order, and `counts` their rows."""
+    """Return the values of a numeric column that seem to be codes for missing.
+
+    `distinct` are the column's values in order, and `counts` their numbers of rows.
+    """
     first = [*_among(distinct[:20], _LOW), False].index(False)
     run = [*_among(distinct[first:][::-1][:20], _HIGH), False].index(False)
     last = next(
@@ -56,7 +63,10 @@ def likely_missing_codes(distinct: Floats, counts: Integers) -> list[float]:
 
 
 def _stands_apart(distinct: Floats, counts: Integers, at: int) -> bool:
-    """Whether the values from `at` on are cut off from those before."""
+    """Return whether the sorted values from position `at` on are cut off from the rest.
+
+    For example, 7 and 9 stand apart from a scale of 1 to 5.
+    """
     rest, gap = distinct[:at], distinct[at] - distinct[at - 1]
     # A count thins out before it skips a value; a scale ends abruptly.
     abrupt = max(counts[at - 1], counts[at:].sum()) >= _MANY
@@ -70,12 +80,16 @@ def _stands_apart(distinct: Floats, counts: Integers, at: int) -> bool:
 
 
 def _is_spike(counts: Integers, at: int) -> bool:
+    """Return whether the value at position `at` is far commoner than its neighbours."""
     near = np.r_[counts[max(at - _NEIGHBOURS, 0) : at], counts[at + 1 :][:_NEIGHBOURS]]
     return len(near) >= _NEIGHBOURS and counts[at] >= max(_MANY, _SPIKE * near.max())
 
 
 def _is_signed_scale(distinct: Floats, counts: Integers) -> bool:
-    """Whether the negative values carry on from the rest, as a change score's do."""
+    """Return whether negative values are part of a scale, and not codes for missing.
+
+    They are if they carry on from the values at 0 and above, as a change score's do.
+    """
     if not np.isin([-1, 0, 1], distinct).all():
         return False
     below, zero = (counts[distinct == value].sum() for value in (-1, 0))

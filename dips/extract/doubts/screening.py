@@ -1,4 +1,4 @@
-"""The doubts about one column's values, in words."""
+"""This module screens single columns for suspect values, and words the warnings."""
 
 from difflib import get_close_matches
 
@@ -17,6 +17,7 @@ _PLAUSIBLE_DAYS = (-25_567, 47_117)  # 1900-01-01 and 2099-01-01
 
 
 def refuse_identifier(column: Column) -> None:
+    """Refuse a text covariate with so many levels that it seems an ID or free text."""
     if column.kind != "category" or column.boxes:
         return
     counts = np.bincount(column.values[column.present].astype(int))
@@ -35,28 +36,36 @@ def refuse_identifier(column: Column) -> None:
 def looks_like_serial_number(
     column: Column, distinct: Floats, counts: Integers
 ) -> bool:
+    """Return whether a column looks like a serial number, such as a row counter.
+
+    Such a column holds many whole numbers that lie close together and never repeat.
+    """
     if column.kind != "number" or len(distinct) < 50 or counts.max() > 1:
         return False
     return bool(np.ptp(distinct) < 20 * len(distinct)) and are_whole(distinct)
 
 
 def are_placeholders(days: Floats) -> Flags:
+    """Mark the dates that may stand for missing: up to 1900-01-01, or from 2099."""
     low, high = _PLAUSIBLE_DAYS
     return (days <= low) | (days >= high)
 
 
 def as_values(codes: list[float]) -> str:
-    """As "the values 7 and 9"."""
+    """Write numbers as a phrase for a message, such as "the values 7 and 9"."""
     shown = [f"{code:.7g}" if code % 1 else f"{code:.0f}" for code in codes]
     return f"the value{'s' * (len(codes) > 1)} {in_prose(shown)}"
 
 
 class Screen:
+    """This class checks columns for suspect values, and adds warnings to `doubts`."""
+
     def __init__(self, table: Table, doubts: Doubts) -> None:
         self.table, self.doubts = table, doubts
         self._like_codes: list[str] = []
 
     def values(self, column: Column, *, is_covariate: bool = False) -> None:
+        """Warn of suspect values in a column, by the checks that suit its type."""
         if not column.present.any():
             self.doubts.add(
                 f"Column {column.name!r} is missing in every row. Check the export."
@@ -69,12 +78,16 @@ class Screen:
             self._numbers(column, is_covariate)
 
     def take_over(self, other: "Screen") -> None:
+        """Add the warnings that another column screener has collected to this one's."""
         self.doubts.sentences += other.doubts.sentences
         self.doubts.shareable += other.doubts.shareable
         self._like_codes += other._like_codes
 
     def conclude(self) -> None:
-        """One doubt for all the columns that may be codes: there can be many."""
+        """Add one warning that names all the numeric covariates that may be codes.
+
+        There can be many, so they do not get a warning each.
+        """
         if names := self._like_codes:
             self.doubts.add(
                 f"{listing(names, 20)} {'were' if names[1:] else 'was'} read as "
@@ -83,6 +96,10 @@ class Screen:
             )
 
     def _numbers(self, column: Column, is_covariate: bool) -> None:
+        """Check a numeric column for codes for missing, and for outliers.
+
+        A covariate is also checked for being a serial number, or codes for categories.
+        """
         distinct, counts = np.unique(column.values[column.present], return_counts=True)
         if codes := likely_missing_codes(distinct, counts):
             several = len(codes) > 1
@@ -108,6 +125,7 @@ class Screen:
             self._far(column, values, far_values(values, ordered))
 
     def _dates(self, column: Column) -> None:
+        """Warn of placeholder dates, such as 1900-01-01, and of outlying dates."""
         if (odd := are_placeholders(column.values)).any():
             self.doubts.add_detailed(
                 f"Column {column.name!r} has dates up to 1900-01-01 or from 2099, which"
@@ -119,6 +137,7 @@ class Screen:
         self._far(column, values, far_values(values, has_origin=False))
 
     def _far(self, column: Column, values: Floats, far: Flags) -> None:
+        """Warn of a column's outliers, giving the range of its other values."""
         if far.any():
             rest = values[~far & ~np.isnan(values)]
             ends = [_shown(column, end(rest)) for end in (np.min, np.max) if len(rest)]
@@ -132,10 +151,12 @@ class Screen:
             )
 
     def _quoted(self, column: Column, rows: Flags) -> str:
+        """List the marked rows' values for a message, with their places in the file."""
         shown = [_shown(column, value) for value in np.unique(column.values[rows])]
         return f"{in_prose(shown, 5)} ({self.table.locate(rows)})"
 
     def _misspellings(self, column: Column) -> None:
+        """Warn of a category's rare levels that look like a common one misspelt."""
         # Codes and combinations resemble each other by design.
         if len(column.levels) > 50 or column.boxes:
             return
@@ -155,6 +176,7 @@ class Screen:
 
 
 def _shown(column: Column, value: float | np.floating) -> str:
+    """Write one of a column's values for a message, as a date or as a number."""
     if column.kind == "date":
         return str(np.datetime64(int(value // 1), "D"))
     return f"{value:.7g}"

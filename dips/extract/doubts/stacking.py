@@ -1,4 +1,7 @@
-"""Signs that an extract without `imputation` holds each patient several times."""
+"""This module detects stacked imputed copies when the config does not set `imputation`.
+
+Each patient would then be counted several times, and the interval be too narrow.
+"""
 
 import math
 
@@ -10,13 +13,18 @@ from dips.extract.columns.column import Column
 from dips.extract.copies import MOST_COPIES, PROGRAMS_COPY_NUMBERS
 
 _PROBES = 6
-# Each has a count that is a multiple of the copies with a chance of at most a half.
+# A pattern is a combination of values. By chance alone, its count is a multiple of the
+# number of copies at most half the time, so this many patterns rule chance out.
 _FEWEST_PATTERNS = 40
 _FIX = "set `imputation` to the column that numbers the copies"
 
 
 def numbered_copies(numbers: Column, *, clustered: bool) -> list[str]:
-    """Of a column named as imputing programs name theirs. Refuses, or warns."""
+    """Refuse an extract in which this column seems to number stacked imputed copies.
+
+    The column has a name such as ".imp" or "imputation". If the study is `clustered`, a
+    warning is returned instead.
+    """
     _, counts = np.unique(numbers.values[numbers.present], return_counts=True)
     is_a_programs = numbers.name.casefold() in PROGRAMS_COPY_NUMBERS
     if len(counts) < 2 or not (is_a_programs or _are_copies(counts)):
@@ -29,7 +37,10 @@ def numbered_copies(numbers: Column, *, clustered: bool) -> list[str]:
 
 
 def _are_copies(counts: np.ndarray) -> bool:
-    """All of one size, but for a first that may be the original."""
+    """Return whether groups with these numbers of rows could be imputed copies.
+
+    They must all be of one size, except that the first may be the unimputed original.
+    """
     own = counts[1:] if len(counts) > 2 else counts
     return len(counts) <= MOST_COPIES + 1 and not np.ptp(own) and own[0] > 1
 
@@ -37,8 +48,13 @@ def _are_copies(counts: np.ndarray) -> bool:
 def repeated_patients(
     treated: Floats, columns: list[Column], *, vouched: bool
 ) -> list[str]:
-    """In any order of the rows, each combination of the columns that were complete
-    comes a multiple of m times. `vouched` is whether unique IDs say otherwise."""
+    """Refuse an extract in which every patient seems to appear several times.
+
+    With m stacked copies, in any order of the rows, each combination of treatment and
+    the columns that needed no imputing occurs a multiple of m times. Only a warning is
+    returned if the repeats are exact, or if `vouched`, which means that the IDs say the
+    rows are different patients.
+    """
     times = math.gcd(int((treated == 0).sum()), int((treated == 1).sum()))
     complete = [
         column
@@ -59,7 +75,7 @@ def repeated_patients(
     if 2 * repeated < len(columns) or pattern.max() < _FEWEST_PATTERNS:
         return []
     return _refused_unless(
-        vouched or repeated == len(columns),  # exact copies were not imputed
+        vouched or repeated == len(columns),  # imputed copies would differ somewhere
         f"every patient seems to be in the extract {times} times",
         f"If these are imputed copies, {_FIX}; if they are visits, set `cluster`; if "
         "they are different patients, set `id`.",
@@ -67,7 +83,10 @@ def repeated_patients(
 
 
 def _multiple(values: Floats, times: int) -> int:
-    """What divides `times` and the counts of a few values. Quick where that is 1."""
+    """Return the greatest common divisor of `times` and a few values' row counts.
+
+    This quickly rules out a column whose values do not come in multiples, giving 1.
+    """
     for value in values[:: max(len(values) // _PROBES, 1)]:
         if times > 1 and not np.isnan(value):
             times = math.gcd(times, int((values == value).sum()))
@@ -75,6 +94,7 @@ def _multiple(values: Floats, times: int) -> int:
 
 
 def _refused_unless(excused: bool, finding: str, fix: str) -> list[str]:
+    """Raise an error about repeated patients, or return a warning if `excused`."""
     if not excused:
         raise DipsError(f"{finding}, which would make the interval too narrow. {fix}")
     return [

@@ -1,4 +1,7 @@
-"""Codes that give away the treatment or an outcome, as the drug's own code does."""
+"""This module detects medical codes that give away the treatment or an outcome.
+
+For example, a code table of drugs may hold the code of the treatment itself.
+"""
 
 from collections.abc import Mapping
 
@@ -9,12 +12,17 @@ from dips.errors import DipsError, listing
 from dips.extract.doubts.leakage import TREATMENT, Target
 
 _NEARLY_ALL = 0.95
-_ODDS_RATIO = 20  # or a treatment that nearly everyone has would implicate every code
-_BEYOND_CHANCE = 1e-3  # for all the codes together
+# Without this least odds ratio, a treatment that nearly all have would flag every code.
+_ODDS_RATIO = 20
+_BEYOND_CHANCE = 1e-3  # the chance of a false alarm, over all the codes together
 
 
 def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
-    """Refuses a copy of a two-valued target, and warns of near copies."""
+    """Check whether any medical code gives away the treatment or a binary outcome.
+
+    A code that copies it exactly is refused. For codes that nearly determine it, a
+    warning is returned. `rows` gives the rows that have each code.
+    """
     if not (rows and target.is_binary and target.varies):
         return []
     value, description = (
@@ -67,7 +75,10 @@ def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
 
 
 def _log_chance(hits: Integers, trials: Integers, share: float) -> Floats:
-    """Chernoff's bound on the chance of so many hits."""
+    """Return the log of Chernoff's bound on the binomial chance of so many hits.
+
+    `share` is the chance of a hit in one trial.
+    """
     misses, expected = trials - hits, np.maximum(trials, 1)
     return -hits * np.log(np.maximum(hits, 1) / (expected * share)) - misses * np.log(
         np.maximum(misses, 1) / (expected * (1 - share))

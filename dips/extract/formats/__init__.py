@@ -1,1 +1,1 @@
-"""From a file's bytes to a table."""
+"""This package reads each supported file format into a table of raw columns."""

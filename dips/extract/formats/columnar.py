@@ -1,4 +1,4 @@
-"""Feather files and data frames."""
+"""This module reads an extract from a Feather file or a pandas data frame."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_FILE_MARKS = (b"ARROW1", b"FEA1")  # at both ends; an Arrow stream has none
+_FILE_MARKS = (b"ARROW1", b"FEA1")  # at both ends of a file, but not of an Arrow stream
 
 
 def read_feather(path: Path, settings: FileSettings, choose: Chooser) -> Table:
@@ -51,6 +51,7 @@ def read_feather(path: Path, settings: FileSettings, choose: Chooser) -> Table:
 
 
 def _by_column(path: Path, settings: FileSettings, choose: Chooser) -> Table:
+    """Return a Feather file as a table that reads each column only on request."""
     with pa.memory_map(str(path)) as source:
         schema = pa.ipc.open_file(source).schema
     names = header_names(schema.names)
@@ -70,6 +71,10 @@ def _by_column(path: Path, settings: FileSettings, choose: Chooser) -> Table:
 def feather_parts(
     path: Path, settings: FileSettings, choose: Chooser, rows: int
 ) -> Iterator[Table]:
+    """Read a Feather file as a series of tables, each of about `rows` rows or more.
+
+    A file in an older layout comes whole.
+    """
     with pa.memory_map(str(path)) as source:
         if source.read_at(6, 0) != source.read_at(6, source.size() - 6):
             yield read_feather(path, settings, choose)  # an older kind, or truncated
@@ -89,7 +94,11 @@ def feather_parts(
 def arrow_parts(
     names: list[str], chosen: list[int], batches: Iterable[pa.Table], rows: int
 ) -> Iterator[Table]:
-    """Each batch has the chosen columns. Small ones are joined, if of one schema."""
+    """Turn Arrow batches of the chosen columns into a series of tables.
+
+    Small consecutive batches with the same column types are joined until they have
+    `rows` rows.
+    """
     done = 0
     for _, alike in groupby(batches, key=lambda batch: batch.schema.types):
         for some in batched(alike, len, rows):
@@ -111,6 +120,7 @@ def _damaged(error: Exception) -> DipsError:
 
 
 def _factors(schema: pa.Schema) -> set[int]:
+    """Return the positions of the dictionary-encoded columns, which are categories."""
     return {at for at, kind in enumerate(schema.types) if pa.types.is_dictionary(kind)}
 
 
@@ -121,6 +131,7 @@ def read_frame(frame: pd.DataFrame, settings: FileSettings, choose: Chooser) -> 
 
 
 def series_to_arrow(series: pd.Series) -> pa.Array:
+    """Convert a pandas series to an Arrow array, as text if its types are mixed."""
     try:
         array = pa.array(series, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):  # mixed Python objects

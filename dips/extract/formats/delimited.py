@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""This module reads delimited text files, such as CSV and TSV."""
 
 from __future__ import annotations
 
@@ -29,12 +29,13 @@ from dips.extract.formats.splitting import Splitter, unclosed_quote
 from dips.extract.formats.streams import UNDECODABLE, detect_encoding, open_text
 from dips.extract.table import Chooser, Table, batched
 
-_DELIMITERS = "\t|;,"  # on a tie, the one least likely to be part of a value
+_DELIMITERS = "\t|;,"  # the first wins a tie, as least likely to be part of a value
 
 
 def read_delimited(
     path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
+    """Read the chosen columns of a delimited text file into one table."""
     encoding, warnings = detect_encoding(path, settings.encoding, hints)
     opened = partial(_opened, path, encoding, settings, hints)
     with opened(choose) as (lines, grid):
@@ -43,7 +44,7 @@ def read_delimited(
         has_points = (settings.decimal or grid.decimal or usual) == "."
         numbers = [at for at in grid.chosen if has_points and choose.may_be_numbers(at)]
         places, chunks = grid.gathered(grid.parts(lines.rest(grid, numbers)))
-    # A column that began as numbers and went on otherwise has lost its spelling.
+    # A column that began as numbers and went on as text is read again, all as text.
     if spoilt := [at for at, own in chunks.items() if not _made_alike(own)]:
         with opened(Chooser(lambda _: spoilt)) as (again, own):
             chunks |= own.gathered(own.parts(again.rest(own)))[1]
@@ -59,7 +60,10 @@ def delimited_parts(
     choose: Chooser,
     least_rows: int,
 ) -> Iterator[Table]:
-    """As text, and never all in memory."""
+    """Read a delimited file as a series of tables, never holding it all in memory.
+
+    Every column comes as text. Each table but the last has at least `least_rows` rows.
+    """
     encoding, _ = detect_encoding(path, settings.encoding, hints)
     with _opened(path, encoding, settings, hints, choose) as (lines, grid):
         parts = grid.parts(lines.rest(grid))
@@ -71,6 +75,10 @@ def delimited_parts(
 def _opened(
     path: Path, encoding: str, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Iterator[tuple[Lines, Grid]]:
+    """Open a delimited file, and find its delimiter and its header.
+
+    This yields the file's lines, and the `Grid` that makes a table of them.
+    """
     with open_text(path, encoding) as text:
         head = list(islice(text, PREVIEW_ROWS))
         delimiter = settings.delimiter
@@ -86,7 +94,11 @@ def _opened(
 
 
 def _made_alike(chunks: list[pa.Array]) -> bool:
-    """If some are numbers, the rest become so too. False if they cannot."""
+    """Try to give all the chunks of a column one type, and return whether that worked.
+
+    If some chunks were read as numbers, the text chunks are converted to numbers in
+    place. That fails if one of them holds anything else.
+    """
     texts = [at for at, each in enumerate(chunks) if pa.types.is_string(each.type)]
     for at in texts if len(texts) < len(chunks) else ():
         if (numbers := plain_numbers(chunks[at])) is None:
@@ -96,6 +108,10 @@ def _made_alike(chunks: list[pa.Array]) -> bool:
 
 
 def _checked(table: Table, splitter: Splitter, encoding: str) -> Table:
+    """Finish a delimited file's table, making it check each column as it is taken.
+
+    The delimiter and the decimal mark are noted in the table too.
+    """
     table.line_word, table.delimiter = "line", splitter.delimiter
     if splitter.delimiter == ",":
         table.decimal = table.decimal or "."
@@ -103,7 +119,11 @@ def _checked(table: Table, splitter: Splitter, encoding: str) -> Table:
     stray_quotes = dict(splitter.stray_quotes)
 
     def take(at: int) -> pa.Array:
-        """A fault in a cell matters only if its column is wanted."""
+        """Return a column, refusing it for an unclosed quote or undecodable bytes.
+
+        The check waits until here because a fault matters only in a column that is
+        used.
+        """
         strays = [line for line, column in stray_quotes.items() if column == at]
         if strays and (in_rows := np.intersect1d(strays, data_lines)).size:
             raise unclosed_quote(in_rows[0])
@@ -122,6 +142,10 @@ def _checked(table: Table, splitter: Splitter, encoding: str) -> Table:
 
 
 def _explained(error: RaggedRowsError, splitter: Splitter) -> DipsError:
+    """Return the most helpful error for rows that have the wrong number of fields.
+
+    The cause may be a truncated file, or a quotation mark that is never closed.
+    """
     if error.is_only_a_short_last_row and not splitter.ends_in_newline:
         return DipsError(
             f"its last line ({error.lines[0]}) has too few fields and no line end, so "
@@ -134,8 +158,18 @@ def _explained(error: RaggedRowsError, splitter: Splitter) -> DipsError:
 
 
 def _sniff(head: list[str], hints: list[str], declared: str | None) -> Splitter:
+    """Work out a file's delimiter from its first lines, and return a splitter for it.
+
+    A `declared` delimiter is used as given.
+    """
+
     @cache
     def merit(form: tuple[str, bool]) -> tuple[int, float, int]:
+        """Score a candidate delimiter by how well it splits the file's first lines.
+
+        The score is the most config names found in one row, then the share of rows that
+        have the commonest width, and then that width.
+        """
         rows: list[list[str]] = []
         with suppress(DipsError):  # the preview may end inside a quoted cell
             rows.extend(cells for _, cells in filled(Splitter(*form).rows(head)))
@@ -152,6 +186,6 @@ def _sniff(head: list[str], hints: list[str], declared: str | None) -> Splitter:
     spaced = max(spaces, key=lambda form: merit(form)[:2])
     usual = max(((delimiter, True) for delimiter in _DELIMITERS), key=merit)
     named, regular, _ = merit(usual)
-    # Values hold spaces too often for spaces to win on anything less.
+    # Values often hold spaces, so a space wins only if the usual delimiters do badly.
     wins = declared or (named < 2 and merit(spaced)[:2] > (named, regular))
     return Splitter(*(spaced if wins else usual))

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""This module reads an extract from an Excel or OpenDocument workbook."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ _CELL_WITH_CONTENT = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/
 
 
 def is_workbook(archive: Path) -> bool:
+    """Return whether a zip archive is an Excel or OpenDocument workbook."""
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(archive) as opened:
         return any(n.startswith("xl/") or n == "content.xml" for n in opened.namelist())
     return False
@@ -42,10 +43,11 @@ def is_workbook(archive: Path) -> bool:
 def read_excel(
     path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
+    """Read the chosen columns of the workbook's sheet that holds the extract."""
     try:
         if zipfile.is_zipfile(path):
             _check_limits(path, settings.max_memory_gb)
-        with path.open("rb") as stream:  # by content, since endings are often wrong
+        with path.open("rb") as stream:  # a stream, since the extension may be wrong
             workbook = CalamineWorkbook.from_filelike(stream)
         sheet = _choose_sheet(workbook, settings.sheet, hints)
         table = to_table(_rows(workbook, sheet, hints), settings, hints, choose)
@@ -63,7 +65,10 @@ def read_excel(
 
 
 def _is_truncated_xls(path: Path) -> bool:
-    """Its header says in which sectors the directory and the allocation table lie."""
+    """Return whether an old .xls workbook is shorter than its header says it should be.
+
+    The header gives the sectors in which the directory and the allocation table lie.
+    """
     with path.open("rb") as stream:
         header = stream.read(512)
     if header.startswith(b"PK"):
@@ -76,7 +81,11 @@ def _is_truncated_xls(path: Path) -> bool:
 
 
 def _check_limits(path: Path, max_memory_gb: float) -> None:
-    """The reader allocates the whole rectangle out to a sheet's farthest cell."""
+    """Refuse an .xlsx workbook that would expand too far or need too much memory.
+
+    The reader allocates the whole rectangle out to a sheet's farthest cell, so that
+    cell is found first.
+    """
     with zipfile.ZipFile(path) as archive:
         expanded = sum(member.file_size for member in archive.infolist())
         check_expansion(path.stat().st_size, expanded)
@@ -97,6 +106,11 @@ def _check_limits(path: Path, max_memory_gb: float) -> None:
 def _choose_sheet(
     workbook: CalamineWorkbook, wanted: str | None, hints: list[str]
 ) -> str:
+    """Return the name of the workbook's sheet that holds the extract.
+
+    `wanted` gives a sheet's name or number. Without it, the choice is the visible sheet
+    with the most of the config's names in one row, and a tie is refused.
+    """
     names = workbook.sheet_names
     if wanted is not None:
         matching = [name for name in names if name_key(name) == name_key(wanted)]
@@ -132,7 +146,10 @@ def _choose_sheet(
 
 
 def _rows(workbook: CalamineWorkbook, name: str, hints: list[str]) -> Iterator[Row]:
-    """A cell merged over several rows holds its value in each of them."""
+    """Yield each row of a sheet, as its row number and its cells in text.
+
+    A cell merged over several rows gives its value to each of them.
+    """
     sheet = workbook.get_sheet_by_name(name)
     if sheet.start is None:
         return
@@ -149,7 +166,7 @@ def _rows(workbook: CalamineWorkbook, name: str, hints: list[str]) -> Iterator[R
         for column, (text, _) in carried.items():
             texts[column] = text
         carried = {column: each for column, each in carried.items() if each[1] > at}
-        # Of a header in two rows, the lower has the names.
+        # Skip the upper row of a header in two rows, since the lower has all the names.
         if not (
             carried and hints_found([text for text, _ in carried.values()], hints) > 1
         ):
@@ -157,9 +174,10 @@ def _rows(workbook: CalamineWorkbook, name: str, hints: list[str]) -> Iterator[R
 
 
 def _text(cell: Any) -> str:
+    """Write the value of a spreadsheet cell as text."""
     if isinstance(cell, float):
         text = number_text(cell)
-        # A fourth decimal, so that a true number is never taken for thousands.
+        # Write 1.234 as 1.2340, so that the point is never taken for a thousands mark.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, datetime.timedelta):
         return clock_text(cell.total_seconds())

@@ -1,4 +1,7 @@
-"""Rows of cells, from a text file or a sheet, into a table."""
+"""This module makes a table from the rows of cells in a text file or a spreadsheet.
+
+It finds the header, and leaves out titles, blank rows, repeated headers and totals.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +27,16 @@ from dips.extract.limits import check_size
 from dips.extract.table import Chooser, Table, header_names
 
 Row = tuple[int, list[str]]  # its line number, and its cells
-Chunks = dict[int, list[pa.Array]]  # each column's, part by part
+Chunks = dict[int, list[pa.Array]]  # by column position, one array for each `Part`
 
 
 @dataclass(frozen=True)
 class Part:
-    """Rows of data in the chosen columns, each as text or else as numbers."""
+    """A part is a block of data rows, stored as one array for each chosen column.
+
+    An array holds either text or numbers. `lines` are the rows' line numbers in the
+    file.
+    """
 
     lines: Integers
     columns: dict[int, pa.Array]
@@ -47,6 +54,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
 class RaggedRowsError(DipsError):
+    """This error says that some rows do not have as many fields as the header."""
+
     def __init__(self, width: int, lines: list[int], *, short_and_last: bool) -> None:
         self.lines, self.is_only_a_short_last_row = lines, short_and_last
         super().__init__(
@@ -60,6 +69,7 @@ class RaggedRowsError(DipsError):
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Keep only the rows that have at least one cell that is not blank."""
     return filter(_is_filled, rows)
 
 
@@ -68,11 +78,17 @@ def _is_filled(row: Row | Part) -> bool:
 
 
 def hints_found(cells: Sequence[str], hints: list[str]) -> int:
+    """Count how many of the config's names, the `hints`, are among a row's cells."""
     return len({name_key(hint) for hint in hints} & set(map(name_key, cells)))
 
 
 def find_header(preview: list[Row], hints: list[str], declared: int | None) -> int:
-    """The header's position: the row with the config's names, or the first full one."""
+    """Return the position of the header among a file's first rows.
+
+    The config's `header_row`, passed as `declared`, settles it. Otherwise the header is
+    the row with the most of the config's names, if it has at least two. Failing that,
+    it is the first row with nearly as many filled cells as the median row.
+    """
     if not preview:
         raise DipsError("it is empty. Export the extract again.")
     if declared:
@@ -91,13 +107,18 @@ def find_header(preview: list[Row], hints: list[str], declared: int | None) -> i
 def to_table(
     rows: Iterable[Row], settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
+    """Find the header among rows of cells, and return the chosen columns as a table."""
     rows = iter(rows)
     grid = Grid(rows, settings, hints, choose)
     return grid.table(*grid.gathered(grid.parts(rows)))
 
 
 class Grid:
-    """Takes the first of its rows, in which it finds the header."""
+    """This class finds the header among rows of cells, and makes a table of the data.
+
+    The constructor consumes the first rows, to find the header and choose the columns.
+    The remaining rows go through `parts`, `gathered` and `table`, in that order.
+    """
 
     def __init__(
         self,
@@ -124,7 +145,11 @@ class Grid:
         self._totals: list[Row] = []
 
     def parts(self, rest: Iterable[Row | Part]) -> Iterator[Part]:
-        """`rest` follows the rows taken. A Part in it has nothing irregular."""
+        """Yield the data in blocks, without blank rows, repeated headers or totals.
+
+        `rest` is what follows the rows that the constructor consumed. A `Part` in it is
+        known to be regular, and passes through unchanged.
+        """
         every = chain(self._preview, filter(_is_filled, rest))
         rows = _rectangular(_without_totals(every, self._totals), self.header)
         size = max(500, _BATCH_CELLS // max(len(self.chosen), 1))
@@ -135,6 +160,10 @@ class Grid:
                 yield _as_part(cast(list[Row], batch), self.chosen)
 
     def gathered(self, parts: Iterable[Part]) -> tuple[Integers, Chunks]:
+        """Collect blocks of rows into their line numbers and each column's arrays.
+
+        The memory limit is checked as the rows come in.
+        """
         chunks: Chunks = {at: [] for at in self.chosen}
         lines, rows = [np.empty(0, np.int64)], 0
         for part in parts:
@@ -146,6 +175,8 @@ class Grid:
         return np.concatenate(lines), chunks
 
     def table(self, lines: Integers, chunks: Chunks) -> Table:
+        """Return a `Table` of the collected columns, warning of any totals cut."""
+
         def take(at: int) -> pa.Array:
             own = chunks.pop(at) or [pa.array([], pa.string())]
             if pa.types.is_string(own[0].type):
@@ -162,7 +193,8 @@ class Grid:
 
 
 def _as_part(rows: list[Row], chosen: list[int]) -> Part:
-    pick = itemgetter(*chosen, 0, 0)  # a tuple however few are chosen
+    """Turn rows of cells into a block with one text array for each chosen column."""
+    pick = itemgetter(*chosen, 0, 0)  # the zeros make it always return a tuple
     columns = zip(*(pick(cells) for _, cells in rows), strict=True)
     texts = map(_as_array, columns)
     lines = np.array([line for line, _ in rows], np.int64)
@@ -170,6 +202,7 @@ def _as_part(rows: list[Row], chosen: list[int]) -> Part:
 
 
 def _as_array(cells: tuple[str, ...]) -> pa.Array:
+    """Convert a column's cells to an Arrow array of text, dropping NUL characters."""
     text = _JOINER.join(cells)
     if text.count(_JOINER) >= len(cells):
         text = _JOINER.join(cell.replace(_JOINER, "") for cell in cells)
@@ -178,7 +211,11 @@ def _as_array(cells: tuple[str, ...]) -> pa.Array:
 
 
 def _decimal_marks(preview: list[Row]) -> tuple[str | None, bool]:
-    """The mark that no column contradicts, and whether most columns have points."""
+    """Return the decimal mark of a file's first rows, and whether points prevail.
+
+    The mark is None if no column shows one, or if columns disagree. Points prevail if
+    some columns show them, and no more show commas.
+    """
     columns = zip_longest(*(cells[:200] for _, cells in preview), fillvalue="")
     marks = Counter(
         mark
@@ -195,7 +232,10 @@ def _mostly_numbers(cells: list[str]) -> bool:
 
 
 def _has_row_names(header: list[str], rows: list[Row]) -> bool:
-    """R's write.table gives its column of row names no place in the header."""
+    """Return whether each row starts with a row name for which the header has no cell.
+
+    R's write.table writes such files.
+    """
     return (
         len(rows) > 2
         and all(len(cells) == len(header) + 1 for _, cells in rows)
@@ -205,7 +245,10 @@ def _has_row_names(header: list[str], rows: list[Row]) -> bool:
 
 
 def _rectangular(rows: Iterable[Row | Part], header: list[str]) -> Iterator[Row | Part]:
-    """The data rows, or an error at the end if any has the wrong number of cells."""
+    """Yield the data rows, then raise an error if any had the wrong number of cells.
+
+    Repeated headers are skipped, and so are remarks such as an SQL client's row count.
+    """
     width = named = len(header)
     while named and not header[named - 1].strip():
         named -= 1
@@ -233,7 +276,7 @@ def _rectangular(rows: Iterable[Row | Part], header: list[str]) -> Iterator[Row 
         else:
             seen = True
         if cells[named - 1] != last_name or [*map(tidy, cells)] != [*map(tidy, header)]:
-            yield line, cells  # else a header repeated by joining files
+            yield line, cells  # unless it is a header repeated by joining files
     if ragged:
         short_and_last = ragged == [line] and max(widths) < width
         raise RaggedRowsError(width, ragged, short_and_last=short_and_last)
@@ -242,8 +285,12 @@ def _rectangular(rows: Iterable[Row | Part], header: list[str]) -> Iterator[Row 
 def _without_totals(
     rows: Iterable[Row | Part], held: list[Row]
 ) -> Iterator[Row | Part]:
-    """Leaves any last rows that are labelled as totals in `held`."""
-    is_a_value = False  # as in a column of total and partial knee replacements
+    """Yield the rows, except for any final ones that are labelled as totals or means.
+
+    Those final rows are left in the list `held`.
+    """
+    # "Total" before the end is data, as in total and partial knee replacements.
+    is_a_value = False
     for row in rows:
         may_wait = not is_a_value and len(held) < _MOST_TOTAL_ROWS
         if may_wait and not isinstance(row, Part) and _is_total(row[1]):
@@ -257,5 +304,6 @@ def _without_totals(
 
 
 def _is_total(cells: list[str]) -> bool:
+    """Return whether a row's first filled cell is a label such as "Total" or "Mean"."""
     label = cells[0] or next(filter(None, cells), "")
     return len(label) < 20 and bool(_TOTAL.fullmatch(label.strip()))

@@ -1,4 +1,7 @@
-"""Parquet files, and folders of them. Only the columns in use have to agree."""
+"""This module reads an extract from a Parquet file, or from a folder of them.
+
+The files of a folder need agree only on the columns that the study uses.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,10 @@ _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
 class _Part:
-    """One file, and the `key=value` folders that lead to it."""
+    """This class reads one Parquet file, which may be part of a partitioned folder.
+
+    A folder named `key=value` on the file's path gives it a constant column `key`.
+    """
 
     def __init__(self, path: Path, top: Path) -> None:
         self.path, relative = path, path.relative_to(top)
@@ -37,6 +43,7 @@ class _Part:
             self.names = self.metadata.schema.to_arrow_schema().names
 
     def _check_marks(self) -> None:
+        """Refuse a file that does not both start and end with Parquet's signature."""
         with self.path.open("rb") as stream:
             start = stream.read(len(_MARK))
             stream.seek(max(stream.seek(0, os.SEEK_END) - len(_MARK), len(start)))
@@ -52,6 +59,7 @@ class _Part:
 
     @contextmanager
     def _reading(self, fault: str) -> Iterator[None]:
+        """Turn a failure to read the Parquet file into an error for the user."""
         try:
             yield
         except (pa.ArrowException, OSError) as error:
@@ -61,6 +69,7 @@ class _Part:
             ) from None
 
     def column(self, name: str) -> pa.Table:
+        """Read one column, from the file or else from a `key=value` folder's name."""
         if name in self.names:
             with (
                 self._reading(f"cannot give its column {name!r}"),
@@ -70,6 +79,7 @@ class _Part:
         return self._key(name, self.metadata.num_rows)
 
     def batches(self, names: list[str], rows: int) -> Iterator[pa.Table]:
+        """Yield the named columns of the file, in batches of at most `rows` rows."""
         own = [name for name in names if name in self.names]
         with (
             self._reading("is damaged"),
@@ -86,6 +96,10 @@ class _Part:
                 )
 
     def _key(self, name: str, rows: int) -> pa.Table:
+        """Return the constant column given by a `key=value` folder above the file.
+
+        If there is no such folder, the file is refused for lacking the column.
+        """
         if name not in self.keys:
             raise DipsError(
                 f"{self.subject} lacks the column {name!r}, which other files have. "
@@ -104,6 +118,7 @@ def read_parquet(path: Path, settings: FileSettings, choose: Chooser) -> Table:
 
 
 def parquet_parts(path: Path, choose: Chooser, rows: int) -> Iterator[Table]:
+    """Read a Parquet file or folder as a series of tables of about `rows` rows."""
     parts, stored = _parts_and_names(path)
     chosen = choose(names := header_names(stored))
     batches = (b for p in parts for b in p.batches([stored[at] for at in chosen], rows))
@@ -111,6 +126,11 @@ def parquet_parts(path: Path, choose: Chooser, rows: int) -> Iterator[Table]:
 
 
 def _parts_and_names(path: Path) -> tuple[list[_Part], list[str]]:
+    """Return the Parquet files at a path, and the names of all their columns.
+
+    Files and folders whose names start with "." or "_" are skipped. So are files
+    without rows, unless no file has any.
+    """
     files = sorted(
         (
             file
@@ -128,6 +148,7 @@ def _parts_and_names(path: Path) -> tuple[list[_Part], list[str]]:
 
 
 def _joined(parts: list[_Part], name: str) -> pa.Array:
+    """Concatenate one column across all the Parquet files, reconciling its types."""
     pieces = [part.column(name) for part in parts]
     try:
         table = pa.concat_tables(pieces, promote_options="permissive")

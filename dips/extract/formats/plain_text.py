@@ -1,7 +1,8 @@
-"""The regular stretches of a delimited file, which Arrow can read quickly.
+"""This module speeds up reading a delimited file, by parsing with Arrow where it can.
 
-A stretch with anything odd in it (a blank row, a total, a second header, a stray quote)
-goes to the splitter, row by row. Either way gives the same cells.
+The file is read in stretches of many lines. A stretch with anything odd in it (a blank
+row, a total, a second header, a stray quote) goes to the slower `Splitter`, row by row.
+Either way gives the same cells.
 """
 
 import io
@@ -30,16 +31,21 @@ _UNSEEN = r"\s\pZ\pC"
 
 @dataclass(frozen=True)
 class _Stretch:
+    """A stretch is a block of a delimited file's lines, parsed if they are regular."""
+
     text: str
-    lines: int = 0  # or none, if a cell may run on past its line's end
-    columns: dict[int, pa.Array] | None = None  # if it is regular
+    lines: int = 0  # how many; 0 if a cell may run on past its line's end
+    columns: dict[int, pa.Array] | None = None  # None unless Arrow parsed the stretch
 
 
 class Lines:
-    """A file's lines: `first_rows` for as long as they are wanted, and then `rest`."""
+    """This class supplies a delimited file's rows, singly at first and then in bulk.
+
+    Iterate over `first_rows` until the header has been found, and then call `rest`.
+    """
 
     def __init__(self, head: list[str], text: IO[str], splitter: Splitter) -> None:
-        """`head` has been read from `text` already."""
+        """Prepare to read a file; `head` is the lines already taken from `text`."""
         self.text, self.splitter = text, splitter
         self._number, self._wants_rows = 1, True
         self._is_readable = splitter.delimiter.isascii() and splitter.delimiter != " "
@@ -47,6 +53,11 @@ class Lines:
         self.first_rows = self._first_rows(head)
 
     def _first_rows(self, lines: list[str]) -> Iterator[Row]:
+        """Yield the file's rows one at a time, until `rest` takes over.
+
+        If the lines cannot be taken as one row each, this goes on to the end of the
+        file.
+        """
         while lines:
             if self._whole_lines("".join(lines).encode(errors="replace")) is None:
                 yield from self.splitter.rows(chain(lines, self.text), self._number)
@@ -56,7 +67,11 @@ class Lines:
             lines = list(islice(self.text, PREVIEW_ROWS * self._wants_rows))
 
     def rest(self, grid: Grid, numbers: Collection[int] = ()) -> Iterator[Row | Part]:
-        """Columns among `numbers` come as numbers, where they hold nothing else."""
+        """Yield the rest of the file, as parsed blocks where possible, or else as rows.
+
+        A column whose position is in `numbers` comes as numbers in the blocks where it
+        holds nothing else.
+        """
         self._wants_rows = False
         yield from self.first_rows
         stretches = self._stretches(grid, numbers)
@@ -72,6 +87,11 @@ class Lines:
             self._number += stretch.lines
 
     def _stretches(self, grid: Grid, numbers: Collection[int]) -> Iterator[_Stretch]:
+        """Yield the file's remaining text in large blocks, parsing them in parallel.
+
+        The first block is read as text, to see which of the columns `numbers` hold
+        plain numbers.
+        """
         if not (opening := "".join(islice(self.text, ROWS_FOR_ZEROS))):
             return
         yield (first := self._read(opening, grid, ()))
@@ -84,7 +104,11 @@ class Lines:
         )
 
     def _whole_lines(self, data: bytes) -> pa.Array | None:
-        """Each line, if each is a row by itself."""
+        """Split a block of text into lines, or return None unless each is one row.
+
+        A line break inside a quoted cell gives None, as does a delimiter that Arrow
+        cannot use.
+        """
         if not (self._is_readable and data.endswith(b"\n")):
             return None
         ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
@@ -99,6 +123,10 @@ class Lines:
         return None if b"\r" in data and re.search(rb"\r[^\n]", data) else lines
 
     def _read(self, text: str, grid: Grid, numbers: Collection[int]) -> _Stretch:
+        """Parse a block of lines with Arrow, unless any line is irregular.
+
+        An irregular block is returned unparsed, to be split row by row.
+        """
         data = text.encode(errors="replace")
         if (lines := self._whole_lines(data)) is None:
             return _Stretch(text)
@@ -110,7 +138,7 @@ class Lines:
         return _Stretch(text, len(lines))
 
     def _odd_line(self, header: list[str]) -> str:
-        """One that is blank, or starts as a total or the header does."""
+        """Return a regex for a blank line, a row of totals or a repeated header."""
         blank = f'[{_UNSEEN}"{self._mark}]*'
         words = next(
             filter(None, (name.replace('"', " ").split() for name in header)), []
@@ -121,6 +149,10 @@ class Lines:
     def _parsed(
         self, data: bytes, grid: Grid, numbers: Collection[int]
     ) -> dict[int, pa.Array]:
+        """Parse the chosen columns of a block of lines with Arrow's CSV reader.
+
+        Columns in `numbers` are read as floats, and the others as text.
+        """
         types = {
             str(at): pa.float64() if at in numbers else pa.string()
             for at in grid.chosen
@@ -147,6 +179,7 @@ class Lines:
 
 
 def _literally(text: str) -> str:
+    """Escape every character of a text, so that a regex matches it literally."""
     return "".join(f"\\x{{{ord(character):x}}}" for character in text)
 
 

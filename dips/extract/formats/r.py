@@ -1,4 +1,4 @@
-"""R's .rds files, and .RData files that hold a data frame. No R code is run."""
+"""This module reads a data frame from an R .rds or .RData file, running no R code."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ def read_r(
 
 
 def _parsed(path: Path, max_memory_gb: float) -> Any:
+    """Read a whole R file into a tree of R objects, within the limits on memory."""
     from rdata.parser import parse_data  # it brings xarray, which is slow to import
 
     data = bytearray()
@@ -55,7 +56,7 @@ def _parsed(path: Path, max_memory_gb: float) -> Any:
                 )
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of the file's ending
+            warnings.simplefilter("ignore")  # it warns about the file's extension
             return parse_data(bytes(data))
     except Exception as error:  # the library has no error of its own
         raise DipsError(
@@ -65,7 +66,11 @@ def _parsed(path: Path, max_memory_gb: float) -> Any:
 
 
 def _tagged(node: Any, encoding: str) -> dict[str, _Vector]:
-    """A pair list, in which R keeps attributes and the objects of an .RData file."""
+    """Convert an R pairlist to a dictionary from each name to its object.
+
+    R keeps an object's attributes, and the objects of an .RData file, in pairlists. Any
+    other object gives an empty dictionary.
+    """
     found = {}
     while node is not None and node.info.type.name == "LIST":
         symbol = node.tag.referenced_object or node.tag
@@ -75,6 +80,11 @@ def _tagged(node: Any, encoding: str) -> dict[str, _Vector]:
 
 
 def _data_frame(top: Any, encoding: str, hints: list[str]) -> _Vector:
+    """Return the data frame, among an R file's objects, that holds the extract.
+
+    If there are several, it is the one with the most of the config's column names. A
+    tie is refused.
+    """
     objects = _tagged(top, encoding) or {"": _Vector(top, encoding)}
     frames = {
         name: each for name, each in objects.items() if "data.frame" in each.classes
@@ -94,8 +104,11 @@ def _data_frame(top: Any, encoding: str, hints: list[str]) -> _Vector:
 
 
 class _Vector:
-    """A parsed R object. The library's own conversion would drop dates and labels,
-    and fail on a column that is not wanted."""
+    """This class wraps one parsed R object, such as a data frame or one of its columns.
+
+    The rdata library's own conversion is not used, because it would drop dates and
+    labels, and fail on a column that is not wanted.
+    """
 
     def __init__(self, node: Any, encoding: str) -> None:
         self.node, self.encoding = node.referenced_object or node, encoding
@@ -119,19 +132,24 @@ class _Vector:
 
     @property
     def rows(self) -> int:
+        """Return the number of rows of an R data frame."""
         names = self._attribute("row.names")
         # The numbers from 1 to n are stored as (NA, -n).
         return abs(names[1]) if len(names) == 2 and names[0] is None else len(names)
 
     @property
     def labels(self) -> dict[float | str, str]:
-        """As the haven package keeps those of SPSS, Stata and SAS."""
+        """Return a column's value labels, as a mapping from code to label.
+
+        R's haven package keeps those of SPSS, Stata and SAS in the attribute "labels".
+        """
         if (found := self.attributes.get("labels")) is None:
             return {}
         pairs = zip(found.plain().to_pylist(), found.names, strict=False)
         return {code: label for code, label in pairs if code is not None}
 
     def plain(self) -> pa.Array:
+        """Return an R vector's stored values, without decoding factors or dates."""
         value = self.node.value
         if self.kind == "STR":
             return pa.array(map(self._text, value), pa.large_string())
@@ -150,6 +168,7 @@ class _Vector:
         return pa.array(data, mask=np.ma.getmaskarray(value) | np.isnan(data))
 
     def _text(self, cell: Any) -> str | None:
+        """Decode an R string by its encoding mark, or else by the file's encoding."""
         from rdata.parser import CharFlags
 
         if cell.value is None:
@@ -162,6 +181,7 @@ class _Vector:
             return str(cell.value.decode("latin-1"))
 
     def as_arrow(self, name: str, rows: int) -> pa.Array:
+        """Convert an R column to Arrow, or refuse it if it is not a plain vector."""
         try:
             array = self.plain()
         except pa.ArrowException:
@@ -174,7 +194,11 @@ class _Vector:
         return self._by_class(self._without_declared_gaps(array))
 
     def _without_declared_gaps(self, array: pa.Array) -> pa.Array:
-        """SPSS's missing codes, which haven can leave in place."""
+        """Set to missing the values that the column declares to be codes for missing.
+
+        They are SPSS's user-defined missing values, which R's haven package can leave
+        in place.
+        """
         codes, limits = self._attribute("na_values"), self._attribute("na_range")
         if not codes and not limits:
             return array
@@ -189,6 +213,7 @@ class _Vector:
         return pa.array(cells, array.type)
 
     def _by_class(self, array: pa.Array) -> pa.Array:
+        """Turn an R column's stored values into labels, dates or times, by class."""
         classes = self.classes
         if "factor" in classes:
             levels = pa.array([None, *self._attribute("levels")], pa.string())

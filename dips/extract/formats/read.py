@@ -1,4 +1,4 @@
-"""Choosing the reader for a file."""
+"""This module works out a file's format, and calls the reader for that format."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ from dips.extract.table import Chooser, Table
 def read_file(
     path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
-    """`hints` are names from the config, which help to find the header."""
+    """Read the chosen columns of a file, in any supported format, into a table.
+
+    `hints` are column names from the config, which help to find the header.
+    """
     with _explained(path):
         return _whole(_format(path), path, settings, hints, choose)
 
@@ -30,7 +33,11 @@ def read_file(
 def read_in_parts(
     path: Path, settings: FileSettings, hints: list[str], choose: Chooser, rows: int
 ) -> Iterator[Table]:
-    """About so many rows at a time, where the format allows, and otherwise whole."""
+    """Read a file as a series of tables, each of about `rows` rows.
+
+    Only text, Parquet and Feather can be read in parts. Any other format comes whole,
+    as one table.
+    """
     with _explained(path):
         found = _format(path)
         if found == "text":
@@ -45,6 +52,7 @@ def read_in_parts(
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
+    """Turn a missing or unreadable file into an error that says what to fix."""
     if not path.exists():
         beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
         raise DipsError(
@@ -58,6 +66,11 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _format(path: Path) -> str:
+    """Return the name of a file's format, judging by its content.
+
+    A folder is taken for Parquet, and a file with no known signature for text. A format
+    that is known but cannot be read is refused.
+    """
     if path.is_dir():
         return "Parquet"
     with path.open("rb") as stream:
@@ -78,6 +91,7 @@ def _format(path: Path) -> str:
 def _whole(
     found: str, path: Path, settings: FileSettings, hints: list[str], choose: Chooser
 ) -> Table:
+    """Read a whole file into one table, with the reader for the format `found`."""
     if found in PROGRAMS:
         return read_statistical(path, PROGRAMS[found], settings, choose)
     if found in ("Parquet", "Feather"):

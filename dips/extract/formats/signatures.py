@@ -1,8 +1,11 @@
-"""What a file is, by its first bytes. Endings are often wrong."""
+"""This module recognises a file's format by its first bytes.
+
+The extension is not used, because extensions are often wrong.
+"""
 
 import re
 
-# A text file's first column may be called PAR1 or PARENT.
+# A control byte must follow, since a CSV's first column may be called PAR1 or PARENT.
 _BINARY = rb".*[\0-\x08\x15]"
 _SIGNATURES = {
     "Parquet": rb"PAR1" + _BINARY,
@@ -17,7 +20,7 @@ _SIGNATURES = {
     "zip": rb"PK\x03\x04",
 }
 _EXPORT = "Export it as CSV or Parquet."
-# Each with what to do.
+# Formats that dips does not read, each with a description and advice for the user.
 _UNREAD = {
     rb"PARE" + _BINARY: "an encrypted Parquet file. Decrypt it first.",
     rb"\*\*COMPRESSED\*\*|LIB CONTROL": (
@@ -45,11 +48,16 @@ START_BYTES = 512
 
 
 def format_of(start: bytes) -> str | None:
+    """Return the name of the binary format that a file's first bytes show, or None."""
     found = (name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.S))
     return next(found, None)
 
 
 def unread_format(start: bytes) -> str | None:
-    """What follows "it is", for a known format that is not read."""
+    """Describe a file in a format that dips recognises but cannot read, or return None.
+
+    The text follows "it is" in an error message, and says what to do: "a PDF. Export it
+    as CSV or Parquet."
+    """
     found = (words for mark, words in _UNREAD.items() if re.match(mark, start, re.S))
     return next(found, None)

@@ -1,4 +1,4 @@
-"""Lines of text into rows of cells, getting past quotation marks that never close."""
+"""This module splits lines of text into cells, coping with quotes that never close."""
 
 import csv
 from collections import deque
@@ -13,25 +13,35 @@ _LONGEST_CELL = 2**24
 
 
 def unclosed_quote(line: int) -> DipsError:
+    """Return the error for a quotation mark on this line that is never closed."""
     return DipsError(
         f"a quotation mark on line {line} is never closed. Correct that line."
     )
 
 
 class Splitter:
+    """A splitter divides the lines of a delimited file into rows of cells.
+
+    A quotation mark that is never closed would swallow the rows after it. Its line is
+    instead split as plain text, and noted in `stray_quotes`.
+    """
+
     def __init__(self, delimiter: str, padded: bool = True) -> None:
-        """If `padded`, the spaces that follow a delimiter are skipped."""
+        """Set up a line splitter, which skips spaces after delimiters if `padded`."""
         self.delimiter, self.padded = delimiter, padded
         self.stray_quotes: dict[int, int] = {}  # by line, the column that has one
         self.ends_in_newline = True
-        self._width = 0  # of the last row
+        self._width = 0  # the number of cells in the last row
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
 
     def _reader(self, lines: Iterable[str]) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.padded)
 
     def rows(self, lines: Iterable[str], number: int = 1) -> Iterator[Row]:
-        """`number` is that of the first line."""
+        """Split lines into rows, and yield each row's line number and cells.
+
+        `number` is the line number of the first line.
+        """
         if self.delimiter == " " and self.padded:
             lines = map(_without_tabs_or_tail, lines)
         unread, again = chain(lines, [_END]), deque[str]()
@@ -67,7 +77,7 @@ class Splitter:
             taken.clear()
 
     def _swallowed(self, cells: list[str], first: str, width: int) -> bool:
-        """Whether a cell of several lines is really whole rows behind a stray quote."""
+        """Return whether a multi-line cell is really rows caught by a stray quote."""
         if cells[-1].endswith(_END):
             return True
         spanning = [cell for cell in cells if "\n" in cell or "\r" in cell]
@@ -83,6 +93,10 @@ class Splitter:
         )
 
     def _with_quotes_as_text(self, line: str, number: int) -> list[str]:
+        """Split a line that has an unclosed quotation mark, as if the mark were absent.
+
+        The mark's line and column are noted in `stray_quotes`.
+        """
         if not line.endswith(("\n", "\r")):
             raise DipsError(
                 f"its last line ({number}) ends inside a quoted cell, so it looks "
@@ -100,5 +114,6 @@ class Splitter:
 
 
 def _without_tabs_or_tail(line: str) -> str:
+    """Replace a line's tabs with spaces, and drop the spaces before its line end."""
     ending = "\n" if line.endswith(("\n", "\r")) else ""
     return line.replace("\t", " ").rstrip() + ending

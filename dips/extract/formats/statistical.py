@@ -1,4 +1,7 @@
-"""SAS, Stata and SPSS files. Declared missing codes arrive as missing."""
+"""This module reads an extract from a SAS, Stata or SPSS file.
+
+Values that the file declares to be codes for missing are read as missing.
+"""
 
 from __future__ import annotations
 
@@ -30,11 +33,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Program:
+    """This record says how to read one statistics program's files and their dates."""
+
     name: str
     read: Callable[..., Any]
     epoch: datetime.datetime = datetime.datetime(1960, 1, 1)
-    date_seconds: float = 86_400  # in a unit of a date
-    time_seconds: float = 1  # in a unit of a time, with a date or without
+    date_seconds: float = 86_400  # the seconds in one unit of a stored date
+    time_seconds: float = 1  # the seconds in one unit of a stored time or date-time
 
 
 _SPSS = partial(Program, epoch=datetime.datetime(1582, 10, 14), date_seconds=1)
@@ -52,7 +57,8 @@ _FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError)
 _ENDED_EARLY = ("Unable to read from file", "Unable to seek", "expected number of rows")
 _OF_CHARACTERS = ("encoding", "character set", "byte sequence", "codec")
 _ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh"}
-# By display format, without its width. Only those that show a whole date are dates.
+# The display formats, without their widths, that mark each kind of time. Only a format
+# that shows a whole date counts as a date. A "span" is a duration.
 _TEMPORAL_FORMATS = {
     "span": r"TIME|DTIME|HHMM",
     "clock": r"TOD|TIMEAMPM|(IS|E|B)8601TM|%tcHH:MM(:SS)?",
@@ -69,6 +75,10 @@ _TEMPORAL_FORMATS = {
 def read_statistical(
     path: Path, program: Program, settings: FileSettings, choose: Chooser
 ) -> Table:
+    """Read the chosen columns of a SAS, Stata or SPSS file into a table.
+
+    If its text cannot be decoded, the file is read again as cp1252, with a warning.
+    """
     file = _File(path, program, settings.encoding)
     try:
         try:
@@ -85,6 +95,8 @@ def read_statistical(
 
 
 class _File:
+    """This class reads one SAS, Stata or SPSS file with pyreadstat, and checks it."""
+
     def __init__(self, path: Path, program: Program, encoding: str | None) -> None:
         self.path, self.program, self.encoding = path, program, encoding
 
@@ -93,11 +105,12 @@ class _File:
             name = codecs.lookup(self.encoding).name
             options["encoding"] = _ICONV_NAMES.get(name, name.replace("euc_", "euc-"))
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of a repeated name
+            warnings.simplefilter("ignore", UserWarning)  # it warns of a repeated name
             frame, meta = self.program.read(self.path, **options)
         return frame, meta
 
     def fault(self, error: str) -> str:
+        """Turn pyreadstat's error into a message that gives the fault and its fix."""
         if any(words in error for words in _OF_CHARACTERS):
             expected = self.encoding or "the encoding that it states"
             return (
@@ -112,6 +125,7 @@ class _File:
         )
 
     def _lacks_its_end(self) -> bool:
+        """Return whether a Stata or SPSS portable file is missing its closing mark."""
         with self.path.open("rb") as stream:
             start = stream.read(11)
             stream.seek(max(self.path.stat().st_size - 12, 0))
@@ -121,10 +135,11 @@ class _File:
         return start == b"<stata_dta>" and end != b"</stata_dta>"
 
     def table(self, settings: FileSettings, choose: Chooser) -> Table:
+        """Read a SAS, Stata or SPSS file into a table, refusing a truncated one."""
         _, described = self.read(metadataonly=True)
         if self.program.name == "SAS transport":
             check_transport(self.path, sum(described.variable_storage_width.values()))
-        if self._lacks_its_end():  # where Stata keeps its labels
+        if self._lacks_its_end():  # Stata keeps its value labels at the end
             raise DipsError("it is truncated. Copy it again.")
         stored, rows = described.column_names, described.number_rows or 0
         names = header_names(stored)
@@ -153,8 +168,11 @@ class _File:
         return table
 
     def _as_arrow(self, series: pd.Series, meta: Any, table: Table) -> pa.Array:
-        """Dates are converted here, since the library fails a whole file for one bad
-        date, and wraps a span of over 24 hours round the clock."""
+        """Convert a column to Arrow, reading dates and times by its display format.
+
+        The library's conversion of dates is not used, since it fails a whole file for
+        one bad date, and wraps a duration of over 24 hours round the clock.
+        """
         kind = _temporal_kind(meta.original_variable_types.get(series.name) or "")
         array = series_to_arrow(series)
         if not kind or not (
@@ -187,7 +205,10 @@ class _File:
         return pa.array(seconds.astype(np.int64), pa.timestamp("s"), mask=gaps)
 
     def _refuse_misread(self, frame: pd.DataFrame, table: Table) -> None:
-        """Rows read a few bytes off give numbers too small to have been stored."""
+        """Refuse a file with subnormal numbers, which show that its rows were misread.
+
+        Rows read a few bytes off give numbers too small to have been stored.
+        """
         numbers = frame.select_dtypes("float")
         tiny = (numbers != 0) & (numbers.abs() < np.finfo(float).tiny)
         if (rows := tiny.to_numpy().any(axis=1)).any():
@@ -199,7 +220,11 @@ class _File:
             )
 
     def _catalog_labels(self, meta: Any, table: Table) -> dict[str, Any]:
-        """SAS keeps value labels in a file of their own."""
+        """Return each column's value labels from the SAS catalogue beside the extract.
+
+        SAS keeps value labels in that separate file. If it cannot be read, there are no
+        labels and a warning is added.
+        """
         path = self.path
         beside = path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")
         catalog = next((each for each in beside if each.is_file()), None)
@@ -219,6 +244,10 @@ class _File:
 
 
 def _temporal_kind(display_format: str) -> str | None:
+    """Return the kind of date or time that a column's display format shows, or None.
+
+    The kinds are "date", "datetime", "clock" (a time of day) and "span" (a duration).
+    """
     for kind, pattern in _TEMPORAL_FORMATS.items():
         if re.fullmatch(rf"({pattern})\d*\.?\d*", display_format):
             return kind

@@ -1,4 +1,4 @@
-"""A text file's characters, whatever its compression and encoding.
+"""This module opens a file as bytes or text, whatever its compression and encoding.
 
 Nothing is unpacked to disk, where it would be one more copy of the patients' rows.
 """
@@ -28,7 +28,7 @@ _OPENERS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_LE: "utf-32",  # first, as it starts with UTF-16's byte-order mark
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -45,6 +45,7 @@ UNDECODABLE = "\ue001"  # stands for bytes that the file's encoding does not hav
 
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
+    """Handle a UTF-8 decoding error by reading the bad bytes as Windows-1252."""
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -53,6 +54,10 @@ codecs.register_error("dips_windows_1252", _as_windows_1252)
 
 
 def _marked(error: Any) -> tuple[str, int]:
+    """Handle a decoding error by putting a marker in place of the bad bytes.
+
+    A file that ends in the middle of a character is refused as truncated.
+    """
     if error.reason.startswith(("truncated", "incomplete", "unexpected end")):
         raise DipsError("it is truncated, in the middle of a character. Copy it again.")
     return UNDECODABLE, error.end
@@ -63,6 +68,7 @@ codecs.register_error("dips_marked", _marked)
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file's bytes, decompressing gzip, bzip2, xz or zip as they are read."""
     with ExitStack() as stack:
         stream: Any = stack.enter_context(path.open("rb"))
         start = stream.peek(8)
@@ -87,12 +93,19 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 def is_truncated_zip(path: Path) -> bool:
-    """An archive's directory is at its end."""
+    """Return whether a file starts as a zip archive but has lost its end.
+
+    An archive's directory is at its end, so a truncated one has none.
+    """
     with path.open("rb") as stream:
         return stream.read(2) == b"PK" and not zipfile.is_zipfile(path)
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    """Return the one data file in a zip archive, or refuse the archive.
+
+    Hidden files are ignored, and a CSV or TSV file is preferred to any other.
+    """
     members = [
         member
         for member in archive.infolist()
@@ -114,7 +127,11 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
 def detect_encoding(
     path: Path, declared: str | None, hints: list[str]
 ) -> tuple[str, list[str]]:
-    """The encoding and any doubt about it. Also applies the limit on expansion."""
+    """Return a text file's encoding, with a warning if it had to be guessed.
+
+    A byte-order mark overrides the `declared` encoding. Since this reads the whole
+    file, it also applies the limit on how far a compressed file may expand.
+    """
     packed, expanded = path.stat().st_size, 0
     foreign = b""  # a sample of the lines that are not ASCII
     decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
@@ -139,7 +156,7 @@ def detect_encoding(
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + len(head[:2000]) // 10:
         return ("utf-16-le" if odd > even else "utf-16-be"), []
-    # Some exports write NUL for an empty cell, so it takes other control codes too.
+    # NUL bytes alone do not show a binary file: some exports write them in empty cells.
     if even + odd > 4 and (_CONTROL.search(head[:2000]) or b"\n" not in head):
         raise DipsError(
             "it is not text, nor any other format that dips reads (Parquet, Feather, "
@@ -151,6 +168,11 @@ def detect_encoding(
 
 
 def _guess_code_page(foreign: bytes, hints: list[str]) -> tuple[str, list[str]]:
+    """Guess the encoding of a file that is not valid UTF-8, from its non-ASCII lines.
+
+    An encoding under which the config's words appear is taken as certain. Any other
+    guess is returned with a warning.
+    """
     wanted = [name_key(hint) for hint in hints if not hint.isascii()]
 
     def found(encoding: str) -> int:
@@ -174,12 +196,20 @@ def _guess_code_page(foreign: bytes, hints: list[str]) -> tuple[str, list[str]]:
 
 
 def _has_run_of_high_bytes(line: bytes) -> bool:
-    """Western text has its accents singly; other scripts fill whole words."""
+    """Return whether a line has three non-ASCII bytes in a row.
+
+    That suggests a non-Latin script, since Western text has its accents singly.
+    """
     return any(min(line[i : i + 3]) > 127 for i in range(len(line) - 2))
 
 
 @contextmanager
 def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
+    """Open a file, which may be compressed, as text in the given encoding.
+
+    In UTF-8, invalid bytes are read as Windows-1252. In any other encoding they become
+    `UNDECODABLE`.
+    """
     errors = "dips_marked"
     if codecs.lookup(encoding).name in ("utf-8", "utf-8-sig"):
         encoding, errors = "utf-8-sig", "dips_windows_1252"

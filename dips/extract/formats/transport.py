@@ -1,4 +1,7 @@
-"""Checks of a SAS transport file, which has no count of its rows or its data sets."""
+"""This module checks that a SAS transport (.xpt) file holds one complete data set.
+
+The format has no count of its rows or its data sets.
+"""
 
 import mmap
 from pathlib import Path
@@ -10,7 +13,11 @@ _DATA_SET, _ROWS = b"HEADER RECORD*******MEMB", b"HEADER RECORD*******OBS"
 
 
 def check_transport(path: Path, row_bytes: int) -> None:
-    """The rows are packed end to end, and the last record is filled with blanks."""
+    """Refuse a SAS transport file that is truncated, or holds several data sets.
+
+    Its rows are packed end to end, and the last 80-byte record is filled with blanks.
+    Anything else after the last whole row shows a cut.
+    """
     with (
         path.open("rb") as stream,
         mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data,
