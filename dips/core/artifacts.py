@@ -1,4 +1,8 @@
-"""Records in and out of cache files, which carry checksums. Nothing is pickled."""
+"""This module saves the stages' results to cache files, and loads them again.
+
+The results are records, which are dataclasses of arrays and plain values. Every file
+carries checksums, and nothing is pickled.
+"""
 
 import dataclasses
 import json
@@ -18,8 +22,9 @@ from dips.core.naming import digest
 from dips.core.writing import atomic, write_text
 from dips.errors import DipsError
 
-_MAPPED_FROM_BYTES = 2**20
+_MAPPED_FROM_BYTES = 2**20  # arrays of at least this size are memory-mapped
 _ALIGNMENT = 64
+# Of the ZIP format: two sizes in bytes, and the ID of an extra field for padding.
 _LOCAL_HEADER, _ZIP64_FIELD, _PADDING_FIELD = 30, 20, 0xD935
 _SIGNS_OF_DAMAGE = (
     *(zipfile.BadZipFile, struct.error, NotImplementedError),
@@ -28,12 +33,14 @@ _SIGNS_OF_DAMAGE = (
 
 
 class DamagedCacheError(DipsError):
+    """This error means that a cache file is corrupt and has to be made again."""
+
     def __init__(self, path: str | Path) -> None:
         super().__init__(f"{path} is damaged. Run again, and it will be remade.")
 
 
 def save(path: str | Path, record: Any) -> None:
-    """A record as NPZ: its arrays, and a JSON outline of the rest."""
+    """Save a record as an NPZ file: its arrays, and its other values as JSON."""
     arrays: list[np.ndarray] = []
     outline = json.dumps(_outline(record, arrays)).encode()
     named = {f"array_{i}": array for i, array in enumerate(arrays)}
@@ -50,13 +57,16 @@ def save(path: str | Path, record: Any) -> None:
 
 
 def load(path: str | Path) -> Any:
-    """Large arrays are mapped, so that 32 shards share one copy of the cohort."""
+    """Load the record in an NPZ cache file, after verifying its checksums.
+
+    Large arrays are memory-mapped, so that many jobs share one copy of the cohort.
+    """
     arrays = check(path)
     return _rebuilt(json.loads(arrays["outline"].tobytes()), arrays)
 
 
 def check(path: str | Path) -> dict[str, np.ndarray]:
-    """A file's arrays, once each has matched its checksum."""
+    """Verify the checksums of an NPZ cache file, and return its arrays by name."""
     with _reading(path), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         names = [f"array_{i}" for i in range(len(members) - 1)] + ["outline"]
@@ -66,12 +76,13 @@ def check(path: str | Path) -> dict[str, np.ndarray]:
 
 
 def save_json(path: str | Path, record: Any) -> None:
-    """For a record without arrays."""
+    """Save a record that holds no arrays as a JSON file, with a checksum."""
     outline = _outline(record, [])
     write_text(path, json.dumps([digest(outline), outline], indent=1))
 
 
 def load_json(path: str | Path) -> Any:
+    """Load the record in a JSON cache file, after verifying its checksum."""
     with _reading(path):
         checksum, outline = json.loads(Path(path).read_bytes())
         if checksum != digest(outline):
@@ -81,6 +92,7 @@ def load_json(path: str | Path) -> Any:
 
 @contextmanager
 def _reading(path: str | Path) -> Iterator[None]:
+    """Report a failure to parse a cache file as a DamagedCacheError."""
     Path(path).open("rb").close()  # so that a missing file is not called damaged
     try:
         yield
@@ -89,6 +101,10 @@ def _reading(path: str | Path) -> Iterator[None]:
 
 
 def _array(path: str | Path, member: zipfile.ZipInfo) -> Any:
+    """Read one array from an NPZ file, after verifying that array's checksum.
+
+    A large array is memory-mapped instead of being copied into memory.
+    """
     with open(path, "rb") as stream:
         stream.seek(max(member.header_offset, 0) + _LOCAL_HEADER - 4)
         start = stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
@@ -103,6 +119,10 @@ def _array(path: str | Path, member: zipfile.ZipInfo) -> Any:
 
 
 def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
+    """Convert a record to values that JSON can hold, setting its arrays aside.
+
+    Each array is appended to `arrays`, and its name takes its place.
+    """
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return {"array": f"array_{len(arrays) - 1}"}
@@ -125,7 +145,11 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def _record_class(name: str) -> Any:
-    """Only one of this package's, so that a cache file cannot name code to run."""
+    """Import the record class that a cache file names.
+
+    Anything but a dataclass of this package is refused, so that a cache file cannot
+    name code to run.
+    """
     module, _, attribute = name.partition(":")
     if module.startswith("dips.") and "__" not in name:
         found = getattr(import_module(module), attribute)
@@ -135,6 +159,7 @@ def _record_class(name: str) -> Any:
 
 
 def _rebuilt(outline: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Rebuild a saved record from its JSON outline and its arrays."""
     match outline:
         case {"array": name}:
             return arrays[name]

@@ -1,4 +1,8 @@
-"""Whether a cohort can be analysed, its terms' values, and cohorts made from others."""
+"""This module checks that a cohort can be analysed, and builds or restricts one.
+
+It also recovers a term's values in their original units. A term is one encoded
+covariate, such as age or the indicator of one level of a category.
+"""
 
 from dataclasses import replace
 
@@ -27,7 +31,11 @@ _INDICATORS = ("binary", "level", "missing")
 def why_unfittable(
     treated: Floats, y: Floats, clusters: Integers | None, *, subgroup: bool
 ) -> str:
-    """A clause that says why these rows cannot be analysed, or "" if they can."""
+    """Return the reason why these patients cannot be analysed, or "" if they can.
+
+    The reason is a clause, such as "the outcome never varies". A subgroup needs more
+    patients and events than a whole cohort does.
+    """
     fewest = _FEWEST_IN_SUBGROUP_ARM if subgroup else _FEWEST_IN_ARM
     arms = treated == 0, treated == 1
     if min(arm.sum() for arm in arms) < fewest:
@@ -42,7 +50,11 @@ def why_unfittable(
 
 
 def why_unfollowed(treated: Floats, follow_up: FollowUp | None) -> str:
-    """As `why_unfittable`, for a horizon that an arm does not reach."""
+    """Return a clause that names an arm with nobody followed to the horizon.
+
+    Such a cohort cannot be analysed. The result is "" if both arms reach the horizon,
+    or if the outcome is not a time to an event.
+    """
     for arm, name in enumerate(("controls", "treated")) if follow_up else ():
         assert follow_up is not None
         if follow_up.time[treated == arm].max(initial=0) < follow_up.horizon:
@@ -51,13 +63,16 @@ def why_unfollowed(treated: Floats, follow_up: FollowUp | None) -> str:
 
 
 def values_of(cohort: Cohort, term: Term) -> Floats:
-    """A term in its original units."""
+    """Return every patient's value of one encoded covariate, in its original units."""
     values = term.center + term.scale * cohort.x[term.column]
     return np.round(values) if term.kind in _INDICATORS else values
 
 
 def ones_of(cohort: Cohort, term: Term) -> Places | None:
-    """Where an indicator is 1, if the cohort keeps it that way."""
+    """Return the positions of the patients for whom a 0/1 covariate is 1.
+
+    The result is None unless the cohort stores that covariate sparsely, as positions.
+    """
     if not isinstance(cohort.x, Sparse) or term.kind not in _INDICATORS:
         return None
     if term.scale == term.center == 0:
@@ -67,7 +82,11 @@ def ones_of(cohort: Cohort, term: Term) -> Places | None:
 
 
 def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
-    """The cohort that the kept rows make by themselves."""
+    """Return a new cohort of only the patients marked in `keep`, as for trimming.
+
+    The covariates are standardised afresh, and the sampling weights rescaled to mean 1.
+    The patients dropped are counted in the cohort flow, under `reason`.
+    """
     weights = cohort.weights[keep] / cohort.weights[keep].mean()
     new_place = np.cumsum(keep, dtype=np.int32) - 1
 
@@ -75,7 +94,7 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         if (ones := ones_of(cohort, term)) is not None:
             return new_place[ones[keep[ones]]]
         values = values_of(cohort, term)[keep]
-        # What is left of a flag can be a constant zero, give or take rounding.
+        # An indicator may be 0 in every kept row, apart from rounding error.
         return values if np.ptp(values) else np.full(len(values), values[0].round(12))
 
     dense = sum(ones_of(cohort, term) is None for term in cohort.terms)
@@ -102,7 +121,10 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
 def cohort_from_arrays(
     covariates: Floats, treated: Floats, y: Floats, family: str = "gaussian"
 ) -> Cohort:
-    """For complete numeric data, with one covariate to a column."""
+    """Build a cohort from NumPy arrays of covariates, treatment and outcome.
+
+    The data must be numeric and complete, with one covariate to a column.
+    """
     order = np.argsort(treated, kind="stable")
     weights = np.ones(len(y))
     columns = (

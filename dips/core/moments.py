@@ -1,4 +1,7 @@
-"""Weighted moments, defined so that the weights' scale is irrelevant."""
+"""This module computes weighted means, SDs and effective sample sizes.
+
+None of them changes if every weight is multiplied by one constant.
+"""
 
 import math
 
@@ -10,7 +13,10 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
 
 
 def mean_and_sd(values: Floats, weights: Floats) -> tuple[float, float]:
-    """With equal weights, the usual SD with divisor n - 1."""
+    """Return the weighted mean and the weighted standard deviation.
+
+    With equal weights, the SD is the usual one with divisor n - 1.
+    """
     total, n = float(weights.sum()), len(values)
     mean = float(weights @ values) / total
     squares = values - mean
@@ -19,5 +25,8 @@ def mean_and_sd(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 def effective_size(weights: Floats) -> float:
-    """Kish's: the number of equally weighted rows that would be as precise."""
+    """Return Kish's effective sample size, (sum w)^2 / sum w^2.
+
+    It is the number of equally weighted rows that would be as precise.
+    """
     return float(weights.sum() ** 2 / (weights @ weights))

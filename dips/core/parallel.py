@@ -1,7 +1,7 @@
-"""Threads that change no result.
+"""This module runs work on several threads, without changing any result.
 
-Work is cut by the data's size alone, and its parts are combined in order. So any number
-of threads gives the same bits.
+Work is divided by the data's size alone, and its parts are combined in order. So any
+number of threads gives the same result, bit for bit.
 """
 
 from collections import deque
@@ -23,7 +23,10 @@ _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar(
 
 @contextmanager
 def using(threads: int) -> Iterator[None]:
-    """Outside this block, and inside the work itself, there is one thread."""
+    """Let parallel work inside this `with` block use the given number of threads.
+
+    Outside the block, and inside each piece of the work, there is one thread.
+    """
     with ThreadPoolExecutor(threads) as pool:
         token = _pool.set((pool, threads) if threads > 1 else None)
         try:
@@ -35,7 +38,11 @@ def using(threads: int) -> Iterator[None]:
 def in_order(
     work: Callable[[Item], Result], items: Iterable[Item], bytes_each: float = 0
 ) -> Iterator[Result]:
-    """As `map`. A few items are taken ahead, and fewer if each needs many bytes."""
+    """Apply a function to each item on several threads, giving results in order.
+
+    This is a parallel `map`. It works a few items ahead of the caller, and fewer if
+    each item needs much memory (`bytes_each`).
+    """
     pool, threads = _pool.get() or (None, 1)
     ahead = min(2 * threads, _MOST_BYTES_IN_HAND // max(bytes_each, 1))
     if pool is None or ahead < 2:
@@ -46,6 +53,7 @@ def in_order(
 def _ahead(
     pool: ThreadPoolExecutor, work: Callable[[Any], Any], items: Iterable, most: int
 ) -> Iterator[Any]:
+    """Yield the items' results in order, with up to `most` in the pool at once."""
     pending: deque[Future] = deque()
     for item in items:
         # The context holds NumPy's error state.
@@ -57,15 +65,17 @@ def _ahead(
 
 
 def _alone(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Run one piece of parallel work, and stop it from using the thread pool itself."""
     _pool.set(None)  # waiting on the pool from inside it could wait for ever
     return work(*arguments)
 
 
 def all_of(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """For items that each take under a millisecond, and give small results.
+    """Apply a function to many quick items on several threads, and list the results.
 
-    Handing out such an item would take a third as long as doing it, all in one thread.
-    So each thread, and this one, helps itself until none is left.
+    It suits items that each take under a millisecond, and give small results. Handing
+    out such an item would take a third as long as doing it, all in one thread. So every
+    thread, the caller's included, takes items from one queue until none is left.
     """
     pool, threads = _pool.get() or (None, 1)
     if pool is None or len(items) < 2:
@@ -93,5 +103,6 @@ def all_of(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result
 
 
 def row_parts(first: int, last: int) -> list[tuple[int, int]]:
+    """Split a range of rows into (start, end) blocks of a fixed size, for threads."""
     starts = range(first, last, _ROWS_A_PART)
     return [(start, min(start + _ROWS_A_PART, last)) for start in starts]

@@ -1,4 +1,4 @@
-"""Results that several analyses would each compute, such as one propensity model."""
+"""This module lets several analyses reuse a result, such as one propensity model."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -15,7 +15,10 @@ _kept: ContextVar[dict[Hashable, Any] | None] = ContextVar("kept", default=None)
 
 @contextmanager
 def sharing() -> Iterator[None]:
-    """Among analyses under one config. Outside this block nothing is kept."""
+    """Let the analyses inside this `with` block reuse each other's results.
+
+    They must all be under one config. Outside the block, `shared` keeps nothing.
+    """
     token = _kept.set({})
     try:
         yield
@@ -24,7 +27,11 @@ def sharing() -> Iterator[None]:
 
 
 def shared(cohort: Cohort, key: Hashable, compute: Callable[[], Result]) -> Result:
-    """It may depend on the config, `key`, and all of the cohort but its outcome."""
+    """Compute a result, or reuse it from an earlier analysis of the same patients.
+
+    The result may depend on the config, on `key`, and on any part of the cohort except
+    its outcome. It is reused only inside a `sharing` block.
+    """
     if (kept := _kept.get()) is None or not cohort.patients_digest:
         return compute()
     lock, found = kept.setdefault((cohort.patients_digest, key), (Lock(), []))

@@ -1,4 +1,7 @@
-"""A cohort's matrix from its columns: standardised, without constants or duplicates."""
+"""This module builds a cohort's covariate matrix from the encoded covariates.
+
+Each is standardised to mean 0 and SD 1, and constants and duplicates are left out.
+"""
 
 import math
 from collections import defaultdict
@@ -11,25 +14,30 @@ from dips.core.moments import mean_and_sd
 from dips.core.parallel import in_order
 from dips.core.records import Floats, Places, Sparse, Term
 
-# Or a function that makes them. Integers are the places of a flag's ones.
+# A covariate's values. Integers are the positions of the ones of a flag, which is a
+# rare 0/1 covariate.
 Values = Floats | Places
-Source = Values | Callable[[], Values]
+Source = Values | Callable[[], Values]  # the values, or a function that makes them
 
-_ALIKE = 1e-7
+_ALIKE = 1e-7  # projections this close mark two columns as possible duplicates
 
 
 @dataclass(frozen=True)
 class _Scaled:
+    """This record is one covariate with its mean and SD, ready to join the matrix."""
+
     term: Term
-    values: Values  # standardised, unless a flag's
+    values: Values  # standardised, or else the positions of a flag's ones
     # Two columns are compared in full only if they project alike onto a random line.
     projection: float
 
     @property
     def is_flag(self) -> bool:
+        """Return whether this covariate is stored as the positions of its ones."""
         return self.values.dtype.kind == "i"
 
     def in_full(self, n: int) -> Floats:
+        """Return this covariate's standardised value for each of the n patients."""
         if not self.is_flag:
             return np.asarray(self.values, float)
         values = np.full(n, -self.term.center)
@@ -40,7 +48,12 @@ class _Scaled:
 def standardise(
     columns: Iterable[tuple[Term, Source]], most_dense: int, weights: Floats
 ) -> tuple[Floats | Sparse, tuple[Term, ...]]:
-    """The matrix is sparse if any column that varies is given as a flag's places."""
+    """Build the standardised covariate matrix, without constants or duplicates.
+
+    Every term is also returned, with its mean, its SD and its row of the matrix. The
+    matrix is sparse if any column that it keeps is given as the positions of its ones.
+    `most_dense` is the most columns that may be given in full.
+    """
     n = len(weights)
     dense, used = np.empty((most_dense + 1, n)), 1
     dense[0] = 1.0
@@ -71,6 +84,12 @@ def standardise(
 
 
 class _Scaler:
+    """A scaler standardises covariates, one at a time, under the sampling weights.
+
+    It also projects each onto one random direction, which makes duplicates quick to
+    find.
+    """
+
     def __init__(self, weights: Floats) -> None:
         self.weights, self.total = weights, weights.sum()
         probe = np.random.default_rng(0).standard_normal(len(weights))
@@ -78,6 +97,7 @@ class _Scaler:
         self.probe_total = self.probe.sum()
 
     def scaled(self, column: tuple[Term, Source]) -> _Scaled:
+        """Standardise one covariate to mean 0 and SD 1; a constant gets scale 0."""
         term, source = column
         values = source() if callable(source) else source
         if values.dtype.kind == "i":
@@ -91,6 +111,7 @@ class _Scaler:
         return _Scaled(term, standardised, abs(float(standardised @ self.probe)))
 
     def _flag(self, term: Term, ones: Places) -> _Scaled:
+        """Find the weighted mean and SD of a 0/1 covariate from its ones' positions."""
         n = len(self.weights)
         if len(ones) in (0, n):
             return _Scaled(replace(term, center=len(ones) / n, scale=0), ones, 0.0)
@@ -103,6 +124,10 @@ class _Scaler:
 def _twin(
     own: _Scaled, candidates: dict[int, _Scaled], n: int
 ) -> tuple[int | None, float]:
+    """Find an earlier column that a standardised covariate duplicates, up to sign.
+
+    The result is that column's number and the sign, or (None, 1.0) if there is none.
+    """
     for column, other in candidates.items():
         a, b = own.in_full(n), other.in_full(n)
         sign = float(np.sign(a @ b))
@@ -112,6 +137,7 @@ def _twin(
 
 
 def _sparse(dense: Floats, kept: list[_Scaled]) -> Sparse:
+    """Assemble the sparse covariate matrix from its dense rows and its 0/1 columns."""
     is_flag = np.array([each.is_flag for each in kept])
     sizes = np.array([len(each.values) for each in kept]) * is_flag
     return Sparse(

@@ -1,4 +1,4 @@
-"""Writing a file so that it is never seen in part."""
+"""This module writes files atomically, so that none is ever seen half written."""
 
 import os
 import uuid
@@ -9,13 +9,19 @@ from typing import IO
 
 
 def partial_pattern(names: str) -> str:
-    """What a killed write leaves behind, as a regular expression like `names`."""
+    """Return a regular expression for the temporary files that killed writes leave.
+
+    `names` is a regular expression for the names of the files that were being written.
+    """
     return rf"\.(?:{names})\.[0-9a-f]{{8}}\.partial"
 
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[IO[bytes]]:
-    """A file that appears under its name only once it is whole and on the disk."""
+    """Open a file for writing that appears under its name only once it is complete.
+
+    The bytes go to a temporary file, which is flushed to the disk and then renamed.
+    """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
@@ -30,5 +36,6 @@ def atomic(path: str | Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: str | Path, text: str) -> None:
+    """Write text to a file, which appears under its name only once it is complete."""
     with atomic(path) as stream:
         stream.write(text.encode())

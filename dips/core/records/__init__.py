@@ -1,7 +1,7 @@
-"""What the stages hand to each other: frozen records of arrays and plain values.
+"""This package defines the records that the stages of an analysis hand to each other.
 
-They live apart from the code that makes them so that a job can read its inputs
-without importing every solver.
+A record is a frozen dataclass of arrays and plain values. Records live apart from the
+code that makes them, so that a job can read its inputs without importing every solver.
 """
 
 from dips.core.records.descriptive import (

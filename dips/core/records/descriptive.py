@@ -1,4 +1,7 @@
-"""Checks, curves, and what a learner says of its fit."""
+"""This module defines the records that describe results for the tables and report.
+
+They hold the verdict's checks, the fitted models' details, and curves of risk.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -8,13 +11,18 @@ from dips.core.records.numerical import Floats
 
 @dataclass(frozen=True)
 class Check:
-    """One line of the verdict."""
+    """A check is one line of the report's verdict on whether to trust an analysis.
+
+    It has a status, a finding, and perhaps advice on what to do.
+    """
 
     name: str
     status: Literal["ok", "note", "warn", "fail"]
     finding: str
     advice: str = ""
-    has_counts: bool = False  # which a subgroup's could be subtracted from
+    # Whether the finding gives counts of patients. A subgroup's could be subtracted
+    # from the whole cohort's, to reveal a small count.
+    has_counts: bool = False
 
     @classmethod
     def judged(
@@ -26,29 +34,40 @@ class Check:
         advice: str,
         has_counts: bool = False,
     ) -> Self:
-        """A warning with its advice if `doubtful`, and otherwise just the finding."""
+        """Build a check that warns and advises if `doubtful`, and otherwise passes.
+
+        The finding is stated in either case.
+        """
         if doubtful:
             return cls(name, "warn", finding, advice, has_counts)
         return cls(name, "ok", finding, has_counts=has_counts)
 
     @property
     def is_doubt(self) -> bool:
+        """Return whether this check raises a doubt, by warning or failing."""
         return self.status in ("warn", "fail")
 
 
 @dataclass(frozen=True)
 class Coefficient:
+    """This record is one term's coefficient in one model, for coefficients.csv."""
+
     model: str
     term: str
-    ridge: float
-    coefficient: float
+    ridge: float  # from the initial ridge fit, in the original units
+    coefficient: float  # from the refit after selection, in the original units
     selected: bool
     covariate: str
-    standardised: float
+    standardised: float  # from the refit, on the standardised scale
 
 
 @dataclass(frozen=True)
 class TuningCurve:
+    """A tuning curve is a criterion, such as AIC, over a tuning parameter's grid.
+
+    It also holds the value of the parameter that was chosen, for the report to mark.
+    """
+
     title: str
     parameter: str
     criterion: str
@@ -59,22 +78,26 @@ class TuningCurve:
 
 @dataclass(frozen=True)
 class ModelDescription:
-    """What a learner has to say of its fit, for the tables and the report."""
+    """This record describes the fitted working models, for the tables and report."""
 
-    methods: tuple[str, ...]  # its sentences in the methods paragraph
+    methods: tuple[str, ...]  # sentences for the methods paragraph
     in_replicates: str  # a clause: what was repeated in each, and what was held fixed
     without_terms: str  # shown when there is no selected term to list
     checks: tuple[Check, ...] = ()
     coefficients: tuple[Coefficient, ...] = ()
     curves: tuple[TuningCurve, ...] = ()
-    # Of a stack: by model, and then by member.
+    # In an ensemble, each member's share of the weight: by model, and then by member.
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
     tuning: dict[str, Any] = field(default_factory=dict)  # for provenance.json
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Arrays have shape (cause, grid): the event, and then any competing one."""
+    """A curve is one estimator's risk over time in one arm, with a pointwise interval.
+
+    The risks, limits and SEs have shape (cause, grid). The causes are the event and
+    then any competing event.
+    """
 
     estimator: str
     arm: int
@@ -88,9 +111,12 @@ class Curve:
 
 @dataclass(frozen=True)
 class Drift:
-    """The ratio of the arms' event rates, before a time and after it."""
+    """This record compares the arms' ratio of event rates before a time and after it.
+
+    A clear change means that the hazards are not proportional.
+    """
 
     time: float
     early: float
     late: float
-    p_value: float
+    p_value: float  # of the test that the two ratios are equal

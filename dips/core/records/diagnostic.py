@@ -1,4 +1,7 @@
-"""What the diagnose stage finds."""
+"""This module defines the records that hold an analysis's diagnostics.
+
+The diagnose rule makes them. They describe balance, overlap, weights and the like.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -11,17 +14,25 @@ Where = Literal["lowest", "middle", "highest", "with", "without"]
 
 @dataclass(frozen=True)
 class ArmBalance:
-    """One term in one arm, among the rows in which it was observed."""
+    """This record describes one covariate in one arm, before and after weighting.
+
+    It covers only the patients in whom the covariate was observed.
+    """
 
     count: float = math.nan  # of ones, for an indicator; else of observed rows
     mean_before: float = math.nan
     mean_after: float = math.nan
     sd: float = math.nan  # before weighting
-    step: float = 0.0  # to which those three were rounded, if they were
+    step: float = 0.0  # to which the means and SD were rounded for privacy; 0 if not
 
 
 @dataclass(frozen=True)
 class BalanceRow:
+    """A balance row compares the arms on one covariate, or one level of a category.
+
+    It holds the standardised mean difference (SMD) before and after weighting.
+    """
+
     term: str
     covariate: str
     kind: str
@@ -29,55 +40,62 @@ class BalanceRow:
     treated: ArmBalance = ArmBalance()
     smd_before: float = math.nan
     smd_after: float = math.nan
-    smd_scale: float = math.nan
-    masked: bool = False  # and so without figures
+    smd_scale: float = math.nan  # the denominator of both SMDs
+    masked: bool = False  # if so, its figures are withheld for privacy
 
     @property
     def rounded(self) -> bool:
+        """Return whether this row's means and SDs were rounded to protect privacy."""
         return self.treated.step > 0
 
 
 @dataclass(frozen=True)
 class Tallies:
-    """The counts of patients that an analysis's means would give away.
+    """This record holds the counts of patients that an analysis's means could reveal.
 
-    A column's four, in each arm, are its rows with a value and without, and then for an
-    indicator its ones and zeros; for a number, the rows that have neither its commonest
-    value, nor one of its two commonest.
+    They are used to decide what to mask. In each arm, each row of the balance table has
+    four counts. The first two are the patients with a value and without one. For an
+    indicator, the last two are its ones and its zeros. For a number, they are the
+    patients who lack its commonest value, and who lack both of its two commonest.
     """
 
     lines: Integers  # (balance row, arm, 4)
     resolutions: Floats  # (balance row,): the least difference between two values
-    outcome: Integers  # (arm, 3): with the event, without, and off the commonest value
-    outcome_resolution: float
+    # (arm, 3): patients with the event, without it, and without the commonest value.
+    outcome: Integers
+    outcome_resolution: float  # the least difference between two outcomes
     competing: Integers  # (arm,): rows with a competing event
-    without_outcome: Integers  # (arm,): rows that are kept although they lack it
+    without_outcome: Integers  # (arm,): patients kept despite a missing outcome
     few_patterns: bool  # whether the scores sort the rows into a few groups
 
 
 @dataclass(frozen=True)
 class ArmWeights:
-    """How evenly an arm's weight is spread over its rows."""
+    """This record describes how evenly an arm's weight is spread over its patients."""
 
     rows: int
     effective_size: float
-    heaviest_rows: int
+    heaviest_rows: int  # how many patients count as the most heavily weighted
     heaviest_share: float  # of the arm's weight, carried by those rows
 
 
 @dataclass(frozen=True)
 class Histogram:
-    """All but the edges have shape (arm, bin), and are NaN once a bin is hidden."""
+    """This record is the histogram of the propensity's logit, in each arm.
+
+    Every array but `edges` has shape (arm, bin), and is NaN in a bin hidden for
+    privacy.
+    """
 
     edges: Floats
     counts: Floats
-    before: Floats
-    after: Floats
+    before: Floats  # shares of the arm under the sampling weights
+    after: Floats  # shares of the arm under those times the treatment weights
 
 
 @dataclass(frozen=True)
 class Events:
-    """Pairs are (control, treated)."""
+    """This record counts the outcome events in each arm, as (control, treated)."""
 
     counts: tuple[int, int]
     # The counts that limit the precision: for an outcome with two values, those of
@@ -87,99 +105,117 @@ class Events:
 
 @dataclass(frozen=True)
 class Followed:
-    """Counts of rows by arm, among those with an outcome."""
+    """This record counts each arm's patients at risk, events and losses over time.
+
+    It covers only the patients whose outcome is not missing.
+    """
 
     grid: Floats
     at_risk: Integers  # (arm, grid): still followed at the start of that time
-    ended: (
-        Integers  # (arm, status, grid): by that time, but for censoring at the horizon
-    )
+    # (arm, status, grid): patients whose follow-up had ended in that way by that time.
+    # Censoring at the horizon is not counted.
+    ended: Integers
     mean_time: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Reweighting:
-    """Of the weights that make up for censored or missing outcomes. By arm."""
+    """This record describes the weights for censored or missing outcomes."""
 
-    model: str  # censoring or observation
-    has_model: bool  # on the covariates; if not, they depend on the arm alone
-    lost: tuple[int, ...]  # rows whose outcome is unknown
-    unlikely_share: float  # of the target, in the worse arm: with little chance of one
-    efficiency: float  # effective over actual rows with an outcome, in the worse arm
+    model: str  # "censoring", or "observation" for missing outcomes
+    has_model: bool  # whether they depend on the covariates, or on the arm alone
+    lost: tuple[int, ...]  # by arm: patients whose outcome is unknown
+    # The share of the target population with little chance of a known outcome, in the
+    # arm where that share is greater.
+    unlikely_share: float
+    # The effective over the actual number of known outcomes, in the worse arm.
+    efficiency: float
 
 
 @dataclass(frozen=True)
 class Dominance:
-    """How far the estimate's variance comes from a few rows."""
+    """This record says how much of an estimate's variance is due to a few patients."""
 
-    rows: int
+    rows: int  # how many of the most influential patients are counted
     share: float  # of the variance, from those rows
-    effective_rows: float
+    effective_rows: float  # Kish's number of patients that the variance rests on
     kurtosis: float  # of the residuals, in the arm where it is greater
 
 
 @dataclass(frozen=True)
 class EmptyRegion:
-    """Values of one covariate that the target has and an arm lacks."""
+    """An empty region is a range or level of a covariate in which one arm has nobody.
+
+    The target population does have patients there, as when nobody over 80 is treated.
+    """
 
     term: str
-    where: Where
-    arm: int
-    rows: int
+    where: Where  # which values: part of a range, or an indicator's 1 or 0
+    arm: int  # the arm that is absent: 0 for controls, 1 for the treated
+    rows: int  # the other arm's patients in the region
 
 
 @dataclass(frozen=True)
 class Departure:
-    """The clearest departure from a working model's form."""
+    """A departure is the curve or interaction that a model most clearly omits."""
 
     model: str
     terms: tuple[str, ...]  # one for a curve, two for a product
-    p_value: float  # allowing for the number tried
+    p_value: float  # Bonferroni-corrected for the number tried
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    """How much a measured covariate adds to the others."""
+    """A benchmark is the strength of one measured confounder, given all the others.
+
+    It is a yardstick for how strong an unmeasured confounder might be.
+    """
 
     covariate: str
-    outcome_gain: float  # to the residual variance, if it is left out
-    treatment_gain: float  # to the weights' second moment, if it is put in
+    outcome_gain: float  # relative rise in the residual variance if it is left out
+    # The relative rise in the treatment weights' second moment if it is put in.
+    treatment_gain: float
 
 
 @dataclass(frozen=True)
 class BiasScale:
-    """S, which times an omitted confounder's strength bounds the bias it leaves."""
+    """This record holds S, the scale of the bias from an unmeasured confounder.
 
-    size: float
+    That bias is at most S times the confounder's strength.
+    """
+
+    size: float  # S itself
     se: float
-    correlation: float  # of its error with the estimate's
+    correlation: float  # between the errors of S and of the effect's estimate
     benchmarks: tuple[Benchmark, ...] = ()  # the strongest first
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Aggregates that say whether to trust an analysis.
+    """This record gathers all the diagnostics that say whether to trust an analysis.
 
-    They are under the headline's weights, unless named for others.
+    They are under the headline estimator's treatment weights, unless a field's name or
+    comment says otherwise.
     """
 
     balance: tuple[BalanceRow, ...]
     balance_by_dips: tuple[BalanceRow, ...]
-    balance_by_tilt: tuple[BalanceRow, ...]  # empty unless an estimator tilts
+    balance_by_tilt: tuple[BalanceRow, ...]  # empty unless `dips_balanced` was run
     weights: tuple[ArmWeights, ArmWeights]
     events: Events | None
     tallies: Tallies
     dominance: Dominance
     effective_clusters: float | None  # under the DiPS's weights
-    unsupported_share: float
+    unsupported_share: float  # of the target population, where an arm is very scarce
     empty_regions: tuple[EmptyRegion, ...]
     overlap: Histogram
-    surfaces: Floats
+    surfaces: Floats  # the smoothed P(treated), on a grid of the two scores
     departures: tuple[Departure, ...]
     followed: Followed | None = None
     reweightings: tuple[Reweighting, ...] = ()
     person_time: tuple[float, ...] = ()
     treated_share: float = math.nan  # under the sampling weights
     bias_scale: BiasScale | None = None
-    # The reweightings, by model, for weights.parquet. The report never has them.
+    # Each patient's weights for censoring and for a missing outcome, by model. They are
+    # for weights.parquet, and never reach the report.
     row_factors: dict[str, Floats] = field(default_factory=dict)

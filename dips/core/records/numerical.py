@@ -1,4 +1,4 @@
-"""A cohort, and what the numerical stages make of it."""
+"""This module defines the cohort, and the records that the fits make from it."""
 
 import math
 from collections.abc import Sequence
@@ -15,21 +15,22 @@ Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-POOLED = "(rare levels)"  # the level that they become
+POOLED = "(rare levels)"  # the name of the level into which rare levels are merged
 
 
 @dataclass(frozen=True)
 class Term:
-    """One encoded covariate. Its values are `center + scale * x[column]`.
+    """A term is one encoded covariate, such as age or the indicator of one level.
 
-    A constant or a duplicate has no column of its own: it borrows one, and is not
-    `modelled`.
+    Its values in their original units are `center + scale * x[column]`, where x is the
+    cohort's matrix. A constant or a duplicate has no row of x to itself: it points to
+    the intercept's or its twin's, and is not `modelled`.
     """
 
     name: str
     covariate: str
     kind: str  # continuous, binary, level, missing, hinge or interaction
-    forced: bool = False
+    forced: bool = False  # whether it is exempt from selection, as by `always_adjust`
     column: int = 0
     center: float = 0.0
     scale: float = 1.0
@@ -40,7 +41,7 @@ class Term:
 
 @dataclass(frozen=True)
 class FlowStep:
-    """Rows counted at one step of the cohort flow."""
+    """This record counts each arm's patients at one step of the cohort flow diagram."""
 
     step: str
     treated: int
@@ -54,10 +55,11 @@ _GRID_STEPS = 20
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Times to an event, cut at the horizon, where those still followed are censored.
+    """This record holds each patient's follow-up time, and how the follow-up ended.
 
-    Within each arm the rows are in order of time, and at one time the censored come
-    last: they were at risk of the others' events.
+    Times are cut at the horizon, where patients still followed are censored. Within
+    each arm the rows are in order of time. Among equal times the censored come last,
+    since they were at risk of the others' events.
     """
 
     time: Floats
@@ -66,37 +68,46 @@ class FollowUp:
     models_censoring: bool  # whether censoring may depend on the covariates
 
     def at(self, rows: Flags | Integers) -> "FollowUp":
+        """Return the follow-up of only the chosen patients."""
         return replace(self, time=self.time[rows], status=self.status[rows])
 
     @cached_property
     def lost(self) -> Flags:
-        """Censored before the horizon."""
+        """Return whether each patient was censored before the horizon."""
         return (self.status == CENSORED) & (self.time < self.horizon)
 
     @cached_property
     def grid(self) -> Floats:
-        """The times at which curves are given; whole numbers if the data's are."""
+        """Return the 21 evenly spaced times, from 0 to the horizon, of the curves.
+
+        They are rounded to whole numbers if the follow-up times are all whole and the
+        horizon is at least 20.
+        """
         times = np.linspace(0, self.horizon, _GRID_STEPS + 1)
         whole = self.horizon >= _GRID_STEPS and not (self.time % 1).any()
         return times.round() if whole else times
 
     @cached_property
     def distinct(self) -> tuple[Floats, Integers]:
-        """The times of both arms, and each row's place among them."""
+        """Return the distinct follow-up times, and each patient's index among them.
+
+        The times are sorted, and cover both arms.
+        """
         return np.unique(self.time, return_inverse=True)
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows of one analysis, controls first.
+    """A cohort is the data of one analysis: covariates, treatment, outcome and weights.
 
-    `x`, of shape (p + 1, n), has a row of ones and then one row for each standardised
-    covariate; the other arrays have shape (n,). With the arms contiguous, an
-    arm-specific term is a slice of `x` and never a copy.
+    It has n patients, often called rows, with the controls first. `x`, of shape (p + 1,
+    n), has a row of ones and then one row for each standardised covariate; the other
+    arrays have shape (n,). With the arms contiguous, an arm-specific term is a slice of
+    `x` and never a copy.
     """
 
     x: Floats | Sparse
-    controls: int
+    controls: int  # the number of controls
     y: Floats
     weights: Floats  # the sampling weights, with mean 1
     family: str
@@ -105,29 +116,36 @@ class Cohort:
     unit: Integers  # which perturbation weight a row takes: its own or its cluster's
     clustered: bool = False
     reference_levels: dict[str, str] = field(default_factory=dict)
-    trimmed: FlowStep | None = None
-    follow_up: FollowUp | None = None  # with it, `y` is the event, if by the horizon
+    trimmed: FlowStep | None = None  # the patients dropped by trimming
+    follow_up: FollowUp | None = None  # if given, `y` is 1 for an event by the horizon
     person_time: Floats | None = None  # over which `y` was counted
-    # If rows without an outcome are kept. Their `y` is a stand-in, and has no weight.
+    # Whether each patient has an outcome, if those without one are kept. Their `y` is a
+    # placeholder, and has no weight.
     observed: Flags | None = None
-    wide: bool = False  # with so many codes or flags that they are balanced otherwise
+    # Whether there are so many terms, usually codes, that balancing penalises them
+    # differently and is held fixed in the replicates.
+    wide: bool = False
     iterative: bool = False  # whether it is fitted without any p-by-p matrix
     # Equal for cohorts that differ only in their outcomes, and so share a propensity.
     patients_digest: str = ""
 
     @property
     def dense_x(self) -> Floats:
-        """For the flexible learners, once they have screened the cohort."""
+        """Return the covariate matrix as an ordinary array; it must not be sparse.
+
+        The flexible learners use this once they have screened the covariates.
+        """
         assert isinstance(self.x, np.ndarray)
         return self.x
 
     def outcomes_seen(self, rows: slice) -> Floats:
+        """Return the outcomes of these patients, leaving out any that are missing."""
         y = self.y[rows]
         return y if self.observed is None else y[self.observed[rows]]
 
     @property
     def outcome_weights(self) -> Floats:
-        """The sampling weights of the rows that have an outcome."""
+        """Return the sampling weights, set to 0 where the outcome is missing."""
         return self.weights if self.observed is None else self.weights * self.observed
 
     @property
@@ -136,10 +154,12 @@ class Cohort:
 
     @property
     def p(self) -> int:
+        """Return the number of modelled covariate terms, not counting the intercept."""
         return len(self.x) - 1
 
     @property
     def arms(self) -> tuple[slice, slice]:
+        """Return the slices that select the controls and the treated, in that order."""
         return slice(0, self.controls), slice(self.controls, self.n)
 
     @property
@@ -148,38 +168,51 @@ class Cohort:
 
     @property
     def treated(self) -> Floats:
+        """Return each patient's treatment indicator: 1 if treated, 0 if a control."""
         flags = np.zeros(self.n)
         flags[self.controls :] = 1.0
         return flags
 
     @property
     def modelled_terms(self) -> list[Term]:
-        """The terms that own `x[1:]`, in that order."""
+        """Return the encoded covariates that enter the models, in the order of `x`.
+
+        Constants and duplicates are left out, so these are the rows of `x[1:]`.
+        """
         return [term for term in self.terms if term.modelled]
 
 
 @dataclass(frozen=True)
 class Scores:
-    """What the working models say of each row. Pairs are (control, treated)."""
+    """This record holds the working models' scores and predictions for each patient.
+
+    A score is on its model's link scale. Pairs are (control, treated).
+    """
 
     propensity_score: Floats
     outcome_scores: tuple[Floats, Floats]
-    model_propensity: Floats
-    predictions: tuple[Floats, Floats]  # of a time to an event, relative hazards
-    # The same of any other model: "competing", "censoring" or "observation".
+    model_propensity: Floats  # P(treated) from the model, before any smoothing
+    predictions: tuple[Floats, Floats]  # for a time to an event, relative hazards
+    # The predictions of any other model: "competing", "censoring" or "observation".
     others: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A learner's result. A subclass adds what its replicates and summary need."""
+    """This record is the result of fitting the propensity and outcome models.
+
+    Each learner's subclass adds what it needs to run replicates and describe its fit.
+    """
 
     scores: Scores
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A score on the unit interval. `spread` is its SD, and 0 if it is constant."""
+    """An axis is one model's score transformed to lie from 0 to 1, ready for smoothing.
+
+    `spread` is the transformed score's SD, and is 0 if the score is constant.
+    """
 
     values: Floats
     spread: float
@@ -187,12 +220,20 @@ class Axis:
 
 @dataclass(frozen=True)
 class Transformed:
+    """This record holds the propensity and outcome scores, transformed for smoothing.
+
+    Each is standardised and passed through the normal CDF. `scores` has the originals.
+    """
+
     scores: Scores
     propensity_axis: Axis
     outcome_axes: tuple[Axis, ...]  # one if the arms share it, else (control, treated)
 
     def outcome_axes_of(self, arms: tuple[int, ...]) -> tuple[Axis, ...]:
-        """The distinct axes of those arms."""
+        """Return the transformed outcome scores of the given arms.
+
+        If the arms share one score, it is returned only once.
+        """
         shared = len(self.outcome_axes) == 1
         return (
             self.outcome_axes if shared else tuple(self.outcome_axes[a] for a in arms)
@@ -201,20 +242,23 @@ class Transformed:
 
 @dataclass(frozen=True)
 class Smoothed:
-    propensity: Floats  # of each row's own arm, as used
-    treatment_weights: (
-        Floats  # the factor that reweights a row to the target population
-    )
-    floored_treatment_weights: Floats  # the same, with the floor whatever the preset
-    floored: int
-    negative: int  # before any floor
+    """This record holds each patient's kernel-smoothed propensity, which is the DiPS.
+
+    It also holds the treatment weights made from the DiPS, and the bandwidth used.
+    """
+
+    propensity: Floats  # the probability of the arm that the patient is in, as used
+    treatment_weights: Floats  # the factors that reweight each arm to the target
+    floored_treatment_weights: Floats  # with the floor applied, whatever the preset
+    floored: int  # how many propensities were raised to the floor
+    negative: int  # how many were 0 or less, before any floor
     bandwidth_multiple: float  # of the plug-in bandwidth
     curve: Floats  # rows of (multiple, leave-one-out error); empty unless tuned
 
 
 @dataclass(frozen=True)
 class ArmMeans:
-    """One estimator's result."""
+    """This record holds one estimator's mean outcomes under control and treatment."""
 
     control: float
     treated: float
@@ -222,12 +266,15 @@ class ArmMeans:
     tuning: dict[str, float] = field(default_factory=dict)  # for provenance.json
     # If given, its interval is Student's on these degrees of freedom, not percentiles.
     degrees_of_freedom: float | None = None
-    for_replicates: Any = None  # records that they start from
-    more: Floats | None = None  # (arm, quantity), for a time to an event
+    for_replicates: Any = None  # solutions from which its replicates start
+    # For a time to an event, (arm, quantity): the curves, areas and log hazard ratio.
+    more: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Replicates:
+    """This record holds each estimator's arm means in each perturbation replicate."""
+
     numbers: Integers
     means: dict[str, Floats]  # by estimator: rows of (control, treated), NaN if failed
     failures: dict[str, list[str]]  # by estimator: the reason, or "" for a success
@@ -248,16 +295,20 @@ class Replicates:
 
     @property
     def failure_counts(self) -> dict[str, int]:
+        """Return the number of replicates that failed, for each estimator."""
         return {name: sum(map(bool, why)) for name, why in self.failures.items()}
 
 
 @dataclass(frozen=True)
 class Interval:
-    """On the measure's own scale, but for a ratio's SE, which is that of its log."""
+    """This record is an estimate with its SE, confidence interval and p-value.
+
+    All are on the measure's natural scale, except that a ratio's SE is that of its log.
+    """
 
     estimate: float
     se: float = math.nan
     ci_low: float = math.nan
     ci_high: float = math.nan
     p_value: float = math.nan
-    replicates: int = 0
+    replicates: int = 0  # how many were usable

@@ -1,4 +1,4 @@
-"""A cohort's matrix when many of its covariates are rare flags."""
+"""This module stores a cohort's covariate matrix when many covariates are rarely 1."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Places = NDArray[np.int32]  # of the patients who have a flag, in order
+Places = NDArray[np.int32]  # the sorted positions of the patients with a 1
 
 
 @dataclass(frozen=True)
 class Sparse:
-    """Stands for an array of shape (p + 1, n), and gives its rows when indexed.
+    """This class is a standardised covariate matrix that stores rare 0/1s sparsely.
 
-    A flag is kept as the places of its ones. It is centred and scaled as it is used.
+    It stands for an array of shape (p + 1, n), with a row for each covariate, and gives
+    those rows when indexed. A rare 0/1 covariate, called a flag, is stored as the
+    positions of its ones, and is centred and scaled as it is used.
     """
 
-    dense: NDArray[
-        np.floating[Any]
-    ]  # the covariates that are not flags, the ones first
+    dense: NDArray[np.floating[Any]]  # the intercept, then all that are not flags
     in_dense: NDArray[np.int64]  # (p + 1,): the row of `dense`, or -1 for a flag
-    ones: Places  # flag after flag
-    starts: NDArray[np.int64]  # (p + 2,), in `ones`
+    ones: Places  # the positions of each flag's ones, one flag after another
+    starts: NDArray[np.int64]  # (p + 2,): where each covariate starts in `ones`
     center: NDArray[np.floating[Any]]  # (p + 1,)
     scale: NDArray[np.floating[Any]]
 
@@ -34,13 +34,18 @@ class Sparse:
         return len(self), self.dense.shape[1]
 
     def is_flag(self, column: int) -> bool:
+        """Return whether a covariate is stored sparsely, as the positions of its 1s."""
         return bool(self.in_dense[column] < 0)
 
     def ones_of(self, column: int) -> Places:
+        """Return the positions of the patients with a 1 in a sparse 0/1 covariate."""
         return self.ones[self.starts[column] : self.starts[column + 1]]
 
     def __getitem__(self, columns: Any) -> NDArray[np.floating[Any]]:
-        """By a number, or an array of numbers."""
+        """Return every patient's standardised values of one or several covariates.
+
+        `columns` is a covariate's number, or an array of such numbers.
+        """
         if np.ndim(columns):
             rows = np.empty((len(columns), self.shape[1]))
             for row, column in zip(rows, columns, strict=True):
@@ -55,18 +60,23 @@ class Sparse:
 
     @cached_property
     def _splits(self) -> dict[int, NDArray[np.int64]]:
+        """Return the cache of results of `splits`, keyed by the number of controls."""
         return {}
 
     def splits(self, controls: int) -> NDArray[np.int64]:
-        """(p + 1,): where in `ones` each flag's treated patients start."""
+        """Return where each sparse covariate's treated patients start in `ones`.
+
+        `ones` lists the patients who have a 1, controls first within each covariate.
+        The result has shape (p + 1,).
+        """
         if controls not in self._splits:
             first = np.int32(controls)  # or each search would convert its array
             counts = [self.ones_of(j).searchsorted(first) for j in range(len(self))]
             self._splits[controls] = self.starts[:-1] + counts
         return self._splits[controls]
 
-    def above(self, more: NDArray[np.floating[Any]]) -> "Sparse":
-        """With these rows below its own."""
+    def with_rows(self, more: NDArray[np.floating[Any]]) -> "Sparse":
+        """Return a copy of this matrix with more dense rows appended at the bottom."""
         count = len(more)
         return replace(
             self,

@@ -1,4 +1,7 @@
-"""Curves of risk over time, and what is read off them."""
+"""This module estimates each arm's curve of risk, for a time to an event.
+
+The curves give the risk at the horizon, the restricted mean and the hazard ratio.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -19,14 +22,22 @@ _NONE: Floats = np.empty(0)
 
 
 class _Modelled(NamedTuple):
-    """What the models say of one arm. Arrays start with the axis of the status."""
+    """This record holds one arm's fitted hazards of censoring and of each event.
+
+    The first axis of `risks` and `hazards` is the status: censored, event or competing.
+    """
 
     risks: Floats  # (3, n): every row's relative hazards, were it in this arm
     hazards: Floats  # (3, the arm's rows): the cumulative baselines
-    inverse: Floats  # (the arm's rows,): of the chance of being uncensored so long
+    inverse: Floats  # (the arm's rows,): 1 / P(uncensored until the row's last time)
 
 
 class Curves(Means):
+    """This class estimates each arm's risk over time, by weighting or augmentation.
+
+    An arm's "mean" is here its risk of the event by the horizon.
+    """
+
     @property
     def follow_up(self) -> FollowUp:
         assert self.cohort.follow_up is not None
@@ -34,6 +45,10 @@ class Curves(Means):
 
     @cached_property
     def _arms(self) -> list[_Modelled]:
+        """Fit each arm's baseline hazards of censoring and of each kind of event.
+
+        They are returned with the relative hazards and the censoring weights.
+        """
         cohort, follow_up, others = self.cohort, self.follow_up, self.scores.others
         weights = (
             self.weights if cohort.observed is None else self.weights * cohort.observed
@@ -66,8 +81,13 @@ class Curves(Means):
         return found
 
     def reweightings(self) -> dict[str, tuple[Floats, Floats]]:
-        """The chance is of being followed to the horizon, and the factor 1 / G at a
-        row's end, or 0 if it was lost."""
+        """Return the weights that make up for censoring and for any missing outcomes.
+
+        Each entry is a pair of arrays (n,). For "censoring", the first is each
+        patient's chance of staying uncensored to the horizon. The second is the inverse
+        probability of censoring weight at the patient's last time, or 0 for a patient
+        censored before the horizon.
+        """
         chances = [
             np.exp(-arm.hazards[CENSORED, -1] * arm.risks[CENSORED, rows])
             for arm, rows in zip(self._arms, self.cohort.arms, strict=True)
@@ -81,10 +101,15 @@ class Curves(Means):
 
     @cached_property
     def _by_weights(self) -> list[ArmMeans]:
+        """Return the cache of the weighted curves that have been computed so far."""
         return []
 
     def weighted(self, treatment_weights: Floats) -> ArmMeans:
-        """Kept, since an augmented estimator starts from its plain twin's curves."""
+        """Estimate each arm's risk curve under the treatment and censoring weights.
+
+        The result is cached, since an augmented estimator starts from the curves of the
+        plain estimator that has the same weights.
+        """
         for found in self._by_weights:
             if found.treatment_weights is treatment_weights:
                 return found
@@ -94,6 +119,11 @@ class Curves(Means):
     def _averaged(
         self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
+        """Compute each arm's weighted Kaplan-Meier or Aalen-Johansen curve.
+
+        If `modelled`, and censoring may depend on the covariates, inverse probability
+        of censoring weights are applied too.
+        """
         follow_up, tables = self.follow_up, []
         times, place = follow_up.distinct
         for arm, rows in enumerate(self.cohort.arms):
@@ -125,13 +155,18 @@ class Curves(Means):
     def _result(
         self, curves: Floats, areas: Floats, log_ratio: float, treatment_weights: Floats
     ) -> ArmMeans:
+        """Pack the arms' risk curves, areas and hazard ratio as one result."""
         control, treated = curves[:, 0, -1]
         more = quantities(curves, areas, log_ratio, self.follow_up.horizon)
         return ArmMeans(float(control), float(treated), treatment_weights, more=more)
 
     @cached_property
     def _predicted(self) -> list[tuple[Floats, Floats]]:
-        """For each arm, the target's mean curves, and its own rows' residuals."""
+        """Return each arm's mean predicted risk curves, and its patients' residuals.
+
+        The mean is over the target population. A residual is a patient's pseudo-outcome
+        minus the predicted risk, at each time of the grid.
+        """
         follow_up, found = self.follow_up, []
         causes = 1 + bool((follow_up.status == COMPETING).any())
         target = self.target / self.target.sum()
@@ -161,9 +196,12 @@ class Curves(Means):
         *,
         normalised: bool,
     ) -> ArmMeans:
-        """The curves are doubly robust at each time of the grid. The area and the
-        hazard ratio are the weighted curves' own, which use every time, moved by as
-        much as those on the grid alone move when the curves are augmented."""
+        """Estimate each arm's risk curve as mean prediction plus weighted residuals.
+
+        The curves are doubly robust at each time of the grid. The area and the hazard
+        ratio start from those of the plain weighted curves, which use every event time.
+        Each is then shifted by as much as augmenting changes its version on the grid.
+        """
         plain = self.weighted(treatment_weights).more
         assert plain is not None
         weights = self.weights * self.with_observation(treatment_weights)
@@ -181,26 +219,36 @@ class Curves(Means):
         )
 
     def residuals(self) -> Floats:
+        """Return each patient's pseudo-outcome minus predicted risk, at the horizon."""
         return np.concatenate([residuals[0, -1] for _, residuals in self._predicted])
 
     def _final_risks(self, arm: int, rows: slice) -> Floats:
-        """Those rows' predicted risks at the horizon, were they in that arm."""
+        """Predict these patients' risks of the event by the horizon, in a given arm."""
         own, time = self._arms[arm], self.follow_up.time[self.cohort.arms[arm]]
         whole, _ = augmentation.hazards_on_grid(time, own.hazards, self.follow_up.grid)
         return augmentation.final_risks(own.risks[:, rows].copy(), whole)
 
     def predicted_effects(self) -> Floats:
+        """Return each patient's predicted risk difference at the horizon."""
         return self._final_risks(1, slice(None)) - self._final_risks(0, slice(None))
 
     def squared_errors(self) -> tuple[Floats, Floats]:
-        """Of the event by the horizon. `residuals` would add the censoring's noise."""
+        """Return the squared errors of the predicted risks, and weights for them.
+
+        An error is the 0/1 event by the horizon minus its predicted risk; `residuals`
+        would add the noise of censoring. The weights make up for censored and missing
+        outcomes.
+        """
         risks = np.concatenate([*map(self._final_risks, (0, 1), self.cohort.arms)])
         _, uncensored = self.reweightings()["censoring"]
         return (self.cohort.y - risks) ** 2, self.with_observation(uncensored)
 
 
 def _log_ratio_on_grid(curves: Floats, sizes: Floats) -> float:
-    """`curves` is (arm, cause, grid), and `sizes` the arms' total weights."""
+    """Compute the log hazard ratio that the two arms' risk curves imply.
+
+    `curves` has shape (arm, cause, grid), and `sizes` holds the arms' total weights.
+    """
     steps = curves.copy()
     steps[:, :, 1:] -= curves[:, :, :-1]
     events = sizes[:, None] * steps[:, 0]

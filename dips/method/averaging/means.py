@@ -1,4 +1,4 @@
-"""Weighted means of an outcome that is one number a row."""
+"""This module estimates each arm's mean of a continuous, binary or count outcome."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,24 +8,33 @@ import numpy as np
 from dips.core.moments import weighted_mean
 from dips.core.records import ArmMeans, Cohort, Floats, Scores
 
-_LEAST_CHANCE = 0.01  # of having an outcome
+_LEAST_CHANCE = 0.01  # the floor on a patient's probability of having an outcome
 
 
 @dataclass(frozen=True)
 class Means:
-    """Below, w is `weights`, and b `treatment_weights` times the observation factor."""
+    """This class estimates each arm's mean outcome: crude, weighted or augmented.
+
+    In its formulas, w is `weights`, and b is the treatment weight times any weight for
+    missing outcomes. Subclasses handle rates and times to an event.
+    """
 
     cohort: Cohort
-    weights: Floats
-    target: Floats
+    weights: Floats  # the sampling weights, times G in a replicate
+    target: Floats  # each patient's weight in the target population
     scores: Scores
 
     def in_own_arm(self, pair: tuple[Floats, Floats]) -> Floats:
+        """Take from a (control, treated) pair the value for each patient's arm."""
         controls, treated = self.cohort.arms
         return np.concatenate([pair[0][controls], pair[1][treated]])
 
     def reweightings(self) -> dict[str, tuple[Floats, Floats]]:
-        """By model: each row's chance that its outcome is known, and its factor."""
+        """Return the weights that make up for missing outcomes, if any are missing.
+
+        The key is the model's name, "observation". The value is a pair of arrays (n,):
+        each patient's probability of having an outcome, and the weight made from it.
+        """
         if self.observation is None:
             return {}
         chance = self.in_own_arm(self.scores.others["observation"])
@@ -33,13 +42,18 @@ class Means:
 
     @cached_property
     def observation(self) -> Floats | None:
-        """The factor by which rows with an outcome stand in for those without."""
+        """Return the inverse probability weights that make up for missing outcomes.
+
+        A patient without an outcome gets 0. The result is None unless such patients are
+        kept in the cohort.
+        """
         if self.cohort.observed is None:
             return None
         chance = self.in_own_arm(self.scores.others["observation"])
         return self.cohort.observed / np.maximum(chance, _LEAST_CHANCE)
 
     def with_observation(self, treatment_weights: Floats) -> Floats:
+        """Multiply the treatment weights by any weights for missing outcomes."""
         return (
             treatment_weights
             if self.observation is None
@@ -47,19 +61,29 @@ class Means:
         )
 
     def crude(self) -> ArmMeans:
-        """With no model of anything."""
+        """Return each arm's unadjusted outcome, under the sampling weights alone.
+
+        No model is used. In a replicate, the perturbation weights apply too.
+        """
         seen = self.cohort.observed
         weights = self.weights if seen is None else self.weights * seen
         return self._averaged(weights, np.ones(self.cohort.n), modelled=False)
 
     def weighted(self, treatment_weights: Floats) -> ArmMeans:
+        """Return each arm's mean outcome under the given treatment weights.
+
+        The sampling weights, and any weights for missing outcomes, apply too.
+        """
         weights = self.weights * self.with_observation(treatment_weights)
         return self._averaged(weights, treatment_weights, modelled=True)
 
     def _averaged(
         self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
-        """sum w b y / sum w b over each arm."""
+        """Return each arm's weighted mean outcome, sum w b y / sum w b.
+
+        `weights` is already the whole product w b, of sampling and treatment weights.
+        """
         y = self.cohort.y
         control, treated = (weighted_mean(y[a], weights[a]) for a in self.cohort.arms)
         return ArmMeans(control, treated, treatment_weights)
@@ -71,7 +95,9 @@ class Means:
         *,
         normalised: bool,
     ) -> ArmMeans:
-        """The target's mean prediction, plus the residuals:
+        """Estimate each arm's mean as the mean prediction plus the weighted residuals.
+
+        This is augmented inverse probability weighting:
 
             sum_target w m / sum_target w  +  sum_arm w b (y - m) / D
 
@@ -92,17 +118,23 @@ class Means:
         return ArmMeans(means[0], means[1], treatment_weights)
 
     def residuals(self) -> Floats:
-        """(n,): what each row adds to an augmented estimate, before its weight."""
+        """Return each patient's outcome minus its prediction for the arm they are in.
+
+        This is what the patient adds to an augmented estimate, before being weighted.
+        """
         return self.cohort.y - self.in_own_arm(self.scores.predictions)
 
     def predicted_effects(self) -> Floats:
-        """(n,): each row's predicted outcome if treated, less that if not."""
+        """Return each patient's predicted outcome if treated minus if untreated."""
         control, treated = self.scores.predictions
         return treated - control
 
     def squared_errors(self) -> tuple[Floats, Floats]:
-        """(n,): of the outcome about its prediction, and the factors that let the rows
-        whose outcome is known stand for all."""
+        """Return the outcome model's squared residuals, and weights for averaging them.
+
+        Both have shape (n,). The weights let the patients whose outcome is known stand
+        for everyone.
+        """
         return self.residuals() ** 2, self.with_observation(np.ones(self.cohort.n))
 
 

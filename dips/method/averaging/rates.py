@@ -1,4 +1,4 @@
-"""Rates: weighted events over weighted person-time."""
+"""This module estimates each arm's event rate, for a count over person-time."""
 
 import numpy as np
 
@@ -8,14 +8,18 @@ from dips.method.averaging.means import Means
 
 
 class Rates(Means):
+    """This class estimates an arm's rate: weighted events over weighted person-time."""
+
     @property
     def time(self) -> Floats:
+        """Return each patient's person-time, over which the events were counted."""
         assert self.cohort.person_time is not None
         return self.cohort.person_time
 
     def _averaged(
         self, weights: Floats, treatment_weights: Floats, *, modelled: bool
     ) -> ArmMeans:
+        """Return each arm's weighted number of events over its weighted person-time."""
         y, time = self.cohort.y, self.time
         control, treated = (
             float(weights[a] @ y[a] / (weights[a] @ time[a])) for a in self.cohort.arms
@@ -29,9 +33,13 @@ class Rates(Means):
         *,
         normalised: bool,
     ) -> ArmMeans:
-        """The weighted rate, plus the imbalance that the weights leave in the predicted
-        rate. Adding residuals to a mean rate would aim at another quantity, in which a
-        patient followed for a day counts as much as one followed for years."""
+        """Estimate each arm's weighted rate, corrected by the outcome model.
+
+        The correction is the target population's mean predicted rate minus the arm's
+        weighted mean of it. Adding residuals to a mean rate would aim at another
+        quantity, in which a patient followed for a day counts as much as one followed
+        for years.
+        """
         found, weights = (
             self.weighted(treatment_weights),
             self.weights * self.with_observation(treatment_weights),
@@ -45,6 +53,12 @@ class Rates(Means):
         )
 
     def residuals(self) -> Floats:
+        """Return what each patient adds to the error of the arm's augmented rate.
+
+        Before weighting, and up to a constant in each arm, that is
+
+            (events - the arm's rate * time) / the arm's mean time - predicted rate.
+        """
         cohort, rates = self.cohort, self.in_own_arm(self.scores.predictions)
         residuals, weights = np.empty(cohort.n), cohort.outcome_weights
         for arm in cohort.arms:
@@ -54,6 +68,11 @@ class Rates(Means):
         return residuals
 
     def squared_errors(self) -> tuple[Floats, Floats]:
+        """Return the squared residuals of the rates, and weights for averaging them.
+
+        The residuals are first centred in each arm. The weights make up for missing
+        outcomes.
+        """
         errors, factors = (
             self.residuals(),
             self.with_observation(np.ones(self.cohort.n)),

@@ -1,1 +1,4 @@
-"""Tilting an arm's weights until its covariates match the target's."""
+"""This package reweights an arm towards the target population's covariate means.
+
+The adjustment is an exponential tilt. The estimator `dips_balanced` uses it.
+"""

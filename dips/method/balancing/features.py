@@ -1,7 +1,8 @@
-"""What is balanced, and how much an imbalance in each feature is minded.
+"""This module chooses the features whose means are balanced, and a penalty for each.
 
-A penalty is the noise's variance over the prior variance of the feature's coefficient
-in what the outcome model has missed. A smaller one balances more, and adds more noise.
+A feature is a covariate, or a function of the covariates. Its ridge penalty is the
+noise's variance over the prior variance of the feature's coefficient in what the
+outcome model has missed. A smaller penalty balances more, and adds more noise.
 """
 
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ import numpy as np
 
 from dips.core.records import Cohort, Floats, Scores, Sparse
 
-# With the number of terms as the penalty, what is missed may be as large as the noise.
-# The extra few spare the weights of a small arm when there are few terms.
+# The penalty is the number of terms, which allows what the outcome model missed to be
+# as large as the noise. This addition spares the weights of a small arm when there are
+# few terms.
 _EXTRA_PENALTY = 5
 # Thousands of codes hold weak confounders that selection cannot find and that all pull
-# one way, so their imbalance is minded up to this many times more.
+# one way. Their penalty is therefore p over the first number, but at least the second.
 _SPREAD_THIN, _FULLY_MINDED_TERMS = 8, 300
-# A flexible learner has already fitted every covariate's line, and misses less of it.
+# A flexible learner has already fitted every covariate's linear effect and misses less
+# of it, so the linear features' penalty is this many times larger.
 _FLEXIBLE_LINES = 4
 # The kernel's penalty is 1 while the smaller arm has up to this many rows, where noise
 # is the danger. It then falls, since the bias must shrink faster than the SE does.
@@ -27,7 +30,10 @@ _LEAST_KERNEL_PENALTY = 0.1
 
 @dataclass(frozen=True)
 class Penalty:
-    """The matrix diag(diagonal) - less' less, of shape (k, k)."""
+    """This class is the ridge penalty matrix of the balancing, stored compactly.
+
+    The matrix is diag(diagonal) - less' less, of shape (k, k) for k features.
+    """
 
     diagonal: Floats
     less: Floats  # a row for each category
@@ -39,20 +45,24 @@ class Penalty:
         return Penalty(self.diagonal * factor, self.less * factor**0.5)
 
     def matrix(self) -> Floats:
+        """Return the penalty as a full matrix, of shape (k, k) for k features."""
         return np.diag(self.diagonal) - self.less.T @ self.less
 
 
 @dataclass(frozen=True)
 class Features:
+    """This record holds the features whose means are balanced, with their penalty."""
+
     x: Floats | Sparse  # (k, n), the first row constant
     penalty: Penalty
 
 
 def linear_features(cohort: Cohort) -> Features:
-    """Every standardised term, selected or not, and each category's reference level.
+    """Return the features to balance, and their penalty, for linear working models.
 
-    A reference level is c'x for some c, so it needs no row. Balancing it as well turns
-    the identity penalty into the inverse of I + cc'.
+    They are every standardised term, selected or not, and each category's reference
+    level. A reference level is c'x for some c, so it needs no row. Balancing it as well
+    turns the identity penalty into the inverse of I + cc'.
     """
     penalty = Penalty(np.ones(cohort.p + 1), np.empty((0, cohort.p + 1)))
     penalty.diagonal[0] = 0.0
@@ -68,11 +78,16 @@ def linear_features(cohort: Cohort) -> Features:
             direction = penalty @ reference  # Sherman and Morrison's update
             direction /= np.sqrt(variance + reference @ direction)
             penalty = Penalty(penalty.diagonal, np.vstack([penalty.less, direction]))
-    return Features(cohort.x, penalty * (_terms_minded(cohort) + _EXTRA_PENALTY))
+    return Features(cohort.x, penalty * (_base_penalty(cohort) + _EXTRA_PENALTY))
 
 
-def _terms_minded(cohort: Cohort) -> Floats | int:
-    """Thousands of flags must not loosen the balance on age, or on each other."""
+def _base_penalty(cohort: Cohort) -> Floats | int:
+    """Return the main part of the ridge penalty that the balancing uses.
+
+    It is usually the number of terms. A wide cohort gets one value for its rare 0/1
+    covariates and another for the other terms, so that thousands of codes do not loosen
+    the balance on age, or on each other.
+    """
     if not (cohort.wide and isinstance(x := cohort.x, Sparse)):
         return cohort.p
     of_flags = max(_FULLY_MINDED_TERMS, cohort.p / _SPREAD_THIN)
@@ -80,7 +95,11 @@ def _terms_minded(cohort: Cohort) -> Floats | int:
 
 
 def flexible_features(cohort: Cohort, scores: Scores) -> Features:
-    """The linear features, and a kernel's for curves, steps and products."""
+    """Return the features to balance, and their penalty, for flexible working models.
+
+    They are the linear terms, plus kernel features that capture curves, steps and
+    interactions.
+    """
     from dips.method.balancing.kernel import (
         with_kernel_features,  # imports scikit-learn
     )

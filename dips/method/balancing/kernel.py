@@ -1,8 +1,9 @@
-"""Nystrom features of the kernel exp(-2 D / mean D).
+"""This module builds kernel features, so that non-linear confounding is balanced too.
 
-D is the L1 distance between two rows' ranks, with each covariate weighted by the root
-of its importance in the fitted scores. That spends the balance where the models found
-confounding, which is where they have also left some.
+They are Nystrom features of the kernel exp(-2 D / mean D). D is the L1 distance between
+two patients' ranks, with each covariate weighted by the root of its importance in the
+fitted scores. That concentrates the balancing where the models found confounding, which
+is where they have also left some.
 """
 
 import numpy as np
@@ -20,7 +21,10 @@ _ROWS_AT_ONCE = 5000
 
 
 def with_kernel_features(whole: Cohort, scores: Scores) -> Floats | Sparse:
-    """`whole.x` with the features below it: (p + 1 + at most 400, n)."""
+    """Return the cohort's covariate matrix with up to 400 kernel features appended.
+
+    The result has shape (p + 1 + the number of features, n).
+    """
     cohort = screened(whole)
     # Fixed, so that no seed in the config moves the estimate.
     sample = np.random.default_rng(0).permutation(canonical_order(cohort))[
@@ -47,13 +51,17 @@ def with_kernel_features(whole: Cohort, scores: Scores) -> Floats | Sparse:
         rows = slice(first, first + _ROWS_AT_ONCE)
         kernel = np.exp(-rate * cdist(landmarks, ranks[rows], "cityblock"))
         x[lines:, rows] = whitening @ kernel
-    return whole.x.above(x) if isinstance(whole.x, Sparse) else x
+    return whole.x.with_rows(x) if isinstance(whole.x, Sparse) else x
 
 
 def _importance(
     cohort: Cohort, scores: Scores, rows: Integers, columns: Integers
 ) -> Floats:
-    """Each column's share of the splits' gain in trees that mimic a score, summed."""
+    """Measure how much each covariate matters to the propensity and outcome scores.
+
+    Extremely randomised trees are fitted to mimic each score. A covariate's importance
+    is its share of the gain from their splits, summed over the scores.
+    """
     covariates = cohort.dense_x.T[np.ix_(rows, columns)].round(9)
     total = np.zeros(len(columns))
     for score in scores.propensity_score, *scores.outcome_scores:

@@ -1,7 +1,7 @@
-"""The tilt of one arm's weights.
+"""This module tilts one arm's weights towards the target population's covariate means.
 
 With w the weights (summing to 1), m = 1 / sum w^2 their effective number, F the
-features (a constant first) and t the target's mean of F, minimise over b
+features (a constant first), t the target's mean of F and P the penalty, minimise over b
 
     sum_i w_i s_i exp(F_i b / s_i) - t b + b' P b / (2 m),    s_i = (1 + m w_i) / 2.
 
@@ -28,33 +28,45 @@ _LARGEST_EXPONENT = 50.0
 
 @dataclass(frozen=True)
 class Tilt:
-    """A solution. Its replicates keep its m and s, and start from it."""
+    """This record is the solution of one arm's covariate-balancing problem.
 
-    effective_size: float
-    stiffness: Floats
-    coefficients: Floats
-    curvature: Floats
+    A replicate starts from its coefficients, and keeps its m and s.
+    """
+
+    effective_size: float  # m
+    stiffness: Floats  # s, for each of the arm's rows
+    coefficients: Floats  # b
+    curvature: Floats  # the solver's Hessian, to start from
 
 
 @dataclass(frozen=True)
 class _Dual:
+    """This class is the convex loss whose minimum gives one arm's balancing weights.
+
+    It has the methods that the GLM solver needs. The module's docstring has the
+    formula.
+    """
+
     design: Design  # of the features over the arm
     rows: slice
-    shares: Floats
-    stiffness: Floats
-    target: Floats
+    shares: Floats  # w
+    stiffness: Floats  # s
+    target: Floats  # t
     penalty: Penalty  # P / m
     iterative: bool
     tolerance: float = TOLERANCE
     name: str = "balancing"
 
     def factors(self, eta: Floats) -> Floats:
+        """Return exp(eta / s), the factor by which balancing multiplies each weight."""
         return np.exp(np.minimum(eta / self.stiffness, _LARGEST_EXPONENT))
 
     def intercept_only(self) -> Floats:
+        """Return the solver's start: zeros, which leave the weights unchanged."""
         return np.zeros(len(self.design))
 
     def evaluate(self, coefficients: Floats) -> Evaluation:
+        """Compute the balancing loss and its gradient at these coefficients."""
         eta = self.design.combine(coefficients)[self.rows]
         pull, tilted = self.penalty @ coefficients, self.shares * self.factors(eta)
         loss = tilted @ self.stiffness + coefficients @ (pull / 2 - self.target)
@@ -65,13 +77,19 @@ class _Dual:
         return self.design.gram(self._row_curvature(eta)) + self.penalty.matrix()
 
     def outline(self, eta: Floats) -> Outline:
+        """Approximate the balancing loss's Hessian as if features were uncorrelated.
+
+        The iterative solver uses this in place of the full matrix.
+        """
         own = outline_of(self.design, self._row_curvature(eta))
         return replace(own, variances=own.variances + self.penalty.diagonal)
 
     def _row_curvature(self, eta: Floats) -> Floats:
+        """Return each patient's weight in the Hessian of the balancing loss."""
         return self._in_cohort(self.shares * self.factors(eta) / self.stiffness)
 
     def _in_cohort(self, values: Floats) -> Floats:
+        """Pad one arm's values with zeros for the other arm, to the cohort's length."""
         padded = np.zeros(self.design.n)
         padded[self.rows] = values
         return padded
@@ -85,7 +103,11 @@ def tilt(
     target: Floats,
     start: Tilt | None,
 ) -> tuple[Floats, Tilt]:
-    """The factors by which to multiply `weights`, which are those of an arm."""
+    """Find the factors that move one arm's weighted feature means towards `target`.
+
+    The factors multiply `weights`, which are those of the arm's `rows`. The solution is
+    returned too. In a replicate, `start` is the point estimate's solution.
+    """
     shares = weights / weights.sum()
     size = start.effective_size if start else effective_size(shares)
     stiffness = start.stiffness if start else (1 + size * shares) / 2

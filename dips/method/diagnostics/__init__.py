@@ -1,1 +1,4 @@
-"""Aggregates that say whether an analysis can be trusted."""
+"""This package computes the diagnostics that say whether to trust an analysis.
+
+They cover balance, overlap, the weights, the models' form and hidden confounding.
+"""

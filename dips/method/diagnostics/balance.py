@@ -1,4 +1,4 @@
-"""Covariate balance before and after weighting."""
+"""This module compares the arms' covariate means, before and after weighting."""
 
 import math
 
@@ -12,7 +12,10 @@ from dips.method.estimands.base import Estimand
 def balance_rows(
     cohort: Cohort, treatment_weights: Floats, estimand: Estimand
 ) -> tuple[BalanceRow, ...]:
-    """One row for each covariate, level and pattern of gaps, in the config's order.
+    """Compute each covariate's standardised difference, before and after weighting.
+
+    There is a row for each covariate, level and indicator of a missing value, in the
+    config's order.
 
     SMD = (treated mean - control mean) / the estimand's scale. The means are weighted
     by the sampling weights before, and by those times `treatment_weights` (n,) after.
@@ -41,6 +44,7 @@ def balance_rows(
 def _compared(
     line: Line | FlagLine, control: ArmBalance, treated: ArmBalance, estimand: Estimand
 ) -> BalanceRow:
+    """Build a row of the balance table from one covariate's means and SDs by arm."""
     rounding = 1e-12 * abs(treated.mean_before)
     # One denominator for both, so that only a change in the means moves the SMD.
     scale = estimand.smd_scale((control.sd, treated.sd), rounding)
@@ -65,6 +69,10 @@ def _compared(
 def _in_arm(
     cohort: Cohort, line: Line, treatment_weights: Floats, arm: slice
 ) -> ArmBalance:
+    """Compute one covariate's SD, and its means before and after weighting, in one arm.
+
+    Patients in whom the covariate is missing are left out.
+    """
     x, known = line.values[arm], line.observed[arm]
     before, observed = cohort.weights[arm] * known, int(known.sum())
     after = before * treatment_weights[arm]

@@ -1,6 +1,7 @@
-"""How strong the strongest measured confounders are, as a yardstick for a hidden one.
+"""This module rates the strongest measured confounders, as yardsticks for a hidden one.
 
-Both models are fitted as GLMs on the learner's terms, and then without one covariate.
+Treatment and outcome are each fitted by a GLM on the terms that the learner used, and
+then again without one covariate.
 """
 
 from dataclasses import replace
@@ -20,13 +21,17 @@ from dips.method.learners.glm.solver import Glm, block, minimise
 from dips.method.learners.glm.working import working_models
 from dips.method.learners.screening import strongest_terms
 
-_TRIED = 4
+_TRIED = 4  # covariates that are left out in turn
 _TOLERANCE = 1e-5
-_MOST_TERMS, _ROWS_A_TERM = 100, 5  # of the smaller arm
+# The GLMs take at most 100 terms, and one for every 5 rows of the smaller arm.
+_MOST_TERMS, _ROWS_A_TERM = 100, 5
 
 
 class _Fit:
-    """One model on the given rows of `x`."""
+    """This class fits one GLM on chosen covariates, and can refit it without some.
+
+    `columns` are the covariates' indices in the cohort's matrix.
+    """
 
     def __init__(self, glm: Glm, columns: list[int]) -> None:
         self.size = len(glm.design)
@@ -39,15 +44,20 @@ class _Fit:
         self.covariance = np.linalg.inv(hessian + np.diag(self.ridge + self.ridge[-1]))
 
     def _among(self, columns: list[int]) -> Flags:
+        """Return whether each coefficient belongs to one of the given covariates."""
         return np.isin(self.glm.design.spans[:, 0], columns)
 
     def wald(self, columns: list[int]) -> float:
+        """Return the Wald statistic that tests whether these slopes are all 0."""
         own = np.flatnonzero(self._among(columns))
         slopes, covariance = self.coefficients[own], block(self.covariance, own)
         return self.glm.n * float(slopes @ np.linalg.solve(covariance, slopes))
 
     def without(self, columns: list[int]) -> Floats:
-        """The coefficients of all of the model's terms."""
+        """Refit the model without these covariates, and return its coefficients.
+
+        The result covers every term of the full working model, with 0 for any left out.
+        """
         kept = np.flatnonzero(~self._among(columns))
         found = np.zeros(self.size)
         found[self.terms[kept]] = minimise(
@@ -62,6 +72,10 @@ class _Fit:
 def benchmarks(
     outcomes: Means, estimand: Estimand, terms: list[Term]
 ) -> tuple[Benchmark, ...]:
+    """Measure the strength of up to three of the strongest measured confounders.
+
+    They are yardsticks for an unmeasured one. There are none if a fit fails.
+    """
     cohort = outcomes.cohort
     most = min(_MOST_TERMS, min(cohort.arm_sizes) // _ROWS_A_TERM)
     terms = strongest_terms(cohort, terms, most)
@@ -74,6 +88,10 @@ def benchmarks(
 def _benchmarks(
     outcomes: Means, estimand: Estimand, terms: list[Term]
 ) -> tuple[Benchmark, ...]:
+    """Measure confounders' strengths by refitting both models without each in turn.
+
+    Only covariates that predict both treatment and outcome are tried.
+    """
     cohort, models = outcomes.cohort, working_models(outcomes.cohort)
     every = [term.column for term in terms]
     fits = _Fit(models.propensity, every), _Fit(models.outcome, every)
@@ -83,8 +101,13 @@ def _benchmarks(
             groups.setdefault(covariate, []).append(term.column)
 
     def moments(dropped: list[int]) -> tuple[float, float]:
-        """sigma2 and nu2. The plain nu2, since a difference of the robust ones is
-        mostly noise, and shrinks to nothing where a propensity model fits badly."""
+        """Return the two factors of the bias scale, with these covariates left out.
+
+        They are the outcome's residual variance, sigma2, and the treatment weights'
+        second moment, nu2. This is the plain nu2, since a difference of the debiased
+        ones is mostly noise, and shrinks to nothing where a propensity model fits
+        badly.
+        """
         alpha, beta = (fit.without(dropped) for fit in fits)
         scores = models.scores(alpha, beta)
         scores = replace(scores, others=outcomes.scores.others)

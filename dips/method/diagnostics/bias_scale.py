@@ -1,7 +1,8 @@
-"""The scale of the bias that an omitted confounder could leave in a difference.
+"""This module estimates S, the scale of the bias that an unmeasured confounder leaves.
 
-By Chernozhukov et al. (2022) it is S = sqrt(sigma2 nu2), where sigma2 is the outcome's
-residual variance, and nu2 the second moment of the signed weights a of the difference.
+For a difference between the arms, Chernozhukov et al. (2022) give S = sqrt(sigma2 nu2).
+sigma2 is the outcome's residual variance. nu2 is the second moment of the signed
+weights a, which are the treatment weights with a minus sign for controls.
 """
 
 import math
@@ -19,7 +20,11 @@ _LEAST_PROBABILITY = 0.01  # of an arm, unless the arm itself is rare
 
 
 class SignedWeights:
-    """Arrays are (n,)."""
+    """This class holds the treatment weights with a minus sign for the controls.
+
+    The mean of these weights, a, times the outcome estimates the difference between the
+    arms. They come from the model propensity, kept away from 0 and 1. Arrays are (n,).
+    """
 
     def __init__(self, cohort: Cohort, propensity: Floats, estimand: Estimand) -> None:
         share = weighted_mean(cohort.treated, cohort.weights)
@@ -36,7 +41,11 @@ class SignedWeights:
 
 
 def bias_scale(outcomes: Means, estimand: Estimand) -> BiasScale | None:
-    """With the delta method's SE. None if the outcome model leaves no residual."""
+    """Estimate S, the scale of the bias from an unmeasured confounder, with its SE.
+
+    The SE is by the delta method. The result is None if the outcome model leaves no
+    residual.
+    """
     cohort, weights = outcomes.cohort, outcomes.cohort.weights
     a = SignedWeights(cohort, outcomes.scores.model_propensity, estimand)
     squares, known = outcomes.squared_errors()
@@ -62,6 +71,7 @@ def bias_scale(outcomes: Means, estimand: Estimand) -> BiasScale | None:
 
 
 def _influence_on_the_estimate(outcomes: Means, a: SignedWeights) -> Floats:
+    """Return the influence function of the doubly robust difference, by patient."""
     scores = outcomes.with_observation(a.values) * outcomes.residuals()
     scores += a.membership * outcomes.predicted_effects()
     return scores - a.membership * weighted_mean(scores, outcomes.cohort.weights)

@@ -1,4 +1,4 @@
-"""Whether a few outcomes decide the estimate."""
+"""This module measures whether a few patients' outcomes decide the estimate."""
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from dips.method.inference.influence import contributions
 def dominance(
     cohort: Cohort, treatment_weights: Floats, residuals: Floats, disclosure: Disclosure
 ) -> Dominance:
-    """The variance is the sum of the rows' squared contributions. Arrays are (n,)."""
+    """Measure how much of the estimate's variance comes from a few patients.
+
+    The variance is the sum of the patients' squared contributions to the estimate's
+    error. Arrays have shape (n,).
+    """
     parts = contributions(cohort, treatment_weights, residuals) ** 2
     rows = max(disclosure.smallest_group, 5)
     if not parts.sum() > 0:

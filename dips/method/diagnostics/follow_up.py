@@ -1,4 +1,7 @@
-"""How long the arms were followed, and how much their lost outcomes weigh."""
+"""This module describes the arms' follow-up, and the weights for unknown outcomes.
+
+An outcome is unknown if it is censored or missing.
+"""
 
 import numpy as np
 
@@ -14,10 +17,14 @@ from dips.core.records import (
 )
 from dips.method.averaging.means import Means
 
-UNLIKELY = 0.05  # a chance of having a known outcome
+UNLIKELY = 0.05  # a chance of having a known outcome counts as small below this
 
 
 def followed(cohort: Cohort) -> Followed | None:
+    """Count each arm's patients at risk, events and losses at each time of the grid.
+
+    The result is None unless the outcome is a time to an event.
+    """
     if not (follow_up := cohort.follow_up):
         return None
     known = np.ones(cohort.n, bool) if cohort.observed is None else cohort.observed
@@ -41,12 +48,17 @@ def followed(cohort: Cohort) -> Followed | None:
 
 
 def person_time(cohort: Cohort) -> tuple[float, ...]:
+    """Return each arm's total person-time, or () unless the outcome is a rate."""
     time = cohort.person_time
     return () if time is None else tuple(float(time[arm].sum()) for arm in cohort.arms)
 
 
 def reweightings(averager: Means, treatment_weights: Floats) -> tuple[Reweighting, ...]:
-    """The unlikely rows are counted in the target, through `treatment_weights`."""
+    """Describe how extreme the weights for censoring and for missing outcomes are.
+
+    Patients with little chance of a known outcome are counted as a share of the target
+    population, by way of `treatment_weights`.
+    """
     cohort, found = averager.cohort, []
     in_target = cohort.weights * np.maximum(treatment_weights, 0)
     for model, (chance, factor) in averager.reweightings().items():

@@ -1,9 +1,9 @@
-"""Whether a working model misses a curve or a product of two covariates.
+"""This module tests whether a working model misses a curve or a two-way interaction.
 
 Each candidate gets a score test against a model that has the fitted score and every
-tried covariate's line, in each arm for the outcome. Its variance is the larger of the
-model's own and the sandwich over clusters, so that neither clusters, sampling weights
-nor overdispersion pass for a departure. The p-value is Bonferroni's.
+tried covariate's linear term, in each arm for the outcome. The test's variance is the
+larger of the model-based one and the sandwich over clusters, so that neither clusters,
+sampling weights nor overdispersion pass for a departure. The p-value is Bonferroni's.
 """
 
 from collections.abc import Iterator
@@ -34,7 +34,11 @@ _RIDGE = 0.1  # over n: it only keeps a separated fit finite
 def departures(
     cohort: Cohort, scores: Scores, *, curves: bool
 ) -> tuple[Departure, ...]:
-    """For each model that can be tested. Without `curves`, only products are tried."""
+    """Find the curve or interaction that each working model most clearly omits.
+
+    A model that cannot be tested is left out. Without `curves`, only interactions are
+    tried.
+    """
     rows = np.arange(0, cohort.n, -(-cohort.n // _MOST_ROWS))
     treated = cohort.treated[rows]
     center, scale = kind_of(cohort.family).center_and_scale(cohort)
@@ -59,13 +63,20 @@ def departures(
 
 
 def _tried_terms(cohort: Cohort) -> list[Term]:
+    """List the covariates that the linearity check may try.
+
+    Terms that are themselves spline hinges or interactions are left out.
+    """
     terms = screened_terms(cohort)
     return [term for term in terms if term.kind not in ("hinge", "interaction")]
 
 
 class _Test:
-    """Of one model, on `rows`. `treated` is given if it is the outcome's, and
-    `y` is a rate if it has an `exposure`."""
+    """This class tests one working model for omitted curves and interactions.
+
+    It uses only `rows`. `treated` is given when the model is the outcome's, and `y` is
+    a rate if it has an `exposure`.
+    """
 
     def __init__(
         self,
@@ -92,7 +103,12 @@ class _Test:
         }
 
     def _promise(self, line: Floats) -> float:
-        """How strongly the response, or its spread, follows a covariate or its size."""
+        """Rate how likely a covariate is to act non-linearly, to choose which to test.
+
+        The rating is proportional to the largest of three absolute correlations: of the
+        response with the covariate, and of the response and its square with the
+        covariate's absolute value.
+        """
         response = self.exposure * (
             self.y - np.mean(self.exposure * self.y) / np.mean(self.exposure)
         )
@@ -103,6 +119,10 @@ class _Test:
         )
 
     def clearest(self, score: Floats, curves: bool) -> Departure | None:
+        """Score-test every candidate curve and interaction, and return the strongest.
+
+        The result is None if there is no candidate.
+        """
         if not self.lines:
             return None
         base = self._base(score, curves)
@@ -131,20 +151,28 @@ class _Test:
         )
 
     def _fitted_mean(self, base: Floats) -> Floats:
+        """Fit the score tests' null model on these predictors, and return its means."""
         k, n = base.shape
         design = Design(base, 0, np.array([(row, 0, n) for row in range(k)]))
         glm = Glm(design, self.y, self.weights / n, self.family, np.ones(k, bool), 1e-6)
         return self.family.mean(minimise(glm, ridge=np.full(k, _RIDGE / n)).last.eta)
 
     def _base(self, score: Floats, curves: bool) -> Floats:
+        """Build the predictors of the null model for the tests of linearity.
+
+        They are an intercept, the covariates and the working model's fitted score. The
+        outcome's also include treatment and its products with the covariates. Without
+        `curves`, the covariates' spline hinges are included too.
+        """
         lines = [np.ones(len(score)), *self.lines.values()]
         if self.treated is not None:
             lines += [self.treated * line for line in lines]
-        if not curves:  # the model was offered these
+        if not curves:  # the working model was already offered these hinges
             lines += [hinge for _, own in self._hinges() for hinge in own]
         return np.array([*lines, (score - score.mean()) / (score.std() + 1e-12)])
 
     def _hinges(self) -> Iterator[tuple[Term, list[Floats]]]:
+        """Yield each continuous covariate with its spline hinges at the quartiles."""
         for term, line in self.lines.items():
             if term.kind == "continuous" and (own := hinges(line)):
                 yield term, own
@@ -152,7 +180,10 @@ class _Test:
     def _candidates(
         self, curves: bool
     ) -> Iterator[tuple[list[tuple[str, ...]], Floats]]:
-        """Names and values (candidates, n), a few at a time to bound the memory."""
+        """Yield the curves and interactions to test, a few at a time to save memory.
+
+        Each batch is their names, and their values of shape (candidates, n).
+        """
         for term, own in self._hinges() if curves else ():
             yield [(term.name,)] * len(own), np.array(own)
         pairs = [

@@ -1,4 +1,8 @@
-"""The lines of Table 1: one for each covariate, level and pattern of gaps."""
+"""This module supplies the patients' values for each line of Table 1.
+
+There is a line for each covariate, each level of a category, and each indicator that a
+covariate is missing.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,7 +22,10 @@ _FLAGS_A_THREAD = 256
 
 @dataclass(frozen=True)
 class Line:
-    """Its values (n,), and the rows where they were observed."""
+    """This record holds every patient's value for one line of Table 1, such as age.
+
+    The values (n,) are in their original units. `observed` marks those not missing.
+    """
 
     name: str
     covariate: str
@@ -33,7 +40,10 @@ class Line:
 
 @dataclass(frozen=True)
 class FlagLine:
-    """An indicator that is observed in every row, by its ones in each arm."""
+    """This record holds one line of Table 1 for a sparsely stored 0/1 covariate.
+
+    It lists the positions of the patients with a 1, in each arm. No value is missing.
+    """
 
     name: str
     covariate: str
@@ -44,7 +54,11 @@ class FlagLine:
 def of_each_line(
     cohort: Cohort, work: Callable[[Line | FlagLine], Found]
 ) -> list[Found]:
-    """In the config's order. A line's values are made only while they are needed."""
+    """Apply a function to the data of each line of Table 1, and list the results.
+
+    The lines are in the config's order. A line's values are held in memory only while
+    they are needed.
+    """
     shown = [term for term in cohort.terms if term.kind not in ("hinge", "interaction")]
     groups = [list(own) for _, own in groupby(shown, key=lambda term: term.covariate)]
     size = _FLAGS_A_THREAD if isinstance(cohort.x, Sparse) else 1
@@ -61,6 +75,7 @@ def of_each_line(
 def _lines(
     cohort: Cohort, terms: list[Term], everyone: Flags
 ) -> Iterator[Line | FlagLine]:
+    """Yield the lines of Table 1 for one covariate, including any reference level."""
     covariate, known = terms[0].covariate, everyone
     if covariate in cohort.reference_levels:
         reference = 1.0 - sum(values_of(cohort, term) for term in terms)

@@ -1,4 +1,4 @@
-"""How far the arms overlap, by their model propensities."""
+"""This module measures how well the arms overlap in their model propensities."""
 
 import numpy as np
 
@@ -13,9 +13,11 @@ _BINS = 24
 
 
 def unsupported_share(cohort: Cohort, propensity: Floats, estimand: Estimand) -> float:
-    """The target's share with P(arm | x) < P(arm) / RARITY for a reweighted arm.
+    """Return the share of the target population for whom an arm is very scarce.
 
-    Relative to each arm's size, so that a rare treatment is not itself a fault.
+    A patient counts if P(arm | x) < P(arm) / RARITY for an arm that is reweighted. The
+    threshold is relative to the arm's size, so that a rare treatment is not itself a
+    fault.
     """
     share = weighted_mean(cohort.treated, cohort.weights)
     scarce = 1 - propensity < (1 - share) / RARITY, propensity < share / RARITY
@@ -27,7 +29,7 @@ def unsupported_share(cohort: Cohort, propensity: Floats, estimand: Estimand) ->
 def overlap_histogram(
     cohort: Cohort, propensity: Floats, treatment_weights: Floats
 ) -> Histogram:
-    """Of the propensity's logit, in each arm.
+    """Build each arm's histogram of the propensity's logit, before and after weighting.
 
     The edges are round numbers and the outer bins are open, so that no edge is one
     patient's value.

@@ -1,4 +1,4 @@
-"""Values of a covariate that one arm lacks, as when nobody over 80 is treated.
+"""This module finds covariate values that an arm lacks, such as ages over 80.
 
 A smooth propensity model can pass over such a region, and balance in the mean does not
 show it. The estimate there is the outcome model's extrapolation.
@@ -17,10 +17,11 @@ from dips.core.records.diagnostic import Where
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.estimands.base import Estimand
 
-_FALSE_ALARMS = 0.005
-_LEAST_SHARE = 0.005  # of the target
+_FALSE_ALARMS = 0.005  # the chance allowed of reporting a region that is empty by luck
+_LEAST_SHARE = 0.005  # of the target population, that a reported region must hold
 _WIDEST_GAPS = 3
 _BINS = 2**14
+# Evidence is minus the log of a probability, and a unit is a patient or a cluster.
 # Under a smooth trend, each of the arm's units in a gap or beside it falls beside it
 # with a chance of somewhat over a half.
 _EVIDENCE_A_UNIT = -math.log(0.6)
@@ -30,20 +31,32 @@ _Found = tuple[EmptyRegion, Flags | Places | Integers]  # with its rows
 
 @dataclass(frozen=True)
 class _Arm:
+    """This record marks one arm's patients, for the search for values that it lacks."""
+
     number: int
     members: Flags
-    units: Integers  # of every row. Rows of one cluster are one piece of evidence
+    units: Integers  # each patient's cluster, since a cluster is one piece of evidence
 
     @cached_property
     def evidence_a_unit(self) -> float:
-        """At its overall share, k units hold none of it with chance (1 - share)^k."""
+        """Return the evidence, from each patient in a region, that this arm avoids it.
+
+        By chance alone, k patients or clusters include none of the arm with probability
+        (1 - share)^k, where share is the arm's share of the cohort. The evidence from
+        each is therefore -log(1 - share).
+        """
         return -math.log1p(-self.members.mean())
 
 
 def empty_regions(
     cohort: Cohort, estimand: Estimand, membership: Floats
 ) -> tuple[EmptyRegion, ...]:
-    """The largest first. `membership` (n,) is each row's in the target, at most 1."""
+    """Find the ranges and levels of covariates in which a reweighted arm has nobody.
+
+    The largest comes first. A region must be too empty for chance, and must hold at
+    least 0.5% of the target population. `membership` (n,) is how much each patient
+    counts in that population, at most 1.
+    """
     surprise = math.log(4 * max(len(cohort.terms), 1) / _FALSE_ALARMS)
     fewest = _LEAST_SHARE * membership.sum()
     arms = [_Arm(k, cohort.treated == k, cohort.unit) for k in estimand.reweighted_arms]
@@ -67,6 +80,10 @@ def empty_regions(
 
 
 def _empty_levels(line: Line, arms: list[_Arm], surprise: float) -> Iterator[_Found]:
+    """Yield each value of a 0/1 covariate that no patient of one arm has.
+
+    A value is left out if chance could explain its absence.
+    """
     for arm, value in product(arms, (1, 0)):
         rows = line.observed & (line.values == value)
         if not (arm.members & rows).any():
@@ -76,6 +93,10 @@ def _empty_levels(line: Line, arms: list[_Arm], surprise: float) -> Iterator[_Fo
 def _empty_of_flag(
     line: FlagLine, arms: list[_Arm], surprise: float, cohort: Cohort
 ) -> Iterator[_Found]:
+    """Yield each value of a sparsely stored 0/1 covariate that an arm lacks.
+
+    A value is left out if chance could explain its absence.
+    """
     for arm in arms:
         count, others = len(line.ones[arm.number]), line.ones[1 - arm.number]
         if not count:
@@ -89,6 +110,11 @@ def _empty_of_flag(
 def _if_surprising(
     name: str, value: int, arm: _Arm, rows: Flags | Places, surprise: float
 ) -> Iterator[_Found]:
+    """Yield an indicator's value as an empty region, unless chance explains it.
+
+    `rows` are the patients with that value, none of whom is in `arm`. The evidence,
+    which is minus the log of the chance of that, must exceed `surprise`.
+    """
     units = arm.units[rows]
     if len(np.unique(units)) * arm.evidence_a_unit > surprise:
         where: Where = "with" if value else "without"
@@ -96,7 +122,12 @@ def _if_surprising(
 
 
 def _may_have_gap(line: Line, arms: list[_Arm], fewest: float) -> bool:
-    """Without sorting: a gap lies from one bin that holds the arm to the next."""
+    """Return whether an arm could be absent from a sizeable range of a covariate.
+
+    This is a quick screen that avoids sorting. The values are binned, and a gap can
+    reach only from one bin that holds the arm to the next. A gap is sizeable if it
+    holds `fewest` patients.
+    """
     values = line.values[line.observed].round(9)
     if len(values) < _BINS or not (span := np.ptp(values)):
         return True
@@ -111,8 +142,11 @@ def _may_have_gap(line: Line, arms: list[_Arm], fewest: float) -> bool:
 
 
 def _in_order(values: Floats, shuffled: Integers) -> Integers:
-    """Ties are put in no order, lest the controls all come first. A stable sort of the
-    shuffled values would give the same, in five times as long."""
+    """Return the indices that sort the values, with ties in a random order.
+
+    Otherwise the controls would all come first among ties. A stable sort of the
+    shuffled values would give the same result, in five times as long.
+    """
     values = values[shuffled]
     order = np.argsort(values)
     ranks = np.cumsum(np.diff(values[order], prepend=values[order[:1]]) != 0)
@@ -122,8 +156,11 @@ def _in_order(values: Floats, shuffled: Integers) -> Integers:
 def _empty_ranges(
     line: Line, arms: list[_Arm], surprise: float, shuffled: Callable[[int], Integers]
 ) -> Iterator[_Found]:
-    """An arm that thins out gradually is the overlap check's business. This is for an
-    edge: the arm has none of a gap's rows, but many of as many rows beside it."""
+    """Yield the ranges of a continuous covariate where an arm abruptly has nobody.
+
+    The arm must have none of the patients in the range, but many of an equal number of
+    patients beside it. An arm that thins out gradually is left to the overlap check.
+    """
     known = np.flatnonzero(line.observed)
     values = line.values[known].round(9)
     order = _in_order(values, shuffled(len(known)))

@@ -1,4 +1,4 @@
-"""The shape of the smoothed propensity."""
+"""This module evaluates the smoothed propensity on a grid, for the report to plot."""
 
 import numpy as np
 
@@ -13,7 +13,11 @@ _POINTS = 30
 def surfaces(
     smoother: Smoother, cohort: Cohort, axes: Transformed, disclosure: Disclosure
 ) -> Floats:
-    """P(treated) by (outcome axis, propensity score, outcome score); NaN if sparse."""
+    """Evaluate the smoothed P(treated) on a grid of propensity and outcome scores.
+
+    The shape is (panel, propensity score, outcome score), with a panel for each
+    distinct outcome score in use. A point with too few patients near it is NaN.
+    """
     centres = (np.arange(_POINTS) + 0.5) / _POINTS
     along_u, along_v = (g.ravel() for g in np.meshgrid(centres, centres, indexing="ij"))
 
@@ -23,6 +27,7 @@ def surfaces(
         return np.append(axis.values, probes) / smoother.bandwidth(axis)
 
     def at_probes(axis: Axis, weights: Floats) -> KernelSums:
+        """Return each arm's kernel-weighted total at every point of the grid."""
         u, v = with_probes(axes.propensity_axis, along_u), with_probes(axis, along_v)
         weightless = np.append(weights, np.zeros(_POINTS**2))
         sums = kernel_sums(u, v, weightless, cohort.controls, smoother.order)

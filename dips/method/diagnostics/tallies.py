@@ -1,15 +1,23 @@
-"""The counts of patients that lie behind an analysis's means."""
+"""This module counts the patients behind an analysis's means, for privacy masking.
+
+A mean and an SD can reveal a small count, such as that of the ones of an indicator.
+"""
 
 import numpy as np
 
 from dips.core.records import COMPETING, Cohort, Events, Floats, Scores, Tallies
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 
-_SAMPLE = 1000  # rows, in which a value that most rows have cannot be missed
+_SAMPLE = 1000  # enough rows that a value which most patients have cannot be missed
 _FEW_PATTERNS = 50
 
 
 def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
+    """Count the patients behind each covariate's and the outcome's mean, by arm.
+
+    The counts decide which figures are masked for privacy.
+    """
+
     def counted(line: Line | FlagLine) -> tuple[list[tuple[int, ...]], float]:
         if isinstance(line, FlagLine):
             ones = zip(cohort.arm_sizes, map(len, line.ones), strict=True)
@@ -39,6 +47,11 @@ def tallies(cohort: Cohort, scores: Scores, events: Events | None) -> Tallies:
 
 
 def _of_line(line: Line, arm: slice) -> tuple[int, int, int, int]:
+    """Return four counts of one arm's patients, for one line of Table 1.
+
+    The first two are those with a value and without. For an indicator, the last two are
+    its ones and zeros; for a number, the counts from `_unusual`.
+    """
     values = line.values[arm][line.observed[arm]]
     observed, gaps = len(values), int((~line.observed[arm]).sum())
     if not line.is_indicator:
@@ -48,10 +61,10 @@ def _of_line(line: Line, arm: slice) -> tuple[int, int, int, int]:
 
 
 def _unusual(values: Floats) -> tuple[int, int]:
-    """The rows without the commonest value, and without either of the two commonest.
+    """Count the patients without the commonest value, and without the top two.
 
-    Where those values are not most of the rows, a mean and an SD say nothing of them,
-    and every row counts as unusual.
+    A mean and an SD could reveal these counts only if most patients have the common
+    values. Otherwise the count given is that of all the patients.
     """
     rows, left = len(values), []
     for _ in range(2):
@@ -63,12 +76,14 @@ def _unusual(values: Floats) -> tuple[int, int]:
 
 
 def _sample(values: Floats) -> Floats:
+    """Return the values, or a fixed random sample of 1,000 if there are more."""
     if len(values) <= _SAMPLE:
         return values
     return values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
 
 
 def _resolution(values: Floats) -> float:
+    """Estimate the smallest gap between two distinct values, such as 1 for counts."""
     if not len(values):
         return 1.0
     gaps = np.diff(np.unique([*_sample(values), values.min(), values.max()]))
@@ -76,7 +91,11 @@ def _resolution(values: Floats) -> float:
 
 
 def _has_few_patterns(scores: Scores) -> bool:
-    """If so, a bar of the histogram or a patch of the surface is a cell of a table."""
+    """Return whether the fitted scores sort the patients into only a few groups.
+
+    If so, a bar of the propensity's histogram or a patch of its surface is in effect a
+    cell of a table, and could reveal a small count.
+    """
     for score in scores.propensity_score, *scores.outcome_scores:
         if (patterns := len(np.unique(_sample(score).round(9)))) > 1:
             return patterns <= _FEW_PATTERNS

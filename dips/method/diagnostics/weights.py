@@ -1,4 +1,4 @@
-"""How evenly an arm's weight is spread."""
+"""This module measures how evenly an arm's weight is spread over its patients."""
 
 import numpy as np
 
@@ -8,7 +8,11 @@ from dips.core.records import ArmWeights, Floats
 
 
 def arm_weights(weights: Floats, disclosure: Disclosure) -> ArmWeights:
-    """The heaviest rows are the top 1%, but always a group and never one patient."""
+    """Compute an arm's effective sample size and its heaviest patients' weight share.
+
+    The heaviest are the top 1%, but never fewer than the smallest group that the
+    privacy rule allows a figure to describe.
+    """
     heaviest = max(disclosure.smallest_group, len(weights) // 100)
     share = float(np.sort(weights)[-heaviest:].sum() / weights.sum())
     return ArmWeights(len(weights), effective_size(weights), heaviest, share)

@@ -1,10 +1,15 @@
-"""The average effect in the whole cohort."""
+"""This module defines the ATE, the average treatment effect in the whole cohort."""
 
 from dips.core.records import Cohort, Floats
 from dips.method.estimands.base import Estimand, Wording
 
 
 class Ate(Estimand):
+    """The ATE is the average treatment effect in the whole cohort.
+
+    Each patient is weighted by 1 / P(the arm that the patient is in).
+    """
+
     name = "ate"
     reweighted_arms = (0, 1)
     wording = Wording(
@@ -27,6 +32,7 @@ class Ate(Estimand):
         return slice(None)
 
     def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+        """Return the ATE's treatment weights, 1 / P(the patient's own arm)."""
         return 1 / own_propensity
 
 

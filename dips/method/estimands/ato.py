@@ -1,10 +1,16 @@
-"""The average effect in the overlap population, where a row counts e (1 - e)."""
+"""This module defines the ATO, the average treatment effect under overlap weights."""
 
 from dips.core.records import Cohort, Floats
 from dips.method.estimands.base import Estimand, Wording
 
 
 class Ato(Estimand):
+    """The ATO is the average treatment effect in the overlap population.
+
+    A patient with propensity e counts e (1 - e) in that population, and is weighted by
+    the probability of being in the other arm.
+    """
+
     name = "ato"
     reweighted_arms = (0, 1)
     is_a_blend = True
@@ -29,16 +35,25 @@ class Ato(Estimand):
         return slice(None)
 
     def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
+        """Return the overlap weights: each patient's probability of the other arm."""
         return 1.0 - own_propensity
 
     def membership(self, cohort: Cohort, propensity: Floats) -> Floats:
-        """Given the covariates its mean is e (1 - e), plus the square of the error in
-        the propensity. That of the product itself is wrong in the first order, which
-        replicates with fixed scores would leave out of the interval."""
+        """Return how much each patient counts in the overlap population, (T - e)^2.
+
+        T is the treatment and e the propensity. Given the covariates, the mean of this
+        is e (1 - e) plus the square of the error in e. Using e (1 - e) itself would
+        leave an error of the first order, which replicates with fixed scores would
+        leave out of the interval.
+        """
         return (cohort.treated - propensity) ** 2
 
     def useful_sizes(self, arm_sizes: tuple[int, int]) -> tuple[int, int]:
-        """Most of either arm may rightly count for nothing."""
+        """Return the sizes against which the arms' effective sample sizes are judged.
+
+        For the ATO both are a quarter of the smaller arm, since most of either arm may
+        rightly get almost no weight.
+        """
         useful = max(min(arm_sizes) // 4, 1)
         return useful, useful
 

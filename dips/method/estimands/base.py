@@ -1,4 +1,7 @@
-"""What an estimand owns. Pairs are (control, treated)."""
+"""This module defines what every estimand (ATE, ATT or ATO) must provide.
+
+Pairs are (control, treated).
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,7 +14,10 @@ from dips.core.records import Cohort, Flags, Floats
 
 @dataclass(frozen=True)
 class Wording:
-    """Each field completes the phrase beside it."""
+    """This record holds the phrases with which the report describes one estimand.
+
+    Each field completes the phrase in the comment beside it.
+    """
 
     population: str  # In ..., the treatment is estimated to
     trimmed_population: str  # the same, with `trim`
@@ -26,36 +32,50 @@ class Wording:
 
 
 class Estimand(ABC):
+    """An estimand defines the target population, and how to weight the arms to it."""
+
     name: str
-    reweighted_arms: tuple[int, ...]  # those that differ from the target
+    reweighted_arms: tuple[int, ...]  # the arms that differ from the target population
     wording: Wording
-    is_a_blend = False  # whether rows count in part, so that it has to be described
+    # Whether patients count only in part in the target population, which the report
+    # then has to describe.
+    is_a_blend = False
 
     @abstractmethod
     def target_rows(self, cohort: Cohort) -> slice:
-        """The rows whose scores set the smoother's scale."""
+        """Return the target population's rows: the treated for the ATT, otherwise all.
+
+        Their scores set the scale of the kernel smoother.
+        """
 
     @abstractmethod
     def treatment_weights(self, cohort: Cohort, own_propensity: Floats) -> Floats:
-        """The factors (n,) that reweight each arm to the target.
+        """Return the treatment weights (n,), which reweight each arm to the target.
 
-        `own_propensity` is each row's probability of the arm that it is in.
+        `own_propensity` is each patient's probability of the arm that they are in.
         """
 
     def membership(self, cohort: Cohort, propensity: Floats) -> Floats:
-        """How much each row counts in the target (n,), given P(treated)."""
+        """Return how much each patient counts in the target population, from 0 to 1.
+
+        `propensity` is P(treated). It and the result have shape (n,).
+        """
         member = np.zeros(cohort.n)
         member[self.target_rows(cohort)] = 1.0
         return member
 
     def kept_by_trim(self, propensity: Floats, trim: float) -> Flags:
+        """Return whether each patient's propensity lies from `trim` to 1 - `trim`."""
         return (propensity >= trim) & (propensity <= 1 - trim)
 
     def smd_scale(self, sds: tuple[float, float], negligible: float) -> float:
-        """The denominator of a standardised mean difference."""
+        """Return the denominator of a standardised mean difference, the pooled SD."""
         control, treated = sds
         return math.sqrt((control**2 + treated**2) / 2)
 
     def useful_sizes(self, arm_sizes: tuple[int, int]) -> tuple[int, int]:
-        """The sizes against which each arm's effective size is judged."""
+        """Return the sizes against which the arms' effective sample sizes are judged.
+
+        By default they are the arms' actual sizes.
+        """
         return arm_sizes

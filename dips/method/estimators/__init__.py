@@ -1,4 +1,7 @@
-"""The estimators, one to a module, each named as in the config."""
+"""This package holds the estimators, each in a module named as in the config.
+
+Each module has `estimate`, and `METHODS`, its sentences for the methods paragraph.
+"""
 
 import math
 from importlib import import_module
@@ -10,7 +13,7 @@ from dips.method.estimators.common import EstimatorInputs
 
 
 def balanced_treatment_weights(points: dict[str, ArmMeans]) -> Floats | None:
-    """The factors of the estimator that balances every covariate, if it was run."""
+    """Return the treatment weights of `dips_balanced`, or None if it was not run."""
     tilted = (
         p.treatment_weights for name, p in points.items() if ESTIMATORS[name].balances
     )
@@ -18,12 +21,19 @@ def balanced_treatment_weights(points: dict[str, ArmMeans]) -> Floats | None:
 
 
 def methods_of(name: str) -> str:
-    """Its own sentences in the methods paragraph, when it is the headline."""
+    """Return the sentences that describe an estimator in the methods paragraph.
+
+    The report uses those of the headline estimator.
+    """
     return str(import_module(f"{__name__}.{name}").METHODS)
 
 
 def arm_means(name: str, inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
-    """`point` is the estimator's own point estimate when this is a replicate."""
+    """Run the named estimator, and return its mean outcome for each arm.
+
+    In a replicate, `point` is that estimator's point estimate; otherwise it is None. A
+    result that is not finite raises FitError.
+    """
     means: ArmMeans = import_module(f"{__name__}.{name}").estimate(inputs, point)
     if not math.isfinite(means.control + means.treated):
         raise FitError(

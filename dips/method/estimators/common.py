@@ -1,4 +1,4 @@
-"""What the estimators are given, and the two weighting formulas they share."""
+"""This module defines the estimators' inputs, and the IPW and augmented formulas."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class EstimatorInputs:
-    """The point estimate's stages, or one replicate of them."""
+    """This record holds an estimator's inputs: the data, weights, scores and DiPS.
+
+    They are those of the point estimate, or of one replicate.
+    """
 
     cohort: Cohort
     weights: Weights
@@ -27,11 +30,15 @@ class EstimatorInputs:
     smoothed: Smoothed
     estimand: Estimand
     scores_are_fixed: bool = False  # in replicates, as a flexible learner's are
-    holds_balancing: bool = False  # in replicates, at the point estimate's
+    holds_balancing: bool = False  # whether replicates reuse the point estimate's tilt
 
     @cached_property
     def models(self) -> "WorkingModels":
-        """With shared slopes, for the estimators that make their own fits."""
+        """Set up the propensity and outcome GLMs, for estimators that fit their own.
+
+        The arms share the outcome's slopes. A cohort that needs the iterative solver is
+        refused, as having too many covariates.
+        """
         from dips.method.learners.glm.working import (
             working_models,  # which imports Numba
         )
@@ -45,20 +52,23 @@ class EstimatorInputs:
 
     @cached_property
     def target_weights(self) -> Floats:
+        """Return each patient's weight in the estimand's target population."""
         propensity = self.axes.scores.model_propensity
         return self.weights.total * self.estimand.membership(self.cohort, propensity)
 
     @cached_property
     def averager(self) -> Means:
+        """Return the object that turns treatment weights into each arm's outcome."""
         weights, scores = self.weights.total, self.axes.scores
         return averager(self.cohort, weights, self.target_weights, scores)
 
     @cached_property
     def model_treatment_weights(self) -> Floats:
+        """Return the treatment weights from the propensity model, with no smoothing."""
         return self.treatment_weights(self.axes.scores.model_propensity)
 
     def treatment_weights(self, propensity: Floats) -> Floats:
-        """The factors that reweight each row to the target, given P(treated)."""
+        """Turn each patient's P(treated) into a treatment weight for the estimand."""
         controls, treated = self.cohort.arms
         own = np.concatenate([1 - propensity[controls], propensity[treated]])
         # Only a probability that has rounded to 0 or 1 is touched.
@@ -66,7 +76,11 @@ class EstimatorInputs:
 
 
 def ipw(inputs: EstimatorInputs, treatment_weights: Floats) -> ArmMeans:
-    """Each arm's outcome under its weights times `treatment_weights` (n,)."""
+    """Estimate each arm's outcome by inverse probability weighting.
+
+    `treatment_weights` (n,) multiply the sampling weights, and the products are
+    normalised within the arm.
+    """
     return inputs.averager.weighted(treatment_weights)
 
 
@@ -77,7 +91,11 @@ def augmented(
     *,
     normalised: bool = False,
 ) -> ArmMeans:
-    """The target's mean prediction, plus the residuals weighted as in `ipw`."""
+    """Estimate each arm's outcome by augmented inverse probability weighting.
+
+    That is the target population's mean prediction, plus the arm's weighted residuals.
+    If `normalised`, the residuals' weights are scaled to sum to 1 in each arm.
+    """
     return inputs.averager.augmented(
         treatment_weights, predictions, normalised=normalised
     )

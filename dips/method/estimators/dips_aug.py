@@ -1,4 +1,7 @@
-"""DiPS weights on the outcome model's residuals. An extension of the paper."""
+"""This module is augmented DiPS, which applies the DiPS weights to residuals.
+
+It extends the paper, by adding the outcome model's mean prediction.
+"""
 
 from dips.core.records import ArmMeans
 from dips.method.estimators.common import EstimatorInputs, augmented
@@ -10,6 +13,7 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean as the mean prediction plus DiPS-weighted residuals."""
     treatment_weights, predictions = (
         inputs.smoothed.treatment_weights,
         inputs.axes.scores.predictions,

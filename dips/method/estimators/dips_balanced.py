@@ -1,7 +1,8 @@
-"""DiPS weights tilted towards balance on every covariate, with augmentation.
+"""This module is balanced DiPS: augmented DiPS with covariate-balancing weights.
 
-An extension of the paper. Smoothing leaves some imbalance in the two scores, and
-selection leaves all of it in the covariates that it drops. The tilt removes both.
+It extends the paper. Smoothing leaves some imbalance in the two scores, and selection
+leaves all of it in the covariates that it drops. An exponential tilt of the DiPS
+weights, towards the target population's covariate means, removes both.
 """
 
 from dataclasses import replace
@@ -21,6 +22,12 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by augmented IPW, with DiPS weights tilted to balance.
+
+    The point estimate also gives the degrees of freedom of its interval. A replicate
+    tilts again, starting from `point`, unless it is to reuse the point estimate's
+    weights.
+    """
     cohort, scores = inputs.cohort, inputs.axes.scores
     if point is not None:
         treatment_weights = point.treatment_weights
@@ -41,8 +48,12 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
 def _tilted(
     inputs: EstimatorInputs, starts: dict[str, Any]
 ) -> tuple[Floats, dict[str, Any]]:
-    """The balancing factors (n,), and each reweighted arm's solution."""
-    # Numba, which a summary should not wait for.
+    """Adjust the DiPS weights towards the target population's covariate means.
+
+    The result is the new treatment weights (n,), and each reweighted arm's solution,
+    from which a replicate can start.
+    """
+    # These import Numba, which the summarize rule should not have to wait for.
     from dips.method.balancing.tilt import tilt
     from dips.method.learners.glm.sparse_design import over_rows
 

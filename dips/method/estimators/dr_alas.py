@@ -1,4 +1,4 @@
-"""Augmented IPW with both adaptive-LASSO fits."""
+"""This module is DR-ALAS: augmented IPW with both adaptive-LASSO working models."""
 
 from dips.core.records import ArmMeans
 from dips.method.estimators.common import EstimatorInputs, augmented
@@ -10,5 +10,6 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by augmented IPW with the unsmoothed propensity."""
     predictions = inputs.axes.scores.predictions
     return augmented(inputs, inputs.model_treatment_weights, predictions)

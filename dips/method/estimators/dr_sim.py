@@ -1,4 +1,7 @@
-"""Augmented IPW with single-index models: one 1-D smooth for each working model."""
+"""This module is DR-SIM: augmented IPW with single-index models.
+
+Treatment and each arm's outcome are kernel-smoothed over their own model's score alone.
+"""
 
 import numpy as np
 
@@ -19,6 +22,11 @@ _FALLBACK_WEIGHT = 1e-6
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by augmented IPW with one-dimensional kernel smooths.
+
+    Treatment is smoothed over the propensity score, and the outcome over the outcome
+    score.
+    """
     cohort, weights, axes = inputs.cohort, inputs.weights.total, inputs.axes
 
     def sums_by_arm(axis: Axis, values: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,8 @@
-"""Group LASSO and doubly robust estimation (Koch, Vock and Wolfson, 2018)."""
+"""This module is GLiDeR, the group-LASSO doubly robust estimator.
+
+It follows Koch, Vock and Wolfson (2018). A covariate's outcome and propensity
+coefficients form one group, so that both models keep it or both drop it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -25,21 +29,26 @@ _TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class _Problem:
-    """Both models in one layout: intercept, treatment, covariates.
+    """This class fits the outcome and propensity models jointly by the group LASSO.
 
-    The coefficients are a 2-row array, the outcome's above the propensity's, whose
-    treatment entry stays zero.
+    The coefficients are a 2-row array, the outcome's above the propensity's. Both rows
+    run intercept, treatment, covariates; the propensity's treatment entry stays zero.
     """
 
     propensity: Glm
     gram: Floats
     moments: Floats
     y_square: float
-    initial: Floats  # |v|, on the scale of the cohort's columns
+    # |v|, the absolute least-squares slopes of the outcome, on the scale of the
+    # cohort's columns.
+    initial: Floats
     group_weights: Floats
 
     def solve(self, lam: float, start: Floats) -> Floats:
-        """Proximal Newton, with the steps halved if they overshoot."""
+        """Fit both models' coefficients under the group-LASSO penalty `lam`.
+
+        The method is proximal Newton, with the steps halved if they overshoot.
+        """
         glm, coefficients, lasso = self.propensity, start, lam * self.group_weights
 
         def evaluated(point: Floats) -> tuple[float, Evaluation]:
@@ -71,6 +80,7 @@ class _Problem:
         raise FitError("`glider` did not converge. Remove it from `estimators`.")
 
     def gcv(self, outcome: Floats) -> float:
+        """Return the generalised cross-validation score of this outcome fit."""
         n, slopes = self.propensity.n, np.abs(outcome[2:])
         df = 2 + np.count_nonzero(slopes) + (slopes / self.initial).sum()
         mean_square = self.y_square + outcome @ (self.gram @ outcome - 2 * self.moments)
@@ -78,6 +88,10 @@ class _Problem:
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by augmented IPW with models chosen by the group LASSO.
+
+    A replicate keeps the point estimate's penalty.
+    """
     cohort, weights = inputs.cohort, inputs.weights.total
     # Squared loss whatever the outcome: a binary one gets a linear probability model.
     center, scale = mean_and_sd(cohort.y, weights)
@@ -98,6 +112,7 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
 
 
 def _problem(inputs: EstimatorInputs, y: Floats) -> _Problem:
+    """Set up the group-LASSO problem, with each covariate's adaptive penalty weight."""
     cohort, design = inputs.cohort, inputs.models.outcome.design
     shares = inputs.weights.total / inputs.weights.total.sum()
     gram, moments = design.gram(shares), design.project(shares * y)
@@ -119,6 +134,10 @@ def _problem(inputs: EstimatorInputs, y: Floats) -> _Problem:
 
 
 def _tune(problem: _Problem, null: Floats) -> tuple[dict[str, float], Floats]:
+    """Choose the group-LASSO penalty by generalised cross-validation over a grid.
+
+    The result is the tuning values, and both models' coefficients at the best penalty.
+    """
     outcome_pull = (problem.gram @ null[0] - problem.moments)[2:]
     propensity_pull = problem.propensity.evaluate(np.delete(null[1], 1)).gradient[1:]
     entry = np.hypot(outcome_pull, propensity_pull) * problem.initial / np.sqrt(2)
@@ -139,7 +158,11 @@ def _tune(problem: _Problem, null: Floats) -> tuple[dict[str, float], Floats]:
 
 @compiled
 def _descend(hessians: Floats, slopes: Floats, point: Floats, lasso: Floats) -> None:
-    """Cyclic group updates on two quadratics that share one penalty."""
+    """Minimise two quadratic losses under one group-LASSO penalty, by block descent.
+
+    The losses are the outcome and propensity models'. Each step updates one term's pair
+    of coefficients. `point` and `slopes`, the gradients, are changed in place.
+    """
     for _ in range(200):
         largest = 0.0
         for j in range(point.shape[1]):

@@ -1,4 +1,4 @@
-"""IPW with the adaptive LASSO's propensity."""
+"""This module is IPW-ALAS: inverse weighting by the adaptive LASSO's propensity."""
 
 from dips.core.records import ArmMeans
 from dips.method.estimators.common import EstimatorInputs, ipw
@@ -10,4 +10,5 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by IPW with the unsmoothed model propensity."""
     return ipw(inputs, inputs.model_treatment_weights)

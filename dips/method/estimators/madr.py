@@ -1,4 +1,8 @@
-"""Model-averaged double robustness (Cefalu et al., 2017), with two-stage weights."""
+"""This module is MADR, the model-averaged doubly robust estimator.
+
+It follows Cefalu et al. (2017), with two-stage weights: first over outcome models, and
+then over the propensity models nested in each.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,8 +30,8 @@ METHODS = (
     "propensity models nested in them, with BIC weights (Cefalu et al., 2017)."
 )
 
-STEPS = 500
-CUT = 0.95
+STEPS = 500  # of each random walk over models
+CUT = 0.95  # the best models that hold this share of the weight are kept
 # Fixed, so that the config's seed moves no point estimate.
 _CHAIN_SEED = 0
 
@@ -35,6 +39,7 @@ Search = Callable[[Sequence[int], Criterion], dict[Subset, float]]
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by averaging doubly robust estimates over models."""
     random = Random(_CHAIN_SEED)
 
     def search(candidates: Sequence[int], bic: Criterion) -> dict[Subset, float]:
@@ -47,6 +52,10 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
 
 
 def average_over_models(inputs: EstimatorInputs, search: Search) -> ArmMeans:
+    """Average augmented IPW estimates over the models that `search` finds and weights.
+
+    Each outcome model is paired with propensity models on subsets of its covariates.
+    """
     cohort, weights = inputs.cohort, inputs.weights.total
     # By name, so that the chain does not depend on the order of the columns.
     by_name = sorted(cohort.modelled_terms, key=lambda term: term.name)
@@ -75,7 +84,10 @@ def average_over_models(inputs: EstimatorInputs, search: Search) -> ArmMeans:
 
 
 class _Outcome:
-    """Least squares on any subset, from one Gram matrix. Linear for any outcome."""
+    """This class fits the outcome by least squares on any subset of the covariates.
+
+    All the fits use one Gram matrix. The model is linear whatever the kind of outcome.
+    """
 
     def __init__(self, inputs: EstimatorInputs, forced: Subset) -> None:
         self.design, self.forced = inputs.models.outcome.design, forced
@@ -87,6 +99,7 @@ class _Outcome:
         self.bic = cache(self._bic)
 
     def _fit(self, subset: Subset) -> tuple[Integers, Floats]:
+        """Fit the outcome on these covariates; return the terms and coefficients."""
         terms = np.array([0, 1, *(column + 1 for column in subset | self.forced)])
         return terms, np.linalg.solve(block(self.gram, terms), self.moments[terms])
 
@@ -99,6 +112,7 @@ class _Outcome:
         )
 
     def predictions(self, subset: Subset) -> tuple[Floats, Floats]:
+        """Predict each patient's outcome in both arms from these covariates."""
         terms, coefficients = self._fit(subset)
         effect, coefficients[1] = float(coefficients[1]), 0.0
         control = self.center + self.design.subset(terms).combine(coefficients)
@@ -106,7 +120,10 @@ class _Outcome:
 
 
 class _Propensity:
-    """Logistic fits on any subset, each started from the full model's quadratic."""
+    """This class fits a logistic propensity model on any subset of the covariates.
+
+    Each fit starts from a quadratic approximation to the full model's loss.
+    """
 
     def __init__(self, inputs: EstimatorInputs, forced: Subset) -> None:
         self.inputs, self.forced = inputs, forced
@@ -120,6 +137,7 @@ class _Propensity:
         self._fit = cache(self._fit_afresh)
 
     def _fit_afresh(self, subset: Subset) -> tuple[Integers, Floats, float]:
+        """Fit the propensity on a subset; return the terms, coefficients and loss."""
         terms = np.array([0, *(subset | self.forced)])
         curvature = block(self.hessian, terms)
         start = np.linalg.solve(curvature, self.pull[terms])
@@ -131,6 +149,7 @@ class _Propensity:
         return 2 * n * self._fit(subset)[2] + len(subset) * math.log(n)
 
     def treatment_weights(self, subset: Subset) -> Floats:
+        """Return the treatment weights from a propensity fit on these covariates."""
         terms, coefficients, _ = self._fit(subset)
         eta = self.glm.design.subset(terms).combine(coefficients)
         return self.inputs.treatment_weights(BINOMIAL.mean(eta))

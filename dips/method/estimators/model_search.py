@@ -1,4 +1,7 @@
-"""Posterior weights over subsets of covariates, by a random walk or in full."""
+"""This module searches subsets of the covariates and weights them by BIC, for MADR.
+
+The subsets are either listed in full or found by a random walk.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,7 +20,11 @@ def all_subsets(candidates: Sequence[int]) -> list[Subset]:
 def proposed_subsets(
     candidates: Sequence[int], bic: Criterion, n: int, steps: int, random: Random
 ) -> list[Subset]:
-    """Every subset that a chain under Barker's rule proposes, accepted or not."""
+    """List the subsets of covariates that a random walk over models proposes.
+
+    The walk is a Markov chain that accepts by Barker's rule on the BIC. Rejected
+    proposals are listed too.
+    """
     if not candidates:
         return [frozenset()]
     current = frozenset(c for c in candidates if random.random() < 0.5)
@@ -38,6 +45,7 @@ def proposed_subsets(
 def _propose(
     current: Subset, candidates: Sequence[int], n: int, random: Random
 ) -> Subset:
+    """Propose the walk's next model, by adding, dropping or swapping a covariate."""
     if 0 < len(current) < len(candidates) and random.random() < 0.25:
         inside = [c for c in candidates if c in current]
         outside = [c for c in candidates if c not in current]
@@ -48,7 +56,11 @@ def _propose(
 
 
 def posterior(subsets: list[Subset], bic: Criterion, cut: float) -> dict[Subset, float]:
-    """Weights of the fewest best subsets whose total is above `cut`, renormalised."""
+    """Weight the best subsets of covariates by their posterior probabilities, from BIC.
+
+    Only the fewest subsets whose total probability is above `cut` are kept, and their
+    weights are rescaled to sum to 1.
+    """
     ranked = sorted(subsets, key=bic)
     odds = [math.exp((bic(ranked[0]) - bic(subset)) / 2) for subset in ranked]
     needed, total, kept = cut * sum(odds), 0.0, {}

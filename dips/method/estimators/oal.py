@@ -1,4 +1,7 @@
-"""Outcome-adaptive LASSO (Shortreed and Ertefaie, 2017)."""
+"""This module is OAL, the outcome-adaptive LASSO of Shortreed and Ertefaie (2017).
+
+The propensity model penalises a covariate less the more it predicts the outcome.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,23 +23,31 @@ METHODS = (
     "inverse probability weights that were normalised within the arm."
 )
 
+# The penalties tried are n to each of these powers.
 EXPONENTS = (-10, -5, -2, -1, -0.75, -0.5, -0.25, 0.25, 0.49)
 _CONVERGENCE_RATE = 2
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A candidate is the outcome-adaptive LASSO's result at one penalty tried."""
+
     exponent: float
     imbalance: float  # the weighted absolute mean difference, wAMD
     means: ArmMeans
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Estimate each arm's mean by IPW with the outcome-adaptive LASSO's propensity.
+
+    The penalty chosen is the one that leaves the least weighted covariate imbalance.
+    """
     best = min(candidates(inputs), key=lambda candidate: candidate.imbalance)
     return replace(best.means, tuning={"exponent": best.exponent})
 
 
 def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:
+    """Fit the outcome-adaptive LASSO at each penalty; yield its imbalance and means."""
     cohort, glm = inputs.cohort, inputs.models.propensity
     if cohort.n <= cohort.p + 2:
         raise FitError(
@@ -71,7 +82,11 @@ def candidates(inputs: EstimatorInputs) -> Iterator[Candidate]:
 
 
 def _outcome_slopes(inputs: EstimatorInputs) -> Floats:
-    """In the outcome's own units, as the method has them."""
+    """Return each covariate's slope in an outcome regression on all the covariates.
+
+    The slopes are in the outcome's original units, as the outcome-adaptive LASSO
+    defines them.
+    """
     glm = inputs.models.outcome
     start = glm.intercept_only()
     everything = np.ones(len(start), bool)

@@ -1,4 +1,4 @@
-"""Each arm's observed mean."""
+"""This module is the unadjusted estimator, which takes each arm's observed mean."""
 
 from dips.core.records import ArmMeans
 from dips.method.estimators.common import EstimatorInputs
@@ -9,4 +9,5 @@ METHODS = (
 
 
 def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
+    """Return each arm's observed mean outcome, with no adjustment for covariates."""
     return inputs.averager.crude()

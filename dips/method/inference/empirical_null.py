@@ -1,8 +1,8 @@
-"""The bias that negative controls reveal, and an estimate calibrated by it.
+"""This module estimates bias from negative controls, and calibrates estimates for it.
 
-Each estimate's bias is a draw from N(mu, tau^2), as in Schuemie et al. (2014). Their
-sampling errors may be correlated, since they come from the same patients. Everything is
-on a scale where no effect is 0.
+Each estimate's bias is a draw from N(mu, tau^2), as in Schuemie et al. (2014). The
+estimates' sampling errors may be correlated, since they come from the same patients.
+Everything is on a scale where no effect is 0.
 """
 
 import math
@@ -22,28 +22,38 @@ _MOST_EXPLAINED = 0.9  # of an estimate's sampling variance, by the controls' er
 
 @dataclass(frozen=True)
 class _Given:
-    """For each of some values of tau."""
+    """This record holds the fit to the negative controls at several values of tau.
 
-    precisions: Floats  # (tau, control), along the covariance's own axes
+    tau is the SD of the bias. `mean` is the best estimate of the mean bias at each tau.
+    """
+
+    precisions: Floats  # (tau, control), along the eigenvectors of the covariance
     mean: Floats
     mean_precision: Floats
     log_likelihood: Floats
 
 
 class EmpiricalNull:
+    """An empirical null is the distribution of bias, fitted to negative controls.
+
+    It is N(mu, tau^2). It is built from the controls' estimates and SEs, and the
+    correlation of their sampling errors.
+    """
+
     def __init__(
         self, estimates: Floats, ses: Floats, correlation: Floats | None = None
     ) -> None:
         self.ses = ses
         self.correlation = np.eye(len(ses)) if correlation is None else correlation
         variances, self._axes = np.linalg.eigh(self.correlation * np.outer(ses, ses))
-        # Beside the others, that of a control without noise may round to below zero.
+        # The variance of a control with almost no noise may round to below zero.
         self._variances = np.maximum(variances, _ROUNDING * variances.max())
         self._estimates, self._ones = estimates @ self._axes, self._axes.sum(axis=0)
         widest = max(np.ptp(estimates), ses.max())
         self._taus = np.geomspace(1e-3 * ses.min(), 1e3 * widest, _GRID_POINTS)
 
     def _given(self, taus: Floats) -> _Given:
+        """Estimate the mean bias and log likelihood at each given SD of the bias."""
         precisions = 1 / (self._variances + taus[:, None] ** 2)
         mean_precision = precisions @ self._ones**2
         mean = precisions @ (self._ones * self._estimates) / mean_precision
@@ -53,9 +63,9 @@ class EmpiricalNull:
 
     @cached_property
     def mean_and_sd(self) -> tuple[float, float]:
-        """mu and tau, by maximum likelihood."""
+        """Return the mean and the SD of the bias, mu and tau, by maximum likelihood."""
         taus = np.append(0, self._taus)
-        for _ in range(3):  # each time between the neighbours of the best
+        for _ in range(3):  # zoom in between the neighbours of the best tau
             best = int(self._given(taus).log_likelihood.argmax())
             tau, around = taus[best], taus[max(best - 1, 0) : best + 2]
             taus = np.linspace(around[0], around[-1], 101)
@@ -63,13 +73,20 @@ class EmpiricalNull:
 
     @property
     def p_of_no_bias(self) -> float:
-        """By the likelihood ratio. It errs high, since tau = 0 is an edge."""
+        """Return the p-value for the hypothesis that negative controls show no bias.
+
+        It is a likelihood ratio test of mu = tau = 0. It errs high, since tau = 0 is on
+        the boundary.
+        """
         best = self._given(np.array(self.mean_and_sd[1:])).log_likelihood[0]
         at_zero = np.log(self._variances) + self._estimates**2 / self._variances
         return float(chdtrc(2, max(2 * best + at_zero.sum(), 0.0)))
 
     def as_if_known(self, estimate: float, se: float, level: float) -> Interval:
-        """Too narrow with few controls."""
+        """Calibrate an estimate, treating the bias's fitted mean and SD as known.
+
+        With few negative controls, the interval is too narrow.
+        """
         mean, sd = self.mean_and_sd
         centres, variances = np.array([[estimate - mean], [sd**2 + se**2]])
         return _of_mixture(np.ones(1), centres, np.sqrt(variances), level)
@@ -77,8 +94,11 @@ class EmpiricalNull:
     def calibrated(
         self, estimate: float, se: float, level: float, shared: Floats | None = None
     ) -> Interval:
-        """Averaged over mu, under a flat prior, and tau, under Jeffreys'. Without
-        sampling error that is Student's interval for a new draw from the controls.
+        """Correct an estimate and its interval for the bias in the negative controls.
+
+        The result is averaged over the bias's mean mu, under a flat prior, and its SD
+        tau, under Jeffreys'. Without sampling error that is Student's interval for a
+        new draw from the controls.
 
         `shared` is the correlation of the estimate's error with each control's.
         """
@@ -102,7 +122,11 @@ class EmpiricalNull:
 def _of_mixture(
     weights: Floats, centres: Floats, sds: Floats, level: float
 ) -> Interval:
-    """Its median and tails. The SE is that of a normal interval as wide."""
+    """Return the median, central interval and p-value of a mixture of normals.
+
+    The p-value is twice the smaller tail beyond 0. The SE is that of a normal interval
+    of equal width.
+    """
 
     def quantile(share: float) -> float:
         each = centres + ndtri(share) * sds
@@ -120,8 +144,11 @@ def _of_mixture(
 
 
 def normal_scores(draws: Floats) -> Floats:
-    """Of length 1, so that a product of two is a correlation that no wild replicate
-    can sway. One that failed counts as the median."""
+    """Replace an estimate's replicates by the normal scores of their ranks.
+
+    The vector is scaled to length 1, so that the dot product of two is a correlation
+    that no wild replicate can sway. A replicate that failed counts as the median.
+    """
     usable, scores = np.isfinite(draws), np.zeros(len(draws))
     ranks = draws[usable].argsort().argsort()
     scores[usable] = ndtri((ranks + 0.5) / len(ranks))
@@ -129,7 +156,10 @@ def normal_scores(draws: Floats) -> Floats:
 
 
 def shrinkage(correlations: Floats, replicates: int) -> float:
-    """The share of some correlations to keep. The rest is the replicates' own noise,
-    which would otherwise pass for precision."""
+    """Return the factor, from 0 to 1, by which to shrink estimated correlations.
+
+    It removes the part that is noise from having finitely many replicates, which would
+    otherwise pass for precision.
+    """
     noise = float(((1 - correlations**2) ** 2).sum()) / replicates
     return max(1 - noise / max(float((correlations**2).sum()), 1e-300), 0.0)

@@ -1,4 +1,7 @@
-"""How many rows, or clusters, the variance of a weighted estimate rests on."""
+"""This module computes each patient's influence, and an estimate's degrees of freedom.
+
+The degrees of freedom say how many patients, or clusters, the variance rests on.
+"""
 
 import numpy as np
 
@@ -8,7 +11,11 @@ from dips.core.records import Cohort, Floats
 def contributions(
     cohort: Cohort, treatment_weights: Floats, residuals: Floats
 ) -> Floats:
-    """Each row's part (n,) in the error of the difference between the arms."""
+    """Return each patient's contribution to the error of the difference between arms.
+
+    It is the patient's share of the arm's weight times the centred residual, with a
+    minus sign for controls.
+    """
     weights, parts = cohort.weights * treatment_weights, np.empty(cohort.n)
     for sign, arm in zip((-1, 1), cohort.arms, strict=True):
         shares = weights[arm] / weights[arm].sum()
@@ -17,7 +24,7 @@ def contributions(
 
 
 def by_unit(cohort: Cohort, parts: Floats) -> Floats:
-    """Summed within any clusters."""
+    """Sum the patients' values within each cluster, or return them if unclustered."""
     if not cohort.clustered:
         return parts
     _, unit = np.unique(cohort.unit, return_inverse=True)
@@ -27,12 +34,14 @@ def by_unit(cohort: Cohort, parts: Floats) -> Floats:
 def degrees_of_freedom(
     cohort: Cohort, treatment_weights: Floats, residuals: Floats
 ) -> float:
-    """Satterthwaite's, for a variance that is the sum of the units' squared parts v:
+    """Return Satterthwaite's degrees of freedom for a weighted difference's variance.
+
+    With v the squared contribution of each patient or cluster to the error, they are
 
         2 (sum v)^2 / sum (v - mean v)^2
 
     For n equal weights and normal residuals that is about n. Heavy weights, rare events
-    and outliers all lower it. It is at most the number of units less 1.
+    and outliers all lower it. It is at most the number of patients or clusters minus 1.
     """
     squares = by_unit(cohort, contributions(cohort, treatment_weights, residuals)) ** 2
     most = len(squares) - 1.0

@@ -1,4 +1,4 @@
-"""From an estimate and its replicates to an SE, an interval and a p-value."""
+"""This module turns an estimate and its replicates into an SE, interval and p-value."""
 
 import math
 
@@ -9,7 +9,7 @@ from dips.core.moments import effective_size
 from dips.core.records import Cohort, Floats, Interval
 from dips.method.outcomes.measures import Measure
 
-MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826  # a normal distribution's SD over its median absolute deviation
 
 
 def interval(
@@ -22,12 +22,15 @@ def interval(
     clusters: float | None = None,
     student_df: float | None = None,
 ) -> Interval:
-    """The SE is the spread of the draws (replicates,), and the p-value is
-    2 P(t > |estimate| / SE). The interval is the draws' percentiles; or, given
-    `student_df`, estimate +- t SE, which always agrees with that test.
+    """Compute an estimate's SE, confidence interval and p-value from its replicates.
 
-    `estimate` and `draws` are on the working scale, and so is the SE returned.
-    `clusters` is the effective number of clusters, if rows are not independent.
+    The SE is the spread of `draws`, the replicates' estimates, and the p-value is 2 P(t
+    > |estimate| / SE). The interval is the draws' percentiles; or, given `student_df`,
+    estimate +- t SE, which always agrees with that test.
+
+    `estimate` and `draws` are on the working scale, which is the log for a ratio, and
+    so is the SE returned. `clusters` is the effective number of clusters, if rows are
+    not independent.
     """
     natural = _exp if measure.is_ratio else float
     usable = draws[np.isfinite(draws)]
@@ -58,7 +61,10 @@ def interval(
 def student_interval(
     measure: Measure, estimate: float, se: float, df: float, level: float
 ) -> Interval:
-    """`estimate` and `se` are on the working scale."""
+    """Compute Student's t interval and p-value from an estimate, its SE and its df.
+
+    For a ratio, `estimate` and `se` are on the log scale.
+    """
     natural = _exp if measure.is_ratio else float
     margin, p_value = se * float(stdtrit(df, (1 + level) / 2)) if se else 0.0, math.nan
     if measure.compares_arms and se > 0:
@@ -68,11 +74,15 @@ def student_interval(
 
 
 def _exp(value: float) -> float:
+    """Return exp(value), or infinity where that would come close to overflowing."""
     return math.inf if value > 700 else math.exp(value)
 
 
 def effective_clusters(cohort: Cohort, treatment_weights: Floats) -> float | None:
-    """Kish's effective number of clusters, in the arm that has fewer."""
+    """Return Kish's effective number of clusters, in the arm that has fewer.
+
+    The result is None if the patients are not clustered.
+    """
     if not cohort.clustered:
         return None
     weights = cohort.weights * treatment_weights
@@ -81,5 +91,9 @@ def effective_clusters(cohort: Cohort, treatment_weights: Floats) -> float | Non
 
 
 def too_few(usable: int, requested: int) -> bool:
-    """Replicates fail in the tails, so what is left of many failures is too narrow."""
+    """Return whether too few replicates succeeded for an interval to be given.
+
+    At least 80% must succeed, and at least 2. Replicates fail in the tails, so those
+    left after many failures would give too narrow an interval.
+    """
     return usable < max(2, 0.8 * requested)

@@ -1,4 +1,4 @@
-"""The kinds of outcome, one to a module."""
+"""This package defines the kinds of outcome, such as binary, one to a module."""
 
 from importlib import import_module
 
@@ -7,5 +7,6 @@ from dips.method.outcomes.base import OutcomeKind
 
 
 def kind_of(family: str) -> OutcomeKind:
+    """Return the kind of outcome that a family, such as "binomial", stands for."""
     kind: OutcomeKind = import_module(f"{__name__}.{KINDS[family]}").KIND
     return kind

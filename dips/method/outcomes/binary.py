@@ -1,4 +1,4 @@
-"""An event that happens or does not."""
+"""This module defines a binary outcome, which is an event that happens or does not."""
 
 from dataclasses import replace
 
@@ -20,6 +20,8 @@ def _log_odds(risk: Floats) -> Floats:
 
 
 class Binary(OutcomeKind):
+    """A binary outcome is 0 or 1, has a logistic model, and is reported as risks."""
+
     loss = "log_loss"
     measures: tuple[Measure, ...] = (
         replace(
@@ -43,7 +45,10 @@ class Binary(OutcomeKind):
         return column.as_event()
 
     def fold_strata(self, y: Floats) -> Integers:
-        """The rarer value, so that the folds do not depend on which is coded 1."""
+        """Mark the patients with the rarer outcome, to stratify cross-fitting folds.
+
+        Marking the rarer value keeps the folds the same whichever value is coded 1.
+        """
         return (y == (y.mean() <= 0.5)).astype(np.int64)
 
     def event_phrase(self, outcome: str) -> str:

@@ -1,4 +1,4 @@
-"""A time to an event that another event, such as death, can forestall."""
+"""This module defines a time-to-event outcome with a competing event, such as death."""
 
 from dataclasses import replace
 
@@ -15,6 +15,11 @@ from dips.method.outcomes.time_to_event import (
 
 
 class CompetingRisks(TimeToEvent):
+    """This kind of outcome is a time to an event that another event can prevent.
+
+    Its risks are cumulative incidences, and its hazard ratio is cause-specific.
+    """
+
     measures = (
         *Binary.measures,
         *by_arm("time_lost", "Mean time lost to the event", AREA),

@@ -1,4 +1,4 @@
-"""A measurement on any scale."""
+"""This module defines a continuous outcome, which is a measurement on any scale."""
 
 import math
 from collections.abc import Callable
@@ -19,6 +19,8 @@ _LOG_RATIO_PER_SD = 0.91
 
 
 class Continuous(OutcomeKind):
+    """A continuous outcome has a linear model, and is reported as a mean difference."""
+
     loss = "squared_error"
     measures = (DIFFERENCE, MEAN_TREATED, MEAN_CONTROL)
     regression = "linear"
@@ -28,12 +30,20 @@ class Continuous(OutcomeKind):
         return CodedOutcome(column.as_numbers())
 
     def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
-        """So that no penalty or tolerance depends on the outcome's units."""
+        """Return the outcome's mean and SD, by which it is standardised for fitting.
+
+        No penalty or tolerance then depends on the outcome's units.
+        """
         return mean_and_sd(cohort.y, cohort.outcome_weights)
 
     def e_value(
         self, cohort: Cohort, interval_of: Callable[[Measure], Interval]
     ) -> EValue | None:
+        """Approximate a mean difference's E-value, by converting it to a risk ratio.
+
+        An outcome coded 0 and 1 needs no conversion. One with two other values gets
+        None.
+        """
         if self.is_two_valued(cohort.y):
             # The conversion below fails for two values. If they are 0 and 1, the means
             # are risks; otherwise nothing says which is the event.

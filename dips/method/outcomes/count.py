@@ -1,4 +1,4 @@
-"""A number of events for each patient."""
+"""This module defines a count outcome, which is a number of events for each patient."""
 
 import math
 
@@ -10,12 +10,15 @@ from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
 
 
 class Count(OutcomeKind):
+    """A count outcome is a number of events for each patient, with a Poisson model."""
+
     loss = "poisson"
     measures = (DIFFERENCE, MEAN_TREATED, MEAN_CONTROL, RATIO)
     bounds = (0.0, math.inf)
     regression = "Poisson"
 
     def code(self, column: OutcomeColumn) -> CodedOutcome:
+        """Read the outcome column as numbers, refusing any negative count."""
         values = column.as_numbers()
         column.refuse(
             values < 0,
@@ -32,6 +35,7 @@ class Count(OutcomeKind):
         return int(np.count_nonzero(y))
 
     def events(self, cohort: Cohort) -> Events:
+        """Count the patients in each arm whose outcome, a count, is above zero."""
         if not cohort.y.min() and (two_valued := super().events(cohort)):
             return two_valued
         control, treated = (

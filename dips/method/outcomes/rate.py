@@ -1,4 +1,4 @@
-"""A number of events over each patient's own person-time."""
+"""This module defines a rate outcome: each patient's events over their person-time."""
 
 from dataclasses import replace
 
@@ -11,6 +11,11 @@ from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
 
 
 class Rate(Count):
+    """A rate outcome is a count of events over a time that differs between patients.
+
+    Its model is Poisson, with the log of the person-time as the offset.
+    """
+
     averaging, quantity = "rates", "rate"
     measures = (
         replace(DIFFERENCE, label="Rate difference", unit="per unit of time"),
@@ -20,6 +25,7 @@ class Rate(Count):
     )
 
     def possible_means(self, cohort: Cohort) -> tuple[float, float]:
+        """Return the range in which an arm's rate should lie: 0 to the highest seen."""
         assert cohort.person_time is not None
         followed = cohort.person_time > 0
         highest = np.max(cohort.y[followed] / cohort.person_time[followed])

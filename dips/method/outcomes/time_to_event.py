@@ -1,4 +1,4 @@
-"""An event that may come at any time, or after follow-up has ended."""
+"""This module defines a time-to-event outcome, which may be censored."""
 
 from dataclasses import replace
 
@@ -15,7 +15,9 @@ from dips.method.outcomes.measures import (
     Measure,
 )
 
-# An arm's quantities. Its two curves follow, so the last is the competing event's risk.
+# The columns of `ArmMeans.more`. An arm's curves for the event and the competing event
+# follow the first three, so the last column is the competing event's risk at the
+# horizon.
 AREA, RESTRICTED_MEAN, LOG_HAZARD_RATIO, _CURVES = range(4)
 COMPETING_RISK = -1
 
@@ -23,7 +25,12 @@ COMPETING_RISK = -1
 def quantities(
     curves: Floats, areas: Floats, log_ratio: float, horizon: float
 ) -> Floats:
-    """(arm, quantity), from curves (arm, cause, grid) and the areas under the first."""
+    """Pack each arm's time-to-event results into one array, of shape (arm, quantity).
+
+    They are the area under the event's risk curve, the restricted mean survival time,
+    the log hazard ratio against the controls, and `curves`, given as (arm, cause,
+    grid).
+    """
     found = np.empty((2, _CURVES + curves[0].size))
     found[:, AREA], found[:, RESTRICTED_MEAN] = areas, horizon - areas
     found[:, LOG_HAZARD_RATIO] = 0.0, log_ratio
@@ -32,7 +39,10 @@ def quantities(
 
 
 def curves_in(more: Floats) -> Floats:
-    """From (..., quantity) to (..., cause, grid)."""
+    """Unpack the risk curves from an array of packed time-to-event results.
+
+    The shape goes from (..., quantity) to (..., cause, grid).
+    """
     return more[..., _CURVES:].reshape(
         *more.shape[:-1], 2, (more.shape[-1] - _CURVES) // 2
     )
@@ -41,7 +51,10 @@ def curves_in(more: Floats) -> Floats:
 def by_arm(
     name: str, label: str, quantity: int, unit: str = "", factor: float = 1
 ) -> tuple[Measure, ...]:
-    """A quantity's difference between the arms, and its value in each."""
+    """Define three measures of one quantity: its difference, and its value in each arm.
+
+    The quantity is a time-to-event result, such as the restricted mean survival time.
+    """
     return tuple(
         replace(
             like,
@@ -69,7 +82,10 @@ HAZARD_RATIO = replace(
 
 
 class TimeToEvent(Binary):
-    """`y` is whether the event was seen by the horizon."""
+    """This kind of outcome is a time to an event, with censoring and a Cox model.
+
+    The cohort's `y` is 1 if the event was seen by the horizon.
+    """
 
     averaging = "curves"
     measures: tuple[Measure, ...] = (
