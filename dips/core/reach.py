@@ -57,7 +57,11 @@ class ImportGraph:
 
 
 def _imported_by(path: Path) -> Reach:
-    """Return what one file imports, with any data files that it may open beside it."""
+    """Return the files and packages that one Python file names in its imports.
+
+    If the file uses its own path, the templates and data files in its folder are
+    included.
+    """
     if path.suffix != ".py":
         return Reach(frozenset(), frozenset())
     text = _FOR_TYPING_ONLY.sub("", path.read_text("utf-8"))

@@ -9,6 +9,8 @@ from typing import Any, Protocol, Self
 
 
 class _Config(Protocol):
+    """This stands for `dips.config.keys.Config`, which `core` may not import."""
+
     def model_dump(self, *, mode: str) -> dict[str, Any]: ...
 
 

@@ -63,19 +63,19 @@ def clean(
     """
     study = read()
     selection = select_rows(study, settings)
-    table = cohort_table.cohort_table(study, selection.in_any_analysis, settings)
+    rows = selection.in_any_analysis
+    table = cohort_table.cohort_table(study, rows, settings)
     study = cohort_table.without_covariate_values(study)
-    codes = code_table.code_batches(study, selection.in_any_analysis)
+    codes = code_table.code_batches(study, rows)
     if files:
         files.write_cohort(table)
-        del table
-        table = files.read_cohort()
+    parts = files.read_cohort() if files else iter([table])
+    del table
     if files and settings.codes:
         files.write_codes(codes)
         codes = files.read_codes()
-    study = cohort_table.with_values_from(table, study)
+    study = cohort_table.with_values_from(parts, study)
     study = code_table.with_codes_from(codes, study)
-    del table
     pa.default_memory_pool().release_unused()
     hinges = learner_named(settings.models).hinges
     manifest, recipes = plan_cohorts(study, selection, settings, hinges=hinges)

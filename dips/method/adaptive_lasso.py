@@ -2,16 +2,19 @@
 
 These are the paper's equations (7) and (8). Each model minimises
 
-    mean negative log-likelihood + lam * sum_j w_j |coefficient_j|,
-    w_j = 1 / |ridge_j|^gamma,
+    mean negative log-likelihood + lam * sum_j omega_j |coefficient_j|,
+    omega_j = 1 / |ridge_j|^gamma,
 
 so a covariate with a small ridge estimate is penalised heavily. As in section 5.1,
-gamma = ceil(2v / (1 - v)) + 1 with v = log p / log n, an information criterion chooses
-lam, and the selected covariates are refitted without a penalty. The refitted linear
-predictors, a'x and b_k'x, are the two scores of the DiPS.
+gamma = ceil(2v / (1 - v)) + 1 with v = log p / log n, an information criterion (or
+cross-validation) chooses lam, and the selected covariates are refitted without a
+penalty. The refitted linear predictors are the two scores of the DiPS.
 
-The weights w_j are computed by `log_penalty_weights` in `learners/glm/lasso.py`, and
-gamma and lam are chosen in `learners/glm/lasso_tuning.py`.
+Covariates under `always_adjust` are never penalised. Under `preset: robust`, nor is the
+treatment's coefficient, and gamma is at most 5.
+
+The weights omega_j are computed by `log_penalty_weights` in `learners/glm/lasso.py`,
+and gamma and lam are chosen in `learners/glm/lasso_tuning.py`.
 """
 
 from dips.config.settings import LassoSettings

@@ -9,6 +9,9 @@ patient i's fold, and trees that were trained on the other folds, the two scores
 
 The predictions that the estimators augment with are then recalibrated, in
 `learners/trees/recalibration.py`.
+
+Of very many codes, only the strongest are used (`learners/screening.py`). A "lesson" is
+the outcome, or censoring or the like, recast as a plain outcome that can be learnt.
 """
 
 from threadpoolctl import threadpool_limits

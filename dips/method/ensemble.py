@@ -9,6 +9,9 @@ fold, each score is
 
 where c maximises the held-out likelihood. `learners/stack/members.py` lists the four
 members, and `learners/stack/stacking.py` finds c.
+
+Of very many codes, only the strongest are used (`learners/screening.py`). A "lesson" is
+the outcome, or censoring or the like, recast as a plain outcome that can be learnt.
 """
 
 from threadpoolctl import threadpool_limits

@@ -5,9 +5,11 @@ weights, arm k's mean is
 
     mu_k = sum_i w_i [T_i = k] Y_i / pi_k(X_i)  /  sum_i w_i [T_i = k] / pi_k(X_i),
 
-and the effect is mu_1 - mu_0, equation (1). That is `estimators/dips.py`. The rule also
-runs every other estimator that the config names, each from the module of its name in
-`estimators/`. The default headline is `estimators/dips_balanced.py`.
+and the effect is mu_1 - mu_0, equation (1). That is `estimators/dips.py`, whose sums
+are in `Means.weighted` in `averaging/means.py`.
+
+The rule also runs every other estimator that the config names, each from the module of
+its name in `estimators/`. The default headline is `estimators/dips_balanced.py`.
 """
 
 import numpy as np

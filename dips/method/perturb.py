@@ -1,4 +1,4 @@
-"""The perturb rule repeats the whole estimation under random weights.
+"""The perturb rule repeats the estimation under random weights.
 
 This is the perturbation resampling of the paper's section 4. Replicate b draws
 
@@ -6,8 +6,11 @@ This is the perturbation resampling of the paper's section 4. Replicate b draws
 
 for each patient i, and multiplies that patient's weight by it in every fit and sum:
 the ridge fits, the adaptive LASSO (equations 7 and 8), the DiPS (11) and the weighted
-means (12). The tuning parameters stay those of the point estimate. The spread of the
-replicates' estimates gives the standard error and the interval.
+means (12). The penalties and the bandwidth's multiple stay those of the point estimate.
+The spread of the replicates' estimates gives the standard error and the interval.
+
+Under `preset: robust`, a patient's own term in the DiPS's sums is not perturbed, since
+that makes the SE too small. With flexible models, the scores are not refitted.
 
 `perturbed_weights`, below, draws G. `inference/replication.py` runs one replicate.
 """

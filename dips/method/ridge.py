@@ -3,7 +3,7 @@
 The two working models are the paper's equations (5) and (6), with g an inverse link:
 
     propensity:  P(T = 1 | x)     = expit(a0 + a'x)
-    outcome:     E(Y | x, T = k)  = g(b0 + b1 k + b_k'x)
+    outcome:     E(Y | x, T = k)  = g(b0 + c k + b_k'x)
 
 Each is fitted on standardised covariates by minimising
 
@@ -21,7 +21,10 @@ from dips.method.learners.glm.selection import models_of, propensity_ridge
 
 
 def ridge(cohort: Cohort, settings: RidgeSettings) -> RidgeFits:
-    """Fit both working models, and any of censoring, competing events or gaps in Y."""
+    """Fit both working models by ridge regression.
+
+    Any models of censoring, of a competing event or of missing outcomes are fitted too.
+    """
     models = models_of(cohort, settings)
     return RidgeFits(
         propensity=propensity_ridge(cohort, models.propensity),

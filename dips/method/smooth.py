@@ -13,6 +13,9 @@ where K is a Gaussian-based kernel of order q, 4 or 6. Each axis has the bandwid
 
 whose rate is that of section 6. The multiple is chosen below. The bandwidth itself is
 computed by `Smoother.bandwidth` in `smoothing/propensity.py`, beside the sums.
+
+Such a kernel can give a DiPS near or below 0. Under `preset: robust`, it is raised to
+at least half of its value under a plain Gaussian kernel.
 """
 
 from dataclasses import replace

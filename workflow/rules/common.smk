@@ -9,7 +9,11 @@
 #   plan.product(NAME)   is the output called NAME of an earlier rule. `cohort` comes
 #                        from trim if the config sets `trim`, and otherwise from clean.
 #   plan.settings(RULE)  is the rule's config keys, listed in dips/config/settings.py.
-#   command(RULE)        calls the function RULE, in the file that the docstring names.
+#   command(RULE)        runs the code in the file that the rule's docstring names.
+#
+# The rest only schedules jobs. A `localrule` stays on a cluster's login node if the study
+# is small enough. `plan.runtime(replicates=N)` allows as long as N replicates would take.
+# `this_run`, `command` and `ENVIRONMENT` (for conda) are set in the Snakefile.
 
 from dips.workflow.layout import ANALYSIS_PATTERN
 

@@ -2,6 +2,7 @@
 # common.smk explains the paths. `fitted` holds each patient's scores from both models.
 
 
+# A flexible learner fits the propensity for trimming on one thread.
 rule trim:
     """Drop the patients whose propensity is outside `trim` to 1 - `trim`: dips/method/trim.py"""
     input:

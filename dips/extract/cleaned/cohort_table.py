@@ -4,7 +4,7 @@ Each column's metadata gives its `role` and its `source`, the name that it had i
 extract. Its own name differs from that only where two columns would share one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from dips.extract.coding import Outcome
 from dips.extract.columns.column import Column
 from dips.extract.study import Study
 
+_Columns = dict[str, dict[str, Floats]]  # by role, and then by name in the extract
 # dips makes up these columns' names, so they give way to the extract's own.
 _NAMED_BY_DIPS = ("time", "cluster")
 
@@ -85,66 +86,58 @@ def without_covariate_values(study: Study) -> Study:
     )
 
 
-def with_values_from(table: pa.Table, study: Study) -> Study:
-    """Return the study with the table's values, and NaN in the rows that it lacks."""
-    columns = _ColumnsByRole(table, study.copies.size)
-    covariates = in_order(
-        lambda c: replace(c, values=columns.values("covariate", c.name, c.levels)),
-        study.covariates,
-        16 * study.copies.size,
-    )
-    clusters = weights = None
-    if study.clusters is not None:
-        clusters = np.nan_to_num(columns.values("cluster")).astype(np.int64)
-    if study.weights is not None:
-        weights = columns.values("sampling_weights")
+def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
+    """Return the study with the table's values, and NaN in the rows that it lacks.
+
+    The table's columns may come in several `parts`.
+    """
+    levels = {("covariate", each.name): each.levels for each in study.covariates}
+    columns: _Columns = {}
+    ids = None
+    for part in parts:
+        for field, array in zip(part.schema, part.columns, strict=True):
+            role, source = (field.metadata[k].decode() for k in (b"role", b"source"))
+            if role == "row":
+                rows = array.to_numpy()
+            elif role == "id":
+                ids = ids_by_row(rows, array)
+            elif role != "subgroup":  # whose rows have been selected already
+                values = np.full(study.copies.size, np.nan)
+                at = slice(None) if len(rows) == len(values) else rows
+                values[at] = to_floats(array, levels.get((role, source), ()))
+                columns.setdefault(role, {})[source] = values
+
+    def only(role: str) -> Floats:
+        (values,) = columns[role].values()
+        return values
+
+    has_clusters, has_weights = "cluster" in columns, "sampling_weights" in columns
     return replace(
         study,
-        treated=columns.values("treatment"),
+        treated=only("treatment"),
         outcomes=[_outcome_from(columns, outcome) for outcome in study.outcomes],
-        covariates=[*covariates],
-        clusters=clusters,
-        weights=weights,
-        ids=None if study.ids is None else ids_by_row(table),
+        covariates=[
+            replace(each, values=columns["covariate"][each.name])
+            for each in study.covariates
+        ],
+        clusters=np.nan_to_num(only("cluster")).astype(int) if has_clusters else None,
+        weights=only("sampling_weights") if has_weights else None,
+        ids=ids,
     )
 
 
-def ids_by_row(table: pa.Table) -> pa.Array:
+def ids_by_row(rows: Integers, ids: pa.ChunkedArray) -> pa.Array:
     """Return the table's IDs in an array that the extract's row numbers can index."""
-    rows = table["row"].to_numpy()
     places = np.full(rows.max(initial=-1) + 1, -1)
     places[rows] = np.arange(len(rows))
-    return table["id"].combine_chunks().take(pa.array(places, mask=places < 0))
+    return ids.combine_chunks().take(pa.array(places, mask=places < 0))
 
 
-class _ColumnsByRole:
-    """This gives the table's columns as arrays with an entry for each extract row."""
-
-    def __init__(self, table: pa.Table, extract_rows: int) -> None:
-        self.table, self.size = table, extract_rows
-        self.rows = table["row"].to_numpy()
-        self.places: dict[tuple[str, str | None], int] = {}
-        for at, field in enumerate(table.schema):
-            role, source = (field.metadata[k].decode() for k in (b"role", b"source"))
-            self.places[role, source] = self.places[role, None] = at
-
-    def values(
-        self, role: str, source: str | None = None, levels: list[str] | None = None
-    ) -> Floats:
-        """Return one column. A role that only one column can have needs no `source`."""
-        own = to_floats(self.table.column(self.places[role, source]), levels or ())
-        if len(own) == self.size:
-            return own
-        spread = np.full(self.size, np.nan)
-        spread[self.rows] = own
-        return spread
-
-
-def _outcome_from(columns: _ColumnsByRole, outcome: Outcome) -> Outcome:
-    values = columns.values("outcome", outcome.name)
+def _outcome_from(columns: _Columns, outcome: Outcome) -> Outcome:
+    values = columns["outcome"][outcome.name]
     if not outcome.times:
         return replace(outcome, values=values)
-    time, gaps = np.nan_to_num(columns.values("time", outcome.name)), np.isnan(values)
+    time, gaps = np.nan_to_num(columns["time"][outcome.name]), np.isnan(values)
     if outcome.follow_up is None:
         return replace(outcome, values=values, person_time=time)
     status = np.where(gaps, CENSORED, values).astype(np.int64)

@@ -12,6 +12,8 @@ from dips.extract.cleaned import code_table
 from dips.extract.cleaned.cohort_table import ids_by_row
 from dips.extract.cleaned.names import CODES, COHORT, MARK
 
+_CELLS_AT_ONCE = 2**22
+
 
 @dataclass(frozen=True)
 class CleanedFiles:
@@ -20,24 +22,31 @@ class CleanedFiles:
     folder: Path
 
     def write_cohort(self, table: pa.Table) -> None:
-        # On numbers that seldom repeat, trying a dictionary only takes time.
-        repeating = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
+        # Measurements hardly compress, and trying would take a quarter of clean's time.
+        packed = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
         with atomic(self.folder / COHORT) as stream:
             pq.write_table(
                 table.replace_schema_metadata(MARK),
                 stream,
-                use_dictionary=repeating[1:],
+                use_dictionary=[name for name in packed if name != "row"],
+                compression=dict.fromkeys(table.column_names, "none")
+                | dict.fromkeys(packed, "snappy"),
                 write_statistics=False,
             )
 
-    def read_cohort(self) -> pa.Table:
+    def read_cohort(self) -> Iterator[pa.Table]:
+        """Yield the cohort a few columns at a time, to keep memory low."""
         with pq.ParquetFile(self.folder / COHORT) as file:
-            return file.read(use_threads=False)
+            width = max(_CELLS_AT_ONCE // max(file.metadata.num_rows, 1), 1)
+            names = file.schema_arrow.names
+            for first in range(0, len(names), width):
+                yield file.read(names[first : first + width], use_threads=False)
 
     def read_ids(self) -> pa.Array:
         """Return the patients' IDs, by their rows in the extract."""
         with pq.ParquetFile(self.folder / COHORT) as file:
-            return ids_by_row(file.read(["row", "id"], use_threads=False))
+            table = file.read(["row", "id"], use_threads=False)
+        return ids_by_row(table["row"].to_numpy(), table["id"])
 
     def write_codes(self, batches: Iterable[pa.RecordBatch]) -> None:
         schema = code_table.SCHEMA.with_metadata(MARK)

@@ -52,7 +52,10 @@ class Learner(ABC, Generic[Own]):
 
     @property
     def settings(self) -> type[Settings]:
-        """Return the class of the settings that `propensity` and `refitter` take."""
+        """Return the dataclass that lists the config keys this learner reads.
+
+        The trim and perturb rules build one, for when they call the learner again.
+        """
         return self.stages[-1].settings
 
     def parallel_fits(self, config: Config) -> int:

@@ -1,4 +1,4 @@
-"""This module defines `Shown`, which says how far to hide one analysis's numbers.
+"""This module defines `Shown`, which lists an analysis's numbers to hide or round.
 
 They are hidden so that the shareable files reveal no small count of patients.
 """

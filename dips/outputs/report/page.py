@@ -69,7 +69,7 @@ def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
 def _all_figures(
     sections: list[Section], processes: int
 ) -> dict[str, dict[str, bytes]]:
-    """Draw every outcome's figures as SVG, in several processes if more are given.
+    """Draw every outcome's figures as SVG, in one or several processes.
 
     Threads would not help: an outcome takes half a second, all of it under Python's
     lock.

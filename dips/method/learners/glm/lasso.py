@@ -1,8 +1,8 @@
-"""This module computes the adaptive LASSO's weights, and fits it at one lambda.
+"""This module fits the adaptive LASSO at one penalty, and refits the terms it selects.
 
-The weights, w_j = 1 / |ridge_j|^gamma, are computed by `log_penalty_weights`. The fit
-minimises the mean loss plus lam * sum_j w_j |b_j|, and the selected covariates are then
-refitted without penalty. `lasso_tuning.py` chooses gamma and lam.
+The adaptive LASSO's weights, omega_j = 1 / |ridge_j|^gamma, are computed here, by
+`log_penalty_weights`. The fit minimises the mean loss plus lam * sum_j omega_j
+|coefficient_j|.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ _RUNAWAY_ETA = 3.0
 
 
 def log_penalty_weights(ridge: RidgeFit, gamma: float) -> Floats:
-    """Return the logs of the adaptive LASSO's weights, w_j = 1 / |ridge_j|^gamma.
+    """Return the logs of the adaptive LASSO's weights, omega_j = 1 / |ridge_j|^gamma.
 
     The weights themselves would overflow when gamma is large.
     """
@@ -28,7 +28,7 @@ def log_penalty_weights(ridge: RidgeFit, gamma: float) -> Floats:
 
 
 def lasso_penalties(glm: Glm, log_weights: Floats, log_lam: float) -> Floats:
-    """Return each coefficient's LASSO penalty, lam * w_j, or 0 if unpenalised."""
+    """Return each coefficient's LASSO penalty, lam * omega_j, or 0 if unpenalised."""
     return np.exp(np.minimum(log_lam + log_weights, 200.0)) * glm.penalised
 
 

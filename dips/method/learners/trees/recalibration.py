@@ -1,9 +1,9 @@
-"""This module corrects boosted trees' outcome predictions for their shrinkage.
+"""This module recalibrates the boosted trees' predictions of the outcome.
 
 Trees stopped early pull their predictions towards each arm's mean, and what they leave
-out is the very confounding that they were meant to remove. One regression of the
-outcome on the three cross-fitted scores, with the spline terms and products that BIC
-selects, puts much of it back.
+out is the very confounding that they were meant to remove. One regression puts much of
+it back. It regresses the outcome on the trees' propensity score and both arms' outcome
+scores, and on the covariates, spline terms and products that BIC selects.
 """
 
 from collections.abc import Iterator
