@@ -16,7 +16,7 @@ from dips.outputs.results_folder.ledger import checksum_lines
 from dips.outputs.tables.comparison import compare
 from tests.compatibility.cases import FORMAT_1
 from tests.helpers import ROOT, patients
-from tests.workflow.project import Project
+from tests.workflow.project import Project, copy_compiled_code
 
 
 def verified(project, *arguments, succeeds=True):
@@ -147,6 +147,7 @@ def test_a_third_party_reproduces_it_in_a_new_environment(finished, tmp_path):
     subprocess.run([*install, "-r", tmp_path / "received/requirements.txt"], check=True)
     subprocess.run([*install, "--no-deps", ROOT], check=True)
     subprocess.run([python, "-m", "pip", "check"], check=True, cwd=tmp_path)
+    copy_compiled_code(next(tmp_path.glob("env/lib/*/site-packages")))
     own = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")}
     command = [python, "-m", "dips", "verify", "received", "--input", finished.extract]
     assert "Reproduced." in Project(tmp_path).call(command, env=own)

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 
@@ -23,6 +24,15 @@ def copy_of_the_code(folder):
     for name in "Snakefile", "pyproject.toml":
         shutil.copy(ROOT / name, folder)
     return folder
+
+
+def copy_compiled_code(site_packages):
+    """Its files are named for the sources' content, and compiling again takes 30 s."""
+    for compiled in ROOT.glob("dips/**/__pycache__/*.nb?"):
+        target = site_packages / compiled.relative_to(ROOT)
+        target.parent.mkdir(exist_ok=True)
+        with suppress(FileNotFoundError):
+            shutil.copy(compiled, target)
 
 
 class Project:

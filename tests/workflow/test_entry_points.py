@@ -1,9 +1,7 @@
 import hashlib
 import json
-import shutil
 import subprocess
 import sys
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ import pytest
 
 from benchmarks.designs.follow_up_designs import DESIGNS
 from tests.helpers import ROOT, patients, run
-from tests.workflow.project import Project
+from tests.workflow.project import Project, copy_compiled_code
 
 DIPS = [sys.executable, "-m", "dips"]
 OUTCOME, GROUP = "Clean died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
@@ -140,10 +138,7 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         [*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")],
         check=True,
     )
-    # These are named for the sources' content; compiling again takes 30 s.
-    for compiled in ROOT.glob("dips/**/__pycache__/*.nb?"):
-        with suppress(FileNotFoundError):
-            shutil.copy(compiled, target / compiled.relative_to(ROOT))
+    copy_compiled_code(target)
     project, dips = Project(tmp_path), ["env", f"PYTHONPATH={target}", *DIPS]
     project.call([*dips, "demo"])
     printed = project.call(

@@ -177,7 +177,8 @@ def _has_digit(labels: Iterable[str]) -> bool:
 def _mixes_cases(groups: dict[str, list[str]]) -> bool:
     """Return whether a column's codes use both upper and lower case, as Read codes do.
 
-    Only codes with a single spelling are counted. If they use both, case has a meaning.
+    Each case must occur in over a tenth of the codes that are written in only one way.
+    If so, case has a meaning, and codes that differ by it are different.
     """
     lone = [group[0] for group in groups.values() if len(group) == 1]
     upper = sum(label != label.lower() for label in lone)

@@ -2,7 +2,7 @@
 
 The adaptive LASSO's weights, omega_j = 1 / |ridge_j|^gamma, are computed here, by
 `log_penalty_weights`. The fit minimises the mean loss plus lam * sum_j omega_j
-|coefficient_j|.
+|coefficient_j|. `lasso_tuning.py` chooses gamma and lam.
 """
 
 import numpy as np
