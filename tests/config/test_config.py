@@ -1,9 +1,11 @@
 import re
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dips.cli import main
-from dips.config.file import read_config_file
+from dips.config.file import config_lines, read_config_file
 from dips.config.keys import Config
 from dips.config.validation import parse_config
 from dips.errors import DipsError
@@ -119,3 +121,17 @@ def test_init_then_check(tmp_path, monkeypatch, capsys, frame):
         rf"Analysed +{frame['t'].sum()} +{600 - frame['t'].sum()}", printed
     )
     assert not (tmp_path / "results").exists()
+
+
+AWKWARD = ["No", "010", "null", "\u201ca\u201d", "a\u00a0b", "a\tb\n", "# x: *", "死亡"]
+
+
+@given(st.lists(st.sampled_from(AWKWARD) | st.text(min_size=1), min_size=1))
+def test_a_written_config_reads_back_as_it_was(tmp_path_factory, names):
+    keys = {"input": names[0], "covariates": names, "trim": 1e-5, "treated": names[-1]}
+    config = parse_config(
+        KEYS | keys | {"missing_values": dict.fromkeys(AWKWARD[:4], names)}
+    )
+    path = tmp_path_factory.mktemp("config") / "config.yaml"
+    path.write_text("\n".join(["#", *config_lines(config.model_dump(mode="json"))]))
+    assert parse_config(read_config_file(path)).model_dump() == config.model_dump()

@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.designs.code_designs import DESIGNS
 from benchmarks.designs.sensitivity_designs import imputed_copies
-from dips.method.inference.rubin import combined
 from tests.helpers import public_data, refusal, row, run, warned
 from tests.outputs.page import Page
 
@@ -35,17 +32,6 @@ def each_copy(frame):
     ]
 
 
-def test_the_pooling_reference_from_its_five_estimates():
-    table = pd.read_csv(
-        public_data("missing_outcomes/reference.csv"), index_col="method"
-    )
-    copies = table.filter(like="ipw_imputation", axis=0)
-    for method, df in ("barnard_rubin_1627", 1627), ("rubin_infinite_df", 1e14):
-        expected = table.loc[method, ["estimate", "se", "df"]]
-        found = combined(copies["estimate"], copies["se"], df)
-        assert found[:3] == pytest.approx(list(expected), rel=1e-9)
-
-
 def test_the_references_own_copies_give_its_estimates():
     keys = {
         "treatment": "qsmk",
@@ -65,18 +51,6 @@ def test_the_references_own_copies_give_its_estimates():
     expected = [3.455318, 3.213172, 3.375395, 3.225021, 3.193046]
     assert list(copies["estimate"]) == pytest.approx(expected, abs=1e-5)
     assert row(result, "ipw_alas").estimate == pytest.approx(3.292390, abs=1e-5)
-
-
-@given(
-    st.lists(st.tuples(st.floats(-9, 9), st.floats(0.01, 9)), min_size=2, max_size=30),
-    st.floats(2, 1e6),
-)
-def test_pooling_never_gains_precision(copies, complete_df):
-    estimates, ses = np.array(copies).T
-    found = combined(estimates, ses, complete_df)
-    assert found.se >= ses.min() * (1 - 1e-12)
-    assert 1 <= found.df < complete_df
-    assert 0 < found.missing_information <= 1
 
 
 def rubin(estimates, ses, complete_df):

@@ -17,6 +17,7 @@ from dips.method.averaging import averager
 from dips.method.diagnostics.bias_scale import bias_scale
 from dips.method.estimands import estimand_named
 from dips.method.inference.bounds import Bounds, factor, shares
+from dips.method.outcomes.evalue import e_value
 from tests.helpers import patients, public_data, row, run
 from tests.outputs.page import Page
 
@@ -178,3 +179,9 @@ def test_no_bounds_for_a_crude_headline_and_no_yardstick_from_noise():
     assert run(patients(), headline="unadjusted").sensitivity.empty
     table = run(patients(), covariates=["noise"], always_adjust="noise").sensitivity
     assert table["benchmark"].isna().all()
+
+
+def test_e_value_of_vanderweele_and_dings_example():
+    for ratio, low, high in (3.9, 1.8, 8.7), (1 / 3.9, 1 / 8.7, 1 / 1.8):
+        found = e_value(ratio, low, high)
+        assert (found.estimate, found.limit) == pytest.approx((7.26, 3.0), abs=0.01)

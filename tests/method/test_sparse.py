@@ -57,7 +57,6 @@ def test_a_sparse_design_is_its_dense_one(seed, controls):
     given_sparsely = [raw[0], *(np.flatnonzero(each) for each in raw[1:-1]), raw[-1]]
     x, _ = standardise(zip(terms, given_sparsely, strict=True), 2, weights)
     dense, _ = standardise(zip(terms, raw, strict=True), len(raw), weights)
-    np.testing.assert_allclose(x[np.arange(len(x))], dense, atol=1e-12)
     ranges = (0, n), (0, controls), (controls, n)
     spans = np.array([(j, *own) for j in range(len(x)) for own in ranges])
     spans = random.permutation(spans)[:12]

@@ -10,12 +10,10 @@ import warnings
 import zipfile
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import dips
 from tests.compatibility.cases import FORMAT_1
-from tests.helpers import KEYS, patients, run
+from tests.helpers import patients, run
 
 
 @pytest.fixture(scope="module")
@@ -166,20 +164,3 @@ def test_a_file_system_without_flock_is_still_locked(first, tmp_path, monkeypatc
         first.save(tmp_path, report=False)
     first.save(tmp_path, report=False)
     assert (tmp_path / "summary.csv").exists()
-
-
-AWKWARD = ["No", "010", "null", "\u201ca\u201d", "a\u00a0b", "a\tb\n", "# x: *", "死亡"]
-
-
-@given(st.lists(st.sampled_from(AWKWARD) | st.text(min_size=1), min_size=1))
-def test_a_written_config_reads_back_as_it_was(tmp_path_factory, names):
-    from dips.config.file import config_lines, read_config_file
-    from dips.config.validation import parse_config
-
-    keys = {"input": names[0], "covariates": names, "trim": 1e-5, "treated": names[-1]}
-    config = parse_config(
-        KEYS | keys | {"missing_values": dict.fromkeys(AWKWARD[:4], names)}
-    )
-    path = tmp_path_factory.mktemp("config") / "config.yaml"
-    path.write_text("\n".join(["#", *config_lines(config.model_dump(mode="json"))]))
-    assert parse_config(read_config_file(path)).model_dump() == config.model_dump()

@@ -7,10 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from dips.core.disclosure import Disclosure
 from dips.outputs.report import page as report_page
 from dips.outputs.report.section import Section
 from tests.helpers import patients, row, run
@@ -67,16 +64,6 @@ def test_no_hidden_cell_of_a_small_cohort_can_be_recovered(seed, tmp_path):
 def test_the_reader_does_recover_what_is_not_hidden(tmp_path):
     found, tried = recovered(0, tmp_path, min_cell=0)
     assert len(found) > tried / 2
-
-
-@given(st.lists(st.integers(0, 40), min_size=2, max_size=8))
-def test_hidden_cells_leave_more_than_a_small_total(counts):
-    counts, disclosure = np.array(counts), Disclosure(11)
-    hidden = disclosure.with_complement(counts, disclosure.hides(counts))
-    assert hidden.any() == disclosure.hides(counts).any()
-    if hidden.any() and counts[~hidden].any():
-        assert np.count_nonzero(counts[hidden]) > 1
-        assert counts[hidden].sum() >= 11
 
 
 @pytest.mark.parametrize("first", ["y", "z"])

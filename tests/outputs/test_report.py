@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.method.outcomes.evalue import e_value
 from dips.outputs.report.page import report_files
 from tests.helpers import patients, row, run, warned
 
@@ -143,12 +142,6 @@ def test_a_thousand_covariates_stay_readable(tmp_path):
 )
 def test_the_page_follows_the_config(frame, tmp_path, keys, phrase):
     assert phrase in report(run(frame.assign(flat=1), **keys), tmp_path)
-
-
-def test_e_value_of_vanderweele_and_dings_example():
-    for ratio, low, high in (3.9, 1.8, 8.7), (1 / 3.9, 1 / 8.7, 1 / 1.8):
-        found = e_value(ratio, low, high)
-        assert (found.estimate, found.limit) == pytest.approx((7.26, 3.0), abs=0.01)
 
 
 def test_figures_drawn_in_several_processes_give_the_same_report():
