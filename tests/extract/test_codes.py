@@ -313,6 +313,24 @@ def test_limits(tmp_path, monkeypatch, limit, words):
     assert words in refusal(None, **keys_for(tmp_path))
 
 
+def test_tables_shaped_as_omops_keep_their_codes_apart_and_have_no_concept_0(tmp_path):
+    concepts = {"010": 0, "10": 19, "E11.9": 201826, "I10": 320128}
+    long = LONG.assign(icd=LONG["icd"].map(concepts).astype("Int64"))
+    keys, tables, wanted = keys_for(tmp_path, None), [], {}
+    for file, code, style in (
+        ("CONDITION_OCCURRENCE", "condition_concept_id", "%Y-%m-%d %H:%M:%S"),
+        ("DRUG_EXPOSURE", "DRUG_CONCEPT_ID", "%Y-%m-%d"),
+        ("SOURCE", "source_value", "%Y-%m-%d"),
+    ):
+        path = tmp_path / f"{file}.csv"
+        long.rename(columns={"icd": code}).to_csv(path, date_format=style)
+        tables.append({"file": path, "id": "person", "code": code, "date": "day"})
+        for old, new in concepts.items():
+            if new or file == "SOURCE":
+                wanted[f"{file}:{new}"] = expected()[f"dx:{old}"]
+    assert holders(study_of(keys.pop("input"), **keys | {"codes": tables})) == wanted
+
+
 def test_omop_tables_are_read_as_they_are(tmp_path):
     omop = public_data("omop")
     people = pd.read_csv(omop / "PERSON.csv")

@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import expit
 
 from benchmarks.designs.sensitivity_designs import with_hidden_twin
@@ -83,6 +84,33 @@ def test_the_scale_and_its_se_against_a_jackknife_of_weighted_clusters(estimand)
     assert found.size == pytest.approx(size(w))
     without_each = [size(w * (unit != k)) for k in range(n // 2)]
     assert found.se == pytest.approx(np.std(without_each) * (n / 2) ** 0.5, rel=0.03)
+
+
+def test_the_ends_and_their_ses_against_a_jackknife():
+    """The treated's errors are skewed, so the two ends' SEs differ."""
+    random, n = np.random.default_rng(2), 1500
+    x = random.standard_normal(n)
+    e = expit(np.clip(x, -1.5, 1.5) - 0.5)
+    t = 1.0 * (random.random(n) < e)
+    errors = (0.3 + t) * (random.exponential(size=n) - 1)
+    a = t / e - (1 - t) / (1 - e)
+    parts = np.array([1 + x + a * errors, errors**2, 2 / (e * (1 - e)) - a**2])
+    cf_y, cf_d = 0.2, 0.3
+
+    def ends(estimate, sigma2, nu2):
+        bias = np.sqrt(cf_y * sigma2 * cf_d / (1 - cf_d) * nu2)
+        return np.array([estimate - bias, estimate + bias])
+
+    without_each = (parts.sum(axis=1, keepdims=True) - parts) / (n - 1)
+    ses = ends(*without_each).std(axis=1) * np.sqrt(n - 1)
+    scale = scale_from(t, x + t * (1 + x) + errors, x, 2 * x + 1, e)
+    bounds = Bounds(normal(parts[0].mean(), stats.sem(parts[0])), scale, 0.95)
+    k, expected = factor(cf_y, cf_d), ends(*parts.mean(axis=1))
+    assert ses[1] > 1.2 * ses[0]
+    assert bounds.ends(k) == pytest.approx(expected)
+    assert bounds.ses(k) == pytest.approx(ses, rel=0.01)
+    margins = (bounds.limits(k) - expected) / bounds.ses(k)
+    assert margins == pytest.approx(stats.norm.ppf([0.05, 0.95]), rel=1e-5)
 
 
 @given(

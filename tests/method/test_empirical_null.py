@@ -49,6 +49,22 @@ def test_the_published_mcmc_p_value_which_allows_for_the_nulls_uncertainty():
     assert found.p_value == pytest.approx(0.8335, abs=0.015)
 
 
+def test_a_null_taken_as_known_against_a_direct_fit():
+    random = np.random.default_rng(0)
+    ses = random.uniform(0.05, 0.4, 30)
+    b = random.normal(0.3, np.hypot(0.25, ses))
+    mean, sd = optimize.minimize(
+        lambda v: -stats.norm.logpdf(b, v[0], np.hypot(v[1], ses)).sum(), [0, 0.2]
+    ).x
+    found = EmpiricalNull(b, ses).as_if_known(0.9, 0.15, 0.95)
+    expected = stats.norm(0.9 - mean, np.hypot(sd, 0.15))
+    assert [found.estimate, found.ci_low, found.ci_high, found.p_value] == (
+        pytest.approx(
+            [expected.mean(), *expected.interval(0.95), 2 * expected.cdf(0)], abs=1e-4
+        )
+    )
+
+
 def test_without_sampling_error_it_is_students_prediction_interval():
     b = np.random.default_rng(0).normal(0.3, 0.2, 6)
     found = EmpiricalNull(b, np.full(6, 1e-5)).calibrated(1.0, 1e-5, 0.9)

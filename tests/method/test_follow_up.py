@@ -1,11 +1,13 @@
 """Curves, Cox models and their weights, against statsmodels, R and direct sums."""
 
+import causaldata
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import minimize_scalar
 from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
 from benchmarks.designs.cleaning import first_cohort
@@ -111,6 +113,35 @@ def test_dips_is_the_product_limit_curve_under_its_published_weights():
         assert risk == pytest.approx(1 - curve.surv_prob[-1])
         area = np.diff([0, *curve.surv_times, 10]) @ [1, *curve.surv_prob]
         assert row(result, measure=f"rmst_{label}").estimate == pytest.approx(area)
+
+
+def efron_log_likelihood(log_ratio, frame, w):
+    """Of the arm alone. As in R, tied events each count with their mean weight."""
+    risk, total = w * np.exp(log_ratio * frame["t"].to_numpy()), 0.0
+    time, event = frame["time"].to_numpy(), frame["y"].to_numpy() == 1
+    for at in np.unique(time[event & (time <= 10)]):
+        tied = event & (time == at)
+        gone = np.arange(tied.sum()) / tied.sum() * risk[tied].sum()
+        total += w[tied] @ np.log(risk[tied] / w[tied])
+        total -= w[tied].mean() * np.log(risk[time >= at].sum() - gone).sum()
+    return total
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")  # of its own SEs
+def test_weighted_curves_and_their_ratio_with_ties_and_competing_events():
+    frame = drawn()
+    w = 1.0 + 3 * (frame["x0"] > 0).to_numpy() + np.arange(len(frame)) % 3
+    made = made_of(frame, **TIMED, censoring="arm")
+    more = averaged(made).weighted(w[made["cohort"].row]).more
+    repeated = frame.loc[frame.index.repeat(w.astype(int))]
+    for arm in 0, 1:
+        own = repeated[repeated["t"] == arm]
+        expected = CumIncidenceRight(own["time"], own["y"])
+        at = np.searchsorted(expected.times, made["cohort"].follow_up.grid, "right") - 1
+        np.testing.assert_allclose(curves_in(more)[arm], np.array(expected.cinc)[:, at])
+        assert more[arm, AREA] == pytest.approx(expected.cinc[0][:10].sum())
+    best = minimize_scalar(lambda b: -efron_log_likelihood(b, frame, w)).x
+    assert np.diff(more[:, LOG_HAZARD_RATIO])[0] == pytest.approx(best, abs=1e-6)
 
 
 def direct(made, arm, treatment_weights):
@@ -235,6 +266,10 @@ def test_rates_and_their_model():
     own = result.weights.query("treated == 1")
     weighted = own["weight"] @ own["y"] / (own["weight"] @ own["time"])
     assert row(result, "dips", "mean_treated").estimate == pytest.approx(weighted)
+    e = sm.Logit(frame["t"], x.drop(columns="t")).fit(disp=0).predict()
+    totals = frame[["y", "time"]].div(np.where(frame["t"], e, 1 - e), axis=0)
+    control, treated = totals.groupby(frame["t"]).sum().eval("y / time")
+    assert row(result, "ipw_alas", "ratio").estimate == pytest.approx(treated / control)
     rates = fit.predict(x.assign(t=1))
     imbalance = rates.mean() - np.average(rates[own.index], weights=own["weight"])
     augmented = row(result, "dips_aug", "mean_treated").estimate
@@ -326,7 +361,7 @@ def test_rs_curves_means_and_ratios_given_its_weights(analysis):
             assert risk == pytest.approx(point.risk, abs=1e-6)
 
 
-def test_rs_person_time_and_missing_outcomes():
+def test_rs_person_time():
     frame = pd.read_csv(public_data("survival/rotterdam.csv"))
     treatment, covariates, _ = ROTTERDAM
     keys = {
@@ -338,6 +373,9 @@ def test_rs_person_time_and_missing_outcomes():
     assert np.log(row(rates, "ipw_alas", "ratio").estimate) == pytest.approx(
         -0.301227, abs=1e-6
     )
+
+
+def test_rs_weights_for_missing_outcomes():
     keys = NHEFS | {"always_adjust": NHEFS["covariates"], "missing_outcome": "weight"}
-    weighted = run(public_data("nhefs/nhefs.csv"), **keys)
+    weighted = run(causaldata.nhefs.load_pandas().data, **keys)
     assert row(weighted, "ipw_alas").estimate == pytest.approx(3.374206, abs=1e-6)
