@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_limits
 
 import dips
 from dips.core.writing import write_text
+from dips.pipeline.graph import STAGES, run_stage
+from dips.pipeline.in_memory import Products
 
 ROOT = Path(__file__).parent.parent
 PUBLIC_DATA = ROOT.parent / "shared" / "data"
@@ -42,6 +44,16 @@ def quiet_estimate(frame: pd.DataFrame | Path | None, **keys: Any) -> dips.Resul
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dips.DipsWarning)
         return dips.estimate(frame, **keys)
+
+
+def perturbing(products: Products, count: int) -> Callable[[], object]:
+    """Return a function that runs so many replicates, with the earlier stages done."""
+    stage = STAGES["perturb"]
+    inputs = [products[name] for name in stage.takes]
+    settings = products.graph.settings(stage)
+    return lambda: run_stage(
+        stage, inputs, settings, is_optional=False, numbers=range(count)
+    )
 
 
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import KEYS, seconds, show
+from benchmarks.common import KEYS, perturbing, seconds, show
 from benchmarks.designs.cleaning import first_cohort
 from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.config.validation import parse_config
-from dips.method.perturb import perturb
 from dips.pipeline.in_memory import Products
 
 ROUNDS = 5
@@ -19,12 +18,9 @@ ROUNDS = 5
 def replicator(frame: pd.DataFrame, **keys: object) -> Callable[[], float]:
     """A function that times one replicate of the default estimators."""
     config = parse_config(KEYS | keys, needs_input=False)
-    made = Products(first_cohort(config, frame), config)
-    inputs = [made[name] for name in ("cohort", "fitted", "smoothed", "points")]
-    numbers = range(max(2, 100_000 // len(frame)))
-    return lambda: (
-        seconds(lambda: perturb(*inputs, config, config, numbers)) / len(numbers)
-    )
+    count = max(2, 100_000 // len(frame))
+    replicates = perturbing(Products(first_cohort(config, frame), config), count)
+    return lambda: seconds(replicates) / count
 
 
 def compared(n: int, p: int) -> dict[str, float]:

@@ -14,16 +14,22 @@ from doubleml import DoubleMLData, DoubleMLIRM
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import PUBLIC_DATA, RHC_KEYS, quiet_estimate, seconds, show
+from benchmarks.common import (
+    PUBLIC_DATA,
+    RHC_KEYS,
+    perturbing,
+    quiet_estimate,
+    seconds,
+    show,
+)
 from benchmarks.designs.cleaning import first_cohort
+from dips.config.settings import SmoothSettings
 from dips.config.validation import parse_config
 from dips.core.cohort import cohort_from_arrays
 from dips.core.records import Cohort, Floats
-from dips.method.perturb import perturb
 from dips.method.smooth import smooth as smooth_stage
 from dips.method.smoothing import propensity
 from dips.method.smoothing.grid import KernelSums
-from dips.pipeline.graph import STAGES
 from dips.pipeline.in_memory import Products
 from dips.workflow.simulation.paper_design import draw_sample
 from dips.workflow.simulation.repetitions import array_config
@@ -74,18 +80,15 @@ def race(
 
 
 def replicator(cohort: Cohort, count: int, **keys: object) -> Callable[[], object]:
-    settings = array_config(**keys)
-    products = Products(cohort, settings)
-    inputs = [products[name] for name in STAGES["perturb"].takes]
-    return lambda: perturb(*inputs, settings, settings, range(count))
+    return perturbing(Products(cohort, array_config(**keys)), count)
 
 
 def against_direct_sums() -> dict[str, dict[str, float]]:
     sample = draw_sample(np.random.default_rng(0), "both_correct", 10_817)
     events = 1.0 * (sample.y > np.quantile(sample.y, 0.95))
     cohort = cohort_from_arrays(sample.covariates, sample.treated, events, "binomial")
-    settings = array_config()
-    axes = Products(cohort, settings)["axes"]
+    config = array_config()
+    axes, settings = Products(cohort, config)["axes"], SmoothSettings.of(config)
 
     def smooth() -> Floats:
         return smooth_stage(cohort, axes, settings).propensity
