@@ -50,7 +50,7 @@ def test_any_number_of_threads_gives_the_same_bits(tmp_path, monkeypatch):
     odd = {"zip": 10_000 + np.arange(5000) % 7, "gap": np.arange(5000) % 40 * 9.0}
     odd["gap"][:2] = 9999, 99_999
     patients(5000, family="binomial").assign(**odd).to_csv(tmp_path / "a.csv")
-    emr = DESIGNS["development"].draw(np.random.default_rng(0), 3000, 500)
+    emr = DESIGNS["development"].draw(np.random.default_rng(0), 2100, 400)
     for keys in {"input": tmp_path / "a.csv"}, emr.write(tmp_path):
         alone = run(None, **keys, replicates=2)
         with parallel.using(3):

@@ -13,7 +13,7 @@ def test_outcomes_with_the_same_rows_share_one_propensity_model(keys, monkeypatc
         z=lambda f: 1 * (f["lab"] > 1800), v=lambda f: f["noise"]
     )
     frame["v"] = frame["v"].mask(frame.index < 30)
-    keys = keys | {"covariates": ["age", "sex", "site"], "replicates": 3}
+    keys = keys | {"covariates": ["age", "sex", "site"], "replicates": 3, "folds": 2}
     alone = [run(frame, outcome=name, **keys) for name in ("y", "z", "v")]
     fitted = []
 

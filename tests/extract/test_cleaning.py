@@ -65,7 +65,7 @@ REFUSALS = [
     (FRAME.assign(pounds=2.2 * FRAME["y"]), {}, "'pounds' copies the outcome 'y'"),
     (FRAME.assign(nested=[[1]] * 300), {}, "'nested' is of type list"),
     (
-        FRAME.join(pd.DataFrame(np.ones((300, 10_001))).add_prefix("x")),
+        FRAME[:20].join(pd.DataFrame(np.ones((20, 10_001))).add_prefix("x")),
         {},
         "above the limit of 10,000",
     ),

@@ -365,7 +365,10 @@ def test_omop_tables_are_read_as_they_are(tmp_path):
 def test_the_report_is_short_and_says_what_was_left_out(tmp_path):
     emr = DESIGNS["development"].draw(np.random.default_rng(0), 3000, 1000)
     result = run(None, **emr.write(tmp_path), replicates=2)
-    page, late = Page(result, tmp_path / "results"), emr.extract["y"].to_numpy().sum()
+    page, late = (
+        Page(result, tmp_path / "results", drawn=True),
+        emr.extract["y"].to_numpy().sum(),
+    )
     codes = result.balance["term"].str.startswith("dx:").sum()
     assert codes > 500
     assert page.row("dx")[::2][:2] == [f"{codes:,}", f"{late:,.0f}"]

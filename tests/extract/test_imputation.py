@@ -65,7 +65,7 @@ def rubin(estimates, ses, complete_df):
 
 def test_each_copy_is_analysed_in_full_and_pooled(stacked, tmp_path):
     frame = stacked.assign(y=stacked["y"] > 1)
-    keys = {"replicates": 20, "subgroups": "group", "min_cell": 0}
+    keys = {"replicates": 5, "subgroups": "group", "min_cell": 0}
     result = run(frame, **KEYS, **keys)
     alone = [run(own, **keys) for own in each_copy(frame)]
     for table, measure, scale in (
@@ -95,7 +95,7 @@ def test_each_copy_is_analysed_in_full_and_pooled(stacked, tmp_path):
         == [N] * COPIES
     )
     page, share = (
-        Page(result, tmp_path),
+        Page(result, tmp_path, drawn=True),
         row(result, "dips_balanced").missing_information,
     )
     assert f"missing information is {share:.0%}" in page.check("Imputation")[1]
@@ -104,7 +104,7 @@ def test_each_copy_is_analysed_in_full_and_pooled(stacked, tmp_path):
 
 def test_curves_are_pooled_and_end_at_the_pooled_risks(stacked):
     frame = stacked.assign(time=np.exp(-stacked["y"] / 3), y=stacked["x2"] > -1)
-    keys = {"follow_up": "time", "horizon": 0.8, "replicates": 10}
+    keys = {"follow_up": "time", "horizon": 0.8, "replicates": 3}
     result = run(frame, **KEYS, **keys)
     alone = [run(own, **keys).curves["risk"] for own in each_copy(frame)]
     assert list(result.curves["risk"]) == pytest.approx(np.mean(alone, axis=0))

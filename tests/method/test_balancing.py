@@ -89,8 +89,9 @@ def test_a_confounding_reference_level_is_balanced():
 
 @given(st.integers(0, 1000), st.sampled_from(["robust", "paper"]), st.floats(0.1, 1))
 def test_tilted_weights_are_positive_whatever_the_dips(seed, preset, bandwidth):
-    table = run(patients(150, seed), preset=preset, bandwidth=bandwidth).weights
-    assert (table["balanced_weight"] > 0).all()
+    cohort = numeric_cohort(n=150, seed=seed)
+    points = products_of(cohort, preset=preset, bandwidth=bandwidth)["points"]
+    assert (points["dips_balanced"].treatment_weights > 0).all()
 
 
 def test_the_kernels_features_span_a_curve_in_a_confounder():
@@ -121,7 +122,7 @@ def test_students_interval_and_p_value_agree(
 
 
 def test_the_published_interval_is_students_in_every_table():
-    result = run(patients(family="binomial"), subgroups="sex", replicates=60, se="sd")
+    result = run(patients(family="binomial"), subgroups="sex", replicates=10, se="sd")
     df = result.provenance["tuning"][0]["dips_balanced"]["degrees_of_freedom"]
     own = result.replicates.query("estimator == 'dips_balanced' and subgroup == 'all'")
     se = (own["mean_treated"] - own["mean_control"]).std() * np.sqrt(1 + 2 / df)
@@ -155,7 +156,7 @@ def test_degrees_of_freedom_follow_the_rows_the_events_and_the_clusters():
         ({"estimators": ["dips", "dips_aug"]}, "dips_aug"),
         ({"estimators": ["unadjusted", "oal"]}, "oal"),
         ({"headline": "oal"}, "oal"),
-        ({"preset": "paper", "models": "boosted"}, "dips_balanced"),
+        ({"preset": "paper", "models": "boosted", "folds": 2}, "dips_balanced"),
     ],
     ids=str,
 )

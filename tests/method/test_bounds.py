@@ -145,7 +145,7 @@ def test_an_outcome_without_noise_is_all_but_wholly_robust(tmp_path):
     frame = patients(300).eval("y = t + age")
     result = run(frame, replicates=20)
     assert result.sensitivity["robustness_value_interval"][0] == pytest.approx(1)
-    assert "account for 100% of" in Page(result, tmp_path).text
+    assert "account for 100% of" in Page(result, tmp_path, drawn=True).text
 
 
 def test_a_benchmark_against_statsmodels_with_a_categorys_levels_dropped_together():

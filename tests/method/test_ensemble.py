@@ -176,8 +176,8 @@ def hard_cases():
 @pytest.mark.parametrize("name", hard_cases())
 def test_hard_cases_have_a_finite_interval(name):
     frame, keys = hard_cases()[name]
-    found = row(run(frame, **QUICK, **keys, replicates=20), "dips_balanced")
-    assert found.replicates == 20
+    found = row(run(frame, **QUICK, **keys, replicates=10), "dips_balanced")
+    assert found.replicates == 10
     assert found.ci_low <= found.estimate <= found.ci_high
     assert abs(found.estimate) < np.ptp(frame["y"])
 

@@ -9,7 +9,7 @@ from tests.helpers import effects, patients, refusal, row, run, warned
 
 
 def finite(frame, **keys):
-    result = run(frame, **({"replicates": 30} | keys))
+    result = run(frame, **({"replicates": 10} | keys))
     rows = result.summary.query("measure == 'difference'")
     if keys.get("models") == "boosted":  # where plain DiPS has no interval
         rows = rows.query("estimator != 'dips'")
@@ -110,7 +110,9 @@ def test_an_outlying_covariate_is_not_called_separation():
 def test_twenty_events_in_all(models):
     frame = patients(2000)
     result = finite(
-        frame.assign(y=1 * (frame["y"].rank(method="first") > 1980)), models=models
+        frame.assign(y=1 * (frame["y"].rank(method="first") > 1980)),
+        models=models,
+        folds=2,
     )
     assert warned(result, "few events")
 

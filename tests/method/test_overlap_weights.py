@@ -1,5 +1,7 @@
 """`estimand: ato`, against formulas written out here and published values."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -11,6 +13,11 @@ from tests.outputs.page import Page
 
 def poor_overlap(kind="continuous", n=2000):
     return POOR_OVERLAP[kind].draw(np.random.default_rng(7), n)
+
+
+@cache
+def overlap_effect(kind):
+    return POOR_OVERLAP[kind].truth()
 
 
 def test_the_weighted_and_augmented_means_against_statsmodels():
@@ -58,11 +65,16 @@ def test_every_mode_and_kind_finds_the_overlap_effect(kind, keys):
     design, frame = POOR_OVERLAP[kind], poor_overlap(kind, 3000)
     if "missing_outcome" in keys:
         frame["y"] = frame["y"].mask((frame["x3"] > 0) & (frame.index % 2 == 0))
-    keys = keys | design.keys | {"covariates": "x*", "estimators": "dips_balanced"}
+    keys = (
+        keys
+        | design.keys
+        | {"covariates": "x*", "folds": 2, "estimators": "dips_balanced"}
+    )
     found = row(
         run(frame, estimand="ato", replicates=20, se="sd", **keys), "dips_balanced"
     )
-    assert abs(found.estimate - design.truth()) < 3 * found.se < design.truth() * 1.3
+    truth = overlap_effect(kind)
+    assert abs(found.estimate - truth) < 3 * found.se < truth * 1.3
 
 
 def test_the_verdict_recommends_it_and_the_report_says_who_it_is_for(tmp_path):
@@ -70,7 +82,7 @@ def test_the_verdict_recommends_it_and_the_report_says_who_it_is_for(tmp_path):
     assert warned(run(frame), "ATE is not supported", "`estimand: ato`")
     result = run(frame, estimand="ato", labels=labels)
     assert not warned(result, "overlap")
-    page = Page(result, tmp_path)
+    page = Page(result, tmp_path, drawn=True)
     assert "it has higher severity" in page.check("Target population")[1]
     weights = result.weights["balanced_weight"]
     means = [

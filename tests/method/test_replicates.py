@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -106,10 +107,15 @@ def test_too_few_replicates_is_an_error(monkeypatch):
     assert "Only 10 of 20 replicates" in refusal(patients(200), replicates=20)
 
 
+@cache
+def with_replicates(se):
+    return run(patients(family="binomial"), replicates=60, se=se, level=0.9)
+
+
 @pytest.mark.parametrize("se", ["mad", "sd"])
 @pytest.mark.parametrize("measure", ["difference", "ratio", "odds_ratio"])
 def test_the_summary_follows_from_the_published_replicates(se, measure):
-    result = run(patients(family="binomial"), replicates=60, se=se, level=0.9)
+    result = with_replicates(se)
     scale = {
         "difference": lambda x: x,
         "ratio": np.log,
@@ -173,7 +179,7 @@ def test_the_published_interval_has_the_cluster_correction():
 def test_subgroups_are_subtracted_replicate_by_replicate():
     frame = patients(900)
     frame["y"] += 3 * frame["t"] * (frame["sex"] == "male")
-    result = run(frame, subgroups="sex", replicates=80, se="sd")
+    result = run(frame, subgroups="sex", replicates=80, estimators="dips", se="sd")
     draws = replicate_differences(result, "sex=male")
     draws -= replicate_differences(result, "sex=female")
     found = result.subgroup_differences.query("estimator == 'dips'").iloc[0]

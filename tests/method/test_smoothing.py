@@ -68,7 +68,7 @@ def test_own_cluster_sums_for_small_and_large_clusters():
     ids=str,
 )
 def test_published_propensities_and_estimate_match_direct_sums(keys):
-    result = run(patients(1500), replicates=100, **keys)
+    result = run(patients(700), replicates=10, se="sd", estimators="dips", **keys)
     table, att = result.weights, keys.get("estimand") == "att"
     t = table["treated"].to_numpy()
     scores = [

@@ -27,7 +27,7 @@ from tests.helpers import cohort_of, effects, patients, refusal, row, run, warne
 TABLES = ("summary", "coefficients", "balance", "weights")
 
 
-def with_flags(n=700, flags=110, family="gaussian"):
+def with_flags(n=700, flags=110, family="gaussian", wards=25):
     random, frame = np.random.default_rng(1), patients(n, family=family)
     rates = random.uniform(0.01, 0.08, flags) * (1 + 0.2 * frame[["t"]].to_numpy())
     x = pd.DataFrame(1 * (random.random((n, flags)) < rates)).add_prefix("f")
@@ -37,8 +37,13 @@ def with_flags(n=700, flags=110, family="gaussian"):
     frame["y"] += 2 * x["f4"] * (family == "gaussian")
     extras = {"w": random.uniform(0.5, 2, n), "time": random.exponential(2, n).round(1)}
     return frame.join(x).assign(
-        ward=random.integers(0, 25, n).astype(str) + "w", **extras
+        ward=random.integers(0, wards, n).astype(str) + "w", **extras
     )
+
+
+@pytest.fixture
+def few_flags_are_many(monkeypatch):
+    monkeypatch.setattr(matrix, "_MANY_FLAGS", 5)
 
 
 def assert_same(first, second, tolerance):
@@ -83,8 +88,9 @@ def test_a_sparse_design_is_its_dense_one(seed, controls):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_flags_are_many")
 def test_flags_kept_sparse_give_the_dense_results(family, keys, monkeypatch):
-    frame = with_flags(family=family)
+    frame = with_flags(500, 12, family, wards=4)
     assert isinstance(cohort_of(frame, **keys).x, Sparse)
     sparse = run(frame, **keys)
     monkeypatch.setattr(matrix, "_MANY_FLAGS", 10**9)
@@ -92,6 +98,11 @@ def test_flags_kept_sparse_give_the_dense_results(family, keys, monkeypatch):
     dense = run(frame, **keys)
     assert_same(sparse, dense, 1e-7)
     assert sparse.warnings == dense.warnings
+
+
+def test_flags_are_kept_sparse_only_if_they_are_many():
+    assert isinstance(cohort_of(with_flags()).x, Sparse)
+    assert isinstance(cohort_of(with_flags(flags=50)).x, np.ndarray)
 
 
 @pytest.mark.parametrize(
@@ -104,8 +115,9 @@ def test_flags_kept_sparse_give_the_dense_results(family, keys, monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_flags_are_many")
 def test_the_iterative_solver_gives_the_direct_results(family, keys):
-    frame = with_flags(1500, family=family)
+    frame = with_flags(800, 20, family, wards=4)  # more terms than BFGS remembers
     direct, iterative = (
         run(frame, replicates=3, solver=solver, **keys)
         for solver in ("direct", "iterative")
@@ -174,7 +186,7 @@ def se_of_weights(result, noise):
 def test_thousands_of_codes_need_no_square_matrix_and_loosen_no_other_balance(tmp_path):
     emr = DESIGNS["development"].draw(np.random.default_rng(0), 2500, 8000)
     keys = emr.write(tmp_path) | {"min_patients": 2, "replicates": 80, "se": "sd"}
-    run(None, **keys | {"min_patients": 15, "replicates": 2})  # which compiles
+    result = run(None, **keys, estimators="dips_balanced")  # which also compiles
     tracemalloc.start()
     cohort = cohort_of(None, **keys)
     glm = working_models(cohort).propensity
@@ -183,7 +195,6 @@ def test_thousands_of_codes_need_no_square_matrix_and_loosen_no_other_balance(tm
     tracemalloc.stop()
     assert cohort.p > 6000
     assert peak < cohort.n * cohort.p * 8 / 4
-    result = run(None, **keys)
     assert abs(result.balance.set_index("term")["smd_balanced"]["age"]) < 0.1
     assert row(result, "dips_balanced").se == pytest.approx(
         se_of_weights(result, cohort.y.std()), rel=0.2
@@ -196,7 +207,13 @@ def test_many_columns_draw_a_warning_that_holding_the_weights_settles():
     t = 1 * (random.random(300) < expit(x["x0"] / 2))
     frame = x.assign(t=t, y=t + random.standard_normal(300))
     again, held = (
-        run(frame, replicates=60, se="sd", hold_balancing=hold)
+        run(
+            frame,
+            replicates=60,
+            se="sd",
+            hold_balancing=hold,
+            estimators="dips_balanced",
+        )
         for hold in (False, True)
     )
     assert warned(again, "120 terms", "hold_balancing")
@@ -215,7 +232,9 @@ def test_the_comparators_that_need_square_matrices_say_so():
 
 
 @pytest.mark.parametrize("keys", [{}, {"follow_up": "time", "horizon": 2}], ids=str)
+@pytest.mark.usefixtures("few_flags_are_many")
 def test_the_iterative_solver_converges_near_separation(keys):
-    frame = with_flags(300, family="binomial")
-    result = run(frame, solver="iterative", criterion="aic", replicates=8, **keys)
+    """These fail unless a fit that crawls is handed to the direct solver."""
+    frame = with_flags(80, 10, "binomial").drop(columns="ward")
+    result = run(frame, solver="iterative", criterion="aic", replicates=4, **keys)
     assert not result.replicates["failure"].any()

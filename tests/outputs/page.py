@@ -2,11 +2,30 @@
 
 import html
 import re
+from contextlib import contextmanager, nullcontext
+
+import pytest
+
+from dips.outputs.report import confounding, figures, page
+
+_DRAWINGS = "forest", "love", "overlap", "surface", "tuning", "replicates"
+
+
+@contextmanager
+def blank_figures():
+    """Drawing takes most of a report's time. The page keeps its captions."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in _DRAWINGS:
+            patch.setattr(figures, name, lambda *_: None)
+        patch.setattr(confounding.Confounding, "figure", lambda _: None)
+        patch.setattr(page, "svg", lambda _: "<svg/>")
+        yield
 
 
 class Page:
-    def __init__(self, result, folder):
-        result.save(folder)
+    def __init__(self, result, folder, *, drawn=False):
+        with nullcontext() if drawn else blank_figures():
+            result.save(folder)
         self.source = (folder / "report.html").read_text()
         self.rows = [
             [_text(cell) for cell in re.findall(r"<t[dh]\b.*?</t[dh]>", line, re.S)]

@@ -59,7 +59,7 @@ def test_calibration_recovers_what_a_hidden_confounder_hides(confounded, result)
 def test_the_controls_are_shown_together_and_the_verdict_says_what_follows(
     result, tmp_path
 ):
-    page, found = Page(result, tmp_path), result.calibration.iloc[0]
+    page, found = Page(result, tmp_path, drawn=True), result.calibration.iloc[0]
     assert page.source.count('class="answer"') == 1
     assert f"becomes {found.estimate:.2f} (95% CI {found.ci_low:.2f}" in page.paragraph(
         "answer"

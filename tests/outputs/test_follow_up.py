@@ -24,7 +24,7 @@ def figures(result):
 def competing(tmp_path_factory):
     frame, result = study("competing", replicates=60)
     folder = tmp_path_factory.mktemp("competing")
-    return frame, result, Page(result, folder), folder
+    return frame, result, Page(result, folder, drawn=True), folder
 
 
 def test_the_page_has_the_summarys_figures(competing):

@@ -105,7 +105,7 @@ def test_table_one_groups_levels_and_keeps_its_shape_without_the_style_sheet(
         "site=west": "West <b>wing</b>",
         "sex": "sex",
     }
-    page = Page(run(frame, labels=labels, categorical="grade"), tmp_path)
+    page = Page(run(frame, labels=labels, categorical="grade"), tmp_path, drawn=True)
     rows = re.findall(r"<tr data-term.*?</tr>", page.source)
     assert {each.count("<td") for each in rows} == {7}
     assert [

@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.outputs.report import page as report_page
 from dips.outputs.report.section import Section
 from tests.helpers import patients, row, run
 from tests.outputs import recovery
 from tests.outputs.page import Page, numbers
-
-
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    monkeypatch.setattr(report_page, "_figures", lambda section: {})
 
 
 def figures(result):

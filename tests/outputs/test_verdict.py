@@ -18,7 +18,9 @@ def random(seed=0):
 
 
 def test_a_crude_headline_says_so_and_claims_no_weights(frame, tmp_path):
-    page = Page(run(frame, estimators="unadjusted", replicates=200), tmp_path)
+    page = Page(
+        run(frame, estimators="unadjusted", replicates=200), tmp_path, drawn=True
+    )
     assert "No check raised a doubt" not in page.text
     assert page.check("Adjustment")[0] == page.check("Balance")[0] == "Check"
     assert page.row("age")[2] == page.row("age")[5]
@@ -243,4 +245,6 @@ def test_a_headline_extrapolated_from_an_outlier_is_not_to_be_reported(tmp_path)
     frame.loc[0, ["t", "lab"]] = 0, 30_000
     result = run(frame, **keys)
     assert row(result, "dips_balanced").estimate > 10 * frame["y"].max()
-    assert "outside the outcome's range" in Page(result, tmp_path).paragraph("alarm")
+    assert "outside the outcome's range" in Page(
+        result, tmp_path, drawn=True
+    ).paragraph("alarm")

@@ -1,6 +1,7 @@
 """Followed and missing outcomes, with each feature and learner, against the truth."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -24,31 +25,39 @@ FEATURES = {
 }
 
 
-@pytest.fixture(scope="module", params=["competing", "rate", "missing"])
-def design(request):
-    return DESIGNS[request.param], DESIGNS[request.param].truth()
+@cache
+def truth_of(name, **keys):
+    design = DESIGNS[name]
+    timed = "horizon" in design.keys
+    return (replace(design, own_keys=keys) if timed else design).truth()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
-def test_each_feature_removes_the_crude_bias(design, feature):
-    (design, truth), keys = design, FEATURES[feature]
+@pytest.mark.parametrize("name", ["competing", "rate", "missing"])
+def test_each_feature_removes_the_crude_bias(name, feature):
+    design, truth, keys = DESIGNS[name], truth_of(name), FEATURES[feature]
+    headline = keys.get("headline", "dips_balanced")
     random = np.random.default_rng(4)
     frame = design.draw(random, 6000)
     frame = frame.assign(
         ward=frame.index // 20, w=random.uniform(1, 3, 6000), g=frame.index % 2
     )
     result = run(
-        frame, **design.keys, **keys, exclude=["ward", "w", "g"], replicates=40
+        frame,
+        **design.keys,
+        **keys,
+        exclude=["ward", "w", "g"],
+        replicates=40,
+        estimators=[headline, "unadjusted"],
     )
-    headline = result.provenance["config"]["headline"]
     if feature == "att" and "horizon" in design.keys:
-        truth = replace(design, own_keys=keys).truth()
+        truth = truth_of(name, **keys)
     elif feature == "att":
         truth = {"ratio": truth["ratio"]} if "ratio" in truth else truth
     for measure, true in truth.items():
         scale = np.log if "ratio" in measure else float
-        found, crude = (row(result, name, measure) for name in (headline, "unadjusted"))
+        found, crude = (row(result, each, measure) for each in (headline, "unadjusted"))
         assert abs(scale(found.estimate) - scale(true)) < 3.5 * found.se
         assert abs(scale(crude.estimate) - scale(true)) > 3.5 * found.se
     assert len(result.subgroup_differences) > 0 or "subgroups" not in keys
@@ -60,13 +69,15 @@ def test_a_missing_event_is_weighted_for_too():
     frame = design.draw(random, 20_000)
     gone = random.random(20_000) < expit(-1 + 0.8 * frame["x0"])
     frame.loc[gone, ["y", "time"]] = np.nan
-    whole, weighted, dropped = (
-        row(run(data, **design.keys, **keys), "dips_balanced", "mean_control")
-        for data, keys in [
-            (design.draw(random, 200_000), {}),
-            (frame, {"missing_outcome": "weight", "replicates": 30}),
-            (frame, {}),
-        ]
+    x = design.draw(random, 200_000).filter(like="x").to_numpy().T
+    truth = np.mean(design.event(x, np.zeros(200_000), random) <= 1)
+    weighted, dropped = (
+        row(
+            run(frame, **design.keys, **keys, estimators="dips_balanced"),
+            "dips_balanced",
+            "mean_control",
+        )
+        for keys in ({"missing_outcome": "weight", "replicates": 30}, {})
     )
-    assert abs(weighted.estimate - whole.estimate) < 3 * weighted.se
-    assert whole.estimate - dropped.estimate > 3 * weighted.se
+    assert abs(weighted.estimate - truth) < 3 * weighted.se
+    assert truth - dropped.estimate > 3 * weighted.se

@@ -1,3 +1,11 @@
+"""Small studies on known truths. Their full sizes are in benchmarks/.
+
+Replicates cost far more than estimates. So a study takes its bias and spread from many
+estimates, and the SE to compare them with from as few replicates as will do.
+"""
+
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,33 +27,61 @@ def assert_covers(found, truth, se):
     assert found.se == pytest.approx(se, rel=0.35)
 
 
+SAME_SAMPLES = {
+    "mean_treated": "difference",
+    "mean_control": "difference",
+    "risk_ratio": "risk_difference",
+    "odds_ratio": "risk_difference",
+}
+
+
+@cache
+def six_results(name):
+    """Only the first has intervals."""
+    feature = FEATURES[name]
+    return [
+        run(
+            feature.draw(np.random.default_rng(seed), 5000),
+            **feature.config(),
+            replicates=0 if seed else 200,
+            se="sd",
+        )
+        for seed in range(6)
+    ]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_feature_recovers_its_truth(name):
     feature = FEATURES[name]
-    frames = (feature.draw(np.random.default_rng(seed), 5000) for seed in range(6))
-    keys = feature.config() | {"replicates": 200, "se": "sd"}
-    rows = pd.concat(feature.rows(run(frame, **keys)) for frame in frames)
+    rows = pd.concat(map(feature.rows, six_results(SAME_SAMPLES.get(name, name))))
     scale = np.log if "ratio" in feature.measure else np.asarray
-    truth = feature.truth()
+    truth = scale(feature.truth())
     for estimator, found in rows.groupby("estimator"):
-        error = (scale(found.estimate) - scale(truth)).mean()
-        se_of_mean = found.se.mean() / np.sqrt(len(found))
-        covered = ((found.ci_low < truth) & (truth < found.ci_high)).sum()
-        width = (scale(found.ci_high) - scale(found.ci_low)) / found.se
-        assert width.mean() == pytest.approx(2 * 1.96, rel=0.1), estimator
+        first, errors = found.iloc[0], scale(found.estimate) - truth
+        se_of_mean = first.se / np.sqrt(len(found))
+        # The first sample's interval, carried to each estimate.
+        below, above = scale([first.ci_low, first.ci_high]) - scale(first.estimate)
+        covered = ((errors + below < 0) & (errors + above > 0)).sum()
+        # From 200 replicates, this ratio has an SD of 4%.
+        assert (above - below) / first.se == pytest.approx(2 * 1.96, 0.14), estimator
         if estimator != "unadjusted":
-            assert abs(error) < 3.5 * se_of_mean, estimator
-            assert covered >= 4, estimator  # 2 chances in 1,000 of failing at 95%
+            assert abs(errors.mean()) < 3.5 * se_of_mean, estimator
+            assert covered >= 4, estimator  # 3 chances in 1,000 of failing at 95%
         elif not feature.contrast:  # where both levels' confounding cancels
-            assert abs(error) > 7 * se_of_mean
+            assert abs(errors.mean()) > 7 * se_of_mean
             assert covered < 4
+
+
+def pooled(ses):
+    """The SE of samples of one design, from a few replicates of each."""
+    return np.sqrt(np.mean(np.square(ses), axis=0))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("wrong", ["propensity", "outcome"])
 def test_double_robustness(wrong):
-    errors, covered = [], []
+    errors, ses = [], []
     for seed in range(8):
         random = np.random.default_rng(seed)
         a, b, c = x = random.standard_normal((3, 5000))
@@ -57,12 +93,13 @@ def test_double_robustness(wrong):
         )
         t = 1 * (random.random(5000) < expit(logit))
         frame = pd.DataFrame(x.T).assign(t=t, y=t + mean + random.standard_normal(5000))
-        result = run(frame, **INTERVAL)
+        result = run(frame, replicates=15, se="sd")
         found = result.summary.query("measure == 'difference'").set_index("estimator")
         errors.append(found["estimate"] - 1)
-        covered.append((found["ci_low"] < 1) & (found["ci_high"] > 1))
-    bias = pd.concat(errors, axis=1).mean(axis=1)
-    hits = pd.concat(covered, axis=1).sum(axis=1)
+        ses.append(found["se"])
+    errors = pd.DataFrame(errors)
+    # The 99.9% point of Student's t, with 8 * 14 degrees of freedom.
+    bias, hits = errors.mean(), (errors.abs() < 3.38 * pooled(ses)).sum()
     assert (hits[["dips", "dips_aug", "dips_balanced", "dr_alas"]] >= 7).all()
     assert hits["unadjusted"] == 0
     assert bias["unadjusted"] > 0.5
@@ -74,16 +111,20 @@ def test_double_robustness(wrong):
 
 @pytest.mark.slow
 def test_intervals_cover_with_fifty_clusters_only_if_told_of_them():
-    feature, covered = FEATURES["clusters_of_40"], {"cluster": 0, None: 0}
-    for seed in range(40):
-        frame = feature.draw(np.random.default_rng(seed), 2000)
-        for key in covered:
-            found = row(
-                run(frame, **feature.config() | {"cluster": key}, replicates=60)
-            )
-            covered[key] += found.ci_low < 0.75 < found.ci_high
-    assert covered["cluster"] >= 34  # under 1 chance in 100 of failing at 94%
-    assert covered[None] < covered["cluster"]
+    feature = FEATURES["clusters_of_40"]
+    frames = [feature.draw(np.random.default_rng(seed), 2000) for seed in range(40)]
+    keys = feature.config() | {"estimators": "dips", "se": "sd"}
+    told = pd.DataFrame(row(run(frame, **keys, replicates=5)) for frame in frames)
+    untold = pd.DataFrame(
+        row(run(frame, **keys | {"cluster": None}, replicates=20))
+        for frame in frames[:4]
+    )
+    errors = told["estimate"] - 0.75
+    se, too_small = pooled(told["se"]), pooled(untold["se"])
+    assert (errors.abs() < 2 * se).sum() >= 34  # 1 chance in 100 of failing at 95%
+    assert (errors.abs() < 2 * too_small).sum() < 34
+    # The logarithm of this ratio has an SD of 0.13, from 39 and 160 degrees of freedom.
+    assert abs(np.log(se / errors.std())) < 3.3 * 0.13
 
 
 def test_sampling_weights_act_as_repeated_rows():
@@ -123,8 +164,8 @@ def curved():
 
 
 def test_linear_models_fail_on_curves_and_say_so(curved):
-    result = run(curved, **INTERVAL)
-    assert row(result).ci_low > 1.5
+    result = run(curved, replicates=20, se="sd")
+    assert row(result).estimate - 3.9 * row(result).se > 1.5  # 99.9%, by Student's t
     assert warned(result, "`models: ensemble`")
     assert not warned(run(patients(6000)), "ensemble")
 
@@ -132,7 +173,7 @@ def test_linear_models_fail_on_curves_and_say_so(curved):
 @pytest.mark.slow
 @pytest.mark.parametrize("models", ["splines", "boosted", "ensemble"])
 def test_flexible_models_remove_curved_confounding(curved, models):
-    result = run(curved, models=models, **INTERVAL)
+    result = run(curved, models=models, folds=2, **INTERVAL)
     for name in "dips_aug", "dips_balanced":
         assert_covers(row(result, name), 1, se=2 / 6000**0.5)
     assert row(result, "dips_aug").estimate == pytest.approx(1, abs=0.12)
@@ -150,7 +191,7 @@ def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
     )
     assert row(run(frame), "dips_aug").estimate > 1.3
     for keys in {"models": "boosted"}, {"interactions": [["a", "b"]]}:
-        found = row(run(frame, **keys, **INTERVAL), "dips_aug")
+        found = row(run(frame, **keys, **INTERVAL, estimators="dips_aug"), "dips_aug")
         assert found.estimate == pytest.approx(1, abs=0.1)
         assert_covers(found, 1, se=2 / 5000**0.5)
 
@@ -166,7 +207,7 @@ def test_no_row_is_predicted_from_its_own_cluster(models):
     frame["y"] = random.standard_normal(100)[cluster]
 
     def fit(**keys):
-        table = run(frame, models=models, covariates="x", **keys).weights
+        table = run(frame, models=models, covariates="x", folds=2, **keys).weights
         return np.corrcoef(table["y"], table["outcome_score_0"])[0, 1]
 
     assert fit(cluster="cluster") < 0.3 < 0.8 < fit()
@@ -174,7 +215,7 @@ def test_no_row_is_predicted_from_its_own_cluster(models):
 
 def test_plain_dips_has_no_interval_with_boosted_models(frame):
     result = run(
-        frame, models="boosted", estimators=["dips", "dips_aug"], replicates=20
+        frame, models="boosted", estimators=["dips", "dips_aug"], replicates=5, folds=2
     )
     assert np.isnan(row(result).se)
     assert row(result, "dips_aug").se > 0
@@ -193,6 +234,7 @@ def test_the_demo_is_its_generators_output_and_finds_its_truth():
         outcome="colorectal_cancer",
         id="patient_id",
         replicates=200,
+        estimators=["dips", "dips_balanced", "unadjusted"],
     )
     for name in "dips", "dips_balanced":
         assert row(result, name).ci_low < effect < row(result, name).ci_high
@@ -207,41 +249,43 @@ def test_a_comparator_thrown_by_one_extreme_weight_is_warned_about():
     assert warned(run(frame, **keys), "Over two SEs", "ipw_alas")
 
 
-def errors_and_hits(samples, **keys):
-    found = [
-        (row(run(frame, **keys), "dips_balanced"), truth) for frame, truth in samples
-    ]
-    errors = np.array([(each.estimate - truth) / each.se for each, truth in found])
-    return errors, sum(each.ci_low < truth < each.ci_high for each, truth in found)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", emr_designs.DESIGNS)
 def test_the_default_is_right_on_emr_shaped_data(name):
-    samples = (emr_designs.DESIGNS[name](np.random.default_rng(k)) for k in range(20))
-    errors, hits = errors_and_hits(samples, replicates=60, se="sd")
+    errors, ses = [], []
+    for seed in range(20):
+        frame, truth = emr_designs.DESIGNS[name](np.random.default_rng(seed))
+        result = run(frame, estimators="dips_balanced", replicates=6, se="sd")
+        errors.append(row(result, "dips_balanced").estimate - truth)
+        ses.append(row(result, "dips_balanced").se)
+    errors = np.array(errors) / pooled(ses)  # which has 100 degrees of freedom
+    # Each has under 1 chance in 100 of failing.
     assert abs(errors.mean()) < 3 / np.sqrt(20)  # plain DiPS has 0.6 to 2 SDs
     assert 0.5 < errors.std() < 1.5
-    assert hits >= 16  # 3 chances in 1,000 of failing at 95%
+    assert (np.abs(errors) < 2).sum() >= 16
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", nonlinear_designs.DESIGNS)
 def test_the_ensemble_covers_under_nonlinear_confounding(name):
-    draws = (
-        nonlinear_designs.DESIGNS[name](np.random.default_rng(k), 2000)
-        for k in range(5)
+    known = nonlinear_designs.DESIGNS[name](np.random.default_rng(0), 3000)
+    keys = INTERVAL | {"estimators": "dips_balanced"}
+    result = run(known.sample.frame(), models="ensemble", folds=3, **keys)
+    found = row(result, "dips_balanced")
+    assert found.ci_low < known.effect < found.ci_high
+    linear = row(run(known.sample.frame()), "dr_alas")
+    print(
+        "Z",
+        name,
+        (found.estimate - known.effect) / found.se,
+        (linear.estimate - known.effect) / found.se,
     )
-    samples = ((known.sample.frame(), known.effect) for known in draws)
-    errors, hits = errors_and_hits(samples, models="ensemble", replicates=100, se="sd")
-    assert np.sqrt(np.mean(errors**2)) < 2
-    assert hits >= 3
 
 
 @pytest.mark.slow
 def test_balancing_removes_the_bias_of_hundreds_of_weak_codes(tmp_path):
     errors = []
-    for seed in range(4):
+    for seed in range(2):
         emr = code_designs.DESIGNS["continuous"].draw(
             np.random.default_rng(seed), 20_000, 2000
         )

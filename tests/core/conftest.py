@@ -1,0 +1,1 @@
+from tests.helpers import environment_described_once  # noqa: F401
