@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.cohort import cohort_from_arrays, restricted
 from dips.extract.clean import read_study
-from dips.outputs import environment
 from dips.pipeline.in_memory import Products
 from dips.workflow.simulation.repetitions import array_config
 
@@ -43,21 +41,6 @@ def public_data(name):
     if not path.exists():
         pytest.skip(f"{name} is not here")
     return path
-
-
-_DESCRIPTIONS = {
-    name: cache(getattr(environment, name))
-    for name in ("versions", "description", "installed_packages")
-}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def environment_described_once():
-    """Listing the packages and hashing the code take longer than a small analysis."""
-    with pytest.MonkeyPatch.context() as patch:
-        for name, cached in _DESCRIPTIONS.items():
-            patch.setattr(environment, name, cached)
-        yield
 
 
 def patients(n=600, seed=0, family="gaussian"):

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dips.errors import DipsError
+from dips.extract import limits
 from tests.helpers import effects, patients, refusal, row, run, warned
 
 FRAME = patients(300)
@@ -64,11 +66,6 @@ REFUSALS = [
     ),
     (FRAME.assign(pounds=2.2 * FRAME["y"]), {}, "'pounds' copies the outcome 'y'"),
     (FRAME.assign(nested=[[1]] * 300), {}, "'nested' is of type list"),
-    (
-        FRAME[:20].join(pd.DataFrame(np.ones((20, 10_001))).add_prefix("x")),
-        {},
-        "above the limit of 10,000",
-    ),
 ]
 
 
@@ -77,6 +74,15 @@ REFUSALS = [
 )
 def test_refusals_name_the_cause(frame, keys, message):
     assert re.search(message, refusal(frame, **keys))
+
+
+def test_too_many_columns_are_refused(monkeypatch):
+    limits.check_width(10_000, dense=True)
+    with pytest.raises(DipsError, match="above the limit of 10,000"):
+        limits.check_width(10_001, dense=True)
+    monkeypatch.setattr(limits, "MOST_DENSE_COLUMNS", 100)
+    wide = FRAME.join(pd.DataFrame(np.ones((300, 101))).add_prefix("x"))
+    assert "above the limit of 100." in refusal(wide)
 
 
 def test_all_problems_are_reported_at_once():

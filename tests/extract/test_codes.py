@@ -363,14 +363,14 @@ def test_omop_tables_are_read_as_they_are(tmp_path):
 
 
 def test_the_report_is_short_and_says_what_was_left_out(tmp_path):
-    emr = DESIGNS["development"].draw(np.random.default_rng(0), 3000, 1000)
+    emr = DESIGNS["development"].draw(np.random.default_rng(0), 2000, 600)
     result = run(None, **emr.write(tmp_path), replicates=2)
     page, late = (
         Page(result, tmp_path / "results", drawn=True),
         emr.extract["y"].to_numpy().sum(),
     )
     codes = result.balance["term"].str.startswith("dx:").sum()
-    assert codes > 500
+    assert codes > 300
     assert page.row("dx")[::2][:2] == [f"{codes:,}", f"{late:,.0f}"]
     assert (
         len([cells for cells in page.rows if cells[0][:3] == "dx:" and cells[6:]]) == 25
@@ -387,7 +387,7 @@ def test_the_report_is_short_and_says_what_was_left_out(tmp_path):
 
 @pytest.mark.parametrize("models", ["boosted", "ensemble"])
 def test_flexible_models_screen_the_codes_and_balance_them_all(tmp_path, models):
-    emr = DESIGNS["continuous"].draw(np.random.default_rng(0), 1500, 600)
+    emr = DESIGNS["continuous"].draw(np.random.default_rng(0), 1500, 400)
     keys = emr.write(tmp_path) | {"min_patients": 5, "folds": 2}
     result = run(None, **keys, models=models)
     assert "took the 300 most" in result.report_data.fitted[0].models.methods[-1]

@@ -46,7 +46,8 @@ def spoilt(frame, column, value):
     ],
 )
 def test_each_way_of_giving_it_is_the_same(frame, keys):
-    expected, found = run(FRAME, **KEYS).summary, run(frame, **KEYS | keys).summary
+    forced = KEYS | {"always_adjust": "x*"}
+    expected, found = run(FRAME, **forced).summary, run(frame, **forced | keys).summary
     np.testing.assert_allclose(found["estimate"], expected["estimate"], rtol=1e-6)
 
 

@@ -66,6 +66,7 @@ def rubin(estimates, ses, complete_df):
 def test_each_copy_is_analysed_in_full_and_pooled(stacked, tmp_path):
     frame = stacked.assign(y=stacked["y"] > 1)
     keys = {"replicates": 5, "subgroups": "group", "min_cell": 0}
+    keys |= {"estimators": ["dips", "dips_balanced"], "always_adjust": "x*"}
     result = run(frame, **KEYS, **keys)
     alone = [run(own, **keys) for own in each_copy(frame)]
     for table, measure, scale in (
@@ -104,7 +105,7 @@ def test_each_copy_is_analysed_in_full_and_pooled(stacked, tmp_path):
 
 def test_curves_are_pooled_and_end_at_the_pooled_risks(stacked):
     frame = stacked.assign(time=np.exp(-stacked["y"] / 3), y=stacked["x2"] > -1)
-    keys = {"follow_up": "time", "horizon": 0.8, "replicates": 3}
+    keys = {"follow_up": "time", "horizon": 0.8, "replicates": 3, "always_adjust": "x*"}
     result = run(frame, **KEYS, **keys)
     alone = [run(own, **keys).curves["risk"] for own in each_copy(frame)]
     assert list(result.curves["risk"]) == pytest.approx(np.mean(alone, axis=0))
@@ -157,7 +158,7 @@ def test_each_programs_export_gives_the_same_and_is_refused_without_the_key(
     stacked, saved, tmp_path
 ):
     path, column = saved(stacked, tmp_path)
-    keys = {"replicates": 4, "missing": "error", "se": "sd"}
+    keys = {"replicates": 4, "missing": "error", "se": "sd", "always_adjust": "x*"}
     result = run(path, imputation=column, **keys)
     expected = run(stacked.query("copy > 0"), **KEYS, **keys)
     pd.testing.assert_frame_equal(result.summary, expected.summary, rtol=1e-4)
@@ -253,7 +254,7 @@ def test_a_doubt_about_any_copy_reaches_the_verdict(stacked):
 
 
 def test_codes_are_joined_to_every_copy_and_counted_once(tmp_path):
-    emr = DESIGNS["development"].draw(np.random.default_rng(0), 1500, 100)
+    emr = DESIGNS["development"].draw(np.random.default_rng(0), 600, 40)
     keys = emr.write(tmp_path)
     alone, frame = run(None, **keys), pd.read_parquet(keys["input"])
     second = frame.assign(copy=2).sample(frac=1, random_state=0)

@@ -48,7 +48,8 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_each_format_gives_the_data_frames_estimate(tmp_path, frame, name):
+def test_each_format_gives_the_data_frames_estimate(tmp_path, name):
+    frame = patients(200)
     frame.loc[::9, "lab"] = np.nan
     frame["seen"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(
         frame["noise"].rank(), "D"
@@ -66,7 +67,7 @@ def test_each_format_gives_the_data_frames_estimate(tmp_path, frame, name):
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_truncated_file_is_refused(tmp_path, frame, name):
     path = tmp_path / name
-    WRITERS[name](frame, path)
+    WRITERS[name](frame[:300], path)
     path.write_bytes(path.read_bytes()[:-2001])
     assert ": it is truncated" in refusal(path)
 

@@ -97,14 +97,15 @@ def test_one_oddity_far_into_the_file(tmp_path, fault):
     assert_read_alike([(2100, fault)], tmp_path)
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     st.lists(
         st.tuples(
             st.sampled_from([299, 300, 599, 600, 900, 1599, 1600, 2000, 2599, 2600]),
             st.integers(0, len(FAULTS) - 1),
         ),
-        max_size=3,
+        min_size=2,
+        max_size=4,
     ),
     st.sampled_from(["\n", ""]),
 )

@@ -89,8 +89,8 @@ def test_a_confounding_reference_level_is_balanced():
 
 @given(st.integers(0, 1000), st.sampled_from(["robust", "paper"]), st.floats(0.1, 1))
 def test_tilted_weights_are_positive_whatever_the_dips(seed, preset, bandwidth):
-    cohort = numeric_cohort(n=150, seed=seed)
-    points = products_of(cohort, preset=preset, bandwidth=bandwidth)["points"]
+    keys = {"preset": preset, "bandwidth": bandwidth, "estimators": "dips_balanced"}
+    points = products_of(numeric_cohort(n=150, seed=seed), **keys)["points"]
     assert (points["dips_balanced"].treatment_weights > 0).all()
 
 

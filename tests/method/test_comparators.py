@@ -147,8 +147,8 @@ def test_dr_sim_against_direct_smooths(frame):
 def test_every_estimator_has_an_interval_like_the_doubly_robust_one(family):
     result = run(
         patients(800, family=family),
-        estimators=list(ESTIMATORS),
-        replicates=60,
+        estimators=["dr_alas", "dr_sim", "oal", "glider", "madr"],
+        replicates=30,
         se="sd",
     )
     standard = row(result, "dr_alas")

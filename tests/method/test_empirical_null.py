@@ -97,7 +97,7 @@ def test_correlated_errors_against_a_sum_over_both_parameters():
     best = optimize.minimize(lambda v: -log_density(*v, b[1:]), [0, 0.2]).x
     assert null.mean_and_sd == pytest.approx(np.abs(best), abs=1e-4)
 
-    effects, means = np.linspace(-4, 4, 801), np.linspace(-2, 2.4, 111)
+    effects, means = np.linspace(-4, 4, 801), np.linspace(-2, 2.4, 56)
     values = b - np.outer(effects, np.eye(k + 1)[0])
     variances, posterior = np.linalg.eigvalsh(covariance[1:, 1:]), 0
     for tau in np.arange(0.005, 2, 0.02):

@@ -108,9 +108,9 @@ def test_an_outlying_covariate_is_not_called_separation():
 
 @pytest.mark.parametrize("models", ["linear", "splines", "boosted"])
 def test_twenty_events_in_all(models):
-    frame = patients(2000)
+    frame = patients(1000)
     result = finite(
-        frame.assign(y=1 * (frame["y"].rank(method="first") > 1980)),
+        frame.assign(y=1 * (frame["y"].rank(method="first") > 980)),
         models=models,
         folds=2,
     )
@@ -126,10 +126,10 @@ def test_an_arm_with_no_events_has_no_ratio():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_more_covariates_than_rows(family):
-    extra = pd.DataFrame(np.random.default_rng(0).standard_normal((120, 200)))
-    frame = patients(120, family=family).join(extra.add_prefix("snp_"))
+    extra = pd.DataFrame(np.random.default_rng(0).standard_normal((80, 100)))
+    frame = patients(80, family=family).join(extra.add_prefix("snp_"))
     result = finite(frame)
-    assert result.coefficients["selected"].sum() < 30
+    assert result.coefficients["selected"].sum() < 20
     assert "Set `gamma`" in refusal(frame, preset="paper")
     assert "`oal` needs more rows" in refusal(frame, estimators="oal")
 

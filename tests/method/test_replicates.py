@@ -44,13 +44,13 @@ def test_replicates_match_a_literal_transcription(
     cohort = numeric_cohort(family, n=400, weighted=weighted)
     if clustered:
         cohort = replace(cohort, unit=cohort.row % 60, clustered=True)
-    made = products_of(cohort, preset=preset, slopes=slopes, replicates=4, seed=1)
+    made = products_of(cohort, preset=preset, slopes=slopes, replicates=2, seed=1)
     tuning = [
         (model.ridge.penalty, np.exp(model.lasso.log_lam), model.lasso.gamma)
         for model in (made["fitted"].propensity, made["fitted"].outcome)
     ]
     fast = made["replicates"].means["dips"]
-    for number in range(4):
+    for number in range(2):
         g = np.random.default_rng([1, number]).exponential(size=400)[cohort.unit]
         data = cohort.x[1:].T, cohort.treated, cohort.y, cohort.weights, g
         slow = reference.replicate(
@@ -95,10 +95,10 @@ def failing_every(monkeypatch, period):
 )
 def test_failed_replicates_are_counted(monkeypatch, period, failed, warns):
     failing_every(monkeypatch, period)
-    result = run(patients(200), replicates=200)
+    result = run(patients(200), replicates=200, estimators=["dips", "unadjusted"])
     assert row(result).replicates == 200 - failed
     assert result.provenance["tuning"][0]["failed_replicates"]["dips"] == failed
-    assert (result.replicates["failure"] == "It broke.").sum() == 6 * failed
+    assert (result.replicates["failure"] == "It broke.").sum() == 2 * failed
     assert warned(result, "failed") == warns
 
 

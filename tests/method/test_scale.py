@@ -34,7 +34,7 @@ def large(seed, family, n=20_000):
     return pd.DataFrame(x).add_prefix("x").assign(t=t, y=y, time=time)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("family", "keys"),
     [

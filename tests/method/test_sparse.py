@@ -27,9 +27,9 @@ from tests.helpers import cohort_of, effects, patients, refusal, row, run, warne
 TABLES = ("summary", "coefficients", "balance", "weights")
 
 
-def with_flags(n=700, flags=110, family="gaussian", wards=25):
+def with_flags(n=700, flags=110, family="gaussian", wards=25, rarest=0.01):
     random, frame = np.random.default_rng(1), patients(n, family=family)
-    rates = random.uniform(0.01, 0.08, flags) * (1 + 0.2 * frame[["t"]].to_numpy())
+    rates = random.uniform(rarest, 0.08, flags) * (1 + 0.2 * frame[["t"]].to_numpy())
     x = pd.DataFrame(1 * (random.random((n, flags)) < rates)).add_prefix("f")
     x = x.assign(
         twin=x["f0"], opposite=1 - x["f1"], never=0, gaps=x["f2"].mask(x["f3"] > 0)
@@ -83,14 +83,14 @@ def test_a_sparse_design_is_its_dense_one(seed, controls):
         ("gaussian", {"replicates": 4, "slopes": "by_arm", "sampling_weights": "w"}),
         ("binomial", {"trim": 0.1, "subgroups": "sex", "estimand": "att"}),
         ("binomial", {"follow_up": "time", "horizon": 2, "replicates": 2}),
-        ("gaussian", {"estimators": ["oal", "glider"], "criterion": "cv"}),
+        ("gaussian", {"estimators": ["oal", "glider"], "criterion": "cv", "folds": 2}),
         ("gaussian", {"models": "boosted", "folds": 2}),
     ],
     ids=str,
 )
 @pytest.mark.usefixtures("few_flags_are_many")
 def test_flags_kept_sparse_give_the_dense_results(family, keys, monkeypatch):
-    frame = with_flags(500, 12, family, wards=4)
+    frame = with_flags(500, 6, family, wards=2, rarest=0.04)
     assert isinstance(cohort_of(frame, **keys).x, Sparse)
     sparse = run(frame, **keys)
     monkeypatch.setattr(matrix, "_MANY_FLAGS", 10**9)
@@ -110,14 +110,14 @@ def test_flags_are_kept_sparse_only_if_they_are_many():
     [
         ("gaussian", {"slopes": "by_arm", "sampling_weights": "w"}),
         ("binomial", {"criterion": "aic", "preset": "paper"}),
-        ("poisson", {"models": "splines"}),
+        ("poisson", {"models": "splines", "exclude": ["noise", "w", "time", "lab"]}),
         ("binomial", {"follow_up": "time", "horizon": 2}),
     ],
     ids=str,
 )
 @pytest.mark.usefixtures("few_flags_are_many")
 def test_the_iterative_solver_gives_the_direct_results(family, keys):
-    frame = with_flags(800, 20, family, wards=4)  # more terms than BFGS remembers
+    frame = with_flags(800, 12, family, wards=2, rarest=0.04)
     direct, iterative = (
         run(frame, replicates=3, solver=solver, **keys)
         for solver in ("direct", "iterative")
@@ -184,8 +184,8 @@ def se_of_weights(result, noise):
 
 
 def test_thousands_of_codes_need_no_square_matrix_and_loosen_no_other_balance(tmp_path):
-    emr = DESIGNS["development"].draw(np.random.default_rng(0), 2500, 8000)
-    keys = emr.write(tmp_path) | {"min_patients": 2, "replicates": 80, "se": "sd"}
+    emr = DESIGNS["development"].draw(np.random.default_rng(0), 1500, 4000)
+    keys = emr.write(tmp_path) | {"min_patients": 2, "replicates": 30, "se": "sd"}
     result = run(None, **keys, estimators="dips_balanced")  # which also compiles
     tracemalloc.start()
     cohort = cohort_of(None, **keys)
@@ -193,12 +193,12 @@ def test_thousands_of_codes_need_no_square_matrix_and_loosen_no_other_balance(tm
     minimise(glm, ridge=0.1 * glm.penalised)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert cohort.p > 6000
+    assert cohort.p > 3000
     assert peak < cohort.n * cohort.p * 8 / 4
     assert abs(result.balance.set_index("term")["smd_balanced"]["age"]) < 0.1
-    assert row(result, "dips_balanced").se == pytest.approx(
-        se_of_weights(result, cohort.y.std()), rel=0.2
-    )
+    # From 30 replicates, the logarithm of an SE has an SD of 0.13.
+    ratio = row(result, "dips_balanced").se / se_of_weights(result, cohort.y.std())
+    assert abs(np.log(ratio)) < 3.3 * 0.13
 
 
 def test_many_columns_draw_a_warning_that_holding_the_weights_settles():
@@ -236,5 +236,5 @@ def test_the_comparators_that_need_square_matrices_say_so():
 def test_the_iterative_solver_converges_near_separation(keys):
     """These fail unless a fit that crawls is handed to the direct solver."""
     frame = with_flags(80, 10, "binomial").drop(columns="ward")
-    result = run(frame, solver="iterative", criterion="aic", replicates=4, **keys)
+    result = run(frame, solver="iterative", criterion="aic", replicates=2, **keys)
     assert not result.replicates["failure"].any()

@@ -1,1 +1,4 @@
-from tests.helpers import environment_described_once  # noqa: F401
+from tests.core.shortcuts import (  # noqa: F401
+    environment_described_once,
+    stages_run_once,
+)

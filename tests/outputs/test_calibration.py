@@ -119,7 +119,9 @@ def test_too_few_controls_are_shown_but_calibrate_nothing(tmp_path):
 def test_no_clear_bias_is_never_called_none(tmp_path):
     frame, _ = with_hidden_frailty(np.random.default_rng(1), 1500, 6, strength=0)
     frame = frame.assign(y=frame.pop("nc5"), group=frame.index % 2)
-    result = run(frame, **KEYS, replicates=30, se="sd", subgroups="group")
+    result = run(
+        frame, **KEYS, replicates=30, se="sd", subgroups="group", always_adjust="x*"
+    )
     assert list(result.calibration["subgroup"].unique()) == [
         "all",
         "group=0",
@@ -164,6 +166,8 @@ def test_controls_with_times_of_their_own_calibrate_a_hazard_ratio():
         **{f"{name}_days": random.uniform(0, 9, 800) for name in names}
     )
     times = {name: f"{name}_days" for name in names}
-    result = run(frame, **KEYS, follow_up=times, horizon=7, replicates=10)
+    result = run(
+        frame, **KEYS, follow_up=times, horizon=7, replicates=10, always_adjust="x*"
+    )
     assert list(result.summary["outcome"].unique()) == names
     assert result.calibration.set_index("measure")["ci_low"]["hazard_ratio"] > 0

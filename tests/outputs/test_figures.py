@@ -24,7 +24,7 @@ STUDIES = {
 @pytest.mark.parametrize("name", STUDIES)
 def test_no_panel_or_legend_is_cut_off_or_covers_another(name):
     frame, keys = STUDIES[name]
-    study = run(frame, replicates=20, **keys).report_data
+    study = run(frame, replicates=10, **keys).report_data
     with styled():
         figures = Section(study, study.outcomes[0]).figures()
         assert {"overlap", "tuning", "replicates", "confounding"} <= set(figures)

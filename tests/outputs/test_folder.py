@@ -85,7 +85,7 @@ def test_a_users_table_in_a_format_1_folder_is_refused(first, tmp_path):
         archive.extractall(tmp_path)
     (tmp_path / "results" / "summary.csv").write_text("mine")
     with pytest.raises(dips.DipsError, match=r"holds 'summary\.csv', which"):
-        first.save(tmp_path / "results")
+        first.save(tmp_path / "results", report=False)
 
 
 def test_only_another_study_draws_a_warning(first, second, tmp_path):
@@ -105,7 +105,7 @@ def test_a_later_format_is_not_replaced(first, tmp_path):
     path = tmp_path / "provenance.json"
     path.write_text(path.read_text().replace('_version": 2', '_version": 3'))
     with pytest.raises(dips.DipsError, match="a later dips"):
-        first.save(tmp_path)
+        first.save(tmp_path, report=False)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

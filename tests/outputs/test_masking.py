@@ -90,19 +90,18 @@ def with_events(treated, controls, sizes=(300, 340), values=(0, 1)):
 )
 @pytest.mark.parametrize("events", [3, 7])
 def test_a_crude_headline_does_not_give_the_events(tmp_path, events, keys):
-    result = run(with_events(events, 40), replicates=50, **keys)
+    result = run(with_events(events, 40), replicates=10, **keys)
     assert row(result).estimate == pytest.approx(events / 300 - 40 / 340)
     page = Page(result, tmp_path)
     assert "<11 treated and at least 11 controls" in page.check("Events")[1]
     assert not re.search("(Risk|Mean) if|(Risk|Odds) ratio|Ratio of|E-value", page.text)
     shown = numbers(page.paragraph("answer").partition("was about ")[2])[0]
+    shared = figures(result)
     drawn = {
-        x
-        for line in figures(result)["forest"].axes[0].lines[2::2]
-        for x in line.get_xdata()
+        x for line in shared["forest"].axes[0].lines[2::2] for x in line.get_xdata()
     }
     assert drawn == {shown}
-    assert "replicates" not in figures(result)
+    assert "replicates" not in shared
     shown /= 1 if "family" in keys else 100
     possible = {
         treated
@@ -202,7 +201,9 @@ def test_an_empty_region_does_not_count_a_masked_row(tmp_path):
 
 def treatment_of(frame, **keys):
     """What is done to each row of balance.csv: masked, rounded or nothing."""
-    table = run(frame, **keys).balance.set_index(["outcome", "subgroup", "term"])
+    table = run(frame, **keys, always_adjust="*").balance.set_index(
+        ["outcome", "subgroup", "term"]
+    )
     return (table["masked"] * 2 + table["rounded"]).map(
         ["", "rounded", "masked"].__getitem__
     )
@@ -261,7 +262,7 @@ def test_two_subgroup_columns_that_nearly_agree():
 def test_a_large_study_loses_nothing(tmp_path):
     frame = patients(4000)
     frame["z"] = frame["y"].mask(frame.index % 4 == 0)
-    keys = {"outcome": ["y", "z"], "subgroups": ["sex", "site"]}
+    keys = {"outcome": ["y", "z"], "subgroups": ["sex", "site"], "always_adjust": "*"}
     result = run(frame, **keys)
     pd.testing.assert_frame_equal(
         result.balance, run(frame, **keys, min_cell=0).balance

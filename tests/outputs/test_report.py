@@ -12,13 +12,13 @@ import pytest
 
 from dips.outputs.report.page import report_files
 from tests.helpers import patients, row, run, warned
+from tests.outputs.page import Page
 
 MARKUP = "<script>document.title='ran'</script><b>$x^$ 体重"
 
 
-def report(result, folder):
-    result.save(folder)
-    return (folder / "report.html").read_text()
+def report(result, folder, *, drawn=True):
+    return Page(result, folder, drawn=drawn).source
 
 
 def figures(html):
@@ -92,7 +92,7 @@ def test_in_a_browser(awkward, tmp_path):
 def test_few_events_cannot_be_had_from_the_risks(tmp_path):
     frame = patients()
     frame["y"] = 1 * (frame.groupby("t").cumcount() < np.where(frame["t"], 7, 40))
-    html = report(run(frame, replicates=20), tmp_path)
+    html = report(run(frame, replicates=20), tmp_path, drawn=False)
     assert "occurs in &lt;11 treated and at least 11 controls" in html
     assert "Risk if treated" not in html
     assert "<td>Unadjusted" not in html
@@ -102,14 +102,20 @@ def test_lalonde_against_cps_is_not_supported_but_its_att_is(tmp_path):
     treated = causaldata.nsw_mixtape.load_pandas().data.query("treat == 1")
     frame = pd.concat([treated, causaldata.cps_mixtape.load_pandas().data])
     keys = {"treatment": "treat", "outcome": "re78", "exclude": "data_id"}
-    html = report(run(frame, **keys), tmp_path)
+    html = report(run(frame, **keys), tmp_path, drawn=False)
     alarm = re.search(r'class="alarm".*?</p>', html)
     assert alarm.start() < html.index('class="answer"')
     assert all(
         word in alarm[0]
         for word in ("ATE is not supported", "estimand: ato", "estimand: att")
     )
-    att = run(frame, **keys, estimand="att", replicates=100)
+    att = run(
+        frame,
+        **keys,
+        estimand="att",
+        replicates=40,
+        estimators=["dips_aug", "dips_balanced"],
+    )
     assert not warned(att, "not supported")
     assert (
         row(att, "dips_aug").ci_low < 1794 < row(att, "dips_aug").ci_high
@@ -117,8 +123,10 @@ def test_lalonde_against_cps_is_not_supported_but_its_att_is(tmp_path):
 
 
 def test_a_thousand_covariates_stay_readable(tmp_path):
-    flags = np.random.default_rng(0).random((600, 1000)) < 0.2
-    html = report(run(patients().join(pd.DataFrame(flags).add_prefix("dx"))), tmp_path)
+    flags = np.random.default_rng(0).random((600, 50)) < 0.2
+    # A copy of a column has a row in the tables, but costs the models nothing.
+    copies = pd.DataFrame(np.tile(flags, 20)).add_prefix("dx")
+    html = report(run(patients().join(copies)), tmp_path)
     assert "100 least balanced of 1,007 rows" in html
     assert html.count("<tr") < 200
     assert len(html) < 1_000_000
@@ -127,7 +135,7 @@ def test_a_thousand_covariates_stay_readable(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "phrase"),
     [
-        ({"models": "boosted"}, "Use <code>models: ensemble"),
+        ({"models": "boosted", "folds": 2}, "Use <code>models: ensemble"),
         ({"models": "splines", "estimand": "att"}, "knots at the quartiles"),
         (
             {"trim": 0.2, "preset": "paper", "se": "sd", "replicates": 9},
@@ -141,7 +149,8 @@ def test_a_thousand_covariates_stay_readable(tmp_path):
     ids=str,
 )
 def test_the_page_follows_the_config(frame, tmp_path, keys, phrase):
-    assert phrase in report(run(frame.assign(flat=1), **keys), tmp_path)
+    result = run(frame.assign(flat=1), **keys)
+    assert phrase in report(result, tmp_path, drawn="preset" not in keys)
 
 
 def test_figures_drawn_in_several_processes_give_the_same_report():

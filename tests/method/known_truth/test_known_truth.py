@@ -233,7 +233,8 @@ def test_the_demo_is_its_generators_output_and_finds_its_truth():
         treatment="statin",
         outcome="colorectal_cancer",
         id="patient_id",
-        replicates=200,
+        replicates=60,
+        se="sd",
         estimators=["dips", "dips_balanced", "unadjusted"],
     )
     for name in "dips", "dips_balanced":

@@ -1,0 +1,47 @@
+"""Fixtures that spare tests repeated work, in folders whose conftest imports them."""
+
+import hashlib
+import io
+import pickle
+from functools import cache
+
+import pytest
+
+from dips.outputs import environment
+from dips.pipeline import graph, in_memory
+
+_DESCRIPTIONS = {
+    name: cache(getattr(environment, name))
+    for name in ("versions", "description", "installed_packages")
+}
+_PRODUCTS = {}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def environment_described_once():
+    """Listing the packages and hashing the code take longer than a small analysis."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name, cached in _DESCRIPTIONS.items():
+            patch.setattr(environment, name, cached)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def stages_run_once():
+    """A stage whose inputs and settings are the same to the bit is not run again, as in
+    the workflow. Not for tests that patch, count or time anything in dips/method."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(in_memory, "run_stage", _remembered)
+        yield
+
+
+def _remembered(stage, inputs, settings, *, is_optional, numbers):
+    pickler = pickle.Pickler(stream := io.BytesIO())
+    pickler.fast = True  # so that equal values give equal bytes, shared or not
+    pickler.dump((stage.name, inputs, settings, is_optional, stage.sharded and numbers))
+    key = hashlib.sha256(stream.getbuffer()).digest()
+    if key not in _PRODUCTS:
+        _PRODUCTS[key] = graph.run_stage(
+            stage, inputs, settings, is_optional=is_optional, numbers=numbers
+        )
+    return _PRODUCTS[key]
