@@ -1,16 +1,21 @@
 """Bias and coverage of each analysis feature, against its known truth."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common import quiet_estimate, resumably, show
-from benchmarks.designs.feature_designs import FEATURES
+from benchmarks.designs import feature_designs
 from dips.workflow.simulation.tables import interval_figures
 
+# The last shows what becomes of the intervals if the clusters go unmentioned.
+FEATURES = feature_designs.FEATURES | {
+    "clusters_ignored": replace(feature_designs.FEATURES["clusters_of_40"], keys={})
+}
 N, REPLICATES, BATCH = 2000, 200, 25
-REPETITIONS = {name: 500 if "clusters" in name else 100 for name in FEATURES}
+REPETITIONS = {name: 500 if "clusters_of" in name else 100 for name in FEATURES}
 
 
 @cache

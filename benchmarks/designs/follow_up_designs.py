@@ -100,9 +100,9 @@ class TimedDesign:
         (time, cause), lost = self._first(x, t, random), self.loss(x, t, random)
         return _frame(x, t=t, y=cause * (time <= lost), time=np.minimum(time, lost))
 
-    def truth(self) -> dict[str, float]:
+    def truth(self, rows: int = _TRUTH_ROWS) -> dict[str, float]:
         """By measure, from both arms' times for everyone, with nobody lost."""
-        x = _covariates(np.random.default_rng(0), _TRUTH_ROWS)
+        x = _covariates(np.random.default_rng(0), rows)
         chance = expit(self.logit(x))
         weights = (
             chance if self.own_keys.get("estimand") == "att" else np.ones(len(chance))
@@ -110,7 +110,7 @@ class TimedDesign:
         weights, edges = weights / weights.sum(), np.linspace(0, 1, _TRUTH_STEPS + 1)
         events, at_risk, lost = [], [], []
         for arm in 0, 1:
-            t = np.full(_TRUTH_ROWS, arm, float)
+            t = np.full(rows, arm, float)
             time, cause = self._first(x, t, np.random.default_rng(1))
             ended = np.histogram(time, edges, weights=weights)[0]
             events.append(np.histogram(time, edges, weights=weights * (cause == 1))[0])
@@ -146,8 +146,8 @@ class RateDesign:
             x, t=t, y=random.poisson(rate * time * random.gamma(3, 1 / 3, n)), time=time
         )
 
-    def truth(self) -> dict[str, float]:
-        x = _covariates(np.random.default_rng(0), _TRUTH_ROWS)
+    def truth(self, rows: int = _TRUTH_ROWS) -> dict[str, float]:
+        x = _covariates(np.random.default_rng(0), rows)
         control, treated = (
             float(np.average(rate, weights=time))
             for rate, time in (self._means(x, 0), self._means(x, 1))
@@ -167,7 +167,7 @@ class MissingDesign:
         seen = random.random(n) < expit(1.3 - 0.5 * t - 0.7 * x[3] - 0.3 * x[0])
         return _frame(x, t=t, y=np.where(seen, y, np.nan))
 
-    def truth(self) -> dict[str, float]:
+    def truth(self, rows: int = _TRUTH_ROWS) -> dict[str, float]:
         return {"difference": 1.0}
 
 

@@ -109,8 +109,8 @@ class PoorOverlap:
         seen = self.observe(random, np.where(t, treated, control))
         return pd.DataFrame(x.T).add_prefix("x").assign(t=1 * t, **seen)
 
-    def truth(self) -> float:
-        _, e, (control, treated) = self._people(np.random.default_rng(0), _POPULATION)
+    def truth(self, rows: int = _POPULATION) -> float:
+        _, e, (control, treated) = self._people(np.random.default_rng(0), rows)
         effects = self.mean(treated) - self.mean(control)
         return float(np.average(effects, weights=e * (1 - e)))
 

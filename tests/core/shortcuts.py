@@ -45,3 +45,12 @@ def _remembered(stage, inputs, settings, *, is_optional, numbers):
             stage, inputs, settings, is_optional=is_optional, numbers=numbers
         )
     return _PRODUCTS[key]
+
+
+@pytest.fixture
+def hasty_trees(monkeypatch):
+    """For tests of what surrounds `models: boosted`, and not of how well it fits."""
+    from dips.method.learners.trees import booster
+
+    monkeypatch.setitem(booster._SETTINGS, "learning_rate", 0.3)
+    monkeypatch.setitem(booster._SETTINGS, "n_iter_no_change", 5)

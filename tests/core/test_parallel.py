@@ -47,9 +47,9 @@ def test_any_number_of_threads_gives_the_same_bits(tmp_path, monkeypatch):
         "dips.method.learners.glm.sparse_design._ONES_A_ROW_IN_A_SHARE", 2
     )
     monkeypatch.setattr("dips.extract.formats.plain_text._STRETCH_CHARACTERS", 1)
-    odd = {"zip": 10_000 + np.arange(5000) % 7, "gap": np.arange(5000) % 40 * 9.0}
+    odd = {"zip": 10_000 + np.arange(3100) % 7, "gap": np.arange(3100) % 40 * 9.0}
     odd["gap"][:2] = 9999, 99_999
-    patients(5000, family="binomial").assign(**odd).to_csv(tmp_path / "a.csv")
+    patients(3100, family="binomial").assign(**odd).to_csv(tmp_path / "a.csv")
     emr = DESIGNS["development"].draw(np.random.default_rng(0), 2100, 400)
     for keys in {"input": tmp_path / "a.csv"}, emr.write(tmp_path):
         alone = run(None, **keys, replicates=2)

@@ -64,7 +64,7 @@ FAULTS = [
 
 def outcome_of(path):
     try:
-        study = study_of(path, id="id", missing_values=["unknown", "-9"])
+        study = study_of(path, id="id", missing_values=["unknown", "-9"], delimiter=",")
     except DipsError as error:
         return str(error)
     columns = [

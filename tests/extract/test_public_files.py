@@ -31,7 +31,7 @@ def test_the_nhefs_files_agree(name):
 
 def test_rhc_with_every_column_warns_of_the_leaks():
     keys = {"treatment": "swang1", "treated": "RHC", "outcome": "dth30", "id": "ptid"}
-    result = run(public_data("rhc/rhc.csv"), **keys)
+    result = run(public_data("rhc/rhc.csv"), **keys, estimators="unadjusted")
     assert row(result, "unadjusted").estimate == pytest.approx(0.0736, abs=1e-4)
     for name in "t3d30", "death":
         assert warned(result, f"'{name}' nearly determines the outcome")

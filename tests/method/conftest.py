@@ -1,1 +1,1 @@
-from tests.core.shortcuts import environment_described_once  # noqa: F401
+from tests.core.shortcuts import environment_described_once, hasty_trees  # noqa: F401

@@ -160,6 +160,7 @@ def test_degrees_of_freedom_follow_the_rows_the_events_and_the_clusters():
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("hasty_trees")
 def test_the_headline_leads_the_answer(frame, keys, headline):
     result = run(frame, **keys)
     assert result.provenance["config"]["headline"] == headline

@@ -107,6 +107,7 @@ def test_an_outlying_covariate_is_not_called_separation():
 
 
 @pytest.mark.parametrize("models", ["linear", "splines", "boosted"])
+@pytest.mark.usefixtures("hasty_trees")
 def test_twenty_events_in_all(models):
     frame = patients(1000)
     result = finite(

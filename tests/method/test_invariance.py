@@ -54,6 +54,7 @@ def test_swapping_the_arms_changes_the_sign(mode):
     np.testing.assert_allclose(effects(swapped), -expected, atol=1e-6)
 
 
+@pytest.mark.usefixtures("hasty_trees")
 def test_boosting_ignores_order_units_and_the_seed(frame):
     other = frame.sample(frac=1, random_state=1).iloc[:, ::-1]
     other = other.assign(age=other["age"] * 12, y=other["y"] * 1000)

@@ -17,7 +17,7 @@ def poor_overlap(kind="continuous", n=2000):
 
 @cache
 def overlap_effect(kind):
-    return POOR_OVERLAP[kind].truth()
+    return POOR_OVERLAP[kind].truth(200_000)
 
 
 def test_the_weighted_and_augmented_means_against_statsmodels():

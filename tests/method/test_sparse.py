@@ -15,6 +15,7 @@ from benchmarks.designs.code_designs import DESIGNS
 from dips.core.records import Sparse, Term
 from dips.core.standardising import standardise
 from dips.extract import matrix
+from dips.method.learners.glm import ridge_tuning
 from dips.method.learners.glm.design import Design
 from dips.method.learners.glm.iterative import NO_CURVATURE
 from dips.method.learners.glm.lasso import refit
@@ -88,16 +89,17 @@ def test_a_sparse_design_is_its_dense_one(seed, controls):
     ],
     ids=str,
 )
-@pytest.mark.usefixtures("few_flags_are_many")
+@pytest.mark.usefixtures("few_flags_are_many", "hasty_trees")
 def test_flags_kept_sparse_give_the_dense_results(family, keys, monkeypatch):
-    frame = with_flags(500, 6, family, wards=2, rarest=0.04)
+    frame = with_flags(400, 6, family, wards=2, rarest=0.04)
     assert isinstance(cohort_of(frame, **keys).x, Sparse)
     sparse = run(frame, **keys)
     monkeypatch.setattr(matrix, "_MANY_FLAGS", 10**9)
     assert isinstance(cohort_of(frame, **keys).x, np.ndarray)
     dense = run(frame, **keys)
     assert_same(sparse, dense, 1e-7)
-    assert sparse.warnings == dense.warnings
+    # Rounding decides which of a flag and its opposite is named first.
+    assert [*map(sorted, sparse.warnings)] == [*map(sorted, dense.warnings)]
 
 
 def test_flags_are_kept_sparse_only_if_they_are_many():
@@ -105,21 +107,9 @@ def test_flags_are_kept_sparse_only_if_they_are_many():
     assert isinstance(cohort_of(with_flags(flags=50)).x, np.ndarray)
 
 
-@pytest.mark.parametrize(
-    ("family", "keys"),
-    [
-        ("gaussian", {"slopes": "by_arm", "sampling_weights": "w"}),
-        ("binomial", {"criterion": "aic", "preset": "paper"}),
-        ("poisson", {"models": "splines", "exclude": ["noise", "w", "time", "lab"]}),
-        ("binomial", {"follow_up": "time", "horizon": 2}),
-    ],
-    ids=str,
-)
-@pytest.mark.usefixtures("few_flags_are_many")
-def test_the_iterative_solver_gives_the_direct_results(family, keys):
-    frame = with_flags(800, 12, family, wards=2, rarest=0.04)
+def assert_the_solvers_agree(frame, **keys):
     direct, iterative = (
-        run(frame, replicates=3, solver=solver, **keys)
+        run(frame, replicates=2, solver=solver, **keys)
         for solver in ("direct", "iterative")
     )
     assert direct.coefficients["selected"].equals(iterative.coefficients["selected"])
@@ -129,6 +119,34 @@ def test_the_iterative_solver_gives_the_direct_results(family, keys):
         direct.replicates["mean_treated"],
         atol=2e-3,
     )
+
+
+def exact_trace(design, weights, ridge, _signs=None):
+    hessian = design.gram(weights)
+    return np.trace(np.linalg.solve(hessian + np.diag(ridge), hessian))
+
+
+@pytest.mark.usefixtures("few_flags_are_many")
+def test_the_iterative_solver_gives_the_direct_results():
+    frame = with_flags(800, 20, wards=4)
+    assert_the_solvers_agree(frame, slopes="by_arm", sampling_weights="w")
+
+
+@pytest.mark.parametrize(
+    ("family", "keys"),
+    [
+        ("binomial", {"criterion": "aic", "preset": "paper"}),
+        ("poisson", {"models": "splines", "exclude": ["noise", "w", "time", "lab"]}),
+        ("binomial", {"follow_up": "time", "horizon": 2}),
+    ],
+    ids=str,
+)
+@pytest.mark.usefixtures("few_flags_are_many")
+def test_so_it_does_for_each_loss_given_the_exact_trace(family, keys, monkeypatch):
+    """With few terms, the estimated trace may choose another ridge penalty."""
+    monkeypatch.setattr(ridge_tuning, "estimated_trace", exact_trace)
+    frame = with_flags(800, 6, family, wards=2, rarest=0.04).drop(columns="gaps")
+    assert_the_solvers_agree(frame, **keys)
 
 
 @pytest.fixture(scope="module")
@@ -168,8 +186,8 @@ def test_the_iterative_refit_finds_separation(propensity):
 def test_the_estimated_trace_is_near_the_exact_one(propensity, penalty):
     glm, _ = propensity
     weights, ridge = glm.shares * 0.2, penalty * glm.penalised
-    hessian, key = glm.design.gram(weights), glm.evaluate(glm.intercept_only()).gradient
-    exact = np.trace(np.linalg.solve(hessian + np.diag(ridge), hessian))
+    key = glm.evaluate(glm.intercept_only()).gradient
+    exact = exact_trace(glm.design, weights, ridge)
     found = estimated_trace(glm.design, weights, ridge, dealt_signs(glm.design, key))
     assert found == pytest.approx(exact, abs=2)
     order = np.append(0, np.arange(len(ridge) - 1, 0, -1))

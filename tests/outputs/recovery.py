@@ -14,7 +14,8 @@ import pandas as pd
 from scipy.optimize import LinearConstraint, milp
 from scipy.special import expit
 
-from tests.outputs.page import numbers
+from tests.helpers import run
+from tests.outputs.page import Page, numbers
 
 SMALL = 10
 OUTCOMES = ["y", "z"]
@@ -219,3 +220,19 @@ def recovered_from(frame, page, balance, steps):
     readers = [Reader(frame, arm, page, balance, steps) for arm in (0, 1)]
     found = [(arm, *label) for arm in (0, 1) for label in readers[arm].recovered()]
     return found, sum(len(reader.small_counts()) for reader in readers)
+
+
+def recovered(seed, folder, **keys):
+    """What `recovered_from` finds in the results of one small cohort."""
+    frame = small_cohort(seed)
+    result = run(frame, estimators=["dips"], **KEYS, **keys)
+    steps = {
+        (*each.analysis.key.values(), line.term): {
+            "control": line.control.step,
+            "treated": line.treated.step,
+        }
+        for each in result.report_data.fitted
+        for line in each.diagnostics.balance
+    }
+    page = Page(result, folder)
+    return recovered_from(frame, page, pd.read_csv(folder / "balance.csv"), steps)

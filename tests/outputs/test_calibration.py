@@ -10,7 +10,12 @@ from dips.outputs.estimates.estimate import Estimate
 from tests.helpers import refusal, run, warned
 from tests.outputs.page import Page
 
-KEYS = {"covariates": "x*", "negative_controls": "nc*", "estimators": "dips_balanced"}
+KEYS = {
+    "covariates": "x*",
+    "negative_controls": "nc*",
+    "estimators": "dips_balanced",
+    "always_adjust": "x*",
+}
 
 
 @pytest.mark.parametrize("own_loading", [0.0, 0.8])
@@ -77,8 +82,8 @@ def test_the_controls_are_shown_together_and_the_verdict_says_what_follows(
     ] == ["dips-negative_controls.svg"]
 
 
-def test_a_control_is_analysed_like_any_outcome_and_is_no_covariate(confounded, result):
-    frame = confounded[0].drop(columns="frailty")
+def test_a_control_is_analysed_like_any_outcome_and_is_no_covariate(confounded):
+    frame = confounded[0][:1500].drop(columns="frailty")
     listed = run(frame, outcome=["y", "nc0"], negative_controls="nc*")
     alone = run(frame, outcome="nc0", covariates="x*")
     assert list(listed.provenance["covariates"]) == ["x0", "x1", "x2"]
@@ -119,9 +124,7 @@ def test_too_few_controls_are_shown_but_calibrate_nothing(tmp_path):
 def test_no_clear_bias_is_never_called_none(tmp_path):
     frame, _ = with_hidden_frailty(np.random.default_rng(1), 1500, 6, strength=0)
     frame = frame.assign(y=frame.pop("nc5"), group=frame.index % 2)
-    result = run(
-        frame, **KEYS, replicates=30, se="sd", subgroups="group", always_adjust="x*"
-    )
+    result = run(frame, **KEYS, replicates=30, se="sd", subgroups="group")
     assert list(result.calibration["subgroup"].unique()) == [
         "all",
         "group=0",
@@ -166,8 +169,6 @@ def test_controls_with_times_of_their_own_calibrate_a_hazard_ratio():
         **{f"{name}_days": random.uniform(0, 9, 800) for name in names}
     )
     times = {name: f"{name}_days" for name in names}
-    result = run(
-        frame, **KEYS, follow_up=times, horizon=7, replicates=10, always_adjust="x*"
-    )
+    result = run(frame, **KEYS, follow_up=times, horizon=7, replicates=10)
     assert list(result.summary["outcome"].unique()) == names
     assert result.calibration.set_index("measure")["ci_low"]["hazard_ratio"] > 0

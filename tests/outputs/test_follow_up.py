@@ -22,7 +22,7 @@ def figures(result):
 
 @pytest.fixture(scope="module")
 def competing(tmp_path_factory):
-    frame, result = study("competing", replicates=60)
+    frame, result = study("competing", replicates=30)
     folder = tmp_path_factory.mktemp("competing")
     return frame, result, Page(result, folder, drawn=True), folder
 

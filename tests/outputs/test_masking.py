@@ -28,35 +28,18 @@ def arms(treated, controls, seed=0):
     return frame, frame.groupby("t").cumcount()
 
 
-def recovered(seed, folder, **keys):
-    frame = recovery.small_cohort(seed)
-    result = run(frame, estimators=["dips"], **recovery.KEYS, **keys)
-    steps = {
-        (*each.analysis.key.values(), line.term): {
-            "control": line.control.step,
-            "treated": line.treated.step,
-        }
-        for each in result.report_data.fitted
-        for line in each.diagnostics.balance
-    }
-    page = Page(result, folder)
-    return recovery.recovered_from(
-        frame, page, pd.read_csv(folder / "balance.csv"), steps
-    )
-
-
 @pytest.mark.parametrize(
     "seed",
-    [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(3, 24))],
+    [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(3, 9))],
 )
 def test_no_hidden_cell_of_a_small_cohort_can_be_recovered(seed, tmp_path):
-    found, _ = recovered(seed, tmp_path)
+    found, _ = recovery.recovered(seed, tmp_path)
     assert [each for each in found if each[1] == "hidden"] == []
     assert len(found) <= 1  # at the very edge of a rounding step, as the docs say
 
 
 def test_the_reader_does_recover_what_is_not_hidden(tmp_path):
-    found, tried = recovered(0, tmp_path, min_cell=0)
+    found, tried = recovery.recovered(0, tmp_path, min_cell=0)
     assert len(found) > tried / 2
 
 

@@ -150,7 +150,9 @@ def test_a_thousand_covariates_stay_readable(tmp_path):
 )
 def test_the_page_follows_the_config(frame, tmp_path, keys, phrase):
     result = run(frame.assign(flat=1), **keys)
-    assert phrase in report(result, tmp_path, drawn="preset" not in keys)
+    assert phrase in report(
+        result, tmp_path, drawn="estimand" not in keys and "trim" not in keys
+    )
 
 
 def test_figures_drawn_in_several_processes_give_the_same_report():

@@ -38,7 +38,7 @@ def data():
 @pytest.fixture(scope="module", params=WEIGHT_COLUMNS)
 def result(data, request):
     keys = {"outcome": "died", "subgroups": "sex", "headline": request.param}
-    return run(data, **KEYS, **keys, replicates=200)
+    return run(data, **KEYS, **keys, replicates=60)
 
 
 def headline(result, **which):

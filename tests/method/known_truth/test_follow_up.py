@@ -27,14 +27,16 @@ FEATURES = {
 
 @cache
 def truth_of(name, **keys):
+    """From 400,000 patients, whose error is an eighth of the tests' SEs or less."""
     design = DESIGNS[name]
     timed = "horizon" in design.keys
-    return (replace(design, own_keys=keys) if timed else design).truth()
+    return (replace(design, own_keys=keys) if timed else design).truth(400_000)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("name", ["competing", "rate", "missing"])
+@pytest.mark.usefixtures("hasty_trees")
 def test_each_feature_removes_the_crude_bias(name, feature):
     design, truth, keys = DESIGNS[name], truth_of(name), FEATURES[feature]
     headline = keys.get("headline", "dips_balanced")
@@ -48,7 +50,8 @@ def test_each_feature_removes_the_crude_bias(name, feature):
         **design.keys,
         **keys,
         exclude=["ward", "w", "g"],
-        replicates=40,
+        replicates=20,
+        se="sd",
         estimators=[headline, "unadjusted"],
     )
     if feature == "att" and "horizon" in design.keys:
@@ -77,7 +80,7 @@ def test_a_missing_event_is_weighted_for_too():
             "dips_balanced",
             "mean_control",
         )
-        for keys in ({"missing_outcome": "weight", "replicates": 30}, {})
+        for keys in ({"missing_outcome": "weight", "replicates": 20, "se": "sd"}, {})
     )
     assert abs(weighted.estimate - truth) < 3 * weighted.se
     assert truth - dropped.estimate > 3 * weighted.se

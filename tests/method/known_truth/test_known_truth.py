@@ -198,6 +198,7 @@ def test_a_products_confounding_is_removed_by_naming_it_or_by_boosting():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("models", ["boosted", "ensemble"])
+@pytest.mark.usefixtures("hasty_trees")
 def test_no_row_is_predicted_from_its_own_cluster(models):
     random = np.random.default_rng(0)
     cluster = np.arange(3000) // 30
@@ -208,11 +209,13 @@ def test_no_row_is_predicted_from_its_own_cluster(models):
 
     def fit(**keys):
         table = run(frame, models=models, covariates="x", folds=2, **keys).weights
-        return np.corrcoef(table["y"], table["outcome_score_0"])[0, 1]
+        score = table["outcome_score_0"]
+        return np.corrcoef(table["y"], score)[0, 1] if score.nunique() > 1 else 0
 
     assert fit(cluster="cluster") < 0.3 < 0.8 < fit()
 
 
+@pytest.mark.usefixtures("hasty_trees")
 def test_plain_dips_has_no_interval_with_boosted_models(frame):
     result = run(
         frame, models="boosted", estimators=["dips", "dips_aug"], replicates=5, folds=2
@@ -275,12 +278,7 @@ def test_the_ensemble_covers_under_nonlinear_confounding(name):
     found = row(result, "dips_balanced")
     assert found.ci_low < known.effect < found.ci_high
     linear = row(run(known.sample.frame()), "dr_alas")
-    print(
-        "Z",
-        name,
-        (found.estimate - known.effect) / found.se,
-        (linear.estimate - known.effect) / found.se,
-    )
+    assert abs(linear.estimate - found.estimate) > 2 * found.se
 
 
 @pytest.mark.slow
