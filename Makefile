@@ -3,6 +3,8 @@ CORES ?= all
 CONFIG ?=
 
 BIN := .venv/bin
+# Most of the modules that pip would compile are never imported.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 # Without bytecode, every one of the workflow's jobs would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -79,12 +81,12 @@ pins:
 $(BASE): envs/requirements.txt pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dips needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(INSTALL) -r envs/requirements.txt
+	$(INSTALL) --no-deps --editable .
 	touch $@
 
 $(DEV): $(BASE) envs/requirements-dev.txt
-	$(BIN)/python -m pip install --quiet -r envs/requirements-dev.txt
+	$(INSTALL) -r envs/requirements-dev.txt
 	touch $@
 
 # Apart, because the peers hold some packages back.

@@ -7,13 +7,13 @@ from functools import cache
 
 import pytest
 
-from dips.outputs import environment
+from dips.outputs import environment, provenance
 from dips.pipeline import graph, in_memory
 
 _DESCRIPTIONS = {
-    name: cache(getattr(environment, name))
-    for name in ("versions", "description", "installed_packages")
+    name: cache(getattr(environment, name)) for name in ("versions", "description")
 }
+_PACKAGES = provenance.installed_versions(provenance.own_requirements())
 _PRODUCTS = {}
 
 
@@ -23,6 +23,7 @@ def environment_described_once():
     with pytest.MonkeyPatch.context() as patch:
         for name, cached in _DESCRIPTIONS.items():
             patch.setattr(environment, name, cached)
+        patch.setattr(provenance, "installed_versions", lambda _: _PACKAGES)
         yield
 
 

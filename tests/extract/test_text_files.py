@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import re
 import zipfile
@@ -30,6 +31,8 @@ SAME = {
     "cp1252": CSV.encode("cp1252"),
     "mixed encodings": CSV[:1500].encode() + CSV[1500:].encode("cp1252"),
     "gzip": gzip.compress(CSV.encode()),
+    "bzip2": bz2.compress(CSV.encode()),
+    "bzip2 at its fastest": bz2.compress(CSV.encode(), 1),
     "a stray nul": CSV.replace("west", "we\0st", 1),
     "crlf": CSV.replace("\n", "\r\n"),
     "cr": CSV.replace("\n", "\r"),

@@ -77,6 +77,7 @@ def serve(address):
 
 def run(arguments, folder, environment, largest_file):
     import runpy
+    import threading
 
     resource.setrlimit(resource.RLIMIT_FSIZE, largest_file)
     os.chdir(folder)
@@ -93,6 +94,8 @@ def run(arguments, folder, environment, largest_file):
         start(sys.argv[0], run_name="__main__")
     except SystemExit as stop:
         return int(bool(stop.code))
+    finally:
+        threading._shutdown()  # as at a real exit, which stops joblib's processes
     return 0
 
 
