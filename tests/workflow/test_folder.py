@@ -91,7 +91,9 @@ def test_damaged_caches_are_remade(project):
     assert project.published() == before
 
 
-def test_a_failed_report_leaves_the_last_set_whole(project):
+def test_a_failed_report_leaves_the_last_set_whole(project, monkeypatch):
+    monkeypatch.setenv("WARM_FIGURES", "1")  # which make the page too large
+
     def small_files_only():  # enough for the tables, but not for the report
         resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000))
 

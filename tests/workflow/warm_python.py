@@ -7,6 +7,7 @@ Tests of signals and installation use the real interpreter.
 
 With no arguments this serves on $WARM_SOCKET. With some, it has the server run them,
 and with $WARM_FRESH set it has them import dips afresh, as a changed copy needs.
+Otherwise the report's figures are blank, unless $WARM_FIGURES is set.
 """
 
 import json
@@ -18,9 +19,8 @@ import sys
 LIBRARIES = (
     *("jinja2", "matplotlib.figure", "matplotlib.backends.backend_svg", "pandas"),
     *("pyarrow.dataset", "pyarrow.parquet", "pydantic.main", "pyreadstat"),
-    *("sklearn.ensemble", "snakemake.cli", "snakemake.workflow", "dips.cli.run"),
-    *("dips.cli.verify", "dips.workflow.run", "dips.workflow.clean_job"),
-    *("dips.workflow.summarize_job", "dips.workflow.report_job"),
+    *("sklearn.ensemble", "smart_open", "snakemake.cli", "snakemake.workflow"),
+    *("snakemake.report.html_reporter", "snakemake.executors.local", "pulp"),
 )
 STREAMS = [0, 1, 2]
 
@@ -37,13 +37,23 @@ def request(address, arguments):
         return int(server.recv(8) or 1)
 
 
-def run_a_small_study():
+def load_dips():
+    import importlib
+    import pkgutil
+
+    import dips
     from dips.outputs.report.page import report_files
-    from dips.workflow.code_keys import code_keys
+    from dips.workflow import code_keys
     from tests.helpers import patients, run
 
+    importlib.import_module("tests.outputs.page")
+    # The code that this process has loaded cannot change, so nor can its keys.
+    keys = code_keys.code_keys()
+    code_keys.code_keys = lambda rules=keys: {rule: keys[rule] for rule in rules}
+    for module in pkgutil.walk_packages(dips.__path__, "dips."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
     report_files(run(patients(200), replicates=2).report_data)
-    code_keys()
 
 
 def serve(address):
@@ -53,7 +63,7 @@ def serve(address):
 
     for name in LIBRARIES:
         importlib.import_module(name)
-    run_a_small_study()
+    load_dips()
     gc.freeze()
     sys.executable = os.environ["WARM_PYTHON"]  # for the jobs
 
@@ -76,9 +86,13 @@ def serve(address):
 
 
 def run(arguments, folder, environment, largest_file):
+    import contextlib
     import runpy
     import threading
 
+    from tests.outputs.page import blank_figures
+
+    patches = contextlib.ExitStack()  # which last until the process ends
     resource.setrlimit(resource.RLIMIT_FSIZE, largest_file)
     os.chdir(folder)
     os.environ.clear()
@@ -87,6 +101,8 @@ def run(arguments, folder, environment, largest_file):
     if "WARM_FRESH" in environment:
         for name in [name for name in sys.modules if name.split(".")[0] == "dips"]:
             del sys.modules[name]
+    elif "WARM_FIGURES" not in environment:
+        patches.enter_context(blank_figures())
     is_module = arguments[0] == "-m"
     sys.argv = arguments[is_module:]
     start = runpy.run_module if is_module else runpy.run_path
