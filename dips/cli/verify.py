@@ -39,7 +39,8 @@ def main(results: Path, extract: str | None, cores: str) -> int:
     same_extract &= same_tables
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
-        config = published["config"] | {"codes": tables}
+        # Results that record no `method_version` were made before there was a third.
+        config = {"method_version": 2} | published["config"] | {"codes": tables}
         if _has_own_masking(results):
             config = config | {"min_cell": 0}
         fresh = _recompute(config, path, Path(scratch), cores)

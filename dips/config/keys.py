@@ -166,6 +166,7 @@ class Config(Strict):
     subgroups: Texts = []
     imputation: Text | None = None
 
+    method_version: Annotated[Literal[2, 3], BeforeValidator(_whole)] = 3
     estimators: Annotated[Texts, Field(min_length=1)] = []
     headline: Annotated[Text, Word, _one_of(ESTIMATORS)] = ""
     estimand: Annotated[Text, Word, _one_of(ESTIMANDS)] = "ate"
@@ -184,7 +185,7 @@ class Config(Strict):
     replicates: Annotated[int, Field(ge=0, le=1_000_000)] = 1000
     shard_size: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0)] = 1
-    hold_balancing: bool = False
+    hold_balancing: Annotated[Literal["auto"], Word] | bool = "auto"
     se: Annotated[Literal["mad", "sd"], Word] = "mad"
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     min_cell: Annotated[int, Field(ge=0)] = 11
@@ -203,7 +204,9 @@ class Config(Strict):
     @model_validator(mode="after")
     def _defaults_follow_other_keys(self) -> Self:
         usual = [name for name, choice in ESTIMATORS.items() if choice.default]
-        defaults = {"estimators": usual} | LEARNERS[self.models].defaults
+        defaults = {"estimators": usual, **LEARNERS[self.models].defaults}
+        if self.method_version == 2:
+            defaults["hold_balancing"] = False
         if self.headline and self.headline not in defaults["estimators"]:
             defaults["estimators"] = [*defaults["estimators"], self.headline]
         for key in defaults.keys() - self.model_fields_set:

@@ -75,6 +75,7 @@ class CleanSettings(FileSettings):
     imputation: str | None
     models: str
     solver: str
+    method_version: int
     labels: dict[str, str]
 
     @property
@@ -102,6 +103,7 @@ class RidgeSettings(Settings):
 
     slopes: str
     preset: str
+    method_version: int
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,7 @@ class IpwSettings(Settings):
     estimators: list[str]
     estimand: str
     models: str
+    method_version: int
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,7 @@ class DiagnoseSettings(KernelSettings):
     headline: str
     models: str
     min_cell: int
+    method_version: int
 
 
 @dataclass(frozen=True)
@@ -177,5 +181,6 @@ class PerturbSettings(KernelSettings):
     """These are the config keys that the perturb rule may read."""
 
     seed: int
-    hold_balancing: bool
+    hold_balancing: bool | Literal["auto"]
     models: str
+    method_version: int

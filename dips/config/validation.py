@@ -15,6 +15,7 @@ from dips.errors import DipsError, Problems, suggestion
 _EXPECTED = {
     "codes": "should be a list of tables, each with `file`, `id` and `code`",
     "bandwidth": "should be plugin, cv, or a number from 0.1 to 100",
+    "hold_balancing": "should be auto, true or false",
     "family": f"should be one of {', '.join(FAMILIES)}, or map outcomes to those",
     "cluster": "should be a column, or a list of columns",
     "follow_up": (
