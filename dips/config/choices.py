@@ -193,15 +193,6 @@ def has_interval(estimator: str, models: str) -> bool:
     return LEARNERS[models].refits or ESTIMATORS[estimator].tolerates_fixed_scores
 
 
-def holds_balancing(models: str, *, wide: bool, asked: bool) -> bool:
-    """Return whether the replicates reuse the point estimate's balanced weights.
-
-    Balancing again would cancel errors that cross-fitted residuals keep, or with very
-    many terms would fit much of the noise. Either would make the SE too small.
-    """
-    return asked or wide or not LEARNERS[models].refits
-
-
 def default_headline(estimators: list[str], models: str, preset: str) -> str:
     """Choose the estimator that leads the report, if the config names none."""
     preferred = [n for n in PRESETS[preset].headlines if has_interval(n, models)]

@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dips.config.choices import ESTIMATORS
+from dips.config.choices import ESTIMATORS, LEARNERS
 from dips.config.settings import DiagnoseSettings
 from dips.core.disclosure import Disclosure
 from dips.core.moments import weighted_mean
@@ -30,14 +30,21 @@ from dips.core.records import (
     Smoothed,
     Transformed,
 )
-from dips.method.averaging import averager
+from dips.core.sharing import shared
+from dips.core.weights import Weights
+from dips.method.balancing.holding import has_many_terms
+from dips.method.diagnostics.gaps import gaps_in_confounders
+from dips.method.diagnostics.leftover import leftover
+from dips.method.diagnostics.outcome_rows import outcome_balance
+from dips.method.diagnostics.support import cross_fitted, support
+from dips.method.estimators.common import EstimatorInputs
 from dips.method.diagnostics.balance import balance_rows
 from dips.method.diagnostics.benchmarks import benchmarks
 from dips.method.diagnostics.bias_scale import bias_scale
 from dips.method.diagnostics.dominance import dominance
-from dips.method.diagnostics.follow_up import followed, person_time, reweightings
+from dips.method.diagnostics.follow_up import followed, person_time, reweightings, row_factors
 from dips.method.diagnostics.linearity import departures
-from dips.method.diagnostics.overlap import overlap_histogram, unsupported_share
+from dips.method.diagnostics.overlap import overlap_histogram
 from dips.method.diagnostics.regions import empty_regions
 from dips.method.diagnostics.surface import surfaces
 from dips.method.diagnostics.tallies import tallies
@@ -60,7 +67,7 @@ def diagnose(
     """Compute every diagnostic. All but `row_factors` are aggregates of the patients.
 
     "After weighting" is under the sampling weights times the headline's treatment
-    weights. Overlap is judged by the model propensity, which is not smoothed.
+    weights.
     """
     smoother = Smoother.of(settings, smoothed.bandwidth_multiple)
     estimand, disclosure = smoother.estimand, Disclosure(settings.min_cell)
@@ -80,13 +87,25 @@ def diagnose(
         return balance_rows(cohort, factors, estimand)
 
     adjusts = ESTIMATORS[settings.headline].adjusts
-    membership = estimand.membership(cohort, scores.model_propensity)
-    outcomes = averager(cohort, cohort.weights, cohort.weights * membership, scores)
+    point, weights = points[settings.headline], Weights(cohort.weights)
+    inputs = EstimatorInputs(
+        cohort,
+        weights,
+        axes,
+        smoothed,
+        estimand,
+        not LEARNERS[settings.models].refits,
+        method_version=settings.method_version,
+    )
+    outcomes, terms = inputs.averager, learner.used_terms(cohort, fitted)
+    as_weighted = outcomes.tilted(point.outcome_tilts)
     if scale := bias_scale(outcomes, estimand) if adjusts else None:
-        terms = learner.used_terms(cohort, fitted)
         scale = replace(scale, benchmarks=benchmarks(outcomes, estimand, terms))
-    residuals = outcomes.residuals() if adjusts else cohort.y
+    residuals = as_weighted.residuals() if adjusts else cohort.y
     events = kind_of(cohort.family).events(cohort)
+    sample = shared(cohort, "support", lambda: cross_fitted(cohort))
+    membership = estimand.membership(cohort, scores.population_propensity)
+    regions, in_regions = empty_regions(cohort, estimand, membership, sample)
     return Diagnostics(
         balance=balance,
         balance_by_dips=balance_by(smoothed.treatment_weights),
@@ -95,22 +114,36 @@ def diagnose(
         events=events,
         tallies=tallies(cohort, scores, events),
         dominance=dominance(
-            cohort, outcomes.with_observation(treatment_weights), residuals, disclosure
+            cohort, as_weighted.with_observation(treatment_weights), residuals, disclosure
         ),
         effective_clusters=effective_clusters(cohort, smoothed.treatment_weights),
-        unsupported_share=unsupported_share(cohort, scores.model_propensity, estimand),
-        empty_regions=empty_regions(cohort, estimand, membership),
+        support=support(
+            cohort, sample, estimand, scores.model_propensity, outcomes.target, in_regions
+        ),
+        empty_regions=regions,
         overlap=overlap_histogram(cohort, scores.model_propensity, treatment_weights),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
         departures=(
-            departures(cohort, scores, curves=not learner.hinges)
+            departures(cohort, scores, learner.outcome_terms(cohort, fitted), curves=not learner.hinges)
             if learner.additive and adjusts
             else ()
         ),
         followed=followed(cohort),
-        reweightings=reweightings(outcomes, treatment_weights),
+        reweightings=reweightings(as_weighted, treatment_weights),
         person_time=person_time(cohort),
         treated_share=weighted_mean(cohort.treated, cohort.weights),
         bias_scale=scale,
-        row_factors={name: own for name, (_, own) in outcomes.reweightings().items()},
+        has_many_terms=has_many_terms(cohort, estimand, points),
+        outcome_balance=(
+            tuple(outcome_balance(as_weighted, treatment_weights)) if adjusts else ()
+        ),
+        leftover=leftover(as_weighted, treatment_weights) if adjusts else None,
+        gaps=(
+            gaps_in_confounders(
+                inputs, smoother, settings.headline, treatment_weights, terms
+            )
+            if adjusts
+            else None
+        ),
+        row_factors=row_factors(outcomes, points),
     )

@@ -40,11 +40,11 @@ def perturb(
 
     No state passes between replicates, so their division into jobs changes nothing.
     """
-    replicator = Replicator(cohort, fitted, smoothed, settings, learner_settings)
     points = {n: p for n, p in points.items() if has_interval(n, settings.models)}
+    replicator = Replicator(cohort, fitted, smoothed, points, settings, learner_settings)
     weights = ((b, perturbed_weights(cohort, settings.seed, b)) for b in numbers)
     with np.errstate(all="ignore"):
-        estimates = ((b, replicator.estimates(each, points)) for b, each in weights)
+        estimates = ((b, replicator.estimates(each)) for b, each in weights)
         return as_replicates(estimates, points)
 
 

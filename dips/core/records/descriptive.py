@@ -89,6 +89,7 @@ class ModelDescription:
     # In an ensemble, each member's share of the weight: by model, and then by member.
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
     tuning: dict[str, Any] = field(default_factory=dict)  # for provenance.json
+    unselected: tuple[str, ...] = ()  # the models that are ridge fits in each arm
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from dips.core.records.numerical import Floats, Integers
+import numpy as np
+
+from dips.core.records.numerical import Flags, Floats, Integers
 
 Where = Literal["lowest", "middle", "highest", "with", "without"]
 
@@ -143,16 +145,79 @@ class Dominance:
 
 
 @dataclass(frozen=True)
-class EmptyRegion:
-    """An empty region is a range or level of a covariate in which one arm has nobody.
-
-    The target population does have patients there, as when nobody over 80 is treated.
-    """
+class Condition:
+    """A condition picks out the patients with certain values of one encoded covariate."""
 
     term: str
+    covariate: str
+    kind: str  # as a `Term` has it
     where: Where  # which values: part of a range, or an indicator's 1 or 0
+    low: float = -math.inf  # a range includes both of its ends
+    high: float = math.inf
+    has_gaps: bool = False  # whether some patients have no value, and so do not meet it
+
+    def holds(self, values: Floats) -> Flags:
+        """Return whether each value, in its original units, meets the condition."""
+        if self.where in ("with", "without"):
+            return np.equal(values, self.where == "with")
+        return (values >= self.low) & (values <= self.high)
+
+
+@dataclass(frozen=True)
+class EmptyRegion:
+    """An empty region is a kind of patient of which one arm has nobody, or almost.
+
+    The target population does have such patients, as when nobody over 80 is treated.
+    """
+
+    conditions: tuple[Condition, ...]
+    needs_all: bool  # whether a patient there meets all the conditions, or any one
     arm: int  # the arm that is absent: 0 for controls, 1 for the treated
-    rows: int  # the other arm's patients in the region
+    rows: int  # the patients in the region
+    strays: int  # those of them who are in that arm after all
+
+
+@dataclass(frozen=True)
+class Support:
+    """This record says for how much of the target population an arm is very scarce."""
+
+    unsupported_share: float
+    share_in_regions: float  # the part of that share which is in an empty region
+    rows_in_regions: int
+    # Whether the working model misses most of the part that is outside the regions.
+    is_hidden_from_model: bool
+
+
+@dataclass(frozen=True)
+class OutcomeBalance:
+    """This record names the terms that are out of balance where the outcome is seen."""
+
+    among: str  # "observation", "censoring" or "person_time"
+    terms: tuple[str, ...]  # the worst first
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """This record holds the bias that all the terms' small imbalances add up to."""
+
+    in_ses: float  # the bias, over the estimate's standard error
+    z: float  # the bias, over its own standard error
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """This record says what the missing values of confounders could do to the estimate.
+
+    Its estimates and SEs are of the difference between the arms.
+    """
+
+    covariates: tuple[str, ...]  # the one that matters most first
+    are_all: bool  # whether no other covariate has a missing value
+    possible_bias: float  # if treatment turned on the values that were not recorded
+    se: float  # of the headline, approximately
+    complete_estimate: float = math.nan  # among the patients who have those covariates
+    complete_se: float = math.nan
+    fewest_patients: int = 0  # the smallest count that the complete cases could reveal
 
 
 @dataclass(frozen=True)
@@ -162,6 +227,7 @@ class Departure:
     model: str
     terms: tuple[str, ...]  # one for a curve, two for a product
     p_value: float  # Bonferroni-corrected for the number tried
+    predicts_outcome: bool = True  # whether the outcome model uses any of the terms
 
 
 @dataclass(frozen=True)
@@ -206,7 +272,7 @@ class Diagnostics:
     tallies: Tallies
     dominance: Dominance
     effective_clusters: float | None  # under the DiPS's weights
-    unsupported_share: float  # of the target population, where an arm is very scarce
+    support: Support
     empty_regions: tuple[EmptyRegion, ...]
     overlap: Histogram
     surfaces: Floats  # the smoothed P(treated), on a grid of the two scores
@@ -216,6 +282,10 @@ class Diagnostics:
     person_time: tuple[float, ...] = ()
     treated_share: float = math.nan  # under the sampling weights
     bias_scale: BiasScale | None = None
+    has_many_terms: bool = False  # too many to balance again in each replicate
+    outcome_balance: tuple[OutcomeBalance, ...] = ()
+    leftover: Leftover | None = None
+    gaps: Gaps | None = None
     # Each patient's weights for censoring and for a missing outcome, by model. They are
     # for weights.parquet, and never reach the report.
     row_factors: dict[str, Floats] = field(default_factory=dict)

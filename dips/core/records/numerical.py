@@ -195,6 +195,29 @@ class Scores:
     predictions: tuple[Floats, Floats]  # for a time to an event, relative hazards
     # The predictions of any other model: "competing", "censoring" or "observation".
     others: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    # P(treated) from the ridge fit, which keeps the confounders that selection drops.
+    ridge_propensity: Floats | None = None
+
+    @property
+    def population_propensity(self) -> Floats:
+        """Return the P(treated) that defines the overlap population of the ATO."""
+        ridge = self.ridge_propensity
+        return self.model_propensity if ridge is None else ridge
+
+    def at(self, rows: Flags) -> "Scores":
+        """Return the scores of only the chosen patients."""
+
+        def of(pair: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+            return pair[0][rows], pair[1][rows]
+
+        return Scores(
+            self.propensity_score[rows],
+            of(self.outcome_scores),
+            self.model_propensity[rows],
+            of(self.predictions),
+            {name: of(pair) for name, pair in self.others.items()},
+            None if self.ridge_propensity is None else self.ridge_propensity[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -257,6 +280,25 @@ class Smoothed:
 
 
 @dataclass(frozen=True)
+class OutcomeTilts:
+    """This record holds the adjustments that balance the rows which carry the outcome.
+
+    Each has shape (n,), or is None if the analysis has no need of it.
+    """
+
+    observation: Floats | None = None  # multiplies the weight for a missing outcome
+    censoring: Floats | None = None  # is added to the relative hazard of censoring
+    person_time: Floats | None = None  # multiplies the weight of events and person-time
+    # Each patient's share of the person-time to which both arms' rates are standardised,
+    # over the patient's sampling weight.
+    standard_time: Floats | None = None
+
+    @property
+    def any(self) -> bool:
+        return any(each is not None for each in vars(self).values())
+
+
+@dataclass(frozen=True)
 class ArmMeans:
     """This record holds one estimator's mean outcomes under control and treatment."""
 
@@ -269,6 +311,7 @@ class ArmMeans:
     for_replicates: Any = None  # solutions from which its replicates start
     # For a time to an event, (arm, quantity): the curves, areas and log hazard ratio.
     more: Floats | None = None
+    outcome_tilts: OutcomeTilts = OutcomeTilts()
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ The curves give the risk at the horizon, the restricted mean and the hazard rati
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from dips.core.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp
-from dips.method.averaging.means import Means
+from dips.core.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp, OutcomeTilts
+from dips.method.averaging.means import Carriers, Means
 from dips.method.outcomes.time_to_event import (
     AREA,
     LOG_HAZARD_RATIO,
@@ -43,8 +43,54 @@ class Curves(Means):
         assert self.cohort.follow_up is not None
         return self.cohort.follow_up
 
+    def tilted(self, tilts: OutcomeTilts) -> Self:
+        """Return an averager whose censoring weights have been tilted to balance.
+
+        The baseline hazards are this averager's, and are not fitted again.
+        """
+        if (found := super().tilted(tilts)) is not self:
+            vars(found)["_fitted_arms"] = self._fitted_arms
+        return found
+
     @cached_property
     def _arms(self) -> list[_Modelled]:
+        """Return each arm's hazards, with any tilt of the hazard of censoring."""
+        if (shifts := self.tilts.censoring) is None:
+            return self._fitted_arms
+        found = []
+        for arm, rows in zip(self._fitted_arms, self.cohort.arms, strict=True):
+            risks = arm.risks.copy()
+            risks[CENSORED, rows] += shifts[rows]
+            inverse = augmentation.inverse_chances(
+                arm.hazards[CENSORED], risks[CENSORED, rows]
+            )
+            found.append(_Modelled(risks, arm.hazards, inverse))
+        return found
+
+    @property
+    def censoring_hazard(self) -> Floats:
+        """Return the cumulative baseline hazard of censoring at each row's last time."""
+        return np.concatenate([arm.hazards[CENSORED] for arm in self._arms])
+
+    def uncensored_weights(self, time: float) -> Floats:
+        """Return the weights by which those not censored before `time` stand for all.
+
+        A patient's is the inverse probability of being uncensored until then, or until
+        an earlier event. It is 0 for a patient who was censored before then.
+        """
+        follow_up, found = self.follow_up, []
+        for arm, rows in zip(self._arms, self.cohort.arms, strict=True):
+            hazard = arm.hazards[CENSORED]
+            by_then = hazard[follow_up.time[rows] < time].max(initial=0.0)
+            found.append(
+                augmentation.inverse_chances(
+                    np.minimum(hazard, by_then), arm.risks[CENSORED, rows]
+                )
+            )
+        return np.concatenate(found) * ~(follow_up.lost & (follow_up.time < time))
+
+    @cached_property
+    def _fitted_arms(self) -> list[_Modelled]:
         """Fit each arm's baseline hazards of censoring and of each kind of event.
 
         They are returned with the relative hazards and the censoring weights.
@@ -90,11 +136,9 @@ class Curves(Means):
         """
         chances = [
             np.exp(-arm.hazards[CENSORED, -1] * arm.risks[CENSORED, rows])
-            for arm, rows in zip(self._arms, self.cohort.arms, strict=True)
+            for arm, rows in zip(self._fitted_arms, self.cohort.arms, strict=True)
         ]
-        factors = (
-            np.concatenate([arm.inverse for arm in self._arms]) * ~self.follow_up.lost
-        )
+        factors = self.uncensored_weights(self.follow_up.horizon)
         return super().reweightings() | {
             "censoring": (np.concatenate(chances), factors)
         }
@@ -221,6 +265,12 @@ class Curves(Means):
     def residuals(self) -> Floats:
         """Return each patient's pseudo-outcome minus predicted risk, at the horizon."""
         return np.concatenate([residuals[0, -1] for _, residuals in self._predicted])
+
+    def carriers(self, treatment_weights: Floats) -> Carriers:
+        """Return the patients' pseudo-outcomes at the horizon, with their weights."""
+        found = super().carriers(treatment_weights)
+        risks = np.concatenate([*map(self._final_risks, (0, 1), self.cohort.arms)])
+        return found._replace(outcomes=risks + found.residuals)
 
     def _final_risks(self, arm: int, rows: slice) -> Floats:
         """Predict these patients' risks of the event by the horizon, in a given arm."""

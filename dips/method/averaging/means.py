@@ -1,14 +1,27 @@
 """This module estimates each arm's mean of a continuous, binary or count outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from dips.core.moments import weighted_mean
-from dips.core.records import ArmMeans, Cohort, Floats, Scores
+from dips.core.records import ArmMeans, Cohort, Floats, OutcomeTilts, Scores
 
 _LEAST_CHANCE = 0.01  # the floor on a patient's probability of having an outcome
+
+
+class Carriers(NamedTuple):
+    """This record puts any kind of outcome as a number and a weight for each patient.
+
+    An arm's weighted mean of `outcomes` estimates its mean, rate or risk.
+    """
+
+    weights: Floats  # every weight that the patient's outcome has
+    unweighted: Floats  # without those for treatment and for missing outcomes
+    outcomes: Floats
+    residuals: Floats  # the outcomes minus their predictions
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,11 @@ class Means:
     weights: Floats  # the sampling weights, times G in a replicate
     target: Floats  # each patient's weight in the target population
     scores: Scores
+    tilts: OutcomeTilts = field(default_factory=OutcomeTilts)
+
+    def tilted(self, tilts: OutcomeTilts) -> Self:
+        """Return an averager whose weights have balanced DiPS's further adjustments."""
+        return replace(self, tilts=tilts) if tilts.any else self
 
     def in_own_arm(self, pair: tuple[Floats, Floats]) -> Floats:
         """Take from a (control, treated) pair the value for each patient's arm."""
@@ -50,7 +68,9 @@ class Means:
         if self.cohort.observed is None:
             return None
         chance = self.in_own_arm(self.scores.others["observation"])
-        return self.cohort.observed / np.maximum(chance, _LEAST_CHANCE)
+        inverse = self.cohort.observed / np.maximum(chance, _LEAST_CHANCE)
+        tilt = self.tilts.observation
+        return inverse if tilt is None else inverse * tilt
 
     def with_observation(self, treatment_weights: Floats) -> Floats:
         """Multiply the treatment weights by any weights for missing outcomes."""
@@ -123,6 +143,12 @@ class Means:
         This is what the patient adds to an augmented estimate, before being weighted.
         """
         return self.cohort.y - self.in_own_arm(self.scores.predictions)
+
+    def carriers(self, treatment_weights: Floats) -> Carriers:
+        """Return each patient's outcome and residual, with the weights that they have."""
+        weights = self.weights * self.with_observation(treatment_weights)
+        cohort = self.cohort
+        return Carriers(weights, cohort.outcome_weights, cohort.y, self.residuals())
 
     def predicted_effects(self) -> Floats:
         """Return each patient's predicted outcome if treated minus if untreated."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from dips.core.moments import weighted_mean
 from dips.core.records import ArmMeans, Floats
-from dips.method.averaging.means import Means
+from dips.method.averaging.means import Carriers, Means
 
 
 class Rates(Means):
@@ -38,8 +38,10 @@ class Rates(Means):
         The correction is the target population's mean predicted rate minus the arm's
         weighted mean of it. Adding residuals to a mean rate would aim at another
         quantity, in which a patient followed for a day counts as much as one followed
-        for years.
+        for years. With person-time balanced, see `_standardised`.
         """
+        if self.tilts.standard_time is not None:
+            return self._standardised(treatment_weights, predictions)
         found, weights = (
             self.weighted(treatment_weights),
             self.weights * self.with_observation(treatment_weights),
@@ -51,6 +53,27 @@ class Rates(Means):
         return ArmMeans(
             found.control + control, found.treated + treated, treatment_weights
         )
+
+    def _standardised(
+        self, treatment_weights: Floats, predictions: tuple[Floats, Floats]
+    ) -> ArmMeans:
+        """Estimate each arm's rate in one standard distribution of person-time.
+
+        With q the standard, m the arm's predicted rate and u all of a patient's weights,
+        it is
+
+            sum q m / sum q  +  sum_arm u (y - m time) / sum_arm u time.
+        """
+        tilts, y = self.tilts, self.cohort.y
+        assert tilts.standard_time is not None and tilts.person_time is not None
+        standard = self.weights * tilts.standard_time
+        u = self.weights * self.with_observation(treatment_weights) * tilts.person_time
+        control, treated = (
+            weighted_mean(rate, standard)
+            + float(u[a] @ (y - rate * self.time)[a] / (u[a] @ self.time[a]))
+            for a, rate in zip(self.cohort.arms, predictions, strict=True)
+        )
+        return ArmMeans(control, treated, treatment_weights)
 
     def residuals(self) -> Floats:
         """Return what each patient adds to the error of the arm's augmented rate.
@@ -66,6 +89,18 @@ class Rates(Means):
             rate = weighted_mean(cohort.y[arm], weights[arm]) / time
             residuals[arm] = (cohort.y[arm] - rate * self.time[arm]) / time - rates[arm]
         return residuals
+
+    def carriers(self, treatment_weights: Floats) -> Carriers:
+        """Return each patient's own rate, weighted by person-time."""
+        time, tilt = self.time, self.tilts.person_time
+        weights = self.weights * self.with_observation(treatment_weights) * time
+        rates = self.cohort.y / np.where(time > 0, time, np.inf)
+        return Carriers(
+            weights if tilt is None else weights * tilt,
+            self.cohort.outcome_weights * time,
+            rates,
+            rates - self.in_own_arm(self.scores.predictions),
+        )
 
     def squared_errors(self) -> tuple[Floats, Floats]:
         """Return the squared residuals of the rates, and weights for averaging them.

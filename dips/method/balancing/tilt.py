@@ -109,15 +109,41 @@ def tilt(
     returned too. In a replicate, `start` is the point estimate's solution.
     """
     shares = weights / weights.sum()
-    size = start.effective_size if start else effective_size(shares)
-    stiffness = start.stiffness if start else (1 + size * shares) / 2
+    solution = start or unsolved(shares)
+    exponents, solution = solved(features, cohort, rows, shares, target, solution)
+    return np.exp(np.minimum(exponents, _LARGEST_EXPONENT)), solution
+
+
+def unsolved(shares: Floats) -> Tilt:
+    """Return the m and s of weights that sum to 1, with no coefficients yet."""
+    size = effective_size(shares)
+    return Tilt(size, (1 + size * shares) / 2, np.empty(0), np.empty(0))
+
+
+def solved(
+    features: Features,
+    cohort: Cohort,
+    rows: slice,
+    shares: Floats,
+    target: Floats,
+    start: Tilt,
+    reach: Floats | float = 1.0,
+) -> tuple[Floats, Tilt]:
+    """Solve one arm's balancing problem, and return each row's F b / s and the solution.
+
+    A row's weight is then multiplied by exp(reach F b / s), so one of little `reach`
+    hardly moves.
+    """
+    size, stiffness = start.effective_size, start.stiffness
     design = over_rows(features.x, cohort.controls, rows)
     penalty = features.penalty * (1 / size)
-    dual = _Dual(design, rows, shares, stiffness, target, penalty, cohort.iterative)
-    if start is None:
+    dual = _Dual(
+        design, rows, shares, stiffness / reach, target, penalty, cohort.iterative
+    )
+    if not len(start.coefficients):
         solution = minimise(dual)
     else:  # a hundredth of the 1/sqrt(m) by which the replicates differ
         dual = replace(dual, tolerance=1e-2 / np.sqrt(size))
         solution = minimise(dual, start.coefficients, curvature=start.curvature)
-    factors = dual.factors(design.combine(solution.coefficients)[rows])
-    return factors, Tilt(size, stiffness, solution.coefficients, solution.curvature)
+    exponents = design.combine(solution.coefficients)[rows] / stiffness
+    return exponents, Tilt(size, stiffness, solution.coefficients, solution.curvature)

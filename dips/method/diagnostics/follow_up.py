@@ -10,6 +10,7 @@ from dips.core.records import (
     CENSORED,
     COMPETING,
     EVENT,
+    ArmMeans,
     Cohort,
     Floats,
     Followed,
@@ -81,3 +82,17 @@ def reweightings(averager: Means, treatment_weights: Floats) -> tuple[Reweightin
             )
         )
     return tuple(found)
+
+
+def row_factors(averager: Means, points: dict[str, ArmMeans]) -> dict[str, Floats]:
+    """Return each patient's weights for censoring and for a missing outcome, by name.
+
+    Those that `dips_balanced` has tilted follow the models' own.
+    """
+    found = {name: own for name, (_, own) in averager.reweightings().items()}
+    for tilts in (p.outcome_tilts for p in points.values() if p.outcome_tilts.any):
+        tilted = averager.tilted(tilts).reweightings()
+        found |= {f"balanced_{name}": own for name, (_, own) in tilted.items()}
+        if tilts.person_time is not None:
+            found["balanced_person_time"] = tilts.person_time
+    return found

@@ -8,6 +8,7 @@ sampling weights nor overdispersion pass for a departure. The p-value is Bonferr
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.special import ndtr
 
 from dips.core.records import Cohort, Departure, Floats, Integers, Scores, Term
 from dips.errors import FitError
+from dips.method.diagnostics.ties import TiedTimes
 from dips.method.learners.glm.design import Design
 from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS, Family
 from dips.method.learners.glm.solver import Glm, minimise
@@ -28,38 +30,58 @@ from dips.method.outcomes import kind_of
 _MOST_ROWS = 20_000
 _MOST_COVARIATES = 40
 _ROWS_A_COVARIATE = 10
+_ROUNDS_WITH_TIES = 8
 _RIDGE = 0.1  # over n: it only keeps a separated fit finite
 
 
 def departures(
-    cohort: Cohort, scores: Scores, *, curves: bool
+    cohort: Cohort, scores: Scores, of_outcome: list[Term], *, curves: bool
 ) -> tuple[Departure, ...]:
     """Find the curve or interaction that each working model most clearly omits.
 
-    A model that cannot be tested is left out. Without `curves`, only interactions are
-    tried.
+    The models are those of treatment, the outcome, censoring and having an outcome. One
+    that cannot be tested is left out. Without `curves`, only interactions are tried.
+    `of_outcome` lists the terms that the outcome model uses.
     """
-    rows = np.arange(0, cohort.n, -(-cohort.n // _MOST_ROWS))
-    treated = cohort.treated[rows]
-    center, scale = kind_of(cohort.family).center_and_scale(cohort)
-    own_score = np.where(cohort.treated, *reversed(scores.outcome_scores))[rows]
-    risks = np.where(cohort.treated, *reversed(scores.predictions))
-    response = responses(cohort)["outcome"].exposed_to_baseline(cohort.weights, risks)
-    y, exposure = (each[rows] for each in response.as_rate())
-    family = FAMILY_OF_LOSS[response.kind.loss]
-    outcome = _Test(
-        "outcome", cohort, rows, (y - center) / scale, family, treated, exposure
-    )
-    propensity = _Test("propensity", cohort, rows, treated, BINOMIAL)
     found = []
-    for test, score in (
-        (propensity, scores.propensity_score[rows]),
-        (outcome, own_score),
-    ):
+    for test, score in _tests(cohort, scores):
         # A test that cannot be fitted is left out, and must not stop the analysis.
         with suppress(FitError, np.linalg.LinAlgError):
             found.append(test.clearest(score, curves))
-    return tuple(filter(None, found))
+    covariates = {term.covariate for term in of_outcome}
+    used = {term.name for term in cohort.terms if term.covariate in covariates}
+    return tuple(
+        replace(each, predicts_outcome=bool(used & {*each.terms}))
+        for each in filter(None, found)
+    )
+
+
+def _tests(cohort: Cohort, scores: Scores) -> Iterator[tuple["_Test", Floats]]:
+    """Yield each model's test, with the model's own score for the rows that it uses."""
+    rows = np.arange(0, cohort.n, -(-cohort.n // _MOST_ROWS))
+    treated = cohort.treated[rows]
+    propensity = _Test("propensity", cohort, rows, treated, BINOMIAL)
+    yield propensity, scores.propensity_score[rows]
+    for name, response in responses(cohort).items():
+        if name == "competing":
+            continue
+        family = FAMILY_OF_LOSS[response.kind.loss]
+        pair = scores.predictions if name == "outcome" else scores.others[name]
+        means = np.where(cohort.treated, *reversed(pair))
+        counted = response.exposed_to_baseline(cohort.weights, means)
+        y, exposure = (each[rows] for each in counted.as_rate())
+        if name == "outcome":
+            center, scale = kind_of(cohort.family).center_and_scale(cohort)
+            y = (y - center) / scale
+            score = np.where(cohort.treated, *reversed(scores.outcome_scores))
+        else:
+            score = family.link(means)
+        test = _Test(name, cohort, rows, y, family, treated, exposure)
+        if response.risk_sets:
+            weights = cohort.outcome_weights[rows]
+            ties = TiedTimes(response.risk_sets, rows, response.y[rows], weights)
+            test.ties = ties if ties.are_coarse else None
+        yield test, score[rows]
 
 
 def _tried_terms(cohort: Cohort) -> list[Term]:
@@ -74,7 +96,7 @@ def _tried_terms(cohort: Cohort) -> list[Term]:
 class _Test:
     """This class tests one working model for omitted curves and interactions.
 
-    It uses only `rows`. `treated` is given when the model is the outcome's, and `y` is
+    It uses only `rows`. `treated` is given unless the model is the propensity's. `y` is
     a rate if it has an `exposure`.
     """
 
@@ -93,6 +115,7 @@ class _Test:
         self.exposure, self.weights = exposure, self.sampling * exposure
         _, unit = np.unique(cohort.unit[rows], return_inverse=True)
         self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
+        self.ties: TiedTimes | None = None
         terms = _tried_terms(cohort)
         most = min(
             _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
@@ -127,6 +150,9 @@ class _Test:
             return None
         base = self._base(score, curves)
         (k, n), mean = base.shape, self._fitted_mean(base)
+        for _ in range(_ROUNDS_WITH_TIES if self.ties else 0):
+            self._expose(mean)
+            mean = self._fitted_mean(base)
         residual, variance = self.y - mean, self.family.variance(mean)
         dispersion = (self.weights @ (self.exposure * residual**2)) / (
             self.weights @ variance
@@ -149,6 +175,13 @@ class _Test:
         return Departure(
             self.model, terms, min(2 * len(sizes) * float(ndtr(-largest)), 1.0)
         )
+
+    def _expose(self, risks: Floats) -> None:
+        """Recompute the exposures of tied times, for these relative hazards."""
+        assert self.ties is not None
+        self.exposure = self.ties.exposure(risks) * (self.ties.weights > 0)
+        self.weights = self.sampling * self.exposure
+        self.y = self.ties.y / np.where(self.exposure > 0, self.exposure, np.inf)
 
     def _fitted_mean(self, base: Floats) -> Floats:
         """Fit the score tests' null model on these predictors, and return its means."""

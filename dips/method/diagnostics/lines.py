@@ -94,3 +94,13 @@ def _lines(
             yield Line(
                 term.name, covariate, term.kind, values_of(cohort, term), observed
             )
+
+
+def line_of(cohort: Cohort, term: Term) -> Line:
+    """Return every patient's value of one encoded covariate, with its gaps marked."""
+    observed = np.ones(cohort.n, bool)
+    for each in cohort.terms:
+        is_gap = each.covariate == term.covariate and each.kind == "missing"
+        if is_gap and each != term and term.covariate not in cohort.reference_levels:
+            observed = values_of(cohort, each) == 0
+    return Line(term.name, term.covariate, term.kind, values_of(cohort, term), observed)

@@ -3,27 +3,25 @@
 import numpy as np
 
 from dips.core.moments import weighted_mean
-from dips.core.records import Cohort, Floats, Histogram
+from dips.core.records import Cohort, Flags, Floats, Histogram
 from dips.method.estimands.base import Estimand
 from dips.method.learners.glm.families import BINOMIAL
 
 # A row is unsupported where an arm is this many times rarer than it is overall.
 RARITY = 20
+POOR_OVERLAP = 0.05  # the share of the target population that may be unsupported
 _BINS = 24
 
 
-def unsupported_share(cohort: Cohort, propensity: Floats, estimand: Estimand) -> float:
-    """Return the share of the target population for whom an arm is very scarce.
+def scarce_by_model(cohort: Cohort, propensity: Floats, estimand: Estimand) -> Flags:
+    """Mark the patients for whom the propensity model makes an arm very scarce.
 
-    A patient counts if P(arm | x) < P(arm) / RARITY for an arm that is reweighted. The
-    threshold is relative to the arm's size, so that a rare treatment is not itself a
-    fault.
+    That is P(arm | x) < P(arm) / RARITY for an arm that is reweighted. The threshold is
+    relative to the arm's size, so that a rare treatment is not itself a fault.
     """
     share = weighted_mean(cohort.treated, cohort.weights)
     scarce = 1 - propensity < (1 - share) / RARITY, propensity < share / RARITY
-    unsupported = np.any([scarce[arm] for arm in estimand.reweighted_arms], axis=0)
-    target = cohort.weights * estimand.membership(cohort, propensity)
-    return weighted_mean(1.0 * unsupported, target)
+    return np.logical_or.reduce([scarce[arm] for arm in estimand.reweighted_arms])
 
 
 def overlap_histogram(

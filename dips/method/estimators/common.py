@@ -31,6 +31,7 @@ class EstimatorInputs:
     estimand: Estimand
     scores_are_fixed: bool = False  # in replicates, as a flexible learner's are
     holds_balancing: bool = False  # whether replicates reuse the point estimate's tilt
+    method_version: int = 3
 
     @cached_property
     def models(self) -> "WorkingModels":
@@ -53,7 +54,7 @@ class EstimatorInputs:
     @cached_property
     def target_weights(self) -> Floats:
         """Return each patient's weight in the estimand's target population."""
-        propensity = self.axes.scores.model_propensity
+        propensity = self.axes.scores.population_propensity
         return self.weights.total * self.estimand.membership(self.cohort, propensity)
 
     @cached_property

@@ -2,15 +2,17 @@
 
 It extends the paper. Smoothing leaves some imbalance in the two scores, and selection
 leaves all of it in the covariates that it drops. An exponential tilt of the DiPS
-weights, towards the target population's covariate means, removes both.
+weights, towards the target population's covariate means, removes both. Further tilts
+balance those with an outcome, those not censored, and person-time; they are in
+`balancing/balancer.py`.
 """
 
 from dataclasses import replace
 from typing import Any
 
-from dips.core.records import ArmMeans, Floats
+from dips.core.records import ArmMeans, Floats, OutcomeTilts
 from dips.method.balancing.features import flexible_features, linear_features
-from dips.method.estimators.common import EstimatorInputs, augmented
+from dips.method.estimators.common import EstimatorInputs
 from dips.method.inference.influence import degrees_of_freedom
 
 METHODS = (
@@ -28,56 +30,43 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     tilts again, starting from `point`, unless it is to reuse the point estimate's
     weights.
     """
-    cohort, scores = inputs.cohort, inputs.axes.scores
+    if point is not None and inputs.holds_balancing:
+        weights, tilts, starts = point.treatment_weights, point.outcome_tilts, {}
+    else:
+        weights, tilts, starts = _tilted(inputs, point.for_replicates if point else {})
+    averager = inputs.averager.tilted(tilts)
+    means = averager.augmented(weights, averager.scores.predictions, normalised=True)
     if point is not None:
-        treatment_weights = point.treatment_weights
-        if not inputs.holds_balancing:
-            treatment_weights, _ = _tilted(inputs, point.for_replicates)
-        return augmented(inputs, treatment_weights, scores.predictions, normalised=True)
-    treatment_weights, starts = _tilted(inputs, {})
-    factors = inputs.averager.with_observation(treatment_weights)
-    df = degrees_of_freedom(cohort, factors, inputs.averager.residuals())
+        return means
+    factors = averager.with_observation(weights)
+    df = degrees_of_freedom(inputs.cohort, factors, averager.residuals())
     return replace(
-        augmented(inputs, treatment_weights, scores.predictions, normalised=True),
+        means,
         tuning={"degrees_of_freedom": df},
         degrees_of_freedom=df,
         for_replicates=starts,
+        outcome_tilts=tilts,
     )
 
 
 def _tilted(
     inputs: EstimatorInputs, starts: dict[str, Any]
-) -> tuple[Floats, dict[str, Any]]:
+) -> tuple[Floats, OutcomeTilts, dict[str, Any]]:
     """Adjust the DiPS weights towards the target population's covariate means.
 
-    The result is the new treatment weights (n,), and each reweighted arm's solution,
-    from which a replicate can start.
+    The result is the new treatment weights (n,), the further tilts of the rows that
+    carry the outcome, and the solutions from which a replicate can start.
     """
-    # These import Numba, which the summarize rule should not have to wait for.
-    from dips.method.balancing.tilt import tilt
-    from dips.method.learners.glm.sparse_design import over_rows
+    # This imports Numba, which the summarize rule should not have to wait for.
+    from dips.method.balancing.balancer import Balancer
 
-    cohort, treatment_weights = (
-        inputs.cohort,
-        inputs.smoothed.floored_treatment_weights.copy(),
-    )
     if inputs.scores_are_fixed:
-        features = flexible_features(cohort, inputs.axes.scores)
+        features = flexible_features(inputs.cohort, inputs.axes.scores)
     else:
-        features = linear_features(cohort)
-    target = over_rows(features.x, cohort.controls).project(
-        inputs.target_weights / inputs.target_weights.sum()
-    )
-    solutions = {}
-    for arm in inputs.estimand.reweighted_arms:
-        rows, name = cohort.arms[arm], ("control", "treated")[arm]
-        if not treatment_weights[
-            rows
-        ].any():  # the arms are separated, as the verdict will say
-            treatment_weights[rows] = 1.0
-        weights = inputs.weights.total[rows] * treatment_weights[rows]
-        factors, solutions[name] = tilt(
-            features, cohort, rows, weights, target, starts.get(name)
-        )
-        treatment_weights[rows] *= factors
-    return treatment_weights, solutions
+        features = linear_features(inputs.cohort)
+    balancer = Balancer(inputs.averager, inputs.estimand, features, starts)
+    weights = balancer.at_baseline(inputs.smoothed.floored_treatment_weights)
+    tilts = OutcomeTilts()
+    if inputs.method_version >= 3:
+        tilts = balancer.of_outcome_rows(weights)
+    return weights, tilts, balancer.solutions

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dips.config.choices import LEARNERS, holds_balancing
+from dips.config.choices import LEARNERS
 from dips.config.settings import PerturbSettings
 from dips.core.records import ArmMeans, Cohort, Fitted, Floats, Replicates, Smoothed
 from dips.core.stage import Settings
 from dips.core.weights import Weights
 from dips.errors import FitError
+from dips.method.balancing.holding import has_many_terms, holds_balancing
 from dips.method.estimators import arm_means
 from dips.method.estimators.common import EstimatorInputs
 from dips.method.learners import learner_named
@@ -30,16 +31,21 @@ class Replicator:
         cohort: Cohort,
         fitted: Fitted,
         smoothed: Smoothed,
+        points: dict[str, ArmMeans],
         settings: PerturbSettings,
         learner_settings: Settings,
     ) -> None:
         self.cohort, self.fixed = cohort, not LEARNERS[settings.models].refits
-        self.holds = holds_balancing(
-            settings.models, wide=cohort.wide, asked=settings.hold_balancing
-        )
-        learner = learner_named(settings.models)
-        self.refit = learner.refitter(cohort, fitted, learner_settings)
+        self.points, self.method_version = points, settings.method_version
         self.smoother = Smoother.of(settings, smoothed.bandwidth_multiple)
+        estimand, learner = self.smoother.estimand, learner_named(settings.models)
+        self.holds = holds_balancing(
+            settings.models,
+            settings.hold_balancing,
+            wide=cohort.wide,
+            many_terms=has_many_terms(cohort, estimand, points),
+        )
+        self.refit = learner.refitter(cohort, fitted, learner_settings, estimand)
 
     def inputs(self, weights: Weights) -> EstimatorInputs:
         """Refit the models, transform their scores and smooth, under these weights."""
@@ -49,17 +55,17 @@ class Replicator:
         )
         smoothed = self.smoother.smooth(cohort, axes, weights)
         return EstimatorInputs(
-            cohort, weights, axes, smoothed, estimand, self.fixed, self.holds
+            cohort, weights, axes, smoothed, estimand, self.fixed, self.holds, self.method_version
         )
 
-    def estimates(self, weights: Weights, points: dict[str, ArmMeans]) -> Estimates:
+    def estimates(self, weights: Weights) -> Estimates:
         """Return each estimator's means under these weights, or why it has none."""
         try:
             inputs = self.inputs(weights)
         except _NUMERICAL as error:
-            return dict.fromkeys(points, str(error))
+            return dict.fromkeys(self.points, str(error))
         results: Estimates = {}
-        for name, point in points.items():
+        for name, point in self.points.items():
             try:
                 results[name] = arm_means(name, inputs, point)
             except _NUMERICAL as error:

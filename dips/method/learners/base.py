@@ -12,6 +12,7 @@ from dips.core.weights import Weights
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
+    from dips.method.estimands.base import Estimand
 
 Own = TypeVar("Own", bound=Settings)  # the settings of a learner's last stage
 
@@ -78,7 +79,7 @@ class Learner(ABC, Generic[Own]):
         """
 
     def refitter(
-        self, cohort: Cohort, fitted: Any, settings: Own
+        self, cohort: Cohort, fitted: Any, settings: Own, estimand: Estimand
     ) -> Callable[[Weights], Scores]:
         """Return a function that maps a replicate's weights to the models' scores.
 
@@ -89,6 +90,10 @@ class Learner(ABC, Generic[Own]):
 
     def used_terms(self, cohort: Cohort, fitted: Any) -> list[Term]:
         """List the encoded covariates that the fitted models use; by default, all."""
+        return cohort.modelled_terms
+
+    def outcome_terms(self, cohort: Cohort, fitted: Any) -> list[Term]:
+        """List the encoded covariates that the outcome model uses; by default, all."""
         return cohort.modelled_terms
 
     @abstractmethod

@@ -7,12 +7,13 @@ without penalty.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING
 
 from dips.config.choices import ESTIMATORS
 from dips.config.settings import LassoSettings, RidgeSettings
-from dips.core.records import Cohort, Floats, ModelDescription, Scores, Term
+from dips.core.records import Cohort, Flags, Floats, ModelDescription, Scores, Term
 from dips.core.stage import Stage
 from dips.core.weights import Weights
 from dips.errors import in_prose
@@ -23,6 +24,7 @@ from dips.method.outcomes import kind_of
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
+    from dips.method.estimands.base import Estimand
 
 _CRITERIA = {
     "eric": "the extended regularised information criterion of Hui et al., 2015",
@@ -61,7 +63,7 @@ class Linear(Learner[LassoSettings]):
         return selected_propensity(cohort, settings)
 
     def refitter(
-        self, cohort: Cohort, fitted: SelectedModels, settings: LassoSettings
+        self, cohort: Cohort, fitted: SelectedModels, settings: LassoSettings, estimand: Estimand
     ) -> Callable[[Weights], Scores]:
         """Return a function that reselects the GLMs under a replicate's weights.
 
@@ -70,15 +72,18 @@ class Linear(Learner[LassoSettings]):
         from dips.method.learners.glm.selection import models_of, reselected_scores
 
         models = models_of(cohort, settings)
-        return lambda weights: reselected_scores(cohort, models, fitted, weights)
+        needs_ridge = estimand.is_a_blend and fitted.scores.ridge_propensity is not None
+        return partial(
+            reselected_scores, cohort, models, fitted, with_ridge_propensity=needs_ridge
+        )
 
     def used_terms(self, cohort: Cohort, fitted: SelectedModels) -> list[Term]:
         """List the covariates that the propensity or the outcome model selected."""
-        used = fitted.propensity.lasso.selected[1:].copy()
-        # The outcome's slopes follow its intercept and treatment, once or for each arm.
-        for of_outcome in fitted.outcome.lasso.selected[2:].reshape(-1, cohort.p or 1):
-            used |= of_outcome
+        used = fitted.propensity.lasso.selected[1:] | _in_outcome(cohort, fitted)
         return [*compress(cohort.modelled_terms, used)]
+
+    def outcome_terms(self, cohort: Cohort, fitted: SelectedModels) -> list[Term]:
+        return [*compress(cohort.modelled_terms, _in_outcome(cohort, fitted))]
 
     def describe(
         self, cohort: Cohort, fitted: SelectedModels, config: Config
@@ -86,14 +91,15 @@ class Linear(Learner[LassoSettings]):
         return ModelDescription(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
-                f"{'all' if fitted.others else 'both'} models were selected and "
-                "refitted with the tuning fixed"
+                f"{'all' if fitted.others or fitted.unselected else 'both'} models "
+                "were selected and refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
             checks=tuple(description.checks(fitted, ESTIMATORS[config.headline])),
             coefficients=tuple(description.coefficients(cohort, fitted)),
             curves=tuple(description.curves(fitted, config.criterion)),
             tuning=description.tuning(fitted),
+            unselected=tuple(fitted.unselected),
         )
 
     def _methods(
@@ -113,6 +119,8 @@ class Linear(Learner[LassoSettings]):
             f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
             "penalty."
         )
+        if fitted.scores.ridge_propensity is not None and config.estimand == "ato":
+            yield "The overlap population was that of the ridge propensity model."
         if cohort.iterative:
             yield "The ridge fits' degrees of freedom were Hutchinson's estimates."
         if cohort.follow_up:
@@ -126,8 +134,15 @@ class Linear(Learner[LassoSettings]):
             yield f"Interactions were offered for {pairs}."
         forced = dict.fromkeys(term.covariate for term in cohort.terms if term.forced)
         if forced:
-            which = "All" if fitted.others else "Both"
+            which = "All" if fitted.others or fitted.unselected else "Both"
             yield f"{which} models always included {in_prose(forced)}."
+
+
+def _in_outcome(cohort: Cohort, fitted: SelectedModels) -> Flags:
+    """Return whether the outcome model selected each term, in either arm."""
+    # Its slopes follow its intercept and treatment, once or for each arm.
+    slopes = fitted.outcome.lasso.selected[2:]
+    return slopes.reshape(len(slopes) // (cohort.p or 1), cohort.p).any(axis=0)
 
 
 LEARNER = Linear()

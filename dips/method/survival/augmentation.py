@@ -180,7 +180,10 @@ def _block_of_residuals(
             _advance(state, risks, part[EVENT, knot], part[COMPETING, knot], amid)
             start, end = grid[knot - 1], grid[knot]
             for i in range(n):
-                now = min(fast_exp(hazard * risks[CENSORED, i]), inverse[i])
+                # The weight stops at its last value. A tilt can make it fall with time.
+                now = fast_exp(hazard * risks[CENSORED, i])
+                rises = risks[CENSORED, i] >= 0
+                now = min(now, inverse[i]) if rises else max(now, inverse[i])
                 lost = (status[i] == CENSORED) & (start <= time[i]) & (time[i] < end)
                 change = reached[i] - now + (inverse[i] if lost else 0.0)
                 change /= max(amid[0, i], _LEAST_SURVIVAL)

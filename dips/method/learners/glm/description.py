@@ -39,20 +39,25 @@ def tuning(fitted: SelectedModels) -> dict[str, Any]:
             "separated": model.lasso.separated,
         }
         for name, model in _by_name(fitted).items()
+    } | {
+        f"{name}_model": {"ridge_penalty": ridge.penalty}
+        | dict.fromkeys(("gamma", "lam", "log_lam", "separated"))
+        for name, ridge in fitted.unselected.items()
     }
 
 
 def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
     """Yield each model's ridge and adaptive LASSO tuning curves, for the report."""
-    for name, model in _by_name(fitted).items():
-        penalties, aics = model.ridge.curve.T
+    ridges = {name: model.ridge for name, model in _by_name(fitted).items()}
+    for name, ridge in (ridges | fitted.unselected).items():
+        penalties, aics = ridge.curve.T
         yield TuningCurve(
             f"{name.capitalize()} model: ridge",
             "log10 penalty",
             "AIC",
             np.log10(penalties),
             aics,
-            np.log10(model.ridge.penalty),
+            np.log10(ridge.penalty),
         )
     for name, model in _by_name(fitted).items():
         log_lams, values, _ = model.lasso.curve.T
@@ -121,11 +126,14 @@ def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient
     """Yield the rows of the table of coefficients, for every fitted model."""
     terms = cohort.modelled_terms
     yield from _Equation.of(fitted.propensity).rows("propensity", terms, 0.0, 1.0)
-    for name, model in ({"outcome": fitted.outcome} | fitted.others).items():
+    selected = {"outcome": fitted.outcome} | fitted.others
+    equations = {name: _Equation.of(model) for name, model in selected.items()}
+    for name, ridge in fitted.unselected.items():
+        every = np.ones(len(ridge.coefficients), bool)
+        equations[name] = _Equation(ridge.coefficients, ridge.coefficients, every)
+    for name, equation in equations.items():
         units = kind_of(cohort.family).center_and_scale(cohort)
-        rows = _rows_of(
-            name, _Equation.of(model), terms, units if name == "outcome" else (0.0, 1.0)
-        )
+        rows = _rows_of(name, equation, terms, units if name == "outcome" else (0, 1))
         # Each arm's baseline hazard stands in for the intercept and the treatment.
         is_cox = cohort.follow_up is not None and name != "observation"
         absorbed = (_INTERCEPT.name, _TREATMENT.name) if is_cox else ()

@@ -59,3 +59,5 @@ class SelectedModels(Fitted):
     propensity: SelectedModel
     outcome: SelectedModel
     others: dict[str, SelectedModel] = field(default_factory=dict)
+    # The models that keep every covariate, so that their ridge fit is the final one.
+    unselected: dict[str, RidgeFit] = field(default_factory=dict)

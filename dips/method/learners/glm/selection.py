@@ -17,7 +17,6 @@ from dips.core.weights import Weights
 from dips.method.learners.folds import assign_folds
 from dips.method.learners.glm.families import BINOMIAL
 from dips.method.learners.glm.fits import (
-    LassoFit,
     RidgeFit,
     SelectedModel,
     SelectedModels,
@@ -29,12 +28,22 @@ from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.working import WorkingModels, working_models
 
 
+def unselected_models(settings: RidgeSettings) -> tuple[str, ...]:
+    """Name the models that are ridge fits in each arm, with no selection.
+
+    They are the models of who has a known outcome. Selection would drop their weak
+    predictors, which together can decide who that is.
+    """
+    return ("censoring", "observation") if settings.method_version >= 3 else ()
+
+
 def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
     """Set up the cohort's working models, not yet fitted, as the settings ask."""
     return working_models(
         cohort,
         by_arm=settings.slopes == "by_arm",
         penalise_treatment=PRESETS[settings.preset].penalises_treatment,
+        always_by_arm=unselected_models(settings),
     )
 
 
@@ -79,7 +88,12 @@ def select(
 
 
 def reselected_scores(
-    cohort: Cohort, models: WorkingModels, fitted: SelectedModels, weights: Weights
+    cohort: Cohort,
+    models: WorkingModels,
+    fitted: SelectedModels,
+    weights: Weights,
+    *,
+    with_ridge_propensity: bool,
 ) -> Scores:
     """Select and refit every model under a replicate's weights, and return the scores.
 
@@ -88,29 +102,34 @@ def reselected_scores(
     # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
     models = models.reweighted(weights.total, tolerance=1e-3 / np.sqrt(cohort.n))
 
-    def propensity() -> tuple[Integers, Floats]:
+    def propensity() -> tuple[Integers, Floats, Floats | None]:
         """Reselect the propensity model, and return where its nonzero coefficients are.
 
-        Their values are returned too. Only these are kept for other outcomes to reuse.
+        Their values are returned too, and the ridge fit's if they are needed. Only
+        these are kept for other outcomes to reuse.
         """
-        coefficients = reselect(models.propensity, fitted.propensity).coefficients
-        return np.flatnonzero(coefficients), coefficients[coefficients != 0]
+        model = reselect(models.propensity, fitted.propensity)
+        alpha = model.lasso.coefficients
+        ridge = model.ridge.coefficients if with_ridge_propensity else None
+        return np.flatnonzero(alpha), alpha[alpha != 0], ridge
 
     key = weights.replicate, fitted.propensity.lasso.log_lam
-    terms, values = (
+    terms, values, ridge_alpha = (
         shared(cohort, key, propensity) if weights.replicate else propensity()
     )
     alpha = np.zeros(cohort.p + 1)
     alpha[terms] = values
-    beta = reselect(models.outcome, fitted.outcome)
+    beta = reselect(models.outcome, fitted.outcome).lasso.coefficients
     others = {
-        name: reselect(glm, fitted.others[name]).coefficients
-        for name, glm in models.others.items()
+        name: reselect(models.others[name], tuned).lasso.coefficients
+        for name, tuned in fitted.others.items()
     }
-    return models.scores(alpha, beta.coefficients, others)
+    for name, ridge in fitted.unselected.items():
+        others[name] = refit_ridge(models.others[name], ridge).coefficients
+    return models.scores(alpha, beta, others, ridge_alpha)
 
 
-def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:
+def reselect(glm: Glm, tuned: SelectedModel) -> SelectedModel:
     """Repeat one model's ridge fit, adaptive LASSO and refit under new row weights.
 
     The ridge penalty, lambda and gamma stay those of `tuned`.
@@ -118,4 +137,6 @@ def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:
     initial = refit_ridge(glm, tuned.ridge)
     lasso = tuned.lasso
     start = lasso.penalised if glm.iterative else None
-    return fit_adaptive_lasso(glm, initial, lasso.log_lam, lasso.gamma, start)
+    return SelectedModel(
+        initial, fit_adaptive_lasso(glm, initial, lasso.log_lam, lasso.gamma, start)
+    )

@@ -1,5 +1,6 @@
 """This module sets up the propensity and outcome GLMs, and computes their scores."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -28,7 +29,7 @@ class WorkingModels:
     outcome: Glm
     outcome_center: float
     outcome_scale: float
-    others: dict[str, Glm] = field(default_factory=dict)  # with the outcome's terms
+    others: dict[str, Glm] = field(default_factory=dict)
     # By model: the multiplier of each row's weight, for exposure or a missing response.
     factors: dict[str, Floats] = field(default_factory=dict)
 
@@ -54,15 +55,22 @@ class WorkingModels:
         return self.outcome_center + self.outcome_scale * self.outcome.family.mean(eta)
 
     def scores(
-        self, alpha: Floats, beta: Floats, others: dict[str, Floats] | None = None
+        self,
+        alpha: Floats,
+        beta: Floats,
+        others: dict[str, Floats] | None = None,
+        ridge_alpha: Floats | None = None,
     ) -> Scores:
         """Compute every row's scores and predictions from the models' coefficients.
 
         `alpha` is the propensity model's (p + 1 of them) and `beta` the outcome model's
         (p + 2, or 2p + 2 with slopes by arm). A score is x'b without the intercept and
-        the treatment.
+        the treatment. `ridge_alpha` is the propensity model's before selection.
         """
         control, treated = self._indexes(beta)
+        ridge_propensity = None
+        if ridge_alpha is not None:
+            ridge_propensity = BINOMIAL.mean(self.propensity.design.combine(ridge_alpha))
         propensity_score = self._index(alpha[1:])
         return Scores(
             propensity_score,
@@ -70,6 +78,7 @@ class WorkingModels:
             BINOMIAL.mean(propensity_score + alpha[0]),
             (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
             {name: self._means(name, own) for name, own in (others or {}).items()},
+            ridge_propensity,
         )
 
     def _index(self, slopes: Floats) -> Floats:
@@ -97,12 +106,17 @@ class WorkingModels:
 
 
 def working_models(
-    cohort: Cohort, *, by_arm: bool = False, penalise_treatment: bool = False
+    cohort: Cohort,
+    *,
+    by_arm: bool = False,
+    penalise_treatment: bool = False,
+    always_by_arm: Collection[str] = (),
 ) -> WorkingModels:
     """Set up a cohort's propensity and outcome models, and any others, without fitting.
 
     The others are of a competing event, of censoring and of having an observed outcome.
     With `by_arm`, every model but the propensity's has separate slopes in each arm.
+    The models that `always_by_arm` names have them in any case.
     """
     n, controls = cohort.n, cohort.controls
 
@@ -112,7 +126,7 @@ def working_models(
 
     intercept, treatment = (0, 0, n), (0, controls, n)
     selectable = [not term.forced for term in cohort.modelled_terms]
-    blocks = [slopes(0, controls), slopes(controls, n)] if by_arm else [slopes(0, n)]
+    shared, separate = [slopes(0, n)], [slopes(0, controls), slopes(controls, n)]
     kind = kind_of(cohort.family)
     center, scale = kind.center_and_scale(cohort)
     shares = cohort.weights / n
@@ -124,11 +138,13 @@ def working_models(
         np.array([False, *selectable]),
         iterative=cohort.iterative,
     )
-    design = design_of(cohort.x, controls, np.vstack([intercept, treatment, *blocks]))
-    penalised = np.array([False, penalise_treatment, *selectable * len(blocks)])
     models: dict[str, Glm] = {}
     factors: dict[str, Floats] = {}
     for name, response in responses(cohort).items():
+        blocks = separate if by_arm or name in always_by_arm else shared
+        spans = np.vstack([intercept, treatment, *blocks])
+        design = design_of(cohort.x, controls, spans)
+        penalised = np.array([False, penalise_treatment, *selectable * len(blocks)])
         (y, factor), own, rows = response.as_rate(), shares, 0
         if response.known is not None or response.exposure is not None:
             rows = int(np.count_nonzero(factor))

@@ -1,0 +1,112 @@
+"""This module says when a region counts as empty of an arm, and how clearly it does."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtr, xlogy
+
+from dips.core.records import Cohort, Condition, EmptyRegion, Flags, Integers
+from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY
+
+_FALSE_ALARMS = 0.005  # the chance allowed of reporting a region that is empty by luck
+# A region may hold so many of the arm's patients, if that is a tenth of those expected.
+MOST_STRAYS, _SHORTFALL = 10, 10
+
+
+@dataclass(frozen=True)
+class Arm:
+    """This class judges whether one arm avoids a set of the cohort's patients.
+
+    A unit is a patient or else a cluster, since a cluster is one piece of evidence.
+    """
+
+    number: int
+    cohort: Cohort
+
+    @cached_property
+    def members(self) -> Flags:
+        return np.asarray(self.cohort.treated == self.number)
+
+    @cached_property
+    def share(self) -> float:
+        return self.cohort.arm_sizes[self.number] / self.cohort.n
+
+    @property
+    def chance_allowed(self) -> float:
+        """Return the p-value that one covariate's region must beat, by Bonferroni."""
+        return _FALSE_ALARMS / (4 * max(len(self.cohort.terms), 1))
+
+    def units(self, rows: Integers) -> int:
+        """Count the clusters among these patients, or else the patients."""
+        cohort = self.cohort
+        return len(np.unique(cohort.unit[rows])) if cohort.clustered else len(rows)
+
+    def is_nearly_empty(self, strays: Any, expected: Any, rows: Any) -> Any:
+        """Return whether a region of `rows` patients has too few of the arm to go by.
+
+        With more than a few, the arm must be very rare there, and the region large.
+        """
+        few = (strays <= MOST_STRAYS) & (strays * _SHORTFALL <= expected)
+        is_large = rows >= POOR_OVERLAP * self.cohort.n
+        return few | (is_large & (strays * RARITY <= expected))
+
+    def avoids(self, rows: Integers, among: Flags | None = None) -> bool:
+        """Return whether these patients are nearly empty of the arm, beyond chance.
+
+        They are compared with the rest of the cohort, or of the patients in `among`.
+        """
+        strays = rows[self.members[rows]]
+        size, held = self.cohort.n, self.cohort.arm_sizes[self.number]
+        if among is not None:
+            size, held = int(among.sum()), int(self.members[among].sum())
+        expected = len(rows) * (held - len(strays)) / max(size - len(rows), 1)
+        return bool(
+            self.is_nearly_empty(len(strays), expected, len(rows))
+            and bdtr(self.units(strays), self.units(rows), held / max(size, 1))
+            < self.chance_allowed
+        )
+
+    def clarity(self, strays: Any, rows: Any) -> Any:
+        """Return the log-likelihood that is gained by giving a region its own rate."""
+        n, held = self.cohort.n, self.cohort.arm_sizes[self.number]
+        outside = _log_likelihood(held - strays, n - rows)
+        return _log_likelihood(strays, rows) + outside - _log_likelihood(held, n)
+
+
+def _log_likelihood(held: Any, rows: Any) -> Any:
+    return xlogy(held, held) + xlogy(rows - held, rows - held) - xlogy(rows, rows)
+
+
+@dataclass(frozen=True)
+class Found:
+    """This record is a region that an arm lacks, with the positions of its patients."""
+
+    arm: Arm
+    conditions: tuple[Condition, ...]
+    rows: Integers
+    needs_all: bool = True
+
+    @cached_property
+    def region(self) -> EmptyRegion:
+        strays = int(self.arm.members[self.rows].sum())
+        return EmptyRegion(
+            self.conditions, self.needs_all, self.arm.number, len(self.rows), strays
+        )
+
+    @property
+    def clarity(self) -> float:
+        return float(self.arm.clarity(self.region.strays, self.region.rows))
+
+
+def roundest(low: float, high: float) -> float:
+    """Return the number with the fewest digits that is from `low` to under `high`."""
+    step = 10.0 ** math.ceil(math.log10(max(abs(low), abs(high), high - low)) + 1e-9)
+    while True:
+        for size in step, step / 2:
+            multiples = np.arange(math.ceil(low / size - 1e-9), high / size - 1e-9)
+            if len(multiples):
+                return float(f"{multiples[len(multiples) // 2] * size:.12g}") + 0.0
+        step /= 10

@@ -1,0 +1,118 @@
+"""This module finds a region that two covariates define, such as old age with CKD.
+
+An arm may thin out smoothly in a corner, which is left to the overlap check. So the
+region must have far fewer of the arm than a linear propensity model expects.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, product
+
+import numpy as np
+from scipy.special import pdtr, xlogy
+
+from dips.core.records import Condition, Flags, Floats, Integers, Term
+from dips.method.diagnostics.lines import Line, line_of
+from dips.method.diagnostics.regions import levels, ranges
+from dips.method.diagnostics.regions.base import Arm, Found
+from dips.method.diagnostics.support import Sample
+
+_MOST_COVARIATES, _BINS = 20, 16
+
+
+def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Found]:
+    """Yield the clearest corner of two covariates that the arm lacks, if there is one.
+
+    Corners are tried on a grid of the sample's quantiles, and the best is then refined.
+    """
+    is_open = ~covered[sample.rows]
+    rows, terms = sample.rows[is_open], sample.terms[:_MOST_COVARIATES]
+    chance = sample.linear[is_open] if arm.number else 1 - sample.linear[is_open]
+    if covered.any():  # the linear model was fitted with the known regions in it
+        chance = chance * min(arm.members[rows].sum() / max(chance.sum(), 1e-9), 1.0)
+    if len(terms) < 2 or not len(rows):
+        return
+    values = {term: arm.cohort.x[term.column][rows] for term in terms}
+    bins = {term: _binned(own) for term, own in values.items()}
+    best, clearest, counted = None, 0.0, (1.0 * arm.members[rows], chance, None)
+    for first, second in combinations(terms, 2):
+        if first.covariate == second.covariate:
+            continue
+        cells = bins[first] * _BINS + bins[second]
+        tables = np.array([np.bincount(cells, each, _BINS**2) for each in counted])
+        clarity = _shortfall(arm, *_corners(tables.reshape(3, _BINS, _BINS)))
+        if clarity.max() > clearest:
+            place = np.unravel_index(clarity.argmax(), clarity.shape)
+            best, clearest = (first, second, *place), clarity.max()
+    if best is None:
+        return
+    first, second, *ways, i, j = best
+    inside = [
+        (_BINS - 1 - bins[term] if way else bins[term]) <= cut
+        for term, way, cut in zip((first, second), ways, (i, j), strict=True)
+    ]
+    lines = [line_of(arm.cohort, term) for term in (first, second)]
+    conditions: dict[int, Condition] = {}
+    for at in 0, 1:
+        among = inside[1 - at] & lines[at].observed[rows]
+        own = _refined(arm, lines[at], bool(ways[at]), rows[among], chance[among])
+        if own is None:
+            return
+        conditions[at] = own
+        inside[at] = own.holds(lines[at].values[rows].round(9)) & lines[at].observed[rows]
+    both = inside[0] & inside[1]
+    strays, expected = arm.members[rows[both]].sum(), chance[both].sum()
+    units = arm.units(rows[both]) / max(both.sum(), 1)
+    tried = len(terms) * _BINS**2 / 8  # neighbouring corners are all but one test
+    if tried * pdtr(strays, units * expected) < arm.chance_allowed and (
+        arm.is_nearly_empty(strays, expected, both.sum())
+    ):
+        everyone = [
+            conditions[at].holds(line.values.round(9)) & line.observed
+            for at, line in enumerate(lines)
+        ]
+        found = np.flatnonzero(everyone[0] & everyone[1])
+        yield Found(arm, (conditions[0], conditions[1]), found)
+
+
+def _binned(values: Floats) -> Integers:
+    """Return each value's bin, from 0 to 15, between the values' quantiles."""
+    cuts = np.quantile(values, np.arange(1, _BINS) / _BINS, method="lower")
+    return np.searchsorted(np.unique(np.append(values.min(), cuts))[: _BINS - 1], values)
+
+
+def _corners(tables: Floats) -> Floats:
+    """Sum tables (k, bin, bin) over each corner, giving (k, way, way, bin, bin).
+
+    A covariate's way is 0 if it is counted from its lowest bin, and 1 from its highest.
+    """
+    sums = [
+        tables[:, ::first, ::second].cumsum(axis=1).cumsum(axis=2)
+        for first, second in product((1, -1), repeat=2)
+    ]
+    return np.stack(sums, axis=1).reshape(len(tables), 2, 2, _BINS, _BINS)
+
+
+def _shortfall(arm: Arm, strays: Floats, expected: Floats, rows: Floats) -> Floats:
+    """Return the Poisson log-likelihood ratio of regions that are nearly empty, else 0."""
+    ratio = expected - strays + xlogy(strays, strays / np.maximum(expected, 1e-9))
+    return np.where(arm.is_nearly_empty(strays, expected, rows), ratio, 0.0)
+
+
+def _refined(
+    arm: Arm, line: Line, is_high: bool, rows: Integers, chance: Floats
+) -> Condition | None:
+    """Choose one covariate's condition, among the patients who meet the other's."""
+    if line.is_indicator:
+        return levels.condition_of(line, is_high)
+    order = np.argsort(line.values[rows], kind="stable")
+    values, n = line.values[rows][order].round(9), len(rows)
+    way = slice(None, None, -1 if is_high else 1)
+    sizes = np.flatnonzero(np.diff(values[way])) + 1
+    if not len(sizes):
+        return None
+    strays, expected = (
+        np.cumsum(each[order][way])[sizes - 1] for each in (arm.members[rows], chance)
+    )
+    size = int(sizes[_shortfall(arm, strays, expected, sizes).argmax()])
+    return ranges.condition_of(line, values, *((n - size, n) if is_high else (0, size)))
