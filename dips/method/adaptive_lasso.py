@@ -21,7 +21,12 @@ and gamma and lam are chosen in `learners/glm/lasso_tuning.py`.
 from dips.config.settings import LassoSettings
 from dips.core.records import Cohort
 from dips.method.learners.glm.fits import RidgeFits, SelectedModels
-from dips.method.learners.glm.selection import models_of, select, select_propensity, unselected_models
+from dips.method.learners.glm.selection import (
+    models_of,
+    select,
+    select_propensity,
+    unselected_models,
+)
 
 
 def adaptive_lasso(

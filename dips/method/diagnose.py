@@ -33,23 +33,28 @@ from dips.core.records import (
 from dips.core.sharing import shared
 from dips.core.weights import Weights
 from dips.method.balancing.holding import has_many_terms
-from dips.method.diagnostics.gaps import gaps_in_confounders
-from dips.method.diagnostics.leftover import leftover
-from dips.method.diagnostics.outcome_rows import outcome_balance
-from dips.method.diagnostics.support import cross_fitted, support
-from dips.method.estimators.common import EstimatorInputs
 from dips.method.diagnostics.balance import balance_rows
 from dips.method.diagnostics.benchmarks import benchmarks
 from dips.method.diagnostics.bias_scale import bias_scale
 from dips.method.diagnostics.dominance import dominance
-from dips.method.diagnostics.follow_up import followed, person_time, reweightings, row_factors
+from dips.method.diagnostics.follow_up import (
+    followed,
+    person_time,
+    reweightings,
+    row_factors,
+)
+from dips.method.diagnostics.gaps import gaps_in_confounders
+from dips.method.diagnostics.leftover import leftover
 from dips.method.diagnostics.linearity import departures
+from dips.method.diagnostics.outcome_rows import outcome_balance
 from dips.method.diagnostics.overlap import overlap_histogram
 from dips.method.diagnostics.regions import empty_regions
+from dips.method.diagnostics.support import cross_fitted, support
 from dips.method.diagnostics.surface import surfaces
 from dips.method.diagnostics.tallies import tallies
 from dips.method.diagnostics.weights import arm_weights
 from dips.method.estimators import balanced_treatment_weights
+from dips.method.estimators.common import EstimatorInputs
 from dips.method.inference.intervals import effective_clusters
 from dips.method.learners import learner_named
 from dips.method.outcomes import kind_of
@@ -114,17 +119,30 @@ def diagnose(
         events=events,
         tallies=tallies(cohort, scores, events),
         dominance=dominance(
-            cohort, as_weighted.with_observation(treatment_weights), residuals, disclosure
+            cohort,
+            as_weighted.with_observation(treatment_weights),
+            residuals,
+            disclosure,
         ),
         effective_clusters=effective_clusters(cohort, smoothed.treatment_weights),
         support=support(
-            cohort, sample, estimand, scores.model_propensity, outcomes.target, in_regions
+            cohort,
+            sample,
+            estimand,
+            scores.model_propensity,
+            outcomes.target,
+            in_regions,
         ),
         empty_regions=regions,
         overlap=overlap_histogram(cohort, scores.model_propensity, treatment_weights),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
         departures=(
-            departures(cohort, scores, learner.outcome_terms(cohort, fitted), curves=not learner.hinges)
+            departures(
+                cohort,
+                scores,
+                learner.outcome_terms(cohort, fitted),
+                curves=not learner.hinges,
+            )
             if learner.additive and adjusts
             else ()
         ),

@@ -29,6 +29,14 @@ def ipw(
     """Compute every estimator's point estimate of the two arms' means."""
     estimand = estimand_named(settings.estimand)
     weights, fixed = Weights(cohort.weights), not LEARNERS[settings.models].refits
-    inputs = EstimatorInputs(cohort, weights, axes, smoothed, estimand, fixed, method_version=settings.method_version)
+    inputs = EstimatorInputs(
+        cohort,
+        weights,
+        axes,
+        smoothed,
+        estimand,
+        fixed,
+        method_version=settings.method_version,
+    )
     with np.errstate(all="ignore"):
         return {name: arm_means(name, inputs, None) for name in settings.estimators}

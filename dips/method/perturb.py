@@ -41,7 +41,9 @@ def perturb(
     No state passes between replicates, so their division into jobs changes nothing.
     """
     points = {n: p for n, p in points.items() if has_interval(n, settings.models)}
-    replicator = Replicator(cohort, fitted, smoothed, points, settings, learner_settings)
+    replicator = Replicator(
+        cohort, fitted, smoothed, points, settings, learner_settings
+    )
     weights = ((b, perturbed_weights(cohort, settings.seed, b)) for b in numbers)
     with np.errstate(all="ignore"):
         estimates = ((b, replicator.estimates(each)) for b, each in weights)

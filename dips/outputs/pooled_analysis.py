@@ -6,16 +6,23 @@ the masking of small counts be decided.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from dips.core.records import Cohort, CompletedAnalysis, Smoothed, TuningCurve
+from dips.core.records import Cohort, CompletedAnalysis, Manifest, Smoothed, TuningCurve
 from dips.method.estimators import methods_of
 from dips.method.inference.bounds import Bounds
 from dips.method.learners import learner_named
 from dips.method.outcomes import kind_of
-from dips.method.outcomes.measures import DIFFERENCE, RATIO, Measure
+from dips.method.outcomes.measures import (
+    DIFFERENCE,
+    MEAN_CONTROL,
+    MEAN_TREATED,
+    RATIO,
+    Measure,
+)
 from dips.outputs import provenance
 from dips.outputs.estimates.calibration import Calibration, Comparable
 from dips.outputs.estimates.curves import curves_of
@@ -29,7 +36,6 @@ from dips.outputs.masking.study import Counted
 from dips.outputs.report.checks import verdict
 from dips.outputs.report.checks.evidence import Evidence, Recap
 from dips.outputs.report.findings import AnalysisFindings
-from dips.outputs.report.labels import Labels
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
@@ -91,6 +97,8 @@ class PooledAnalysis:
         )
         self.e_value = self.kind.e_value(cohort, self._estimate)
         _, self.unit = self.kind.center_and_scale(cohort)
+        means = (self._estimate(each).estimate for each in (MEAN_CONTROL, MEAN_TREATED))
+        self.risk = sum(means) / 2 if self.kind.bounds == (0, 1) else math.nan
         scale = self.diagnostics.bias_scale
         self.bounds = (
             Bounds(self._estimate(DIFFERENCE), scale, config.level) if scale else None
@@ -114,10 +122,12 @@ class PooledAnalysis:
                 self._headline(measure).replicates,
                 self.analysis.is_control,
             )
-            yield Comparable(self._estimate(measure), self.unit, replicates, is_control)
+            yield Comparable(
+                self._estimate(measure), self.unit, replicates, is_control, self.risk
+            )
 
     def findings(
-        self, shown: Shown, calibrations: tuple[Calibration, ...], labels: Labels
+        self, shown: Shown, calibrations: tuple[Calibration, ...], manifest: Manifest
     ) -> AnalysisFindings:
         """Run the checks, and gather all that the report needs of this analysis.
 
@@ -135,7 +145,7 @@ class PooledAnalysis:
                 self.estimates,
                 config,
                 shown,
-                labels,
+                manifest,
                 calibrations,
                 len(self.copies),
             )

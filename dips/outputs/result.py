@@ -21,7 +21,7 @@ from dips.outputs.files import (
     TABLES,
     table_bytes,
 )
-from dips.outputs.report import wording
+from dips.outputs.report import doubts, wording
 from dips.outputs.report.findings import Findings
 from dips.outputs.results_folder import ResultsFolder
 
@@ -55,7 +55,7 @@ class Result:
         They include the patients' values and row numbers, which provenance.json and the
         report leave out.
         """
-        return wording.warnings(self.report_data)
+        return doubts.warnings(self.report_data)
 
     def __repr__(self) -> str:
         return wording.as_text(self.report_data)

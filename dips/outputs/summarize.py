@@ -43,9 +43,8 @@ from dips.outputs.estimates.calibration import Calibration, calibrations
 from dips.outputs.estimates.pooling import subgroup_contrasts
 from dips.outputs.masking import what_may_be_shown
 from dips.outputs.pooled_analysis import EstimatedCopy, PooledAnalysis
-from dips.outputs.report import wording
+from dips.outputs.report import doubts
 from dips.outputs.report.findings import AnalysisFindings, Findings
-from dips.outputs.report.labels import Labels
 from dips.outputs.result import Result
 from dips.outputs.tables import frames
 
@@ -99,7 +98,7 @@ def summarize(
             study.settings,
             manifest,
             [each.tuning for each in every],
-            wording.warnings(study, shareable=True),
+            doubts.warnings(study, shareable=True),
         ),
         report_data=study,
         curves=frames.curves(
@@ -180,9 +179,8 @@ def _findings(
         for found in calibrations(estimates, config.level):
             calibrated[found.plain.outcome, found.plain.subgroup].append(found)
     allowed = what_may_be_shown([each.counted for each in done], config.min_cell)
-    labels = Labels.in_study(manifest)
     return [
-        each.findings(shown, tuple(calibrated[*each.analysis.key.values()]), labels)
+        each.findings(shown, tuple(calibrated[*each.analysis.key.values()]), manifest)
         for each, shown in zip(done, allowed, strict=True)
     ]
 

@@ -3,6 +3,7 @@
 They hold the verdict's checks, the fitted models' details, and curves of risk.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -23,6 +24,11 @@ class Check:
     # Whether the finding gives counts of patients. A subgroup's could be subtracted
     # from the whole cohort's, to reveal a small count.
     has_counts: bool = False
+    terms: tuple[str, ...] = ()  # the covariates that a doubt is about
+    topic: str = ""  # which of its name's several doubts it is, where that matters
+    is_local: bool = False  # whether it can explain only doubts about the same terms
+    # The name of the line from which this doubt follows, or which undermines this pass.
+    cause: str = ""
 
     @classmethod
     def judged(
@@ -33,19 +39,25 @@ class Check:
         doubtful: object,
         advice: str,
         has_counts: bool = False,
+        terms: Iterable[str] = (),
     ) -> Self:
         """Build a check that warns and advises if `doubtful`, and otherwise passes.
 
         The finding is stated in either case.
         """
         if doubtful:
-            return cls(name, "warn", finding, advice, has_counts)
+            return cls(name, "warn", finding, advice, has_counts, tuple(terms))
         return cls(name, "ok", finding, has_counts=has_counts)
 
     @property
     def is_doubt(self) -> bool:
         """Return whether this check raises a doubt, by warning or failing."""
         return self.status in ("warn", "fail")
+
+    @property
+    def leads(self) -> bool:
+        """Return whether this is a doubt that does not follow from another."""
+        return self.is_doubt and not self.cause
 
 
 @dataclass(frozen=True)

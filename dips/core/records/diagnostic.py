@@ -154,7 +154,6 @@ class Condition:
     where: Where  # which values: part of a range, or an indicator's 1 or 0
     low: float = -math.inf  # a range includes both of its ends
     high: float = math.inf
-    has_gaps: bool = False  # whether some patients have no value, and so do not meet it
 
     def holds(self, values: Floats) -> Flags:
         """Return whether each value, in its original units, meets the condition."""
@@ -217,6 +216,7 @@ class Gaps:
     se: float  # of the headline, approximately
     complete_estimate: float = math.nan  # among the patients who have those covariates
     complete_se: float = math.nan
+    se_of_change: float = math.nan  # from the headline to that estimate
     fewest_patients: int = 0  # the smallest count that the complete cases could reveal
 
 

@@ -70,12 +70,18 @@ def leakage(column: Column, of: Target) -> list[str]:
                 "it from `covariates`."
             )
         if _nearly_decides(x, y) if binary else correlation > _NEARLY and len(y) > 30:
-            return [
-                f"{subject[0].upper()}{subject[1:]} nearly determines {description}, "
-                "or rules out one of its values. "
-                + (_OF_TREATMENT if description == TREATMENT else _OF_OUTCOME)
-            ]
+            return [nearly_determines(column.name, description, aspect)]
     return []
+
+
+def nearly_determines(name: str, description: str, aspect: str = "") -> str:
+    """Word the warning that a covariate all but decides the treatment or an outcome."""
+    subject = f"{aspect}covariate {name!r}"
+    return (
+        f"{subject[0].upper()}{subject[1:]} nearly determines {description}, or rules "
+        "out one of its values. "
+        + (_OF_TREATMENT if description == TREATMENT else _OF_OUTCOME)
+    )
 
 
 def _correlation(x: Floats, y: Floats) -> float:

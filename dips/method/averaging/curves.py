@@ -8,7 +8,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dips.core.records import CENSORED, COMPETING, EVENT, ArmMeans, Floats, FollowUp, OutcomeTilts
+from dips.core.records import (
+    CENSORED,
+    COMPETING,
+    EVENT,
+    ArmMeans,
+    Floats,
+    FollowUp,
+    OutcomeTilts,
+)
 from dips.method.averaging.means import Carriers, Means
 from dips.method.outcomes.time_to_event import (
     AREA,

@@ -27,6 +27,7 @@ from dips.method.learners.glm.sparse_design import over_rows
 
 _LEAST_REACH = 1e-3  # stands for 0, by which the tilt cannot divide
 import os
+
 _PENALTY = float(os.environ.get("PEN", 1))
 
 
@@ -63,7 +64,10 @@ class Balancer:
 
     def of_outcome_rows(self, treatment_weights: Floats) -> OutcomeTilts:
         """Return the further tilts that this kind of outcome needs, if any."""
-        self = replace(self, features=replace(self.features, penalty=self.features.penalty * _PENALTY))
+        self = replace(
+            self,
+            features=replace(self.features, penalty=self.features.penalty * _PENALTY),
+        )
         averager, cohort, tilts = self.averager, self.cohort, OutcomeTilts()
         factors = averager.with_observation(treatment_weights)
         if cohort.observed is not None:
@@ -92,7 +96,12 @@ class Balancer:
         for arm in arms:
             rows, key = self.cohort.arms[arm], f"{name}_{arm}"
             factors[rows], self.solutions[key] = tilt(
-                self.features, self.cohort, rows, weights[rows], means, self.starts.get(key)
+                self.features,
+                self.cohort,
+                rows,
+                weights[rows],
+                means,
+                self.starts.get(key),
             )
         return factors
 

@@ -11,13 +11,12 @@ where `gaps` is the share without a value.
 """
 
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 from scipy.special import chdtrc
 
 from dips.core.cohort import restricted, values_of, why_unfittable, why_unfollowed
-from dips.core.records import Flags, Floats, Gaps, Scores, Term
+from dips.core.records import Flags, Floats, Gaps, Term
 from dips.core.weights import Weights
 from dips.errors import FitError
 from dips.method.averaging.means import Means
@@ -45,7 +44,9 @@ def gaps_in_confounders(
     The result is None if all their gaps together could not move it by 0.3 SE.
     """
     cohort, outcomes = inputs.cohort, inputs.averager
-    indicators = {t.covariate: t for t in cohort.terms if t.kind == "missing" and t.scale}
+    indicators = {
+        t.covariate: t for t in cohort.terms if t.kind == "missing" and t.scale
+    }
     if not indicators:
         return None
     biases = _possible_biases(outcomes, indicators, used)
@@ -65,20 +66,30 @@ def _possible_biases(
     """Return the bias that each confounder's gaps would leave, by the module's formula."""
     cohort, carriers = outcomes.cohort, outcomes.carriers(np.ones(outcomes.cohort.n))
     with_gaps = [t for t in cohort.modelled_terms if t.covariate in indicators]
-    chosen = {t for each in (used, with_gaps) for t in strongest_terms(cohort, each, _MOST_TERMS)}
+    chosen = {
+        t
+        for each in (used, with_gaps)
+        for t in strongest_terms(cohort, each, _MOST_TERMS)
+    }
     columns = {t.column for t in chosen} | {
         indicators[t.covariate].column for t in chosen if t.covariate in indicators
     }
     rows = np.arange(0, cohort.n, -(-cohort.n // 100_000))
     place = {column: at + 2 for at, column in enumerate(sorted(columns))}
-    x = np.array([np.ones(len(rows)), cohort.treated[rows], *(cohort.x[c][rows] for c in place)])
+    x = np.array(
+        [np.ones(len(rows)), cohort.treated[rows], *(cohort.x[c][rows] for c in place)]
+    )
     weights = carriers.unweighted[rows] / carriers.unweighted[rows].mean()
     inverse = np.linalg.inv((x * weights) @ x.T + 1e-6 * np.eye(len(x)))
     slopes = inverse @ (x @ (weights * carriers.outcomes[rows]))
     noise = np.mean((weights * (carriers.outcomes[rows] - slopes @ x)) ** 2)
     biases = {}
     for name, indicator in indicators.items():
-        own = [place[t.column] for t in chosen if t.covariate == name and t.kind != "missing"]
+        own = [
+            place[t.column]
+            for t in chosen
+            if t.covariate == name and t.kind != "missing"
+        ]
         if not own or not noise > 0:
             continue
         precision = np.linalg.inv(inverse[np.ix_(own, own)])
@@ -120,14 +131,21 @@ def _with_complete_cases(
         with np.errstate(all="ignore"):
             axes = transform(scores, cohort.weights, estimand.target_rows(cohort))
             smoothed = smoother.smooth(cohort, axes, weights)
-            own = replace(inputs, cohort=cohort, weights=weights, axes=axes, smoothed=smoothed)
+            own = replace(
+                inputs, cohort=cohort, weights=weights, axes=axes, smoothed=smoothed
+            )
             means = arm_means(headline, own, None)
     except (FitError, np.linalg.LinAlgError):
         return gaps
-    unusual = [int((own != np.median(own)).sum()) for own in (y[treated == 0], y[treated == 1])]
+    unusual = [
+        int((own != np.median(own)).sum()) for own in (y[treated == 0], y[treated == 1])
+    ]
     return replace(
         gaps,
         complete_estimate=means.treated - means.control,
-        complete_se=_standard_error(own.averager.tilted(means.outcome_tilts), means.treatment_weights),
+        complete_se=_standard_error(
+            own.averager.tilted(means.outcome_tilts), means.treatment_weights
+        ),
+        se_of_change=gaps.se * np.sqrt((~keep).sum() / keep.sum()),
         fewest_patients=min(*unusual, int((~keep).sum())),
     )

@@ -23,7 +23,10 @@ def leftover(outcomes: Means, treatment_weights: Floats) -> Leftover | None:
     cohort = outcomes.cohort
     if cohort.p <= _FEWEST_TERMS:
         return None
-    carriers, design = outcomes.carriers(treatment_weights), over_rows(cohort.x, cohort.controls)
+    carriers, design = (
+        outcomes.carriers(treatment_weights),
+        over_rows(cohort.x, cohort.controls),
+    )
     shares, signed = carriers.unweighted / carriers.unweighted.sum(), np.empty(cohort.n)
     for sign, rows in zip((-1, 1), cohort.arms, strict=True):
         signed[rows] = sign * carriers.weights[rows] / carriers.weights[rows].sum()
@@ -41,7 +44,9 @@ def leftover(outcomes: Means, treatment_weights: Floats) -> Leftover | None:
     )
     slopes, _ = cg(gram, design.project(signed), rtol=1e-3, maxiter=200)
     parts = fitted(slopes) * carriers.residuals
-    of_estimate = contributions(cohort, carriers.weights / cohort.weights, carriers.residuals)
+    of_estimate = contributions(
+        cohort, carriers.weights / cohort.weights, carriers.residuals
+    )
     noise, se = (np.linalg.norm(by_unit(cohort, each)) for each in (parts, of_estimate))
     if not noise * se > 0:
         return None

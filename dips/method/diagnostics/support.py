@@ -43,7 +43,9 @@ class Sample:
     flexible: Floats  # P(treated) by the trees
 
     def at(self, keep: Flags) -> "Sample":
-        return Sample(self.rows[keep], self.terms, self.linear[keep], self.flexible[keep])
+        return Sample(
+            self.rows[keep], self.terms, self.linear[keep], self.flexible[keep]
+        )
 
 
 def cross_fitted(cohort: Cohort) -> Sample:
@@ -52,7 +54,9 @@ def cross_fitted(cohort: Cohort) -> Sample:
     # The draw is fixed, and depends on neither the outcome nor the order of the file.
     order = canonical_order(replace(cohort, y=np.abs(treated - (treated.mean() > 0.5))))
     rows = np.random.default_rng(0).permutation(order)[:_MOST_ROWS]
-    _, first, unit = np.unique(cohort.unit[rows], return_index=True, return_inverse=True)
+    _, first, unit = np.unique(
+        cohort.unit[rows], return_index=True, return_inverse=True
+    )
     folds = np.argsort(np.argsort(first))[unit] % _FOLDS
     y, count = treated[rows], _flag_count(cohort)[rows]
     linear, flexible = np.full((2, len(rows)), y.mean())
@@ -169,7 +173,9 @@ def _by_trees(x: Floats, y: Floats, training: Flags) -> Floats:
     """Return the other rows' P(treated), averaged over trees of the training rows."""
     from sklearn.tree import DecisionTreeClassifier  # which takes most of a second
 
-    seen, unseen = (np.ascontiguousarray(x[r], np.float32) for r in (training, ~training))
+    seen, unseen = (
+        np.ascontiguousarray(x[r], np.float32) for r in (training, ~training)
+    )
     trees = (
         DecisionTreeClassifier(
             criterion="entropy",

@@ -21,7 +21,11 @@ class TiedTimes:
     """
 
     def __init__(
-        self, risk_sets: tuple[Integers, Integers], rows: Integers, y: Floats, weights: Floats
+        self,
+        risk_sets: tuple[Integers, Integers],
+        rows: Integers,
+        y: Floats,
+        weights: Floats,
     ) -> None:
         starts = np.union1d(*risk_sets)
         self.run = np.searchsorted(starts, rows, "right") - 1
@@ -49,7 +53,9 @@ class TiedTimes:
     def _jumps(self, risks: Floats) -> Floats:
         """Return the baseline hazard at each distinct time of each arm."""
         weighted = self.weights * risks
-        arms = np.split(np.bincount(self.run, weighted, self.runs), [self.first_treated])
+        arms = np.split(
+            np.bincount(self.run, weighted, self.runs), [self.first_treated]
+        )
         later = np.concatenate([np.cumsum(arm[::-1])[::-1] - arm for arm in arms])
         at_risk = later + np.bincount(self.run, weighted * self.parts, self.runs)
         return self.events / np.maximum(at_risk, 1e-300)

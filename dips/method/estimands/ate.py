@@ -23,8 +23,8 @@ class Ate(Estimand):
         floor_effect="",
         trim_cost="",
         remedy=(
-            "Use `estimand: ato` for the effect in the patients who could have been in "
-            "either arm; or `estimand: att` for that in the treated, or `trim`."
+            "No setting gives the whole cohort's effect more surely. Use `estimand: "
+            "ato` for the effect in the patients who could have been in either arm."
         ),
     )
 

@@ -55,7 +55,14 @@ class Replicator:
         )
         smoothed = self.smoother.smooth(cohort, axes, weights)
         return EstimatorInputs(
-            cohort, weights, axes, smoothed, estimand, self.fixed, self.holds, self.method_version
+            cohort,
+            weights,
+            axes,
+            smoothed,
+            estimand,
+            self.fixed,
+            self.holds,
+            self.method_version,
         )
 
     def estimates(self, weights: Weights) -> Estimates:

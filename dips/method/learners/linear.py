@@ -63,7 +63,11 @@ class Linear(Learner[LassoSettings]):
         return selected_propensity(cohort, settings)
 
     def refitter(
-        self, cohort: Cohort, fitted: SelectedModels, settings: LassoSettings, estimand: Estimand
+        self,
+        cohort: Cohort,
+        fitted: SelectedModels,
+        settings: LassoSettings,
+        estimand: Estimand,
     ) -> Callable[[Weights], Scores]:
         """Return a function that reselects the GLMs under a replicate's weights.
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +23,7 @@ _LARGEST_RATIO = 100
 # A control is dropped if its replicates correlate this much with an earlier control's.
 # The two would have the same bias, and so make the bias look less variable than it is.
 _REPEATS = 0.9
+_RISK_GAP = 0.15  # as between rare controls and an outcome with a risk of 15%
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Comparable:
     unit: float  # the SD of a continuous outcome, and otherwise 1
     replicates: Floats
     is_control: bool
+    risk: float = math.nan  # the mean of the arms' risks, if the outcome is an event
 
     @property
     def value(self) -> float:
@@ -83,6 +85,19 @@ class Calibration:
     # The bias's mean and SD: on the log scale for a ratio, else in the outcome's units.
     null_mean: float = math.nan
     null_sd: float = math.nan
+    # log((1 - the controls' median risk) / (1 - the outcome's risk)). One confounder
+    # biases a risk ratio in proportion to 1 - risk, and so biases a common outcome less.
+    risk_gap: float = math.nan
+
+    @property
+    def suits_the_outcome(self) -> bool:
+        """Return whether the controls' bias on this scale can be the outcome's too."""
+        return self.plain.measure != "risk_ratio" or not abs(self.risk_gap) > _RISK_GAP
+
+
+def leading(calibrations: Sequence[Calibration]) -> Calibration | None:
+    """Choose which of an outcome's calibrations to quote: the first that suits it."""
+    return next((each for each in calibrations if each.suits_the_outcome), None)
 
 
 def calibrations(
@@ -146,7 +161,14 @@ def _calibration(
     if len(controls) < FEWEST_CONTROLS:
         return found
     mean, sd = null.mean_and_sd
-    found = replace(found, null_mean=own.unit * mean, null_sd=own.unit * sd)
+    risks = np.clip([np.median([each.risk for each in controls]), own.risk], 0, 0.999)
+    of_controls, of_outcome = np.log1p(-risks)
+    found = replace(
+        found,
+        null_mean=own.unit * mean,
+        null_sd=own.unit * sd,
+        risk_gap=float(of_controls - of_outcome),
+    )
     if not (math.isfinite(own.value) and own.se > 0):
         return found
     shared = np.array([each.scores @ own.scores for each in controls])

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dips.core.records import BalanceRow, Floats, Histogram, TuningCurve
+from dips.method.diagnostics.outcome_rows import LARGEST_SMD
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.report import wording
-from dips.outputs.report.checks.balance import LARGEST_SMD
 from dips.outputs.report.labels import Labels
 from dips.outputs.report.style import (
     CONTROL,
@@ -118,6 +118,30 @@ def _bars(axes: Axes, edges: Floats, heights: Floats, **style: Any) -> None:
     axes.stairs(with_gaps.ravel()[:-1], sides.ravel(), fill=True, **style)
 
 
+def _mark_hidden(
+    axes: Axes, edges: Floats, shares: Floats, sign: int, colour: str
+) -> None:
+    """Hatch the bars that masking left out of one arm, and say what share they hold.
+
+    That share is what the bars shown leave of 100%, so it reveals nothing more. The
+    hatched bars all have its average height, and never less than a sliver.
+    """
+    if not (hidden := np.isnan(shares)).any():
+        return
+    left_out = max(1 - np.nansum(shares), 0.0)
+    height = max(left_out / hidden.sum(), 0.04 * np.nan_to_num(shares).max())
+    style = {"facecolor": "none", "edgecolor": colour, "hatch": "////", "linewidth": 0}
+    _bars(axes, edges, sign * 100 * round(height, 2) * hidden, **style)
+    axes.annotate(
+        f"Hatched: {left_out:.0%} in all" if left_out >= 0.005 else "Hatched: under 1%",
+        (0.02, 0.5 + 0.49 * sign),
+        xycoords="axes fraction",
+        va="top" if sign > 0 else "bottom",
+        color=colour,
+        fontsize="small",
+    )
+
+
 def overlap(histogram: Histogram) -> Figure:
     """Draw the arms' mirrored propensity histograms, before and after weighting."""
     figure = with_margins((WIDTH, 2.6), (0.6, 0.3, 0.45, 0.55), wspace=0.1)
@@ -141,10 +165,12 @@ def overlap(histogram: Histogram) -> Figure:
         ):
             heights = sign * 100 * np.nan_to_num(shares[arm])
             _bars(axes, edges, heights, color=colour, label=label)
+            _mark_hidden(axes, edges, shares[arm], sign, colour)
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.set_xticks(list(ticks), list(ticks.values()))
         axes.set(title=title, xlabel="Model propensity (logit scale)")
         axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    panels[0].margins(y=0.15)
     panels[0].set_ylabel("Share of the arm (%)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="upper center", ncols=2)
     return figure

@@ -166,6 +166,11 @@ class Findings:
         overall = (each for each in self.fitted if not each.analysis.in_subgroup)
         return [each for each in overall if each.analysis.is_control]
 
+    def overall(self, outcome: str) -> AnalysisFindings:
+        """Return an outcome's findings in the whole cohort."""
+        own = (each for each in self.fitted if each.analysis.outcome == outcome)
+        return next(each for each in own if not each.analysis.in_subgroup)
+
     def of(self, analysis: Analysis) -> AnalysisFindings:
         return next(each for each in self.fitted if each.analysis.key == analysis.key)
 

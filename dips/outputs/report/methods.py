@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS, holds_balancing
+from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS
 from dips.config.lookup import cluster_columns
 from dips.errors import in_prose
+from dips.method.balancing.holding import holds_balancing
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.wording import percent
 
@@ -30,6 +31,7 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
         findings.headline_methods,
         findings.kind.methods(findings.analysis, headline),
         *(_reweightings(findings) if headline.adjusts else ()),
+        *_outcome_tilts(study, findings),
         *_inference(study, findings),
         *_imputation(study, findings),
         *_subgroups(study),
@@ -73,6 +75,10 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             else "missing covariate"
         )
     )
+    if config.eligible:
+        yield f"Eligible records met these conditions: {'; '.join(config.eligible)}."
+    if derived := [f"{name} = {text}" for name, text in config.derived.items()]:
+        yield f"These variables were derived: {'; '.join(derived)}."
     if pooled := study.manifest.pooled_levels:
         yield (
             f"Levels of {in_prose(map(study.labels.of, pooled))} with fewer than "
@@ -85,6 +91,8 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             f"The covariates included an indicator for each of {_code_count(study):,} "
             f"codes held by at least {config.min_patients} patients."
         )
+        if counts := study.manifest.code_counts:
+            yield f"They also included each patient's {in_prose(counts)}."
         if dated:
             yield (
                 f"Records of {in_prose(dated)} counted from {config.lookback_days:,} "
@@ -108,6 +116,8 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
     """Write the methods text on the weights for censoring and for missing outcomes."""
     alike = "fitted in the same way as the outcome's"
+    if findings.models.unselected:
+        alike = "fitted by ridge regression, with separate slopes in each arm"
     for each in findings.diagnostics.reweightings:
         if each.model == "observation":
             yield (
@@ -126,6 +136,31 @@ def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
             )
         else:
             yield "Censoring was taken to depend on the arm alone."
+
+
+def _outcome_tilts(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on how the rows that carry the outcome were balanced."""
+    if study.config.method_version < 3 or not ESTIMATORS[findings.headline].balances:
+        return
+    for each in findings.diagnostics.reweightings:
+        if each.model == "observation":
+            yield (
+                "The weights of the records with an outcome were then tilted to the "
+                "target population's covariate means."
+            )
+        elif each.has_model:
+            yield (
+                "The hazard of censoring was then tilted, so that each arm's uncensored "
+                "records had the covariate means of the whole arm."
+            )
+    if findings.diagnostics.person_time:
+        both = len(study.estimand.reweighted_arms) == 2
+        yield (
+            "The rates were then standardised, by a further tilt and the outcome model, "
+            "to the covariates of "
+            + ("the two arms' average" if both else "the treated's")
+            + " person-time, so they describe time at risk and not patients."
+        )
 
 
 def _dips(study: Findings, findings: AnalysisFindings) -> str:
@@ -199,8 +234,12 @@ def _repeated(study: Findings, findings: AnalysisFindings) -> str:
     models = findings.models.in_replicates
     if headline.balances and not LEARNERS[config.models].refits:
         return f"{models}, as were the balancing weights"
-    wide, asked = findings.analysis.wide, config.hold_balancing
-    if headline.balances and holds_balancing(config.models, wide=wide, asked=asked):
+    if headline.balances and holds_balancing(
+        config.models,
+        config.hold_balancing,
+        wide=findings.analysis.wide,
+        many_terms=findings.diagnostics.has_many_terms,
+    ):
         return f"{models}, and the balancing weights were held fixed"
     own = ""
     if headline.uses_dips and not PRESETS[config.preset].perturbs_own_term:

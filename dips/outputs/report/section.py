@@ -1,15 +1,17 @@
 """This module prepares the text, tables and figures of one outcome in the report."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
-from dips.core.records import COMPETING, EVENT, Check
+from dips.core.records import COMPETING, EVENT, Check, Coefficient
 from dips.method.outcomes.evalue import EValue
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.outputs.report import figures, tables, wording
+from dips.outputs.estimates.calibration import leading
+from dips.outputs.report import doubts, figures, tables, wording
 from dips.outputs.report.citations import cited_in
 from dips.outputs.report.confounding import Confounding
 from dips.outputs.report.curves import risk_curves
@@ -91,8 +93,11 @@ class Section:
     @property
     def calibrated(self) -> str:
         """Format the estimate calibrated by negative controls, or return "" if none."""
-        found = next((each.calibrated for each in self.findings.calibrations), None)
-        return wording.with_interval(found) if found else ""
+        found = leading(self.findings.calibrations)
+        if not (found and found.calibrated):
+            return ""
+        is_usual = found is self.findings.calibrations[0]
+        return "odds ratio " * (not is_usual) + wording.with_interval(found.calibrated)
 
     @cached_property
     def methods(self) -> str:
@@ -102,37 +107,54 @@ class Section:
     def references(self) -> list[str]:
         return cited_in(self.methods)
 
-    @property
+    @cached_property
     def checks(self) -> list[Check]:
-        return sorted(self.findings.checks, key=lambda c: _WORST_FIRST.index(c.status))
+        """Return the verdict's lines, the worst first, each doubt under its cause."""
+        lines = self.findings.checks
+        leads = {check.name: check for check in reversed(lines) if check.leads}
+
+        def place(check: Check) -> tuple[int, int, bool]:
+            lead = leads[check.cause] if check.is_doubt and check.cause else check
+            return _WORST_FIRST.index(lead.status), lines.index(lead), lead is not check
+
+        return [
+            replace(check, advice=doubts.advice(self.study, self.findings, check))
+            for check in sorted(lines, key=place)
+        ]
 
     @property
     def failures(self) -> list[Check]:
-        return [check for check in self.checks if check.status == "fail"]
+        return [
+            check for check in self.checks if check.status == "fail" and check.leads
+        ]
+
+    @cached_property
+    def extract_warnings(self) -> list[str]:
+        return doubts.extract_warnings(self.study)
 
     @property
     def doubts(self) -> int:
         """Count the points that the report asks the reader to check for this outcome.
 
-        They are the checks that warn, the warnings about the extract, and the subgroups
-        that have a doubt.
+        They are the causes of the checks' warnings, the warnings about the extract, and
+        the subgroups that have a doubt of their own.
         """
-        own = sum(check.status == "warn" for check in self.checks)
-        return own + len(self.study.manifest.warnings) + len(self.subgroup_doubts)
+        own = sum(check.status == "warn" and check.leads for check in self.checks)
+        return own + len(self.extract_warnings) + len(self.subgroup_doubts)
 
     @property
     def doubted(self) -> list[str]:
-        """Return the names of the checks that warned or failed for this outcome.
+        """Return the names of the checks that found a cause of doubt for this outcome.
 
         "Extract" and "Subgroup" are added if the extract or a subgroup raised a doubt.
         """
-        names = [check.name for check in self.checks if check.is_doubt]
-        names += ["Extract"] * bool(self.study.manifest.warnings)
+        names = [check.name for check in self.checks if check.leads]
+        names += ["Extract"] * bool(self.extract_warnings)
         return [*dict.fromkeys(names + ["Subgroup"] * bool(self.subgroup_doubts))]
 
     @property
     def subgroup_doubts(self) -> dict[str, list[str]]:
-        """Return each subgroup's warnings and failed checks, or why it was not fitted.
+        """Return each subgroup's own causes of doubt, or why it was not fitted.
 
         Patient counts are left out, since they could be subtracted from the whole
         cohort's.
@@ -140,9 +162,9 @@ class Section:
         found = {}
         for each in self.subgroups:
             if each.skipped:
-                found[each.subgroup] = [wording.skipped(each)]
-            elif doubts := [c for c in self.study.of(each).checks if c.is_doubt]:
-                found[each.subgroup] = list(dict.fromkeys(map(_without_counts, doubts)))
+                found[each.subgroup] = [doubts.skipped(each)]
+            elif own := doubts.own_doubts(self.study, self.study.of(each)):
+                found[each.subgroup] = list(dict.fromkeys(map(_without_counts, own)))
         return found
 
     @property
@@ -168,7 +190,11 @@ class Section:
 
         A measure that negative controls calibrated has a second row for that.
         """
-        calibrated = {c.plain.measure: c.calibrated for c in self.findings.calibrations}
+        calibrated = {
+            c.plain.measure: c.calibrated
+            for c in self.findings.calibrations
+            if c.suits_the_outcome
+        }
         rows = []
         for name, found in self.findings.headline_estimates.items():
             label = found.definition.heading
@@ -263,12 +289,18 @@ class Section:
         ]
 
     @property
+    def _selectable(self) -> list[Coefficient]:
+        """Return the coefficients of the models whose covariates were selected."""
+        rows, unselected = self.models.coefficients, self.models.unselected
+        return [row for row in rows if row.model.partition("_")[0] not in unselected]
+
+    @property
     def model_names(self) -> list[str]:
-        return tables.model_names(self.models.coefficients)
+        return tables.model_names(self._selectable)
 
     @cached_property
     def _all_selected(self) -> list[list[str]]:
-        return tables.selected_terms(self.models.coefficients, self.shown, self.labels)
+        return tables.selected_terms(self._selectable, self.shown, self.labels)
 
     @property
     def selected(self) -> list[list[str]]:

@@ -7,8 +7,8 @@ from itertools import groupby
 
 from dips.core.disclosure import step_places
 from dips.core.records import ArmBalance, BalanceRow, Manifest
+from dips.method.diagnostics.outcome_rows import LARGEST_SMD
 from dips.outputs.report import wording
-from dips.outputs.report.checks.balance import LARGEST_SMD
 from dips.outputs.report.checks.population import most_shifted
 from dips.outputs.report.figures import imbalance
 from dips.outputs.report.labels import Labels

@@ -1,4 +1,4 @@
-"""This module words the estimates and warnings, for the terminal and the report."""
+"""This module words the estimates, for the terminal and the report."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from dips.core.disclosure import step_places
 from dips.core.records import Analysis
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
+from dips.outputs.estimates.calibration import leading
 from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report.doubts import warnings
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
 
@@ -115,7 +117,7 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
         each and each.step for each in (effect, *means)
     ):
         return (
-            f"In {who}, the estimated difference in the {what}, {with_it} less "
+            f"In {who}, the estimated difference in the {what}, {with_it} minus "
             f"{without}, was {difference}."
         )
     treated, control = (
@@ -133,7 +135,7 @@ def calibrated_answer(study: Findings, findings: AnalysisFindings) -> str:
 
     Return "" if the estimate was not calibrated.
     """
-    found = next(iter(findings.calibrations), None)
+    found = leading(findings.calibrations)
     if not (found and found.calibrated):
         return ""
     lead, p = f"{percent(study.config.level)} CI ", p_value(found.calibrated.p_value)
@@ -143,29 +145,6 @@ def calibrated_answer(study: Findings, findings: AnalysisFindings) -> str:
         f"becomes {with_interval(found.calibrated, lead)}, with "
         f"p {p.replace('<', '< ') if p[0] == '<' else f'= {p}'}."
     )
-
-
-def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
-    """List the study's warnings: on the extract, on skipped analyses, and from checks.
-
-    If `shareable`, the warnings on the extract omit patients' values and row numbers.
-    """
-    manifest, analyses = study.manifest, study.manifest.analyses
-    sentences = list(manifest.shareable_warnings if shareable else manifest.warnings)
-    for each in analyses:
-        label = f"[{each.outcome}, {each.subgroup}] " if len(analyses) > 1 else ""
-        if each.is_control and each.in_subgroup:
-            continue
-        if each.skipped:
-            sentences.append(label + skipped(each))
-            continue
-        doubts = [check for check in study.of(each).checks if check.is_doubt]
-        if each.is_control:  # the controls' lesser warnings would bury the outcomes'
-            doubts = [check for check in doubts if check.status == "fail"]
-        sentences += [
-            f"{label}{check.finding} {check.advice}".strip() for check in doubts
-        ]
-    return sentences
 
 
 def as_text(study: Findings) -> str:
@@ -194,7 +173,9 @@ def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         yield line + "  NOT SUPPORTED" * unsupported
         return
     yield ""
-    yield from (c.finding.upper() for c in findings.checks if c.status == "fail")
+    yield from (
+        c.finding.upper() for c in findings.checks if c.status == "fail" and c.leads
+    )
     yield answer(study, findings)
     yield from filter(None, [calibrated_answer(study, findings)])
     yield ""
@@ -219,16 +200,3 @@ def _estimate_line(name: str, found: Estimate, places: int) -> str:
 
 def _line(name: str, estimate: str, se: str, ends: str, p: str) -> str:
     return f"  {name:<20} {estimate:>10} {se:>9} {ends:>24} {p:>7}".rstrip()
-
-
-def skipped(analysis: Analysis) -> str:
-    """Say in a sentence or two why a subgroup or negative control was not fitted.
-
-    The recorded reason is either a clause, from the checks of sample size, or the whole
-    sentences of an error.
-    """
-    reason, is_subgroup = analysis.skipped, analysis.in_subgroup
-    lead = f"This {'subgroup' if is_subgroup else 'negative control'} was not fitted"
-    if reason.endswith("."):
-        return f"{lead}. {reason}"
-    return f"{lead}, because {reason}." + " Merge it with another level." * is_subgroup

@@ -204,7 +204,13 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
         for model, own in completed.diagnostics.row_factors.items()
     }
     if cohort.observed is not None:
-        unknown = {"y", "time", "status", "censoring_weight", "balanced_censoring_weight"}
+        unknown = {
+            "y",
+            "time",
+            "status",
+            "censoring_weight",
+            "balanced_censoring_weight",
+        }
         for name in by_row.keys() & unknown:
             by_row[name] = np.where(cohort.observed, by_row[name], np.nan)
     columns |= {name: each[order] for name, each in by_row.items()}

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy.special import bdtr
 
 from dips.core.records import Condition, Flags, Integers
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
@@ -82,6 +81,5 @@ def _without(line: Line | FlagLine, n: int) -> Integers:
 
 def condition_of(line: Line | FlagLine, value: int) -> Condition:
     """Return the condition that an indicator has this value, 0 or 1."""
-    has_gaps = isinstance(line, Line) and not line.observed.all()
     where = "with" if value else "without"
-    return Condition(line.name, line.covariate, line.kind, where, has_gaps=has_gaps)
+    return Condition(line.name, line.covariate, line.kind, where)

@@ -4,14 +4,13 @@ An arm may thin out smoothly in a corner, which is left to the overlap check. So
 region must have far fewer of the arm than a linear propensity model expects.
 """
 
-import math
 from collections.abc import Iterator
 from itertools import combinations, product
 
 import numpy as np
 from scipy.special import pdtr, xlogy
 
-from dips.core.records import Condition, Flags, Floats, Integers, Term
+from dips.core.records import Condition, Flags, Floats, Integers
 from dips.method.diagnostics.lines import Line, line_of
 from dips.method.diagnostics.regions import levels, ranges
 from dips.method.diagnostics.regions.base import Arm, Found
@@ -59,7 +58,9 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
         if own is None:
             return
         conditions[at] = own
-        inside[at] = own.holds(lines[at].values[rows].round(9)) & lines[at].observed[rows]
+        inside[at] = (
+            own.holds(lines[at].values[rows].round(9)) & lines[at].observed[rows]
+        )
     both = inside[0] & inside[1]
     strays, expected = arm.members[rows[both]].sum(), chance[both].sum()
     units = arm.units(rows[both]) / max(both.sum(), 1)
@@ -78,7 +79,9 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
 def _binned(values: Floats) -> Integers:
     """Return each value's bin, from 0 to 15, between the values' quantiles."""
     cuts = np.quantile(values, np.arange(1, _BINS) / _BINS, method="lower")
-    return np.searchsorted(np.unique(np.append(values.min(), cuts))[: _BINS - 1], values)
+    return np.searchsorted(
+        np.unique(np.append(values.min(), cuts))[: _BINS - 1], values
+    )
 
 
 def _corners(tables: Floats) -> Floats:

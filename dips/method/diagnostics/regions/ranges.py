@@ -47,8 +47,11 @@ def condition_of(line: Line, values: Floats, start: int, end: int) -> Condition:
 
     def around(place: int) -> tuple[float, float]:
         """Return the values between which the range's end may be put."""
-        near = values[max(place - 1 - slack, 0)], values[:place + 1 + slack][-1]
-        tied = max(np.searchsorted(values, v, "right") - np.searchsorted(values, v) for v in near)
+        near = values[max(place - 1 - slack, 0)], values[: place + 1 + slack][-1]
+        tied = max(
+            np.searchsorted(values, v, "right") - np.searchsorted(values, v)
+            for v in near
+        )
         return (values[place - 1], values[place]) if tied > slack else near
 
     low, high = -math.inf, math.inf
@@ -57,9 +60,10 @@ def condition_of(line: Line, values: Floats, start: int, end: int) -> Condition:
         low = 0.0 - roundest(-above, -below)
     if end < len(values):
         high = roundest(*around(end))
-    where = "middle" if start and end < len(values) else "highest" if start else "lowest"
-    has_gaps = not line.observed.all()
-    return Condition(line.name, line.covariate, line.kind, where, low, high, has_gaps)
+    where = (
+        "middle" if start and end < len(values) else "highest" if start else "lowest"
+    )
+    return Condition(line.name, line.covariate, line.kind, where, low, high)
 
 
 def _candidates(arm: Arm, values: Floats, members: Flags) -> set[tuple[int, int]]:
@@ -81,7 +85,9 @@ def _candidates(arm: Arm, values: Floats, members: Flags) -> set[tuple[int, int]
     before = np.append(0, np.cumsum(members))
     for first, last in (np.zeros_like(ends), ends), (starts, np.full_like(starts, n)):
         width, inside = last - first, before[last] - before[first]
-        reach = before[np.minimum(last + width, n)] - before[np.maximum(first - width, 0)]
+        reach = (
+            before[np.minimum(last + width, n)] - before[np.maximum(first - width, 0)]
+        )
         if (empty := arm.is_nearly_empty(inside, reach - inside, width)).any():
             at = np.argmax(np.where(empty, arm.clarity(inside, width), -np.inf))
             found.add((first[at], last[at]))
@@ -129,7 +135,9 @@ def _may_have_gap(line: Line, arms: list[Arm], fewest: float) -> bool:
         if spans.max() >= fewest:
             return True
         for rows, own in (below, before), (below[-1] - below, before[-1] - before):
-            if ((rows >= POOR_OVERLAP * arm.cohort.n) & (own * 10 <= arm.share * rows)).any():
+            if (
+                (rows >= POOR_OVERLAP * arm.cohort.n) & (own * 10 <= arm.share * rows)
+            ).any():
                 return True
     return False
 

@@ -119,6 +119,7 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
                 "finite.",
                 "Look in coefficients.csv for a very large coefficient: a level with "
                 "no events or one arm, or a covariate recorded after treatment.",
+                topic="Separation",
             )
 
 

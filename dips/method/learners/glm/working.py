@@ -70,7 +70,9 @@ class WorkingModels:
         control, treated = self._indexes(beta)
         ridge_propensity = None
         if ridge_alpha is not None:
-            ridge_propensity = BINOMIAL.mean(self.propensity.design.combine(ridge_alpha))
+            ridge_propensity = BINOMIAL.mean(
+                self.propensity.design.combine(ridge_alpha)
+            )
         propensity_score = self._index(alpha[1:])
         return Scores(
             propensity_score,

@@ -8,11 +8,14 @@ from dips.core.records import Check
 from dips.outputs.report.checks import (
     agreement,
     balance,
+    causes,
     controls,
     follow_up,
+    gaps,
     models,
     overlap,
     precision,
+    regions,
     weights,
 )
 from dips.outputs.report.checks.evidence import Evidence
@@ -20,9 +23,12 @@ from dips.outputs.report.checks.evidence import Evidence
 _CHECKS = (
     models.adjustment,
     controls.negative_controls,
+    regions.empty_regions,
     overlap.support,
-    overlap.empty_regions,
+    gaps.gaps_in_confounders,
     balance.balance,
+    balance.small_imbalances,
+    balance.outcome_rows,
     weights.effective_size,
     weights.largest_weights,
     weights.smoothed_propensities,
@@ -37,6 +43,7 @@ _CHECKS = (
     precision.dominant_outcomes,
     models.working_models,
     models.linearity,
+    models.models_of_known_outcomes,
     agreement.forms_of_dips,
     agreement.comparators,
     agreement.without_interval,
@@ -55,7 +62,7 @@ def verdict(*copies: Evidence) -> tuple[Check, ...]:
     def gravity(lines: list[Check]) -> list[int]:
         return [sum(line.status == s for line in lines) for s in ("fail", "warn")]
 
-    return tuple(
+    return causes.by_cause(
         line
         for check in _CHECKS
         for line in max(([*check(each)] for each in copies), key=gravity)

@@ -6,7 +6,7 @@ The sentence quotes no estimates.
 from collections.abc import Iterator
 
 from dips.core.records import Check
-from dips.outputs.estimates.calibration import FEWEST_CONTROLS, Calibration
+from dips.outputs.estimates.calibration import FEWEST_CONTROLS, Calibration, leading
 from dips.outputs.report.checks.evidence import Evidence
 
 NAME = "Negative controls"
@@ -20,7 +20,8 @@ def negative_controls(evidence: Evidence) -> Iterator[Check]:
     if not evidence.config.replicates:
         yield Check(NAME, "note", "Without replicates, nothing can be calibrated.")
         return
-    found = evidence.calibrations[0]
+    first = evidence.calibrations[0]
+    found = leading(evidence.calibrations) or first
     count, shows_bias = len(found.controls), found.p_of_no_bias < _CLEAR_BIAS
     if count < FEWEST_CONTROLS:
         yield Check(
@@ -39,6 +40,16 @@ def negative_controls(evidence: Evidence) -> Iterator[Check]:
         changes = found.calibrated.excludes_no_effect != found.plain.excludes_no_effect
         finding = f"{lead}; {_what_follows(found)}."
         advice = "Report the calibrated interval beside the plain one."
+        if not first.suits_the_outcome:
+            finding += (
+                f" The controls are much {'rarer' if first.risk_gap > 0 else 'commoner'} "
+                "than the outcome, so the same confounding biases their risk ratios "
+                "differently. This is therefore the calibrated odds ratio."
+            )
+            advice = (
+                "Report the calibrated odds ratio beside the plain one, and not the "
+                "calibrated risk ratio."
+            )
         if shows_bias or changes:
             yield Check(NAME, "warn", finding, advice)
         else:

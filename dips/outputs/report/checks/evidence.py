@@ -12,6 +12,7 @@ from dips.core.records import (
     CompletedAnalysis,
     Diagnostics,
     Drift,
+    Manifest,
     ModelDescription,
     Term,
 )
@@ -80,9 +81,13 @@ class Evidence:
     estimates: tuple[Estimate, ...]
     config: Config
     shown: Shown
-    labels: Labels
+    manifest: Manifest
     calibrations: tuple[Calibration, ...]
     copies: int  # imputed copies; 1 without imputation
+
+    @property
+    def labels(self) -> Labels:
+        return Labels.in_study(self.manifest)
 
     @property
     def headline(self) -> EstimatorChoice:

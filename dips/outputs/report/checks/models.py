@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from dips.core.records import Check
+from dips.core.records import Check, Departure
 from dips.errors import listing
 from dips.outputs.report.checks.evidence import Evidence
 
 _CLEAR_DEPARTURE = 0.01
+_OF_KNOWN_OUTCOMES = ("censoring", "observation")
 
 
 def adjustment(evidence: Evidence) -> Iterator[Check]:
@@ -43,9 +44,16 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
         finding = "Codes left out, since they are constant here or repeat another term"
         yield Check("Working models", "note", f"{finding}: {listing(codes)}.")
     if unused:
+        # A subgroup or a condition of eligibility is meant to make a term constant.
+        is_meant = evidence.recap.analysis.in_subgroup or (
+            evidence.config.eligible
+            and not any(
+                term.scale for term in evidence.recap.unused_terms if not term.is_code
+            )
+        )
         yield Check(
             "Working models",
-            "note" if evidence.recap.analysis.in_subgroup else "warn",
+            "note" if is_meant else "warn",
             f"Left out as constant or duplicate: {listing(unused)}.",
             "Check that the export is as meant.",
         )
@@ -55,20 +63,42 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
 
 def linearity(evidence: Evidence) -> Iterator[Check]:
     """Warn if a working model clearly misses a nonlinear term or an interaction."""
-    if not (tested := evidence.diagnostics.departures):
-        return
+    departures = evidence.diagnostics.departures
+    if tested := [each for each in departures if each.model not in _OF_KNOWN_OUTCOMES]:
+        yield _of_form("Linearity", tested, evidence)
+
+
+def models_of_known_outcomes(evidence: Evidence) -> Iterator[Check]:
+    """Check the form of the models of censoring and of having an outcome.
+
+    A misfit is only noted if the outcome does not depend on the covariates at fault.
+    """
+    for each in evidence.diagnostics.departures:
+        if each.model in _OF_KNOWN_OUTCOMES:
+            line = _of_form(f"{each.model.capitalize()} model", [each], evidence)
+            if line.is_doubt and not each.predicts_outcome:
+                harmless = (
+                    "That does no harm here, since the outcome model has no such term."
+                )
+                line = Check(line.name, "note", f"{line.finding} {harmless}")
+            yield line
+
+
+def _of_form(name: str, tested: list[Departure], evidence: Evidence) -> Check:
+    """Say which curves or products these models clearly miss, if any."""
+    clear = [each for each in tested if each.p_value < _CLEAR_DEPARTURE]
     sentences = [
         f"The {each.model} model misses "
         + ("a curve in " if len(each.terms) == 1 else "a product of ")
         + " and ".join(repr(evidence.labels.term(term)) for term in each.terms)
         + "."
-        for each in tested
-        if each.p_value < _CLEAR_DEPARTURE
+        for each in clear
     ]
-    yield Check.judged(
-        "Linearity",
+    return Check.judged(
+        name,
         " ".join(sentences)
         or "No curve or product that was tried fits clearly better.",
         doubtful=sentences,
         advice="Use `models: ensemble`, and compare the estimates.",
+        terms=(term for each in clear for term in each.terms),
     )

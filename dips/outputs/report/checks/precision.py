@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dips.config.choices import holds_balancing
 from dips.core.records import Check
+from dips.method.balancing.holding import ROWS_A_TERM, holds_balancing
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.labels import capitalised
 
@@ -19,7 +19,6 @@ _FEW_REPLICATES = 200
 # The limit on the variance due to having few imputed copies, as a share of the pooled
 # estimate's variance. It amounts to noise of a sixth of a standard error.
 _NOISY_POOLING = 0.03
-_MANY_TERMS, _ROWS_A_TERM = 30, 4
 # A warning needs both few influential patients and a high kurtosis. Uneven weights
 # alone can cause the first, and a large cohort can bear the second.
 _FEW_INFLUENTIAL, _HEAVY_TAIL = 15, 15
@@ -70,27 +69,25 @@ def many_terms(evidence: Evidence) -> Iterator[Check]:
     """Warn if balanced DiPS has too many covariate terms for an arm's effective size.
 
     Balancing them again in each replicate then fits noise, and narrows the interval too
-    much. The check does not apply if the replicates hold the balancing fixed.
+    much. Under `hold_balancing: auto` they are not balanced again, which is noted.
     """
     config, analysis = evidence.config, evidence.recap.analysis
-    held = holds_balancing(
-        config.models, wide=analysis.wide, asked=config.hold_balancing
+    is_held_anyway = holds_balancing(
+        config.models, config.hold_balancing, wide=analysis.wide, many_terms=False
     )
-    if held or not (config.replicates and evidence.headline.balances):
+    applies = config.replicates and evidence.headline.balances and not is_held_anyway
+    if not (applies and evidence.diagnostics.has_many_terms):
         return
-    weights, terms = evidence.diagnostics.weights, analysis.p
-    fewest = min(
-        weights[arm].effective_size for arm in evidence.estimand.reweighted_arms
+    finding = (
+        f"An arm has under {ROWS_A_TERM} effective records for each of the "
+        f"{analysis.p:,} terms. Balancing them again in each replicate"
     )
-    if terms > max(_MANY_TERMS, fewest / _ROWS_A_TERM):
-        yield Check(
-            "Many terms",
-            "warn",
-            f"An arm has under {_ROWS_A_TERM} effective records for each of the "
-            f"{terms:,} terms. Balancing them again in each replicate then fits some "
-            "of the noise, and the interval is too narrow.",
-            "Set `hold_balancing: true`.",
-        )
+    if config.hold_balancing == "auto":
+        finding += " would fit some of the noise, so the replicates hold it fixed."
+        yield Check("Many terms", "note", finding)
+    else:
+        finding += " then fits some of the noise, and the interval is too narrow."
+        yield Check("Many terms", "warn", finding, "Set `hold_balancing: auto`.")
 
 
 def clusters(evidence: Evidence) -> Iterator[Check]:

@@ -1,0 +1,79 @@
+"""This check says what a confounder's missing values could do to the estimate."""
+
+import math
+from collections.abc import Iterator
+
+from dips.config.expressions import name_in_expression
+from dips.core.disclosure import step_places
+from dips.core.records import Check, Gaps
+from dips.errors import listing
+from dips.outputs.report.checks.evidence import Evidence
+from dips.outputs.report.checks.regions import eligible_line
+
+NAME = "Missing covariates"
+
+
+def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
+    """Warn of missing values in a confounder, and give the complete-case estimate."""
+    if not (gaps := evidence.diagnostics.gaps):
+        return
+    names, is_one = (
+        listing(map(evidence.labels.of, gaps.covariates)),
+        not gaps.covariates[1:],
+    )
+    finding = (
+        f"Some patients have no value of {names}, which "
+        f"{'predicts' if is_one else 'predict'} both treatment and outcome. The estimate "
+        "assumes that their treatment did not depend on the value that is missing. If "
+        f"it did, the estimate is {off_by(gaps.possible_bias / gaps.se)}."
+        + _complete_cases(gaps, evidence)
+    )
+    if _is_borne_out(gaps, evidence):
+        yield Check(NAME, "note", f"{finding} The complete cases show no such bias.")
+        return
+    line = "`missing: drop`"
+    if not gaps.are_all:
+        present = [f"not missing({name_in_expression(n)})" for n in gaps.covariates]
+        line = eligible_line(evidence, present)
+    yield Check(
+        NAME,
+        "warn",
+        finding,
+        f"Analyse the complete cases with {line}, or impute the values and set "
+        "`imputation`.",
+        has_counts=True,
+        terms=gaps.covariates,
+    )
+
+
+def off_by(ses: float) -> str:
+    """Describe a bias that is given in standard errors, as in "about 1.5 SEs too high"."""
+    return f"about {abs(ses):.1f} SEs too {'high' if ses > 0 else 'low'}"
+
+
+def _complete_cases(gaps: Gaps, evidence: Evidence) -> str:
+    """Give the complete-case estimate in a sentence, unless it could reveal a count."""
+    if math.isnan(gaps.complete_estimate) or not gaps.complete_se > 0:
+        return " Too few have a value for an estimate of their own."
+    shown, measure = (
+        evidence.shown,
+        evidence.effects[evidence.config.headline].definition,
+    )
+    is_few = gaps.fewest_patients < evidence.disclosure.min_cell
+    if is_few or shown.hides_events or not shown.shows_scores:
+        return ""
+    estimate, se = (
+        measure.factor * v for v in (gaps.complete_estimate, gaps.complete_se)
+    )
+    places = max(step_places(se) + 1, 0)
+    unit = " percentage points" * (measure.factor == 100)
+    return (
+        f" Among the complete cases the difference is about {estimate:+,.{places}f}{unit}"
+        f" (SE {se:,.{places}f})."
+    )
+
+
+def _is_borne_out(gaps: Gaps, evidence: Evidence) -> bool:
+    """Return whether the complete cases agree with the headline, and refute the bias."""
+    moved = evidence.effects[evidence.config.headline].estimate - gaps.complete_estimate
+    return abs(moved) < 2.5 * gaps.se_of_change < abs(gaps.possible_bias - moved)
