@@ -9,6 +9,9 @@ treatment: statin # coded yes/no, so `treated` is not needed
 outcome: colorectal_cancer # two values, so the family is binomial
 covariates: "*" # every column without another role; all are measured before treatment
 
+# eligible: ["age >= 40", "not psc"] # conditions to meet, each a step of the cohort flow
+# derived: {age_at_onset: "age - disease_years"} # further covariates
+
 labels: # the report's words for columns; a SAS, Stata or SPSS file brings its own
   statin: statin use
   colorectal_cancer: colorectal cancer

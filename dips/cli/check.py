@@ -8,11 +8,13 @@ from dips.config.file import read_config_file, read_overrides
 from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.parallel import using
+from dips.core.records import FlowStep
 from dips.errors import listing
 from dips.extract.clean import clean, read_study
 from dips.outputs.report.wording import skipped
 
 _THREADS = 4  # few enough for a login node
+_WIDEST_STEP = 56
 
 
 def main(configfile: Path, config: list[str]) -> None:
@@ -62,9 +64,16 @@ def main(configfile: Path, config: list[str]) -> None:
             f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
             " encoded covariates"
         )
-        print(f"  {'':<22}{'treated':>10}{'control':>10}{'unknown':>10}")
-        for s in analysis.flow:
-            print(f"  {s.step:<22}{s.treated:>10,}{s.control:>10,}{s.unknown_arm:>10,}")
+        _print_flow(analysis.flow)
     for warning in manifest.warnings:
         print(f"\nWarning: {warning}")
     print("\nReady to run.")
+
+
+def _print_flow(flow: tuple[FlowStep, ...]) -> None:
+    """Print a cohort flow as a table, giving a very long step a line of its own."""
+    width = max(22, *(len(s.step) for s in flow if len(s.step) <= _WIDEST_STEP))
+    print(f"  {'':<{width}}{'treated':>10}{'control':>10}{'unknown':>10}")
+    for s in flow:
+        name = s.step if len(s.step) <= width else f"{s.step}\n  {'':<{width}}"
+        print(f"  {name:<{width}}{s.treated:>10,}{s.control:>10,}{s.unknown_arm:>10,}")

@@ -35,6 +35,8 @@ outcome:            # a column, or a list of them
 covariates:
 {columns}
 
+# eligible: []      # conditions to meet, in order: ["age >= 18", "not cancer"]
+# derived: {{}}       # new covariates: {{bmi: "weight / height ** 2"}}
 # categorical: []   # numeric codes that are categories
 # multi_select: []  # lists of ticked boxes, such as 1,3
 # always_adjust: [] # known confounders, never selected out

@@ -147,6 +147,8 @@ class Config(Strict):
     censoring: Annotated[Literal["covariates", "arm"], Word] = "covariates"
     missing_outcome: Annotated[Literal["drop", "weight"], Word] = "drop"
     covariates: Texts
+    derived: dict[Text, Text] = {}
+    eligible: Texts = []
     codes: Annotated[list[CodeTable], BeforeValidator(_tables)] = []
     index_date: Text | None = None
     lookback_days: Annotated[int, Field(ge=1)] = 365
@@ -200,6 +202,11 @@ class Config(Strict):
     @classmethod
     def _codes_may_be_the_only_covariates(cls, given: Any) -> Any:
         return {"covariates": []} | given if given.get("codes") else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _derived_may_be_the_only_covariates(cls, given: Any) -> Any:
+        return {"covariates": []} | given if given.get("derived") else given
 
     @model_validator(mode="after")
     def _defaults_follow_other_keys(self) -> Self:

@@ -55,6 +55,8 @@ class CleanSettings(FileSettings):
     censoring: str
     missing_outcome: str
     covariates: list[str]
+    derived: dict[str, str]
+    eligible: list[str]
     codes: list[CodeTableKeys]
     index_date: str | None
     lookback_days: int

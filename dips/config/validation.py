@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
+from dips.config.expressions.parser import described, parse
 from dips.config.keys import CodeTable, Config, Strict
 from dips.config.lookup import is_control, of_outcome, table_name
+from dips.core.naming import name_key
 from dips.errors import DipsError, Problems, suggestion
 
 # What to say where pydantic would list its complaint about each side of a union.
@@ -26,6 +28,10 @@ _EXPECTED = {
     "event": "should be one value, or map outcomes to values",
     "missing_values": "should be a list of codes, or map columns to lists of codes",
     "labels": "should map columns to texts, such as {bmi: body-mass index}",
+    "eligible": 'should be a list of conditions in quotes, such as ["age >= 18"]',
+    "derived": (
+        'should map names to expressions in quotes, such as {bmi: "weight / height**2"}'
+    ),
     "interactions": "should be a list of pairs, such as [[age, sex]]",
 }
 
@@ -90,6 +96,7 @@ def _conflicts(config: Config) -> Iterator[str]:
     yield from _follow_up_conflicts(config)
     yield from _code_conflicts(config)
     yield from _control_conflicts(config)
+    yield from _expression_faults(config)
     learner, models = LEARNERS[config.models], f"`models: {config.models}`"
     if config.slopes == "shared" and not learner.shared_slopes:
         yield f"{models} has no shared slopes. Remove `slopes`."
@@ -115,7 +122,7 @@ def _conflicts(config: Config) -> Iterator[str]:
 
 
 def _code_conflicts(config: Config) -> Iterator[str]:
-    if not (config.covariates or config.codes):
+    if not (config.covariates or config.codes or config.derived):
         yield "`covariates` is [], but should not be empty."
     dated = any(table.date for table in config.codes)
     if dated and not config.index_date:
@@ -137,6 +144,28 @@ def _code_conflicts(config: Config) -> Iterator[str]:
             f"More than one table of `codes` is called {name!r}. Give each a `name`: "
             "the same one if they share a vocabulary, and different ones if not."
         )
+
+
+def _expression_faults(config: Config) -> Iterator[str]:
+    """Yield a sentence for each syntax error, and each unusable name in `derived`."""
+    conditions = [(None, text) for text in config.eligible]
+    for name, text in *conditions, *config.derived.items():
+        try:
+            parse(text)
+        except DipsError as error:
+            yield f"{described(text, name)}, {error}"
+    uses = Counter(map(name_key, config.derived))
+    tables = tuple(f"{table_name(table.model_dump())}:" for table in config.codes)
+    for name in config.derived:
+        if not name_key(name):
+            yield "`derived` has an entry without a name. Give it one."
+        elif uses[name_key(name)] > 1:
+            yield (
+                f"`derived` defines {name!r} and a name that differs only in case, "
+                "spaces or underscores. Rename one."
+            )
+        elif name.strip().startswith(tables):
+            yield f"`derived` defines {name!r}, which is named like a code. Rename it."
 
 
 def _control_conflicts(config: Config) -> Iterator[str]:

@@ -3,7 +3,8 @@
 The paper starts from clean data, Z_i = (Y_i, T_i, X_i) in its section 2.1, and this
 rule makes them. It takes four steps:
 
-1. `study.py` reads the extract, types its columns and checks them against the config.
+1. `loading.py` reads the extract, types its columns and checks them against the config.
+   Before that, `eligibility.py` applies the keys `eligible` and `derived`.
 2. `selection.py` decides which rows each analysis has, and counts the cohort flow.
 3. `cleaned/` writes those rows as the cleaned cohort's tables, and reads them back.
 4. `cohorts.py` encodes what was read back as each analysis's matrix of covariates.
@@ -24,9 +25,10 @@ from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
 from dips.extract.formats.columnar import read_frame
 from dips.extract.formats.read import read_file
+from dips.extract.loading import load_study
 from dips.extract.roles import hints
 from dips.extract.selection import select_rows
-from dips.extract.study import Study, load_study
+from dips.extract.study import Study
 from dips.method.learners import learner_named
 
 if TYPE_CHECKING:

@@ -81,7 +81,7 @@ class CohortRecipe:
             weights=weights,
             family=self.outcome.family,
             terms=terms,
-            row=rows,
+            row=study.in_extract(rows),
             unit=study.copies.patient[rows] if clusters is None else clusters[rows],
             clustered=clusters is not None,
             reference_levels=matrix.encoder.references,
@@ -142,6 +142,7 @@ def plan_cohorts(
         warnings=(*study.doubts.sentences, *warnings),
         shareable_warnings=(*study.doubts.shareable, *warnings),
         codes=study.codes.counts,
+        code_counts=tuple(study.codes.totals),
         has_ids=study.ids is not None,
         copies=study.copies.imputed,
         labels=study.labels,
@@ -167,10 +168,11 @@ def _with_size(analysis: Analysis, matrix: MatrixRecipe) -> Analysis:
 
 
 def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
-    """Yield a warning for each outcome that loses over a tenth of the rows."""
+    """Yield a warning for each outcome that loses over a tenth of the eligible rows."""
     for each in overall:
-        first = each.analysis.flow[0]
-        total = first.treated + first.control + first.unknown_arm
+        steps = each.analysis.flow[: 1 + each.analysis.eligibility_steps]
+        sizes = [step.treated + step.control + step.unknown_arm for step in steps]
+        total = sizes[0] - sum(sizes[1:])
         lost = total - each.analysis.n
         if lost > 0.1 * total:
             yield (

@@ -110,6 +110,19 @@ def read_copies(
     `numbers` is the column that numbers the copies. `columns` are the columns that are
     analysed, on which the copies are compared.
     """
+    rows, original = matched_copies(numbers, ids, table)
+    _refuse_unlike(rows, columns, has_ids=ids is not None)
+    copies = Copies(table.rows, rows)
+    if original is not None:
+        _check_original(original, copies, columns, table, doubts)
+    _check_filling(copies, columns, doubts)
+    return copies
+
+
+def matched_copies(
+    numbers: Column, ids: pa.Array | None, table: Table
+) -> tuple[dict[int, Integers], Integers | None]:
+    """Return each imputed copy's rows, and any original's, in one order of patients."""
     rows = _by_number(numbers, table)
     _refuse_other_sizes(rows, numbers.name)
     if ids is not None:
@@ -121,12 +134,7 @@ def read_copies(
             f"copies besides any original (0), but should number 2 to {MOST_COPIES}. "
             "Name another column, or impute again."
         )
-    _refuse_unlike(rows, columns, has_ids=ids is not None)
-    copies = Copies(table.rows, rows)
-    if original is not None:
-        _check_original(original, copies, columns, table, doubts)
-    _check_filling(copies, columns, doubts)
-    return copies
+    return rows, original
 
 
 def _by_number(numbers: Column, table: Table) -> dict[int, Integers]:

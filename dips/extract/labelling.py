@@ -9,6 +9,7 @@ from dips.config.lookup import table_name
 from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
+from dips.extract.codes.totals import totals_matching
 from dips.extract.coding import matching_levels
 from dips.extract.columns.column import Column
 from dips.extract.table import Table
@@ -36,11 +37,12 @@ def labels_of(
     }
     places = {name_key(name): at for at, name in names.items() if name}
     tables = tuple(f"{table_name(each)}:" for each in settings.codes)
+    totals = totals_matching(settings.labels, settings, globs=False)
     for key, text in settings.labels.items():
         with problems.gathering():
             if not tidy(text):
                 raise DipsError(f"`labels` has no text for {key!r}. Add or remove it.")
-            meant = (
+            meant = totals.get(key) or (
                 [key] if key.startswith(tables) else _meant(key, places, names, columns)
             )
             labels |= dict.fromkeys(meant, tidy(text))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -63,6 +64,12 @@ class MatrixRecipe:
             40 * len(self.rows),
         )
         by_name = dict(zip(names, encoded, strict=True))
+        for name in study.codes.totals:
+            # As for a code, being constant here says nothing about the user's export.
+            by_name[name] = [
+                each._replace(term=replace(each.term, is_code=True))
+                for each in by_name[name]
+            ]
         # The threads filled these in any order.
         encoder.references = _in_order_of(names, encoder.references)
         encoder.pooled = _in_order_of(names, encoder.pooled)

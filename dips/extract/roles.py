@@ -5,17 +5,18 @@ It does so by matching the config's names and globs to the extract's header.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import chain
 
-from dips.config.lookup import cluster_columns, glob_matches, is_glob, of_outcome
+from dips.config.lookup import cluster_columns, of_outcome
 from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
 from dips.extract.columns.column import Declared
 from dips.extract.copies import COPY_NUMBERS, PATIENT_NUMBERS, PROGRAMS_COLUMNS
+from dips.extract.expressions.formulas import Formula, formulas_of, refuse_clashes
+from dips.extract.header import Header
 from dips.extract.limits import check_width
 
 _SINGLE_ROLES = ("treatment", "id", "sampling_weights", "index_date", "imputation")
@@ -24,7 +25,10 @@ _TYPE_KEYS: tuple[Declared, ...] = ("categorical", "numeric", "multi_select")
 
 @dataclass
 class Roles:
-    """This record says which columns play each role, by position in the header."""
+    """This record says which columns play each role, by position in the header.
+
+    The derived covariates have positions too, after the file's own columns.
+    """
 
     single: dict[str, int] = field(default_factory=dict)  # such as "treatment" or "id"
     outcomes: list[int] = field(default_factory=list)  # negative controls included
@@ -44,24 +48,37 @@ class Roles:
     # For `exclude` and `always_adjust`: the entries that may name codes of a code
     # table, each with whether it matches a column too.
     may_name_codes: dict[str, dict[str, bool]] = field(default_factory=dict)
+    conditions: list[Formula] = field(default_factory=list)  # under `eligible`
+    derived: dict[int, Formula] = field(default_factory=dict)
 
     @property
-    def _asked_for(self) -> set[int]:
+    def inputs(self) -> set[int]:
+        """Return the positions of the columns that expressions use."""
+        formulas = *self.conditions, *self.derived.values()
+        return {at for formula in formulas for at in formula.inputs}
+
+    @property
+    def asked_for(self) -> set[int]:
         """Return the positions of the columns to which the config gives a role."""
         lists = self.single.values(), self.outcomes, self.covariates, self.subgroups
         return {*chain(*lists, self.clusters, *self.follow_up.values())}
 
     @property
+    def in_study(self) -> list[int]:
+        """Return the positions of the file's columns that a study holds, in order."""
+        return sorted({*self.asked_for, *self.copy_numbers} - self.derived.keys())
+
+    @property
     def used(self) -> list[int]:
         """Return the positions of all the columns that must be read, in order."""
-        return sorted({*self._asked_for, *self.copy_numbers})
+        return sorted({*self.in_study, *self.inputs} - self.derived.keys())
 
     def is_only_glanced_at(self, at: int) -> bool:
         """Return whether a column is read only to see if it numbers imputed copies.
 
         The study does not use such a column, so a fault in it is not reported.
         """
-        return at in self.copy_numbers and at not in self._asked_for
+        return at in self.copy_numbers and at not in self.asked_for
 
 
 def hints(settings: CleanSettings) -> list[str]:
@@ -73,87 +90,9 @@ def hints(settings: CleanSettings) -> list[str]:
     return [word for word in (*words, settings.treated) if word and word != "*"]
 
 
-class _Header:
-    """This class looks up the config's column names and globs in a file's header."""
-
-    def __init__(self, names: list[str], problems: Problems) -> None:
-        self.names, self.problems = names, problems
-        self.spellings = dict(enumerate(names))
-        self.by_key: dict[str, list[int]] = defaultdict(list)
-        for at, name in enumerate(names):
-            if name:
-                self.by_key[name_key(name)].append(at)
-
-    def find(self, key: str, wanted: list[str], *, globs: bool = False) -> list[int]:
-        """Return the positions of the columns that a config key's entries name.
-
-        An entry that matches no column is recorded as a problem.
-        """
-        found: list[int] = []
-        for name in wanted:
-            with self.problems.gathering():
-                found += (
-                    self._glob(key, name)
-                    if globs and self.is_glob(name)
-                    else self._named(key, name)
-                )
-        return list(dict.fromkeys(found))
-
-    def fits(self, name: str) -> bool:
-        """Return whether a name or a glob matches any column of the header."""
-        if not self.is_glob(name):
-            return name_key(name) in self.by_key
-        return bool(self._matching(name))
-
-    def _matching(self, pattern: str) -> list[int]:
-        named = ((at, name) for at, name in enumerate(self.names) if name)
-        return [at for at, name in named if glob_matches(pattern, name)]
-
-    def called(self, names: Collection[str]) -> list[int]:
-        """Return the positions of the columns whose lower-case name is in `names`."""
-        return [at for at, name in enumerate(self.names) if name.casefold() in names]
-
-    def is_glob(self, name: str) -> bool:
-        """Return whether a config entry has wildcards and is no column's name."""
-        return is_glob(name) and name_key(name) not in self.by_key
-
-    def _named(self, key: str, name: str) -> list[int]:
-        """Return the positions of the columns with this name, or refuse the name.
-
-        There is one position, unless the header repeats the name. An exact match is
-        preferred to one that ignores case, spaces and underscores.
-        """
-        alike = self.by_key.get(name_key(name), [])
-        found = [at for at in alike if self.names[at] == tidy(name)] or alike
-        if len({self.names[at] for at in found}) == 1:
-            self.spellings |= dict.fromkeys(found, tidy(name))
-            return found
-        if alike:
-            raise DipsError(
-                f"`{key}` names {name!r}, which could be "
-                f"{listing(self.names[at] for at in alike)}. Spell it exactly."
-            )
-        named = [each for each in self.names if each]
-        advice = suggestion(name, named) or f" The columns are {listing(named, 12)}."
-        if len(named) == 1:
-            advice += " If that is several columns, set `delimiter`."
-        elif "," in name:
-            advice += " Write a list in square brackets: [a, b]."
-        raise DipsError(f"`{key}` names {name!r}, but there is no such column.{advice}")
-
-    def _glob(self, key: str, pattern: str) -> list[int]:
-        """Return the positions of the columns that a glob matches; refuse if none."""
-        if not (found := self._matching(pattern)):
-            raise DipsError(
-                f"`{key}` has the pattern {pattern!r}, which matches no column. "
-                f"Correct or remove it.{suggestion(pattern, self.names)}"
-            )
-        return found
-
-
 def columns_named(names: list[str], wanted: dict[str, str]) -> dict[str, int]:
     """Map each config key in `wanted` to the position of the column that it names."""
-    header = _Header(names, Problems())
+    header = Header(names, Problems())
     found = {key: header.find(key, [name]) for key, name in wanted.items()}
     header.problems.raise_any()
     _check_repeats(names, [own[0] for own in found.values()])
@@ -167,7 +106,10 @@ def assign_roles(
 
     Faults such as an unknown name, or a column in two roles, are added to `problems`.
     """
-    header, roles = _Header(names, problems), Roles()
+    refuse_clashes(names, settings)
+    derived = [*range(len(names), len(names) + len(settings.derived))]
+    names = [*names, *map(tidy, settings.derived)]
+    header, roles = Header(names, problems), Roles()
     for key in _SINGLE_ROLES:
         name = getattr(settings, key)
         for at in header.find(key, [] if name is None else [name]):
@@ -191,6 +133,10 @@ def assign_roles(
     # stop the overall estimate from adjusting for sex.
     taken = {*roles.single.values(), *roles.outcomes, *roles.clusters, *bookkeeping}
     taken |= {at for times in roles.follow_up.values() for at in times}
+    roles.conditions, roles.derived = formulas_of(
+        header, settings, _after_baseline(roles), taken
+    )
+    _check_derived(header, settings, roles, taken)
 
     def adjusted(key: str, wanted: list[str]) -> list[int]:
         """Return the columns that a list of covariates names or matches by glob.
@@ -208,7 +154,7 @@ def assign_roles(
     ]
     listed = adjusted("covariates", settings.covariates)
     roles.covariates = [
-        at for at in dict.fromkeys(listed + forced) if at not in excluded
+        at for at in dict.fromkeys(listed + derived + forced) if at not in excluded
     ]
     roles.forced = set(forced)
     for pair in settings.interactions:
@@ -230,7 +176,37 @@ def assign_roles(
     return roles
 
 
-def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> list[int]:
+def _after_baseline(roles: Roles) -> dict[int, str]:
+    """Describe each column that is not known before treatment, by its position."""
+    ends = [times[-1] for times in roles.follow_up.values() if times]
+    treatment = [at for key, at in roles.single.items() if key == "treatment"]
+    return (
+        dict.fromkeys(ends, "the end of `follow_up`")
+        | dict.fromkeys(roles.outcomes, "an outcome")
+        | dict.fromkeys(treatment, "the treatment")
+    )
+
+
+def _check_derived(
+    header: Header, settings: CleanSettings, roles: Roles, taken: set[int]
+) -> None:
+    """Record a problem for each derived covariate under a key that cannot take one."""
+    gaps = settings.missing_values if isinstance(settings.missing_values, dict) else {}
+    for at in roles.derived:
+        name = header.names[at]
+        if at in taken or roles.declared.get(at) == "multi_select":
+            header.problems.add(
+                f"{name!r} is under `derived`, so it can be only a covariate or a "
+                "subgroup. For any other role, add the column to the extract."
+            )
+        if name_key(name) in map(name_key, gaps):
+            header.problems.add(
+                f"`missing_values` names {name!r}, which is under `derived`. List the "
+                "codes under the columns that it is made from."
+            )
+
+
+def _assign_copies(header: Header, settings: CleanSettings, roles: Roles) -> list[int]:
     """Give their roles to the columns that an imputation program may have added.
 
     With `imputation`, the program's patient number serves as the ID if the config has
@@ -238,7 +214,8 @@ def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> li
     them. Without `imputation`, columns named like a copy number are noted for a check.
     """
     if not settings.imputation:
-        named = header.called(COPY_NUMBERS)
+        own = len(header.names) - len(settings.derived)
+        named = [at for at in header.called(COPY_NUMBERS) if at < own]
         roles.copy_numbers = [
             a for a in named if header.names.count(header.names[a]) < 2
         ]
@@ -248,12 +225,13 @@ def _assign_copies(header: _Header, settings: CleanSettings, roles: Roles) -> li
     return header.called(PROGRAMS_COLUMNS)
 
 
-def _assign_outcomes(header: _Header, settings: CleanSettings, roles: Roles) -> None:
+def _assign_outcomes(header: Header, settings: CleanSettings, roles: Roles) -> None:
     """Record in `roles` the outcomes, the negative controls and their follow-up."""
     roles.outcomes = header.find("outcome", settings.outcome)
     mapped = settings.follow_up.values() if isinstance(settings.follow_up, dict) else ()
     spoken_for = {*roles.single.values(), *roles.clusters, *roles.subgroups}
-    for name in chain(*mapped, settings.covariates, settings.always_adjust):
+    adjusted = settings.covariates, settings.always_adjust, settings.derived
+    for name in chain(*mapped, *adjusted):
         spoken_for |= {*header.by_key.get(name_key(name), ())}
     for entry in settings.negative_controls:
         found = header.find("negative_controls", [entry], globs=True)
@@ -267,7 +245,7 @@ def _assign_outcomes(header: _Header, settings: CleanSettings, roles: Roles) -> 
             ]
 
 
-def _declared_types(header: _Header, settings: CleanSettings) -> dict[int, Declared]:
+def _declared_types(header: Header, settings: CleanSettings) -> dict[int, Declared]:
     """Return the type, such as `categorical`, that the config declares for each column.
 
     An entry that names a column overrides a glob that matches it.
@@ -298,7 +276,7 @@ def _check_repeats(names: list[str], used: list[int]) -> None:
         )
 
 
-def _check_mappings(header: _Header, settings: CleanSettings, roles: Roles) -> None:
+def _check_mappings(header: Header, settings: CleanSettings, roles: Roles) -> None:
     """Record a problem for each config mapping that names an unknown column or outcome.
 
     `missing_values` may be given by column, and keys such as `event` by outcome.

@@ -9,9 +9,17 @@ import numpy as np
 from dips.config.settings import CleanSettings
 from dips.core.cohort import why_unfittable, why_unfollowed
 from dips.core.naming import array_digest
-from dips.core.records import CENSORED, EVERYONE, Analysis, Flags, FlowStep, Integers
+from dips.core.records import (
+    CENSORED,
+    EVERYONE,
+    Analysis,
+    Flags,
+    Floats,
+    FlowStep,
+    Integers,
+)
 from dips.extract.coding import Outcome
-from dips.extract.study import Study
+from dips.extract.study import Ineligible, Study
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,13 @@ class Selection:
 def select_rows(study: Study, settings: CleanSettings) -> Selection:
     """Find every analysis's rows and cohort flow, or why it cannot be fitted."""
     analyses, rows_by_digest = [], dict[str, Integers]()
-    for outcome, (subgroup, column, members), (copy, of_copy) in product(
+    for outcome, (subgroup, column, level, members), (copy, of_copy) in product(
         study.outcomes, _subgroups(study), study.copies.rows.items()
     ):
         own = members & study.copies.members(of_copy)
         keep, flow = _flow(study, outcome, own, settings)
+        earlier = _eligibility_steps(study.ineligible, column, level, copy)
+        flow = (_sum_of([flow[0], *earlier]), *earlier, *flow[1:])
         rows = _in_order_of_fit(np.flatnonzero(keep), study, outcome)
         analysis = Analysis(
             outcome.name,
@@ -45,6 +55,7 @@ def select_rows(study: Study, settings: CleanSettings) -> Selection:
             in_days=outcome.in_days,
             is_control=outcome.is_control,
             copy=copy,
+            eligibility_steps=len(earlier),
         )
         if reason := _why_skipped(analysis, rows, study, outcome):
             analyses.append(replace(analysis, skipped=reason))
@@ -78,12 +89,38 @@ def _why_skipped(
     ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
 
 
-def _subgroups(study: Study) -> Iterator[tuple[str, str, Flags]]:
-    """Yield the name, column and rows of the whole cohort, then of each subgroup."""
-    yield EVERYONE, "", np.ones(len(study.treated), bool)
+def _subgroups(study: Study) -> Iterator[tuple[str, str, int, Flags]]:
+    """Yield the name, column, level and rows of the whole cohort and each subgroup."""
+    yield EVERYONE, "", 0, np.ones(len(study.treated), bool)
     for column in study.subgroups:
         for code, level in enumerate(column.levels):
-            yield f"{column.name}={level}", column.name, column.values == code
+            yield f"{column.name}={level}", column.name, code, column.values == code
+
+
+def _counted(step: str, arms: Floats) -> FlowStep:
+    counts = (arms == 1).sum(), (arms == 0).sum(), np.isnan(arms).sum()
+    return FlowStep(step, *map(int, counts))
+
+
+def _sum_of(steps: list[FlowStep]) -> FlowStep:
+    """Add up the counts of some steps, under the name of the first."""
+    counts = np.sum([(s.treated, s.control, s.unknown_arm) for s in steps], axis=0)
+    return FlowStep(steps[0].step, *map(int, counts))
+
+
+def _eligibility_steps(
+    rows: Ineligible | None, column: str, level: int, copy: int
+) -> list[FlowStep]:
+    """Count the rows that each condition leaves out of one subgroup of one copy."""
+    if rows is None:
+        return []
+    own = rows.copy == copy
+    if column:
+        own &= rows.subgroups[column] == level
+    return [
+        _counted(step, rows.treated[own & (rows.step == at)])
+        for at, step in enumerate(rows.steps)
+    ]
 
 
 def _flow(
@@ -92,9 +129,7 @@ def _flow(
     """Return the rows of `members` that are analysed, and the cohort flow."""
 
     def counted(step: str, rows: Flags) -> FlowStep:
-        arms = study.treated[rows]
-        counts = (arms == 1).sum(), (arms == 0).sum(), np.isnan(arms).sum()
-        return FlowStep(step, *map(int, counts))
+        return _counted(step, study.treated[rows])
 
     losses = {
         "Treatment missing": np.isnan(study.treated),

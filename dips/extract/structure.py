@@ -34,7 +34,7 @@ class Structure:
 
     table: Table
     settings: CleanSettings
-    eligible: Flags  # the rows that some analysis could use
+    usable: Flags  # the rows that some analysis could use
     problems: Problems
     doubts: Doubts
 
@@ -53,11 +53,11 @@ class Structure:
         clusters. `copy` marks the rows of one imputed copy, or every row if there is no
         imputation.
         """
-        known = self.eligible & flags(pc.is_valid(ids))
+        known = self.usable & flags(pc.is_valid(ids))
         subject = f"the `id` column {name!r}"
         if self.settings.codes:
             self._refuse(
-                self.eligible & ~known,
+                self.usable & ~known,
                 f"{subject} has missing values",
                 "Fill them in or delete those rows, since `codes` are joined by it.",
             )
@@ -84,9 +84,9 @@ class Structure:
         """Record a problem if an index date is missing, or is a placeholder date."""
         subject = f"the `index_date` column {self.settings.index_date!r}"
         fix = "Every patient needs a real one, the controls too."
-        gaps = self.eligible & np.isnan(days.values)
+        gaps = self.usable & np.isnan(days.values)
         self._refuse(gaps, f"{subject} has missing values", fix)
-        odd = self.eligible & are_placeholders(days.values) & days.are_dates
+        odd = self.usable & are_placeholders(days.values) & days.are_dates
         self._refuse(odd, f"{subject} has dates up to 1900-01-01 or from 2099", fix)
 
     def weights(self, column: Column) -> Floats | None:
@@ -99,7 +99,7 @@ class Structure:
             self.problems.add(f"{subject} should hold numbers. Name another column.")
             return None
         fix = "Correct them; a weight of 0 leaves a row out."
-        gaps = self.eligible & ~column.present
+        gaps = self.usable & ~column.present
         self._refuse(gaps, f"{subject} has missing values", fix)
         self._refuse(column.values < 0, f"{subject} has negative weights", fix)
         return column.values
@@ -113,7 +113,7 @@ class Structure:
             return None
         for column in columns:
             self._refuse(
-                self.eligible & ~column.present,
+                self.usable & ~column.present,
                 f"the `cluster` column {column.name!r} has missing values",
                 "Give every row a cluster, or delete those rows.",
             )
@@ -135,7 +135,7 @@ class Structure:
                     f"values, above the limit of {MOST_SUBGROUP_LEVELS}. Add a column "
                     "of bands to the extract, and name that in `subgroups`."
                 )
-            if (gaps := self.eligible & ~column.present).any():
+            if (gaps := self.usable & ~column.present).any():
                 self.doubts.add_detailed(
                     f"{column.name!r} is missing in some rows",
                     self.table.locate(gaps),

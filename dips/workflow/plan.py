@@ -132,7 +132,8 @@ class Plan(Layout):
         def for_job(wildcards: Any) -> str:
             values = self.graph.settings(stage)
             if stage == CLEAN:
-                return json.dumps(values | {"files": self.files}, sort_keys=True)
+                # The keys stay unsorted, since the order of `derived` matters.
+                return json.dumps(values | {"files": self.files})
             batch, makes = self.batch(wildcards.analysis), self.file(name, "")
             if stage.sharded:
                 values |= {"first": int(wildcards.first), "last": int(wildcards.last)}
@@ -160,7 +161,7 @@ class Plan(Layout):
         """Return as JSON the config and digests that `summarize` needs."""
         config = self.config.model_dump(mode="json")
         job = {"config": config, "files": self.files, "code": self.code}
-        return json.dumps(job, sort_keys=True)
+        return json.dumps(job)
 
     def publication(self, wildcards: Any) -> str:
         """Return as JSON where the report job publishes, and under what key."""

@@ -151,8 +151,7 @@ class _Parser:
 
     def _comparison(self) -> Node:
         start, node = self.at, self._run("compare", _COMPARISON, self._sum)
-        is_chain = isinstance(node, Operation) and node.kind == "compare"
-        if is_chain and not self.source[: self.at].rstrip().endswith(")"):
+        if isinstance(node, Operation) and node.kind == "compare":
             return node
         if not (operator := self._take(r"(not\s+)?" + _keyword("in"))):
             return node

@@ -57,6 +57,9 @@ class Analysis:
     is_control: bool = False  # a negative one
     copy: int = 0  # its number among imputed copies, which start at 1
     digest: str = ""  # of the cohort's content, where it is cached
+    eligibility_steps: int = (
+        0  # how many of the flow's, after the first, are conditions
+    )
 
     @property
     def in_subgroup(self) -> bool:
@@ -116,6 +119,7 @@ class Manifest:
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category
     # The SHA-256 of each of the cleaned cohort's Parquet files, by its name.
     cleaned_files: dict[str, str] = field(default_factory=dict)
+    code_counts: tuple[str, ...] = ()  # the covariates that count each patient's codes
 
     def of_files(self, sha256s: Sequence[str | None]) -> "Manifest":
         """Return the manifest with the extract's and the code tables' checksums."""

@@ -26,7 +26,7 @@ def code_batches(study: Study, rows: Integers) -> Iterator[pa.RecordBatch]:
 
     def holders(patients: Places) -> Integers:
         every = np.concatenate([copy[patients] for copy in copies])
-        return every[is_analysed[every]]
+        return study.in_extract(every[is_analysed[every]])
 
     held = ((code, holders(patients)) for code, patients in study.codes.rows.items())
     for batch in batched(held, lambda each: len(each[1]), ROWS_A_BATCH):
@@ -41,7 +41,8 @@ def with_codes_from(batches: Iterable[pa.RecordBatch], study: Study) -> Study:
     nobody = np.empty(0, np.int32)
     pieces: dict[str, list[Places]] = {code: [nobody] for code in study.codes.rows}
     for batch in filter(len, batches):
-        patients = study.copies.patient[batch["row"].to_numpy()].astype(np.int32)
+        own = study.in_study(batch["row"].to_numpy())
+        patients = study.copies.patient[own].astype(np.int32)
         places = batch["code"].indices.to_numpy()
         starts = np.append(0, np.flatnonzero(np.diff(places)) + 1)
         codes = batch["code"].dictionary.take(places[starts]).to_pylist()

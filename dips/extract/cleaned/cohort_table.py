@@ -30,7 +30,7 @@ def cohort_table(study: Study, rows: Integers, settings: CleanSettings) -> pa.Ta
     converted = in_order(
         lambda each: to_arrow(each[1], rows), variables, 20 * len(rows)
     )
-    arrays = {("row", "row"): pa.array(rows, pa.int64()), **ids}
+    arrays = {("row", "row"): pa.array(study.in_extract(rows), pa.int64()), **ids}
     for (role, column), array in zip(variables, converted, strict=True):
         arrays[role, column.name] = array
     keys = sorted(arrays, key=lambda key: key[0] in _NAMED_BY_DIPS)
@@ -98,9 +98,9 @@ def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
         for field, array in zip(part.schema, part.columns, strict=True):
             role, source = (field.metadata[k].decode() for k in (b"role", b"source"))
             if role == "row":
-                rows = array.to_numpy()
+                rows = study.in_study(array.to_numpy())
             elif role == "id":
-                ids = ids_by_row(rows, array)
+                ids = ids_by_row(study.in_extract(rows), array)
             elif role != "subgroup":  # whose rows have been selected already
                 values = np.full(study.copies.size, np.nan)
                 at = slice(None) if len(rows) == len(values) else rows

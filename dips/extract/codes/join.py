@@ -12,12 +12,13 @@ import numpy as np
 
 from dips.config.lookup import table_name
 from dips.config.settings import CleanSettings, CodeTableKeys
-from dips.core.records import CodeCounts, Places
+from dips.core.records import CodeCounts, Floats, Places
 from dips.errors import DipsError, Problems
 from dips.extract.codes.gathering import Holders
 from dips.extract.codes.patients import Patients
-from dips.extract.codes.patterns import matching
+from dips.extract.codes.patterns import Key, matching
 from dips.extract.codes.records import RecordReader
+from dips.extract.codes.totals import count_codes, totals_matching
 from dips.extract.doubts import Doubts
 from dips.extract.limits import check_codes
 
@@ -34,8 +35,27 @@ class Codes:
     """
 
     rows: dict[str, Places] = field(default_factory=dict)  # the rows with each code
-    forced: frozenset[str] = frozenset()  # the codes under `always_adjust`
+    forced: frozenset[str] = frozenset()  # the codes and totals under `always_adjust`
     counts: tuple[CodeCounts, ...] = ()  # for each table
+    totals: dict[str, Floats] = field(
+        default_factory=dict
+    )  # each row's counts of codes
+
+
+def read_tables(
+    settings: CleanSettings, patients: Patients, doubts: Doubts
+) -> tuple[dict[Key, Places], list[CodeCounts]]:
+    """Return the rows with each code in the look-back, and each table's tallies."""
+    holders, problems, counts = Holders(settings.max_memory_gb), Problems(), []
+    for keys in settings.codes:
+        try:
+            counts.append(_joined(keys, settings, patients, holders, doubts))
+        except DipsError as error:
+            for problem in error.problems:
+                own = problem.replace("`input`", "`file`")
+                problems.add(f"in the code table {keys['file']}, {own}")
+    problems.raise_any()
+    return dict(sorted(holders.rows_by_code().items())), counts
 
 
 def join_codes(
@@ -50,19 +70,15 @@ def join_codes(
     `always_adjust` names it and somebody has it. `entries` is `Roles.may_name_codes`:
     the entries of `exclude` and `always_adjust` that may name codes.
     """
-    holders, problems, counts = Holders(settings.max_memory_gb), Problems(), []
-    for keys in settings.codes:
-        try:
-            counts.append(_joined(keys, settings, patients, holders, doubts))
-        except DipsError as error:
-            for problem in error.problems:
-                own = problem.replace("`input`", "`file`")
-                problems.add(f"in the code table {keys['file']}, {own}")
-    problems.raise_any()
-    every = dict(sorted(holders.rows_by_code().items()))
+    every, counts = read_tables(settings, patients, doubts)
+    problems = Problems()
+    of_totals = {
+        "exclude": totals_matching(settings.exclude, settings, globs=True),
+        "always_adjust": totals_matching(settings.always_adjust, settings, globs=False),
+    }
     excluded, forced = (
-        matching(every, key, entries[key], problems, doubts)
-        for key in ("exclude", "always_adjust")
+        matching(every, key, entries[key], problems, doubts, of_totals[key])
+        for key in of_totals
     )
     problems.raise_any()
 
@@ -83,10 +99,12 @@ def join_codes(
             f"{settings.min_patients} patients and not excluded. Lower `min_patients`, "
             "or group the codes."
         )
+    counted = {key: rows for key, rows in every.items() if key not in excluded}
     return Codes(
         {":".join(key): rows for key, rows in kept.items()},
-        frozenset(":".join(key) for key in forced),
+        frozenset(map(":".join, forced)).union(*of_totals["always_adjust"].values()),
         tuple(replace(each, codes=by_name[each.name]) for each in counts),
+        count_codes(counted, kept, len(patients.of_row), settings),
     )
 
 

@@ -18,13 +18,15 @@ def matching(
     entries: dict[str, bool],
     problems: Problems,
     doubts: Doubts,
+    of_totals: Collection[str],
 ) -> set[Key]:
     """Return the medical codes that the names and globs under one config key match.
 
     An entry matches a code alone ("E11*"), or table:code if it has a colon ("dx:I10").
     Case matters only between codes that differ in nothing else. `entries` says of each
     entry whether it has matched a column. One that matches both a column and a code
-    draws a warning, and one that matches neither is a problem.
+    draws a warning, and one that matches neither is a problem, unless it is among
+    `of_totals`, the entries that match a count of codes.
     """
     bare: dict[str, list[Key]] = defaultdict(list)
     for each in codes if entries else ():
@@ -42,7 +44,7 @@ def matching(
                 "was applied to both. To say which you mean, name the columns in "
                 "full, or the codes as table:code."
             )
-        if not (names or is_column):
+        if not (names or is_column or entry in of_totals):
             near = list(spellings)[:_MOST_TO_SUGGEST_FROM]
             problems.add(
                 f"`{key}` has {entry!r}, which matches no column and no code. Correct "

@@ -21,18 +21,39 @@ def shown_flows(study: Study) -> dict[int, Flow]:
     does not show a subgroup's flow.
     """
     overall = [at for at in study.order if not study.analyses[at].analysis.in_subgroup]
-    arms = [_in_arm(study, overall, arm) for arm in range(3)]
+    arms = [
+        _with_conditions(study, _in_arm(study, overall, arm), arm) for arm in range(3)
+    ]
     return {at: tuple(zip(*(each[at] for each in arms), strict=True)) for at in overall}
 
 
+def _with_conditions(
+    study: Study, flows: dict[int, list[Span]], arm: int
+) -> dict[int, list[Span]]:
+    """Put the steps of `eligible` before one arm's flows, which start at the eligible.
+
+    Those steps are the same for every outcome. So none can be the count that is blurred
+    to hide another, since the first outcome's flow would give it away.
+    """
+    span, shown = study.disclosure.span, {}
+    for at, (eligible, *later) in flows.items():
+        own = study.analyses[at]
+        in_extract, *lost = own.flow[: 1 + own.analysis.eligibility_steps, arm].tolist()
+        steps = [*map(span, lost)]
+        is_small = study.disclosure.hides(in_extract)
+        total = span(in_extract) if is_small else sum(steps, eligible)
+        shown[at] = [total, *steps, *later]
+    return shown
+
+
 def _in_arm(study: Study, overall: list[int], arm: int) -> dict[int, list[Span]]:
-    """Return one arm's column of each outcome's cohort flow, as the ranges to show.
+    """Return one arm's column of each outcome's flow from the eligible on, as ranges.
 
     Arm 2 is the patients whose treatment is unknown. The first outcome's steps fix the
     range shown for the total. In each later outcome, one large count is then shown as
     the total minus the other steps.
     """
-    counts = {at: study.analyses[at].flow[1:, arm].tolist() for at in overall}
+    counts = {at: study.analyses[at].later_flow[:, arm].tolist() for at in overall}
     first, span = overall[0], study.disclosure.span
     steps = {first: [*map(span, counts[first])]}
     total = sum(steps[first], _NONE)
@@ -64,7 +85,7 @@ def _beside_others(
     around the earlier one.
     """
     disclosure = study.disclosure
-    count = int(study.analyses[at].flow[1 + step, arm])
+    count = int(study.analyses[at].later_flow[step, arm])
     if count >= disclosure.smallest_group and arm < 2:
         for other, shown in earlier.items():
             known = shown[step].low

@@ -58,6 +58,11 @@ class Counted:
         steps = self.analysis.flow
         return np.array([(s.control, s.treated, s.unknown_arm) for s in steps])
 
+    @property
+    def later_flow(self) -> Integers:
+        """Return the rows of `flow` that come after the conditions of `eligible`."""
+        return self.flow[1 + self.analysis.eligibility_steps :]
+
 
 @dataclass(frozen=True)
 class Family:

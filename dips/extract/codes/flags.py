@@ -1,0 +1,95 @@
+"""This module tells expressions which rows of the extract have each code.
+
+Every code in the look-back counts here, even one that is rare or under `exclude`.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from fnmatch import translate
+from functools import cached_property
+
+import numpy as np
+
+from dips.config.lookup import table_name
+from dips.config.settings import CleanSettings
+from dips.core.records import Flags, Floats, Places
+from dips.errors import DipsError
+from dips.extract.codes.join import read_tables
+from dips.extract.codes.patients import Patients
+from dips.extract.doubts import Doubts
+from dips.extract.doubts.screening import are_placeholders
+
+
+class UnreadableCodesError(DipsError):
+    """This error is about a code table itself, and not the expression that named it."""
+
+
+class CodeFlags:
+    """This class looks up codes by the names of their terms, such as "dx:I10".
+
+    A table can take minutes to read, so none is read until a name could be in one.
+    """
+
+    def __init__(
+        self, settings: CleanSettings, rows: int, patients: Callable[[], Patients]
+    ) -> None:
+        self.settings, self.rows, self._find_patients = settings, rows, patients
+        self.tables = [*dict.fromkeys(map(table_name, settings.codes))]
+        self.prefixes = tuple(f"{name}:" for name in self.tables)
+        self.known: dict[str, Places] = {}  # the rows with each code, once read
+        self._table_of: dict[str, str] = {}
+
+    @cached_property
+    def _patients(self) -> Patients:
+        return self._find_patients()
+
+    def _read(self) -> None:
+        try:
+            # The tables are read again for the eligible, and any warning is given then.
+            every, _ = read_tables(self.settings, self._patients, Doubts())
+        except DipsError as error:
+            raise UnreadableCodesError(*error.problems) from None
+        self.known = {":".join(key): rows for key, rows in every.items()}
+        self._table_of = {":".join(key): key[0] for key in every}
+
+    def matching(self, name: str, *, globs: bool) -> list[str]:
+        """Return the codes that a name or a glob matches.
+
+        Case matters only between codes that differ in nothing else.
+        """
+        start = (re.split(r"[*?\[]", name)[0] if globs else name).casefold()
+        if not any(
+            start.startswith(prefix) or (globs and prefix.startswith(start))
+            for prefix in map(str.casefold, self.prefixes)
+        ):
+            return []
+        if not self.known:
+            self._read()
+        if name in self.known:
+            return [name]
+        pattern = translate(name) if globs else re.escape(name)
+        return [*filter(re.compile(pattern, re.IGNORECASE).fullmatch, self.known)]
+
+    def tally(self, terms: Iterable[str]) -> tuple[Floats, Floats]:
+        """Count the given codes that each row has, and those that are unknown."""
+        held, unknown = np.zeros(self.rows), np.zeros(self.rows)
+        of_table = dict.fromkeys(self.tables, 0)
+        for term in terms:
+            held[self.known[term]] += 1
+            of_table[self._table_of[term]] += 1
+        for table, count in of_table.items():
+            if count:
+                gaps = self._without_look_back(table)
+                unknown += count * gaps
+        return held, unknown
+
+    def _without_look_back(self, table: str) -> Flags:
+        """Mark the rows that lack the ID, or the index date, that this table needs."""
+        patients = self._patients
+        gaps = patients.of_row == len(patients)
+        is_dated = any(t["date"] for t in self.settings.codes if table_name(t) == table)
+        if is_dated and (days := patients.index_dates):
+            gaps |= (
+                np.isnan(days.values) | are_placeholders(days.values) & days.are_dates
+            )
+        return np.asarray(gaps)
