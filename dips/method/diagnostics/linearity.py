@@ -80,8 +80,26 @@ def _tests(cohort: Cohort, scores: Scores) -> Iterator[tuple["_Test", Floats]]:
         if response.risk_sets:
             weights = cohort.outcome_weights[rows]
             ties = TiedTimes(response.risk_sets, rows, response.y[rows], weights)
-            test.ties = ties if ties.are_coarse else None
+            if ties.are_coarse:
+                test.ties, test.rivals = ties, _rival_hazards(cohort, scores, name, rows)
         yield test, score[rows]
+
+
+def _rival_hazards(
+    cohort: Cohort, scores: Scores, name: str, rows: Integers
+) -> list[Floats]:
+    """Return each arm's relative hazards of the other ways in which follow-up ends.
+
+    Within a tied time they shorten a patient's exposure, by an amount that the data do
+    not show. The null model allows for that by taking them as predictors.
+    """
+    hazards = {"outcome": scores.predictions} | scores.others
+    return [
+        (cohort.treated == arm)[rows] * own[rows] / own[rows].mean()
+        for other, pair in hazards.items()
+        if other not in (name, "observation")
+        for arm, own in enumerate(pair)
+    ]
 
 
 def _tried_terms(cohort: Cohort) -> list[Term]:
@@ -116,6 +134,7 @@ class _Test:
         _, unit = np.unique(cohort.unit[rows], return_inverse=True)
         self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
         self.ties: TiedTimes | None = None
+        self.rivals: list[Floats] = []
         terms = _tried_terms(cohort)
         most = min(
             _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
@@ -202,7 +221,7 @@ class _Test:
             lines += [self.treated * line for line in lines]
         if not curves:  # the working model was already offered these hinges
             lines += [hinge for _, own in self._hinges() for hinge in own]
-        return np.array([*lines, (score - score.mean()) / (score.std() + 1e-12)])
+        return np.array([*lines, *self.rivals, (score - score.mean()) / (score.std() + 1e-12)])
 
     def _hinges(self) -> Iterator[tuple[Term, list[Floats]]]:
         """Yield each continuous covariate with its spline hinges at the quartiles."""
