@@ -1,7 +1,9 @@
 """This module reads columns for all the extract's rows, before any row is left out."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +21,8 @@ from dips.extract.copies import Copies, matched_copies
 from dips.extract.doubts import Doubts
 from dips.extract.roles import Roles
 from dips.extract.table import Table
+
+Read = TypeVar("Read")
 
 
 class WholeExtract:
@@ -55,10 +59,10 @@ class WholeExtract:
         ids, days = self._ids(), None
         assert ids is not None
         if (at := self.roles.single.get("index_date")) is not None:
-            # A patient who is left out already needs no real date.
-            raw = _blanked_outside(self.raw(at), self.remaining)
             name, order = self.roles.names[at], self.settings.date_order
-            days = read_days(name, raw, order, self.table)
+            days = self._leniently(
+                lambda raw: read_days(name, raw, order, self.table), self.raw(at)
+            )
         return Patients(ids, days)
 
     def column(self, at: int) -> Column:
@@ -75,12 +79,22 @@ class WholeExtract:
             return Column(self.roles.names[at], "category", values, labels)
         if pa.types.is_timestamp(raw.type):
             raw = pc.local_timestamp(raw)  # whose day is the one that people mean
+        return self._leniently(
+            lambda cells: self._typed(at, cells, declared, self.doubts), raw
+        )
+
+    def _leniently(self, read: Callable[[pa.Array], Read], raw: pa.Array) -> Read:
+        """Read all of a column or, if that fails, only its rows that remain.
+
+        A cell that cannot be read is no fault in a row that is left out already.
+        """
         try:
-            return self._typed(at, raw, declared, self.doubts)
+            return read(raw)
         except DipsError:
-            # A cell that cannot be read is no fault in a row that is left out already.
-            raw = _blanked_outside(raw, self.remaining)
-            return self._typed(at, raw, declared, self.doubts)
+            if self.remaining.all():
+                raise
+        places = pa.array(np.arange(len(raw)), mask=~self.remaining)
+        return read(_selectable(raw).take(places))
 
     def grouping(self, at: int) -> Column:
         """Return the treatment or a subgroup column as a category, to count rows by."""
@@ -125,12 +139,6 @@ class WholeExtract:
 
         lines = np.arange(1, table.rows + 1) if table.lines is None else table.lines
         return replace(table, rows=int(rows.sum()), take=take, lines=lines[rows])
-
-
-def _blanked_outside(raw: pa.Array, rows: Flags) -> pa.Array:
-    if rows.all():
-        return raw
-    return _selectable(raw).take(pa.array(np.arange(len(rows)), mask=~rows))
 
 
 def _selectable(raw: pa.Array) -> pa.Array:

@@ -170,7 +170,7 @@ def test_days_may_be_plain_numbers_on_both_sides(tmp_path):
 def test_codes_give_the_result_of_the_same_flags_in_the_extract(tmp_path):
     flags = {name: 1 * EXTRACT.index.isin(rows) for name, rows in expected().items()}
     wide = run(EXTRACT.assign(**flags), id="id", exclude="start", replicates=5)
-    long = run(None, **keys_for(tmp_path), replicates=5)
+    long = run(None, **keys_for(tmp_path), exclude="*(number of*", replicates=5)
     for name in "summary", "balance", "coefficients":
         pd.testing.assert_frame_equal(
             getattr(long, name), getattr(wide, name), atol=1e-9
