@@ -24,7 +24,9 @@ def _draw(random: Random, logit: Floats) -> Any:
     return 1 * (random.random(len(logit)) < expit(logit))
 
 
-def _flags(random: Random, n: int, count: int, share: float) -> tuple[pd.DataFrame, Any]:
+def _flags(
+    random: Random, n: int, count: int, share: float
+) -> tuple[pd.DataFrame, Any]:
     """The flags, and each row's number of them minus its expectation."""
     flags = (random.random((n, count)) < share).astype(np.int8)
     return pd.DataFrame(flags).add_prefix("dx"), flags.sum(1) - count * share
@@ -39,7 +41,9 @@ def _followed(
 ) -> Drawn:
     """`log_hazard` is a function of the arm. The truth is that of these rows."""
     event, lost = random.exponential(np.exp([-log_hazard(frame.t.values), -log_loss]))
-    control, treated = (np.exp(-_HORIZON * np.exp(log_hazard(k))).mean() for k in (0, 1))
+    control, treated = (
+        np.exp(-_HORIZON * np.exp(log_hazard(k))).mean() for k in (0, 1)
+    )
     frame = frame.assign(y=1 * (event < lost), years=np.minimum(event, lost))
     return _drawn(frame, control - treated, follow_up="years", horizon=_HORIZON)
 
@@ -47,11 +51,13 @@ def _followed(
 def _coded(frame: pd.DataFrame, flags: Any) -> Drawn:
     rows, codes = np.nonzero(flags)
     table = pd.DataFrame({"id": rows, "code": np.char.add("c", codes.astype(str))})
-    return Drawn(frame=frame.assign(id=range(len(frame))), keys={}, truth=0.0, codes=table)
+    return Drawn(
+        frame=frame.assign(id=range(len(frame))), keys={}, truth=0.0, codes=table
+    )
 
 
 def contraindications(random: Random, faulty: bool, n: int = 8000) -> Drawn:
-    """Any of 300 rare diagnoses rules treatment out, and those patients gain nothing."""
+    """Any of 300 rare diagnoses rules out a treatment that would not help."""
     (flags, _), age = _flags(random, n, 300, 0.0023), random.normal(size=n)
     eligible = (flags.values.sum(1) == 0) | (not faulty)
     t = eligible * _draw(random, -0.4 + 0.4 * age)
@@ -62,7 +68,10 @@ def contraindications(random: Random, faulty: bool, n: int = 8000) -> Drawn:
 def one_stray_record(random: Random, faulty: bool, n: int = 3000) -> Drawn:
     """The node-negative half is never treated, but for one record."""
     positive, age = random.random(n) < 0.5, random.normal(size=n)
-    nodes, eligible = positive * np.ceil(random.exponential(5, n)), positive | (not faulty)
+    nodes, eligible = (
+        positive * np.ceil(random.exponential(5, n)),
+        positive | (not faulty),
+    )
     t = eligible * _draw(random, -1.2 + 0.4 * age)
     t[positive.argmin()] = 1
     y = age + 0.05 * nodes + t * eligible + random.normal(size=n)
@@ -76,7 +85,9 @@ def old_with_kidney_disease(random: Random, faulty: bool, n: int = 3000) -> Draw
     eligible = (age <= 70) | (clearance >= 60) | (not faulty)
     t = eligible * _draw(random, -0.3 + 0.03 * (age - 68) + 0.06 * (bmi - 28))
     y = 0.05 * age + 0.1 * bmi + t * eligible + random.normal(size=n)
-    frame = pd.DataFrame({"age": age, "clearance": clearance, "bmi": bmi, "t": t, "y": y})
+    frame = pd.DataFrame(
+        {"age": age, "clearance": clearance, "bmi": bmi, "t": t, "y": y}
+    )
     return _drawn(frame.round(2), eligible.mean())
 
 
@@ -90,7 +101,7 @@ def too_many_flags(random: Random, faulty: bool, n: int = 4000) -> Drawn:
 
 
 def frail_treated_drop_out(random: Random, faulty: bool, n: int = 8000) -> Drawn:
-    """Frailty matters more under treatment, and only the treated leave because of it."""
+    """Frailty matters more under treatment, and only the treated leave for it."""
     age, frailty = random.normal(size=(2, n))
     t = _draw(random, -0.5 + 0.5 * age)
     return _followed(
@@ -166,7 +177,9 @@ def rates_with_early_stopping(random: Random, faulty: bool, n: int = 10_000) -> 
     usual = np.exp(1 - 0.8 * faulty * t * frailty)
     years = np.minimum(0.05 + random.exponential(usual), 3)
     y = random.poisson(years * np.exp(-1 + 0.4 * age + 0.6 * frailty))
-    frame = pd.DataFrame({"age": age, "frailty": frailty, "t": t, "y": y, "years": years})
+    frame = pd.DataFrame(
+        {"age": age, "frailty": frailty, "t": t, "y": y, "years": years}
+    )
     return _drawn(frame, follow_up="years", family="poisson")
 
 
@@ -197,8 +210,11 @@ def overlap_population_drifts(random: Random, faulty: bool, n: int = 4000) -> Dr
 
 
 def codes_under_the_minimum(random: Random, faulty: bool, n: int = 4000) -> Drawn:
-    """There are 1,500 confounding codes of about 8 patients, so none is adjusted for."""
-    (rare, burden), (common, _) = _flags(random, n, 1500, 0.002), _flags(random, n, 50, 0.1)
+    """There are 1,500 confounding codes of about 8 patients, all too rare."""
+    (rare, burden), (common, _) = (
+        _flags(random, n, 1500, 0.002),
+        _flags(random, n, 50, 0.1),
+    )
     age = random.normal(size=n)
     t = _draw(random, -1 + 0.4 * age + 0.25 * faulty * burden)
     y = age + 0.2 * burden + random.normal(size=n)
@@ -207,7 +223,10 @@ def codes_under_the_minimum(random: Random, faulty: bool, n: int = 4000) -> Draw
 
 def wide_cohort(random: Random, faulty: bool, n: int = 4000) -> Drawn:
     """Of 1,500 codes with about 48 patients each, 600 confound weakly."""
-    (weak, burden), (idle, _) = _flags(random, n, 600, 0.012), _flags(random, n, 900, 0.012)
+    (weak, burden), (idle, _) = (
+        _flags(random, n, 600, 0.012),
+        _flags(random, n, 900, 0.012),
+    )
     age = random.normal(size=n)
     t = _draw(random, -0.6 + 0.4 * age + 0.2 * faulty * burden)
     y = age + 0.15 * burden + random.normal(size=n)
@@ -220,12 +239,16 @@ def common_outcome_rare_controls(random: Random, faulty: bool, n: int = 8000) ->
     risk = 0.3 * age + 0.6 * frailty
     frame = pd.DataFrame({f"nc{k}": _draw(random, risk - 3.3) for k in range(10)})
     t = _draw(random, 0.4 * age + 0.7 * faulty * frailty)
-    return _drawn(frame.assign(age=age, t=t, y=_draw(random, risk)), negative_controls="nc*")
+    return _drawn(
+        frame.assign(age=age, t=t, y=_draw(random, risk)), negative_controls="nc*"
+    )
 
 
 PAIRS = {
     design.__name__: Pair(
-        kind=kind, faulty=partial(design, faulty=True), clean=partial(design, faulty=False)
+        kind=kind,
+        faulty=partial(design, faulty=True),
+        clean=partial(design, faulty=False),
     )
     for design, kind in {
         weak_flags_censor: "censoring_weak",

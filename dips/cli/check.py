@@ -11,7 +11,7 @@ from dips.core.parallel import using
 from dips.core.records import FlowStep
 from dips.errors import listing
 from dips.extract.clean import clean, read_study
-from dips.outputs.report.wording import skipped
+from dips.outputs.report.doubts import skipped
 
 _THREADS = 4  # few enough for a login node
 _WIDEST_STEP = 56

@@ -22,7 +22,8 @@ def main(configfile: Path, config: list[str]) -> None:
         )
     with ResultsFolder(results).locked():
         freed = purge(results)
-    print(f"Removed the caches and logs in {results} ({freed / 1e6:,.1f} MB).")
+    size = f"{freed / 1e6:,.1f} MB"
+    print(f"Removed the cleaned cohort, the caches and the logs in {results} ({size}).")
     for path in cleaned_files(results):
         print(f"{path} stays, since dips did not write it. It may hold patient rows.")
     if (results / PATIENT_ROWS).exists():

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from dips.config.file import as_recorded
 from dips.core.installation import PACKAGE, is_checkout
 from dips.errors import DipsError, listing
 from dips.extract.checksum import file_sha256, input_sha256
@@ -39,8 +40,7 @@ def main(results: Path, extract: str | None, cores: str) -> int:
     same_extract &= same_tables
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
-        # Results that record no `method_version` were made before there was a third.
-        config = {"method_version": 2} | published["config"] | {"codes": tables}
+        config = as_recorded(published["config"]) | {"codes": tables}
         if _has_own_masking(results):
             config = config | {"min_cell": 0}
         fresh = _recompute(config, path, Path(scratch), cores)

@@ -16,6 +16,8 @@ from dips.errors import DipsError
 
 # In the copy that `dips run` makes: the file that the user wrote, for messages.
 SOURCE_KEY = "_source"
+# How the config.yaml in a results folder begins.
+OF_RESULTS = "# Written by dips. Relative paths start"
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _CURLY_QUOTES = ("\u201c\u201d", "\u2018\u2019")
@@ -64,7 +66,12 @@ def read_config_file(path: str | Path) -> dict[str, Any]:
     values = _parsed(text, path)
     if not isinstance(values, dict):
         raise DipsError(f"{path}: the config should be lines of `key: value`.")
-    return values
+    return as_recorded(values) if text.startswith(OF_RESULTS) else values
+
+
+def as_recorded(config: dict[str, Any]) -> dict[str, Any]:
+    """Complete a results folder's config. One without `method_version` had 2."""
+    return {"method_version": 2} | config
 
 
 def config_lines(values: dict[str, Any]) -> list[str]:

@@ -140,6 +140,8 @@ class TransformSettings(Settings):
     """These are the config keys that the transform_scores rule may read."""
 
     estimand: str
+    models: str
+    method_version: int
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,5 @@ def adaptive_lasso(
         outcome.lasso.coefficients,
         {name: model.lasso.coefficients for name, model in others.items()}
         | {name: fit.coefficients for name, fit in unselected.items()},
-        ridges.propensity.coefficients if settings.method_version >= 3 else None,
     )
     return SelectedModels(scores, propensity, outcome, others, unselected)

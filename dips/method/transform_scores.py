@@ -12,6 +12,7 @@ equation (11), in section 2.3. `smoothing/transform.py` does the arithmetic.
 from dips.config.settings import TransformSettings
 from dips.core.records import Cohort, Fitted, Transformed
 from dips.method.estimands import estimand_named
+from dips.method.learners import learner_named
 from dips.method.smoothing.transform import transform
 
 
@@ -19,5 +20,7 @@ def transform_scores(
     cohort: Cohort, fitted: Fitted, settings: TransformSettings
 ) -> Transformed:
     """Transform the scores, with the mean and SD of the target population."""
-    target = estimand_named(settings.estimand).target_rows(cohort)
-    return transform(fitted.scores, cohort.weights, target)
+    estimand, scores = estimand_named(settings.estimand), fitted.scores
+    if estimand.takes_ridge_population(settings.method_version):
+        scores = learner_named(settings.models).with_ridge_propensity(cohort, fitted)
+    return transform(scores, cohort.weights, estimand.target_rows(cohort))

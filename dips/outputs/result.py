@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dips.config.file import config_lines
+from dips.config.file import OF_RESULTS, config_lines
 from dips.errors import DipsWarning
 from dips.outputs.environment import requirements_text
 from dips.outputs.files import (
@@ -17,7 +17,6 @@ from dips.outputs.files import (
     PROVENANCE,
     REQUIREMENTS,
     SENSITIVITY,
-    SIGNATURE,
     TABLES,
     table_bytes,
 )
@@ -88,7 +87,7 @@ def result_files(result: Result) -> dict[str, bytes]:
     """Return the content of each published file, by name, except for the report's."""
     provenance = result.provenance
     config = [
-        f"{SIGNATURE}. Relative paths start at the folder that the study was run from.",
+        f"{OF_RESULTS} at the folder that the study was run from.",
         *config_lines(provenance["config"]),
     ]
     texts = {

@@ -85,7 +85,7 @@ FOLDERS = {
 }
 
 
-def estimate(case):
+def estimate(case, **keys):
     with warnings.catch_warnings(), chdir(FORMAT_2):
         warnings.simplefilter("ignore", dips.DipsWarning)
-        return dips.estimate(**CASES[case])
+        return dips.estimate(**CASES[case], **keys)

@@ -44,13 +44,23 @@ def released_table(case, name):
 
 @pytest.mark.parametrize("case", [case for case in CASES if case != "ensemble"])
 def test_a_released_config_gives_its_released_numbers(case):
-    result = estimate(case)
+    result = estimate(case, method_version=2)
     for name in TABLES:
         assert_holds_released(getattr(result, name), released_table(case, name))
     provenance = json.loads(released(case, "provenance.json"))
     assert set(provenance) <= set(result.provenance)
     fixed = {key: each for key, each in provenance.items() if key not in FREE_TO_CHANGE}
     assert_contains(result.provenance, fixed)
+
+
+@pytest.mark.parametrize(
+    "case", ["default", "binary_att", "counts_held", "clusters", "column_kinds"]
+)
+def test_a_plain_study_keeps_its_numbers_under_the_latest_method(case):
+    result = estimate(case)
+    assert result.provenance["config"]["method_version"] > 2
+    for name in TABLES:
+        assert_holds_released(getattr(result, name), released_table(case, name))
 
 
 def test_the_ensemble_gives_its_released_numbers_as_nearly_as_processors_agree():

@@ -85,8 +85,8 @@ def test_names_that_clash_stay_apart(tmp_path):
     for name, source in {
         "ROW_": "ROW",
         "id_": "id",
-        "y_time": "y_time",
-        "y_time_": "days",
+        "y_time_": "y_time",
+        "y_time": "days",
     }.items():
         assert list(cohort[name]) == list(frame[source])
     field = pq.read_schema(tmp_path / "cohort.parquet").field("ROW_")

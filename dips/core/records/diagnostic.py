@@ -146,7 +146,7 @@ class Dominance:
 
 @dataclass(frozen=True)
 class Condition:
-    """A condition picks out the patients with certain values of one encoded covariate."""
+    """A condition picks out the patients with certain values of one covariate."""
 
     term: str
     covariate: str

@@ -289,8 +289,8 @@ class OutcomeTilts:
     observation: Floats | None = None  # multiplies the weight for a missing outcome
     censoring: Floats | None = None  # is added to the relative hazard of censoring
     person_time: Floats | None = None  # multiplies the weight of events and person-time
-    # Each patient's share of the person-time to which both arms' rates are standardised,
-    # over the patient's sampling weight.
+    # Each patient's share of the person-time to which both arms' rates are
+    # standardised, over the patient's sampling weight.
     standard_time: Floats | None = None
 
     @property

@@ -1,7 +1,7 @@
 """This module builds the table of analysed patients, and reads a study back from it.
 
-Each column's metadata gives its `role` and its `source`, the name that it had in the
-extract. Its own name differs from that only where two columns would share one.
+Each column's metadata gives its `role` and its `source`, which for a column of the
+extract is the name that it had there.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,8 +19,8 @@ from dips.extract.columns.column import Column
 from dips.extract.study import Study
 
 _Columns = dict[str, dict[str, Floats]]  # by role, and then by name in the extract
-# dips makes up these columns' names, so they give way to the extract's own.
-_NAMED_BY_DIPS = ("time", "cluster")
+# Scripts rely on these columns' names, so the extract's own give way to them.
+_NAMED_BY_DIPS = ("row", "id", "time", "cluster")
 
 
 def cohort_table(study: Study, rows: Integers, settings: CleanSettings) -> pa.Table:
@@ -33,7 +33,7 @@ def cohort_table(study: Study, rows: Integers, settings: CleanSettings) -> pa.Ta
     arrays = {("row", "row"): pa.array(study.in_extract(rows), pa.int64()), **ids}
     for (role, column), array in zip(variables, converted, strict=True):
         arrays[role, column.name] = array
-    keys = sorted(arrays, key=lambda key: key[0] in _NAMED_BY_DIPS)
+    keys = sorted(arrays, key=lambda key: key[0] not in _NAMED_BY_DIPS)
     wanted = (f"{source}_time" if role == "time" else source for role, source in keys)
     # DuckDB and SAS take names that differ only in case for the same.
     names = dict(zip(keys, made_distinct(wanted, ignoring_case=True), strict=True))

@@ -77,7 +77,7 @@ class Curves(Means):
 
     @property
     def censoring_hazard(self) -> Floats:
-        """Return the cumulative baseline hazard of censoring at each row's last time."""
+        """Return the cumulative baseline hazard of censoring at each row's time."""
         return np.concatenate([arm.hazards[CENSORED] for arm in self._arms])
 
     def uncensored_weights(self, time: float) -> Floats:

@@ -145,7 +145,7 @@ class Means:
         return self.cohort.y - self.in_own_arm(self.scores.predictions)
 
     def carriers(self, treatment_weights: Floats) -> Carriers:
-        """Return each patient's outcome and residual, with the weights that they have."""
+        """Return each patient's outcome and residual, with their weights."""
         weights = self.weights * self.with_observation(treatment_weights)
         cohort = self.cohort
         return Carriers(weights, cohort.outcome_weights, cohort.y, self.residuals())

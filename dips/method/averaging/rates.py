@@ -59,8 +59,8 @@ class Rates(Means):
     ) -> ArmMeans:
         """Estimate each arm's rate in one standard distribution of person-time.
 
-        With q the standard, m the arm's predicted rate and u all of a patient's weights,
-        it is
+        With q the standard, m the arm's predicted rate and u all of a patient's
+        weights, it is
 
             sum q m / sum q  +  sum_arm u (y - m time) / sum_arm u time.
         """

@@ -26,9 +26,6 @@ from dips.method.estimands.base import Estimand
 from dips.method.learners.glm.sparse_design import over_rows
 
 _LEAST_REACH = 1e-3  # stands for 0, by which the tilt cannot divide
-import os
-
-_PENALTY = float(os.environ.get("PEN", 1))
 
 
 @dataclass(frozen=True)
@@ -64,10 +61,6 @@ class Balancer:
 
     def of_outcome_rows(self, treatment_weights: Floats) -> OutcomeTilts:
         """Return the further tilts that this kind of outcome needs, if any."""
-        self = replace(
-            self,
-            features=replace(self.features, penalty=self.features.penalty * _PENALTY),
-        )
         averager, cohort, tilts = self.averager, self.cohort, OutcomeTilts()
         factors = averager.with_observation(treatment_weights)
         if cohort.observed is not None:
@@ -91,7 +84,7 @@ class Balancer:
     def _factors(
         self, name: str, weights: Floats, target: Floats, arms: Sequence[int]
     ) -> Floats:
-        """Return the factors (n,) that tilt these arms' `weights` to those of `target`."""
+        """Return the factors (n,) that tilt these arms' `weights` to `target`."""
         means, factors = self._means(target), np.ones(self.cohort.n)
         for arm in arms:
             rows, key = self.cohort.arms[arm], f"{name}_{arm}"

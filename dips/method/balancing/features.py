@@ -26,6 +26,7 @@ _FLEXIBLE_LINES = 4
 # is the danger. It then falls, since the bias must shrink faster than the SE does.
 _SMALL_ARM = 250
 _LEAST_KERNEL_PENALTY = 0.1
+_TIGHTER = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,13 @@ class Features:
 
     x: Floats | Sparse  # (k, n), the first row constant
     penalty: Penalty
+
+    def tightened(self, cohort: Cohort) -> "Features":
+        """Return the features at a quarter of the penalty, unless the cohort is wide.
+
+        This is for weights that start out even, so that closer balance costs little.
+        """
+        return self if cohort.wide else Features(self.x, self.penalty * _TIGHTER)
 
 
 def linear_features(cohort: Cohort) -> Features:

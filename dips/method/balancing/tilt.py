@@ -129,7 +129,7 @@ def solved(
     start: Tilt,
     reach: Floats | float = 1.0,
 ) -> tuple[Floats, Tilt]:
-    """Solve one arm's balancing problem, and return each row's F b / s and the solution.
+    """Solve one arm's balancing problem; return each row's F b / s, and the solution.
 
     A row's weight is then multiplied by exp(reach F b / s), so one of little `reach`
     hardly moves.

@@ -39,7 +39,7 @@ def gaps_in_confounders(
     treatment_weights: Floats,
     used: list[Term],
 ) -> Gaps | None:
-    """Find the confounders whose gaps could move the estimate, and estimate without them.
+    """Find the confounders whose gaps matter, and estimate from the complete cases.
 
     The result is None if all their gaps together could not move it by 0.3 SE.
     """
@@ -63,7 +63,7 @@ def gaps_in_confounders(
 def _possible_biases(
     outcomes: Means, indicators: dict[str, Term], used: list[Term]
 ) -> dict[str, float]:
-    """Return the bias that each confounder's gaps would leave, by the module's formula."""
+    """Return the bias that each confounder's gaps could leave."""
     cohort, carriers = outcomes.cohort, outcomes.carriers(np.ones(outcomes.cohort.n))
     with_gaps = [t for t in cohort.modelled_terms if t.covariate in indicators]
     chosen = {

@@ -81,7 +81,10 @@ def _tests(cohort: Cohort, scores: Scores) -> Iterator[tuple["_Test", Floats]]:
             weights = cohort.outcome_weights[rows]
             ties = TiedTimes(response.risk_sets, rows, response.y[rows], weights)
             if ties.are_coarse:
-                test.ties, test.rivals = ties, _rival_hazards(cohort, scores, name, rows)
+                test.ties, test.rivals = (
+                    ties,
+                    _rival_hazards(cohort, scores, name, rows),
+                )
         yield test, score[rows]
 
 
@@ -139,6 +142,8 @@ class _Test:
         most = min(
             _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
         )
+        if model not in ("propensity", "outcome"):  # whose misfit matters less
+            most = min(most, _MOST_COVARIATES // 2)
         terms.sort(key=lambda term: -self._promise(cohort.x[term.column][rows]))
         self.lines: dict[Term, Floats] = {
             t: cohort.x[t.column][rows] for t in terms[:most]
@@ -221,7 +226,9 @@ class _Test:
             lines += [self.treated * line for line in lines]
         if not curves:  # the working model was already offered these hinges
             lines += [hinge for _, own in self._hinges() for hinge in own]
-        return np.array([*lines, *self.rivals, (score - score.mean()) / (score.std() + 1e-12)])
+        return np.array(
+            [*lines, *self.rivals, (score - score.mean()) / (score.std() + 1e-12)]
+        )
 
     def _hinges(self) -> Iterator[tuple[Term, list[Floats]]]:
         """Yield each continuous covariate with its spline hinges at the quartiles."""

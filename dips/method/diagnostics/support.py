@@ -27,7 +27,7 @@ from dips.method.learners.glm.sparse_design import over_rows
 
 # These bound the cost on any cohort.
 _MOST_ROWS, _MOST_COVARIATES = 20_000, 40
-_FOLDS, _TREES_A_FOLD, _LEAVES = 3, 3, 32
+_FOLDS, _TREES_A_FOLD, _LEAVES, _MOST_IN_TREES = 3, 2, 32, 16
 _RIDGE = 3.0  # over the number of rows
 # An arm with fewer patients than this cannot show that it is 20 times rarer somewhere.
 _FEWEST_FOR_TREES = 60
@@ -69,7 +69,8 @@ def cross_fitted(cohort: Cohort) -> Sample:
         score = _ridge_score(x, y, training)
         linear[held] = flexible[held] = BINOMIAL.mean(score[held])
         if min(y.sum(), (1 - y).sum()) >= _FEWEST_FOR_TREES:
-            flexible[held] = _by_trees(np.vstack([x, score]).T, y, training)
+            offered = np.vstack([x[:-1][:_MOST_IN_TREES], count, score])
+            flexible[held] = _by_trees(offered.T, y, training)
     return Sample(rows, _likeliest_terms(cohort, rows), linear, flexible)
 
 
@@ -158,7 +159,7 @@ def _likeliest_terms(cohort: Cohort, rows: Integers) -> list[Term]:
 
 
 def _ridge_score(x: Floats, y: Floats, training: Flags) -> Floats:
-    """Fit a ridge logistic regression to the training rows; return every row's logit."""
+    """Return every row's logit, by a ridge regression of the training rows."""
     lines, n = np.vstack([np.ones(len(y)), x]), len(y)
     design = Design(lines, 0, np.array([(k, 0, n) for k in range(len(lines))]))
     penalised = np.arange(len(lines)) > 0

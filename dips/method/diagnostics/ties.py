@@ -36,7 +36,7 @@ class TiedTimes:
 
     @property
     def are_coarse(self) -> bool:
-        """Return whether many events share a time with a notable share of those at risk."""
+        """Return whether over a tenth of the events are in large ties."""
         tied = np.bincount(self.run, self.y, self.runs)
         is_coarse = (tied > 2) & (self._jumps(np.ones(len(self.y))) > _COARSE)
         return bool(tied[is_coarse].sum() > 0.1 * tied.sum())

@@ -64,6 +64,10 @@ class Estimand(ABC):
         member[self.target_rows(cohort)] = 1.0
         return member
 
+    def takes_ridge_population(self, method_version: int) -> bool:
+        """Return whether the target population needs a propensity without selection."""
+        return self.is_a_blend and method_version >= 3
+
     def kept_by_trim(self, propensity: Floats, trim: float) -> Flags:
         """Return whether each patient's propensity lies from `trim` to 1 - `trim`."""
         return (propensity >= trim) & (propensity <= 1 - trim)

@@ -30,8 +30,9 @@ def estimate(inputs: EstimatorInputs, point: ArmMeans | None) -> ArmMeans:
     tilts again, starting from `point`, unless it is to reuse the point estimate's
     weights.
     """
+    starts: dict[str, Any] = {}
     if point is not None and inputs.holds_balancing:
-        weights, tilts, starts = point.treatment_weights, point.outcome_tilts, {}
+        weights, tilts = point.treatment_weights, point.outcome_tilts
     else:
         weights, tilts, starts = _tilted(inputs, point.for_replicates if point else {})
     averager = inputs.averager.tilted(tilts)
@@ -60,13 +61,17 @@ def _tilted(
     # This imports Numba, which the summarize rule should not have to wait for.
     from dips.method.balancing.balancer import Balancer
 
+    cohort, is_corrected = inputs.cohort, inputs.method_version >= 3
     if inputs.scores_are_fixed:
-        features = flexible_features(inputs.cohort, inputs.axes.scores)
+        usual = tight = flexible_features(cohort, inputs.axes.scores)
     else:
-        features = linear_features(inputs.cohort)
+        tight = (usual := linear_features(cohort)).tightened(cohort)
+    features = tight if is_corrected and inputs.estimand.is_a_blend else usual
     balancer = Balancer(inputs.averager, inputs.estimand, features, starts)
-    weights = balancer.at_baseline(inputs.smoothed.floored_treatment_weights)
-    tilts = OutcomeTilts()
-    if inputs.method_version >= 3:
-        tilts = balancer.of_outcome_rows(weights)
+    weights, tilts = (
+        balancer.at_baseline(inputs.smoothed.floored_treatment_weights),
+        OutcomeTilts(),
+    )
+    if is_corrected:
+        tilts = replace(balancer, features=tight).of_outcome_rows(weights)
     return weights, tilts, balancer.solutions

@@ -88,6 +88,14 @@ class Learner(ABC, Generic[Own]):
         """
         return lambda _: fitted.scores
 
+    def with_ridge_propensity(self, cohort: Cohort, fitted: Any) -> Scores:
+        """Return the scores, with a propensity that no selection has thinned.
+
+        By default the learner selects nothing, so its own propensity serves.
+        """
+        scores: Scores = fitted.scores
+        return scores
+
     def used_terms(self, cohort: Cohort, fitted: Any) -> list[Term]:
         """List the encoded covariates that the fitted models use; by default, all."""
         return cohort.modelled_terms

@@ -7,6 +7,7 @@ without penalty.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ from dips.core.records import Cohort, Flags, Floats, ModelDescription, Scores, T
 from dips.core.stage import Stage
 from dips.core.weights import Weights
 from dips.errors import in_prose
+from dips.method.estimands import estimand_named
 from dips.method.learners.base import Learner
 from dips.method.learners.glm import description
 from dips.method.learners.glm.fits import SelectedModels
@@ -73,13 +75,24 @@ class Linear(Learner[LassoSettings]):
 
         The function returns the new scores. The tuning parameters stay fixed.
         """
+        from dips.method.learners.glm.population import leverages
         from dips.method.learners.glm.selection import models_of, reselected_scores
 
         models = models_of(cohort, settings)
-        needs_ridge = estimand.is_a_blend and fitted.scores.ridge_propensity is not None
-        return partial(
-            reselected_scores, cohort, models, fitted, with_ridge_propensity=needs_ridge
+        leverage = None
+        if estimand.takes_ridge_population(settings.method_version):
+            leverage = leverages(models.propensity, fitted.propensity.ridge)
+        return partial(reselected_scores, cohort, models, fitted, leverage=leverage)
+
+    def with_ridge_propensity(self, cohort: Cohort, fitted: SelectedModels) -> Scores:
+        from dips.method.learners.glm.population import leverages, population_propensity
+        from dips.method.learners.glm.working import working_models
+
+        glm, ridge = working_models(cohort).propensity, fitted.propensity.ridge
+        propensity = population_propensity(
+            glm, ridge.coefficients, leverages(glm, ridge)
         )
+        return replace(fitted.scores, ridge_propensity=propensity)
 
     def used_terms(self, cohort: Cohort, fitted: SelectedModels) -> list[Term]:
         """List the covariates that the propensity or the outcome model selected."""
@@ -123,7 +136,9 @@ class Linear(Learner[LassoSettings]):
             f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
             "penalty."
         )
-        if fitted.scores.ridge_propensity is not None and config.estimand == "ato":
+        if estimand_named(config.estimand).takes_ridge_population(
+            config.method_version
+        ):
             yield "The overlap population was that of the ridge propensity model."
         if cohort.iterative:
             yield "The ridge fits' degrees of freedom were Hutchinson's estimates."
@@ -146,7 +161,8 @@ def _in_outcome(cohort: Cohort, fitted: SelectedModels) -> Flags:
     """Return whether the outcome model selected each term, in either arm."""
     # Its slopes follow its intercept and treatment, once or for each arm.
     slopes = fitted.outcome.lasso.selected[2:]
-    return slopes.reshape(len(slopes) // (cohort.p or 1), cohort.p).any(axis=0)
+    by_arm = slopes.reshape(len(slopes) // (cohort.p or 1), cohort.p)
+    return by_arm.sum(axis=0) > 0
 
 
 LEARNER = Linear()

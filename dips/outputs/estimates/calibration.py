@@ -86,7 +86,7 @@ class Calibration:
     null_mean: float = math.nan
     null_sd: float = math.nan
     # log((1 - the controls' median risk) / (1 - the outcome's risk)). One confounder
-    # biases a risk ratio in proportion to 1 - risk, and so biases a common outcome less.
+    # biases a risk ratio in proportion to 1 - risk, and so a common outcome's less.
     risk_gap: float = math.nan
 
     @property

@@ -1,4 +1,4 @@
-"""This module lists a study's doubts, each cause once, however many analyses it troubles."""
+"""This module lists a study's doubts, giving each cause only once."""
 
 from collections import defaultdict
 

@@ -128,7 +128,7 @@ def _mark_hidden(
     """
     if not (hidden := np.isnan(shares)).any():
         return
-    left_out = max(1 - np.nansum(shares), 0.0)
+    left_out = max(1 - float(np.nansum(shares)), 0.0)
     height = max(left_out / hidden.sum(), 0.04 * np.nan_to_num(shares).max())
     style = {"facecolor": "none", "edgecolor": colour, "hatch": "////", "linewidth": 0}
     _bars(axes, edges, sign * 100 * round(height, 2) * hidden, **style)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS
+from dips.config.expressions.words import for_display
 from dips.config.lookup import cluster_columns
 from dips.errors import in_prose
 from dips.method.balancing.holding import holds_balancing
@@ -76,8 +77,11 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         )
     )
     if config.eligible:
-        yield f"Eligible records met these conditions: {'; '.join(config.eligible)}."
-    if derived := [f"{name} = {text}" for name, text in config.derived.items()]:
+        conditions = "; ".join(map(for_display, config.eligible))
+        yield f"Eligible records met these conditions: {conditions}."
+    if derived := [
+        f"{name} = {for_display(text)}" for name, text in config.derived.items()
+    ]:
         yield f"These variables were derived: {'; '.join(derived)}."
     if pooled := study.manifest.pooled_levels:
         yield (
@@ -92,7 +96,7 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             f"codes held by at least {config.min_patients} patients."
         )
         if counts := study.manifest.code_counts:
-            yield f"They also included each patient's {in_prose(counts)}."
+            yield f"Counts of codes were covariates too: {in_prose(counts)}."
         if dated:
             yield (
                 f"Records of {in_prose(dated)} counted from {config.lookback_days:,} "
@@ -150,13 +154,13 @@ def _outcome_tilts(study: Findings, findings: AnalysisFindings) -> Iterator[str]
             )
         elif each.has_model:
             yield (
-                "The hazard of censoring was then tilted, so that each arm's uncensored "
+                "The hazard of censoring was then tilted, so each arm's uncensored "
                 "records had the covariate means of the whole arm."
             )
     if findings.diagnostics.person_time:
         both = len(study.estimand.reweighted_arms) == 2
         yield (
-            "The rates were then standardised, by a further tilt and the outcome model, "
+            "The rates were then standardised, by a tilt and the outcome model, "
             "to the covariates of "
             + ("the two arms' average" if both else "the treated's")
             + " person-time, so they describe time at risk and not patients."

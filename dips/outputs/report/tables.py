@@ -48,7 +48,7 @@ def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
 def flow_rows(flow: tuple[FlowStep, ...], shown: Shown) -> list[list[str]]:
     """Return the cohort flow table: each step's treated, controls and unknown arm."""
     first, *losses, last = flow
-    excluded = [f"Excluded: {step.step.lower()}" for step in losses]
+    excluded = [f"Excluded: {step.step[0].lower()}{step.step[1:]}" for step in losses]
     names = [first.step, *excluded, last.step]
     return [
         [name, *map(shown.disclosure.text, (treated, control, unknown))]

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from dips.core.records import Condition, Flags, Integers
+from dips.core.records.diagnostic import Where
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.diagnostics.regions.base import Arm, Found
 
@@ -81,5 +82,5 @@ def _without(line: Line | FlagLine, n: int) -> Integers:
 
 def condition_of(line: Line | FlagLine, value: int) -> Condition:
     """Return the condition that an indicator has this value, 0 or 1."""
-    where = "with" if value else "without"
+    where: Where = "with" if value else "without"
     return Condition(line.name, line.covariate, line.kind, where)

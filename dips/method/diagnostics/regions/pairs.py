@@ -6,11 +6,12 @@ region must have far fewer of the arm than a linear propensity model expects.
 
 from collections.abc import Iterator
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from scipy.special import pdtr, xlogy
 
-from dips.core.records import Condition, Flags, Floats, Integers
+from dips.core.records import Condition, Flags, Floats, Integers, Term
 from dips.method.diagnostics.lines import Line, line_of
 from dips.method.diagnostics.regions import levels, ranges
 from dips.method.diagnostics.regions.base import Arm, Found
@@ -33,19 +34,22 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
         return
     values = {term: arm.cohort.x[term.column][rows] for term in terms}
     bins = {term: _binned(own) for term, own in values.items()}
-    best, clearest, counted = None, 0.0, (1.0 * arm.members[rows], chance, None)
+    best: tuple[Term, Term, list[int]] | None = None
+    clearest, counted = 0.0, (1.0 * arm.members[rows], chance, None)
     for first, second in combinations(terms, 2):
         if first.covariate == second.covariate:
             continue
         cells = bins[first] * _BINS + bins[second]
-        tables = np.array([np.bincount(cells, each, _BINS**2) for each in counted])
+        tables = np.array(
+            [np.bincount(cells, each, _BINS**2) for each in counted], float
+        )
         clarity = _shortfall(arm, *_corners(tables.reshape(3, _BINS, _BINS)))
         if clarity.max() > clearest:
             place = np.unravel_index(clarity.argmax(), clarity.shape)
-            best, clearest = (first, second, *place), clarity.max()
+            best, clearest = (first, second, [*map(int, place)]), clarity.max()
     if best is None:
         return
-    first, second, *ways, i, j = best
+    first, second, (*ways, i, j) = best
     inside = [
         (_BINS - 1 - bins[term] if way else bins[term]) <= cut
         for term, way, cut in zip((first, second), ways, (i, j), strict=True)
@@ -96,8 +100,8 @@ def _corners(tables: Floats) -> Floats:
     return np.stack(sums, axis=1).reshape(len(tables), 2, 2, _BINS, _BINS)
 
 
-def _shortfall(arm: Arm, strays: Floats, expected: Floats, rows: Floats) -> Floats:
-    """Return the Poisson log-likelihood ratio of regions that are nearly empty, else 0."""
+def _shortfall(arm: Arm, strays: Any, expected: Any, rows: Any) -> Floats:
+    """Return the Poisson log-likelihood ratio of nearly empty regions, else 0."""
     ratio = expected - strays + xlogy(strays, strays / np.maximum(expected, 1e-9))
     return np.where(arm.is_nearly_empty(strays, expected, rows), ratio, 0.0)
 

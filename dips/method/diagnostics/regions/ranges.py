@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from dips.core.records import Condition, Flags, Floats, Integers
+from dips.core.records.diagnostic import Where
 from dips.method.diagnostics.lines import Line
 from dips.method.diagnostics.overlap import POOR_OVERLAP
 from dips.method.diagnostics.regions.base import MOST_STRAYS, Arm, Found, roundest
@@ -42,7 +43,7 @@ def of_number(line: Line, arms: list[Arm], fewest: float) -> Iterator[Found]:
 
 
 def condition_of(line: Line, values: Floats, start: int, end: int) -> Condition:
-    """Describe in round numbers the range `start:end` of a covariate's sorted values."""
+    """Describe in round numbers the range `start:end` of these sorted values."""
     slack = min(max(_SLACK_ROWS, int(_SLACK_SHARE * (end - start))), (end - start) // 2)
 
     def around(place: int) -> tuple[float, float]:
@@ -60,7 +61,7 @@ def condition_of(line: Line, values: Floats, start: int, end: int) -> Condition:
         low = 0.0 - roundest(-above, -below)
     if end < len(values):
         high = roundest(*around(end))
-    where = (
+    where: Where = (
         "middle" if start and end < len(values) else "highest" if start else "lowest"
     )
     return Condition(line.name, line.covariate, line.kind, where, low, high)

@@ -5,6 +5,7 @@ It serves the ridge and adaptive_lasso stages, trimming, and each replicate.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,7 @@ from dips.method.learners.glm.fits import (
 )
 from dips.method.learners.glm.lasso import fit_adaptive_lasso
 from dips.method.learners.glm.lasso_tuning import default_gamma, tune_adaptive_lasso
+from dips.method.learners.glm.population import population_propensity
 from dips.method.learners.glm.ridge_tuning import refit_ridge, tune_ridge
 from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.working import WorkingModels, working_models
@@ -92,12 +94,12 @@ def reselected_scores(
     models: WorkingModels,
     fitted: SelectedModels,
     weights: Weights,
-    *,
-    with_ridge_propensity: bool,
+    leverage: Floats | None = None,
 ) -> Scores:
     """Select and refit every model under a replicate's weights, and return the scores.
 
-    The tuning parameters stay those of the point estimate.
+    The tuning parameters stay those of the point estimate. So does each patient's
+    `leverage`, which is given if the scores are to define an overlap population.
     """
     # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
     models = models.reweighted(weights.total, tolerance=1e-3 / np.sqrt(cohort.n))
@@ -110,7 +112,7 @@ def reselected_scores(
         """
         model = reselect(models.propensity, fitted.propensity)
         alpha = model.lasso.coefficients
-        ridge = model.ridge.coefficients if with_ridge_propensity else None
+        ridge = model.ridge.coefficients if leverage is not None else None
         return np.flatnonzero(alpha), alpha[alpha != 0], ridge
 
     key = weights.replicate, fitted.propensity.lasso.log_lam
@@ -126,7 +128,11 @@ def reselected_scores(
     }
     for name, ridge in fitted.unselected.items():
         others[name] = refit_ridge(models.others[name], ridge).coefficients
-    return models.scores(alpha, beta, others, ridge_alpha)
+    scores = models.scores(alpha, beta, others)
+    if ridge_alpha is None or leverage is None:
+        return scores
+    ridge_propensity = population_propensity(models.propensity, ridge_alpha, leverage)
+    return replace(scores, ridge_propensity=ridge_propensity)
 
 
 def reselect(glm: Glm, tuned: SelectedModel) -> SelectedModel:

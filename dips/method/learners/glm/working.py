@@ -59,20 +59,14 @@ class WorkingModels:
         alpha: Floats,
         beta: Floats,
         others: dict[str, Floats] | None = None,
-        ridge_alpha: Floats | None = None,
     ) -> Scores:
         """Compute every row's scores and predictions from the models' coefficients.
 
         `alpha` is the propensity model's (p + 1 of them) and `beta` the outcome model's
         (p + 2, or 2p + 2 with slopes by arm). A score is x'b without the intercept and
-        the treatment. `ridge_alpha` is the propensity model's before selection.
+        the treatment.
         """
         control, treated = self._indexes(beta)
-        ridge_propensity = None
-        if ridge_alpha is not None:
-            ridge_propensity = BINOMIAL.mean(
-                self.propensity.design.combine(ridge_alpha)
-            )
         propensity_score = self._index(alpha[1:])
         return Scores(
             propensity_score,
@@ -80,7 +74,6 @@ class WorkingModels:
             BINOMIAL.mean(propensity_score + alpha[0]),
             (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
             {name: self._means(name, own) for name, own in (others or {}).items()},
-            ridge_propensity,
         )
 
     def _index(self, slopes: Floats) -> Floats:

@@ -70,7 +70,7 @@ def small_imbalances(evidence: Evidence) -> Iterator[Check]:
 
 
 def outcome_rows(evidence: Evidence) -> Iterator[Check]:
-    """Check balance among those with an outcome, those uncensored, or in person-time."""
+    """Check balance among the observed, among the uncensored, or in person-time."""
     for found in evidence.diagnostics.outcome_balance:
         names = listing(map(evidence.labels.term, found.terms))
         if found.among == "person_time":

@@ -41,7 +41,7 @@ _UNDERMINES = {
 
 
 def by_cause(lines: Iterable[Check]) -> tuple[Check, ...]:
-    """Mark the doubts that follow from another, and the passes that another undermines."""
+    """Mark the doubts that follow from another, and the passes that one undermines."""
     found = list(lines)
     for name, explained in _EXPLAINS.items():
         leads = [line for line in found if line.name == name and line.leads]
@@ -66,7 +66,7 @@ def by_cause(lines: Iterable[Check]) -> tuple[Check, ...]:
 
 
 def _may_explain(lead: Check, line: Check) -> bool:
-    """Return whether a cause is large enough, or of the same covariates, to explain it."""
+    """Return whether a cause is broad, or else concerns the line's covariates."""
     if line.status == "fail" and lead.status != "fail":
         return False
     return not lead.is_local or bool(line.terms and {*line.terms} <= {*lead.terms})

@@ -41,8 +41,9 @@ def negative_controls(evidence: Evidence) -> Iterator[Check]:
         finding = f"{lead}; {_what_follows(found)}."
         advice = "Report the calibrated interval beside the plain one."
         if not first.suits_the_outcome:
+            way = "rarer" if first.risk_gap > 0 else "commoner"
             finding += (
-                f" The controls are much {'rarer' if first.risk_gap > 0 else 'commoner'} "
+                f" The controls are much {way} "
                 "than the outcome, so the same confounding biases their risk ratios "
                 "differently. This is therefore the calibrated odds ratio."
             )

@@ -23,8 +23,8 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
     )
     finding = (
         f"Some patients have no value of {names}, which "
-        f"{'predicts' if is_one else 'predict'} both treatment and outcome. The estimate "
-        "assumes that their treatment did not depend on the value that is missing. If "
+        f"{'predicts' if is_one else 'predict'} both treatment and outcome. The "
+        "estimate assumes that their treatment did not depend on the missing value. If "
         f"it did, the estimate is {off_by(gaps.possible_bias / gaps.se)}."
         + _complete_cases(gaps, evidence)
     )
@@ -47,7 +47,7 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
 
 
 def off_by(ses: float) -> str:
-    """Describe a bias that is given in standard errors, as in "about 1.5 SEs too high"."""
+    """Describe a bias in standard errors, as in "about 1.5 SEs too high"."""
     return f"about {abs(ses):.1f} SEs too {'high' if ses > 0 else 'low'}"
 
 
@@ -68,12 +68,12 @@ def _complete_cases(gaps: Gaps, evidence: Evidence) -> str:
     places = max(step_places(se) + 1, 0)
     unit = " percentage points" * (measure.factor == 100)
     return (
-        f" Among the complete cases the difference is about {estimate:+,.{places}f}{unit}"
-        f" (SE {se:,.{places}f})."
+        f" Among the complete cases the difference is about {estimate:+,.{places}f}"
+        f"{unit} (SE {se:,.{places}f})."
     )
 
 
 def _is_borne_out(gaps: Gaps, evidence: Evidence) -> bool:
-    """Return whether the complete cases agree with the headline, and refute the bias."""
+    """Return whether the complete cases agree with the headline, refuting the bias."""
     moved = evidence.effects[evidence.config.headline].estimate - gaps.complete_estimate
     return abs(moved) < 2.5 * gaps.se_of_change < abs(gaps.possible_bias - moved)

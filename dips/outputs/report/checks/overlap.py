@@ -11,7 +11,7 @@ from dips.outputs.report.checks.evidence import Evidence
 
 NO_OVERLAP = 0.2
 _BY_ENSEMBLE = (
-    "The linear propensity model misses them. If you know the rule that keeps them from "
+    "The linear propensity model misses them. If you know what rule keeps them from "
     "an arm, leave them out with `eligible`. Otherwise use `estimand: ato` with "
     "`models: ensemble`, for the effect in the patients who could have been in either."
 )

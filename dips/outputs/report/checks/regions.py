@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from dips.config.expressions import name_in_expression, text_in_expression
+from dips.config.expressions.words import for_display
 from dips.core.disclosure import round_step, rounded
 from dips.core.records import POOLED, Check, Condition, EmptyRegion
 from dips.errors import listing
@@ -42,8 +43,8 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
         "fail" if fails else "warn",
         " ".join(sentences),
         f"The estimate for such patients is an extrapolation. {how}, and report the "
-        "effect as that in the patients who remain. (A covariate that was recorded after "
-        "treatment belongs under `exclude` instead.)",
+        "effect as that in the patients who remain. (A covariate that was recorded "
+        "after treatment belongs under `exclude` instead.)",
         has_counts=True,
         terms=tuple(part.term for region in regions for part in region.conditions),
         is_local=is_local,
@@ -52,7 +53,7 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
 
 def eligible_line(evidence: Evidence, conditions: list[str]) -> str:
     """Write the config's `eligible` with these conditions added, as code."""
-    every = [*evidence.config.eligible, *conditions]
+    every = [*map(for_display, evidence.config.eligible), *conditions]
     text = json.dumps(every, ensure_ascii=False).replace("`", "\\u0060")
     return f"`eligible: {text}`"
 
