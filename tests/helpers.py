@@ -103,6 +103,17 @@ def warned(result, *words):
     return any(all(word in sentence for word in words) for sentence in result.warnings)
 
 
+def checks(result, name=None):
+    """The first analysis's lines of the verdict, or those of one name."""
+    lines = result.report_data.fitted[0].checks
+    return [line for line in lines if name in (None, line.name)]
+
+
+def findings(result):
+    """Every doubt's finding, though it follow from another."""
+    return " ".join(line.finding for line in checks(result) if line.is_doubt)
+
+
 def refusal(source, **keys):
     with pytest.raises(dips.DipsError) as caught:
         run(source, **keys)

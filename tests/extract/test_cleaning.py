@@ -177,7 +177,11 @@ def test_clean_data_raise_no_doubt_about_the_extract():
 
 def test_a_near_copy_of_the_treatment_is_warned_about():
     frame = FRAME.assign(prescribed=FRAME["t"].where(ROWS > 3, 1 - FRAME["t"]))
-    assert warned(run(frame), "'prescribed' nearly determines the treatment")
+    assert (
+        "'prescribed' nearly determines the treatment"
+        in run(frame).report_data.manifest.warnings[0]
+    )
+    assert warned(run(frame), "with 'prescribed'", "`exclude`")
 
 
 def test_globs_skip_columns_with_another_role_but_not_subgroups():

@@ -62,7 +62,9 @@ def test_a_replicate_tilts_again():
     cohort = numeric_cohort(n=400)
     made = products_of(cohort, replicates=3, estimators=["dips_balanced"])
     config = made.graph.config
-    replicator = Replicator(cohort, made["fitted"], made["smoothed"], config, config)
+    replicator = Replicator(
+        cohort, made["fitted"], made["smoothed"], made["points"], config, config
+    )
     x = cohort.x[1:].T
     for number, fast in enumerate(made["replicates"].means["dips_balanced"]):
         inputs = replicator.inputs(perturbed_weights(cohort, 1, number))

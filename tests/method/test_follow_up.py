@@ -57,10 +57,15 @@ def test_each_cox_model_is_statsmodels(whole):
     for model, times, ended in [
         ("outcome", time, within & (frame["y"] == 1)),
         ("competing", time, within & (frame["y"] == 2)),
-        ("censoring", time + 1e-9 * (frame["y"] == 0), lost),  # after any tied event
     ]:
         fit = sm.PHReg(1 + times, x, 1 * ended, strata=frame["t"], ties="breslow").fit()
         np.testing.assert_allclose(slopes(result, model), fit.params, atol=1e-6)
+    times = 1 + time + 1e-9 * (frame["y"] == 0)  # after any tied event
+    for arm in 0, 1:
+        own = frame["t"] == arm
+        fit = sm.PHReg(times[own], x[own], 1 * lost[own], ties="breslow").fit()
+        found = slopes(result, f"censoring_{arm}")
+        np.testing.assert_allclose(found, fit.params, atol=1e-6)
 
 
 @pytest.mark.parametrize("by_arm", [False, True])
@@ -81,7 +86,7 @@ def test_selection_keeps_what_drives_each_hazard():
     kept = table.groupby("model")["term"].agg(set)
     assert kept["outcome"] == {"x0", "x1", "x2", "x3"}
     assert kept["competing"] == {"x0", "x1", "x4"}
-    assert kept["censoring"] == {"x0", "x3"}
+    assert len(kept["censoring_0"]) == len(kept["censoring_1"]) == 10
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")  # of its own SEs
@@ -245,8 +250,8 @@ def test_a_replicate_refits_every_model(keys):
     cohort, config = made["cohort"], made.graph.config
     weights = perturbed_weights(cohort, 1, 0)
     replicate = Replicator(
-        cohort, made["fitted"], made["smoothed"], config, config
-    ).estimates(weights, made["points"])
+        cohort, made["fitted"], made["smoothed"], made["points"], config, config
+    ).estimates(weights)
     frame.loc[cohort.row, "w"] = weights.total
     afresh = run(frame, **keys, **EVERY_X, sampling_weights="w")
     for name in "ipw_alas", "dr_alas":
@@ -281,7 +286,9 @@ def test_missing_outcomes_against_three_regressions():
     result, seen = run(frame, missing_outcome="weight", **EVERY_X), frame["y"].notna()
     x = sm.add_constant(frame.drop(columns="y"))
     propensity = sm.Logit(frame["t"], x.drop(columns="t")).fit(disp=0).predict()
-    weights = frame["t"] * seen / propensity / sm.Logit(seen, x).fit(disp=0).predict()
+    treated, own = frame["t"] == 1, x.drop(columns="t")
+    chance = sm.Logit(seen[treated], own[treated]).fit(disp=0).predict(own)
+    weights = frame["t"] * seen / propensity / chance
     predicted = sm.OLS(frame["y"][seen], x[seen]).fit().predict(x.assign(t=1))
     y = frame["y"].fillna(0)
     expected = {
@@ -377,5 +384,5 @@ def test_rs_person_time():
 
 def test_rs_weights_for_missing_outcomes():
     keys = NHEFS | {"always_adjust": NHEFS["covariates"], "missing_outcome": "weight"}
-    weighted = run(causaldata.nhefs.load_pandas().data, **keys)
+    weighted = run(causaldata.nhefs.load_pandas().data, **keys, method_version=2)
     assert row(weighted, "ipw_alas").estimate == pytest.approx(3.374206, abs=1e-6)

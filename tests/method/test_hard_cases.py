@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from dips.config.choices import ESTIMATORS
-from tests.helpers import effects, patients, refusal, row, run, warned
+from tests.helpers import effects, findings, patients, refusal, row, run, warned
 
 
 def finite(frame, **keys):
@@ -90,7 +90,7 @@ def test_always_adjust_keeps_a_useless_covariate(frame):
 @pytest.mark.parametrize("preset", ["robust", "paper"])
 def test_complete_separation_of_the_arms(frame, preset):
     result = finite(frame.assign(t=1 * (frame["age"] > 55)), preset=preset)
-    assert warned(result, "propensity model shows separation")
+    assert "propensity model shows separation" in findings(result)
     assert warned(result, "ATE is not supported")
 
 

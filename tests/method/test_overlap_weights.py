@@ -25,13 +25,15 @@ def test_the_weighted_and_augmented_means_against_statsmodels():
     result = run(frame, covariates=names, always_adjust=names, estimand="ato")
     t, y, x = frame["t"], frame["y"], sm.add_constant(frame[names])
     e = sm.Logit(t, x).fit(disp=0).predict()
+    z, v = x - np.array([0, *frame[names].mean()]), e * (1 - e)
+    members = (t - e) ** 2 / (1 - v * (z**2 / (v @ z**2)).sum(axis=1))
     weights, outcome = np.abs(t - e), sm.OLS(y, x.assign(t=t)).fit()
     for arm, measure in enumerate(("mean_control", "mean_treated")):
         own, predicted = t == arm, outcome.predict(x.assign(t=arm))
         weighted = np.average(y[own], weights=weights[own])
         assert row(result, "ipw_alas", measure).estimate == pytest.approx(weighted)
         corrections = (own * weights * (y - predicted)).sum()
-        augmented = (weights**2 @ predicted + corrections) / (weights**2).sum()
+        augmented = (members @ predicted + corrections) / members.sum()
         assert row(result, "dr_alas", measure).estimate == pytest.approx(augmented)
     table = result.weights
     assert list(table["weight"]) == pytest.approx((1 - table["propensity"]).clip(0))

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from dips.core.cohort import cohort_from_arrays
 from dips.method.diagnostics.regions import empty_regions
+from dips.method.diagnostics.support import cross_fitted
 from dips.method.estimands.ate import ESTIMAND as ATE
 from dips.method.learners.glm import ridge_search
 from dips.method.learners.glm import ridge_tuning as ridge
@@ -66,6 +67,7 @@ def test_a_large_cohorts_narrow_empty_region_is_found(low, high, where):
     inside = (x > low) & (x < high)
     t = 1.0 * ((random.random(40_000) < 0.5) & ~inside)
     cohort = cohort_from_arrays(np.c_[x, noise], t, noise)
-    [found] = empty_regions(cohort, ATE, np.ones(cohort.n))
-    assert (found.term, found.where, found.arm) == ("x1", where, 1)
+    [found], _ = empty_regions(cohort, ATE, np.ones(cohort.n), cross_fitted(cohort))
+    [part] = found.conditions
+    assert (part.term, part.where, found.arm) == ("x1", where, 1)
     assert found.rows == pytest.approx(inside.sum(), abs=15)

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.designs.follow_up_designs import DESIGNS
 from dips.outputs.report.section import Section
-from tests.helpers import row, run, warned
+from tests.helpers import findings, row, run, warned
 from tests.outputs.page import Page, numbers
 
 
@@ -127,9 +127,7 @@ def test_a_late_horizon_strains_the_weights(competing):
     ] == ["OK"] * 2
     _, result = study("censoring", horizon=4)
     assert warned(result, "Few of the", "still at risk")
-    assert warned(
-        result, "Over 5% of an arm have under a 5% chance of staying uncensored"
-    )
+    assert "Over 5% of an arm have under a 5% chance of staying" in findings(result)
 
 
 @pytest.mark.parametrize(

@@ -179,7 +179,7 @@ def test_an_empty_region_does_not_count_a_masked_row(tmp_path):
         [place < 4, (place < 40) & (frame["t"] == 0), place < 170], [*"abc"], "d"
     )
     words = Page(run(frame), tmp_path).check("Empty regions")[1]
-    assert "no treated patient among the rows with 'site=b'" in words
+    assert "no treated patient among the patients with 'site=b'" in words
 
 
 def treatment_of(frame, **keys):

@@ -179,9 +179,9 @@ def test_trimming_is_not_recommended_for_the_att(frame):
 @pytest.mark.parametrize(
     ("region", "place"),
     [
-        ("age > 75", "with the highest values of 'age'"),
-        ("lab < 900", "with the lowest values of 'lab'"),
-        ("56 < age < 59", "in one middle range of 'age'"),
+        ("age > 75", "with 'age' of 75 or more"),
+        ("lab < 900", "with 'lab' of 900 or less"),
+        ("56 < age < 59", "with 'age' from 56 to 59"),
         ("site == 'west'", "with 'site=west'"),
     ],
 )
@@ -192,7 +192,7 @@ def test_a_region_without_treated_patients_is_named(region, place):
     result = run(frame)
     [found] = result.report_data.fitted[0].diagnostics.empty_regions
     assert found.rows == pytest.approx(frame.eval(region).sum(), abs=12)
-    assert warned(result, f"no treated patient among the {found.rows} rows {place}")
+    assert warned(result, "no treated patient among", place)
     assert not warned(
         run(frame, estimand="att"), "There is no"
     )  # which needs none there

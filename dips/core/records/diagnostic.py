@@ -185,6 +185,7 @@ class Support:
     rows_in_regions: int
     # Whether the working model misses most of the part that is outside the regions.
     is_hidden_from_model: bool
+    has_controls_for_the_treated: bool  # by the working model
 
 
 @dataclass(frozen=True)

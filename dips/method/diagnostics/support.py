@@ -17,7 +17,8 @@ from dips.core.cohort import ones_of, values_of
 from dips.core.moments import weighted_mean
 from dips.core.records import Cohort, Flags, Floats, Integers, Support, Term
 from dips.errors import FitError
-from dips.method.diagnostics.overlap import RARITY, scarce_by_model
+from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY, scarce_by_model
+from dips.method.estimands import estimand_named
 from dips.method.estimands.base import Estimand
 from dips.method.learners.folds import canonical_order
 from dips.method.learners.glm.design import Design
@@ -94,11 +95,15 @@ def support(
     regions = weighted_mean(1.0 * in_regions, target)
     flexible = float(target[rows].sum() / target[sample.rows].sum())
     modelled = weighted_mean(1.0 * (by_model & ~in_regions), target)
+    for_att = scarce_by_model(cohort, propensity, estimand_named("att"))
     return Support(
         min(regions + max(flexible, modelled), 1.0),
         regions,
         int(in_regions.sum()),
-        is_hidden_from_model=flexible > 2 * modelled,
+        is_hidden_from_model=modelled <= min(POOR_OVERLAP, flexible / 2),
+        has_controls_for_the_treated=bool(
+            for_att[cohort.controls :].mean() < POOR_OVERLAP
+        ),
     )
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -93,11 +93,6 @@ class Calibration:
     def suits_the_outcome(self) -> bool:
         """Return whether the controls' bias on this scale can be the outcome's too."""
         return self.plain.measure != "risk_ratio" or not abs(self.risk_gap) > _RISK_GAP
-
-
-def leading(calibrations: Sequence[Calibration]) -> Calibration | None:
-    """Choose which of an outcome's calibrations to quote: the first that suits it."""
-    return next((each for each in calibrations if each.suits_the_outcome), None)
 
 
 def calibrations(

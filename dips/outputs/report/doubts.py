@@ -5,7 +5,7 @@ from collections import defaultdict
 from dips.core.records import Analysis, Check
 from dips.errors import in_prose
 from dips.extract.doubts.leakage import TREATMENT, nearly_determines
-from dips.outputs.report.checks.causes import followers, repeats
+from dips.outputs.report.causes import followers, repeats
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
 

@@ -60,7 +60,7 @@ class AnalysisFindings:
     risk_curves: tuple[Curve, ...]  # the headline's, by arm
     draws: Floats  # the replicates of the headline's difference
     bounds: Bounds | None
-    calibrations: tuple[Calibration, ...]  # the verdict reports on the first
+    calibrations: tuple[Calibration, ...]
     unit: float  # for comparing outcomes: the SD of a continuous one, and otherwise 1
 
     @property
@@ -71,6 +71,11 @@ class AnalysisFindings:
     def headline_estimates(self) -> dict[str, Estimate]:
         """Return the headline estimator's estimates, by the name of their measure."""
         return {e.measure: e for e in self.estimates if e.estimator == self.headline}
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """Return the calibration to quote: the first that suits the outcome."""
+        return next((c for c in self.calibrations if c.suits_the_outcome), None)
 
     @property
     def effect(self) -> Estimate:

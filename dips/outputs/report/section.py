@@ -10,7 +10,6 @@ from dips.config.choices import ESTIMATORS
 from dips.core.records import COMPETING, EVENT, Check, Coefficient
 from dips.method.outcomes.evalue import EValue
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
-from dips.outputs.estimates.calibration import leading
 from dips.outputs.report import doubts, figures, tables, wording
 from dips.outputs.report.citations import cited_in
 from dips.outputs.report.confounding import Confounding
@@ -93,7 +92,7 @@ class Section:
     @property
     def calibrated(self) -> str:
         """Format the estimate calibrated by negative controls, or return "" if none."""
-        found = leading(self.findings.calibrations)
+        found = self.findings.calibration
         if not (found and found.calibrated):
             return ""
         is_usual = found is self.findings.calibrations[0]

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dips.core.disclosure import step_places
 from dips.core.records import Analysis
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
-from dips.outputs.estimates.calibration import leading
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.report.doubts import warnings
 from dips.outputs.report.findings import AnalysisFindings, Findings
@@ -135,7 +134,7 @@ def calibrated_answer(study: Findings, findings: AnalysisFindings) -> str:
 
     Return "" if the estimate was not calibrated.
     """
-    found = leading(findings.calibrations)
+    found = findings.calibration
     if not (found and found.calibrated):
         return ""
     lead, p = f"{percent(study.config.level)} CI ", p_value(found.calibrated.p_value)

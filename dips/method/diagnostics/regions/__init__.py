@@ -18,7 +18,7 @@ import numpy as np
 from dips.core.records import Cohort, EmptyRegion, Flags, Floats
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.diagnostics.regions import levels, pairs, ranges
-from dips.method.diagnostics.regions.base import Arm, Found
+from dips.method.diagnostics.regions.base import SHORTFALL, Arm, Found
 from dips.method.diagnostics.support import Sample
 from dips.method.estimands.base import Estimand
 
@@ -49,7 +49,10 @@ def empty_regions(
     def keep_new(candidates: Iterable[Found]) -> None:
         for found in sorted(candidates, key=lambda each: -each.clarity):
             new = found.rows[~covered[found.rows]]
-            if membership[new].sum() >= fewest and (
+            strays = new[found.arm.members[new]]
+            size = membership[new].sum()
+            # Overlap weights can shrink a region until its strays stand for it.
+            if size >= max(fewest, SHORTFALL * membership[strays].sum()) and (
                 2 * len(new) > len(found.rows) or found.arm.avoids(new, among=~covered)
             ):
                 regions.append(found.region)

@@ -13,7 +13,7 @@ from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY
 
 _FALSE_ALARMS = 0.005  # the chance allowed of reporting a region that is empty by luck
 # A region may hold so many of the arm's patients, if that is a tenth of those expected.
-MOST_STRAYS, _SHORTFALL = 10, 10
+MOST_STRAYS, SHORTFALL = 10, 10
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,13 @@ class Arm:
     def is_nearly_empty(self, strays: Any, expected: Any, rows: Any) -> Any:
         """Return whether a region of `rows` patients has too few of the arm to go by.
 
-        With more than a few, the arm must be very rare there, and the region large.
+        With more than a few, the region must be large, the arm very rare there, and
+        nearly all of the arm elsewhere.
         """
-        few = (strays <= MOST_STRAYS) & (strays * _SHORTFALL <= expected)
+        few = (strays <= MOST_STRAYS) & (strays * SHORTFALL <= expected)
         is_large = rows >= POOR_OVERLAP * self.cohort.n
-        return few | (is_large & (strays * RARITY <= expected))
+        held = self.cohort.arm_sizes[self.number]
+        return few | (is_large & (strays * RARITY <= np.minimum(expected, held)))
 
     def avoids(self, rows: Integers, among: Flags | None = None) -> bool:
         """Return whether these patients are nearly empty of the arm, beyond chance.

@@ -72,12 +72,15 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
     if tried * pdtr(strays, units * expected) < arm.chance_allowed and (
         arm.is_nearly_empty(strays, expected, both.sum())
     ):
-        everyone = [
-            conditions[at].holds(line.values.round(9)) & line.observed
-            for at, line in enumerate(lines)
+        # One condition is enough if the other keeps none of the arm out.
+        alone = [at for at in (0, 1) if arm.members[rows[inside[at]]].sum() == strays]
+        needed = alone[:1] or [0, 1]
+        meets = [
+            conditions[at].holds(lines[at].values.round(9)) & lines[at].observed
+            for at in needed
         ]
-        found = np.flatnonzero(everyone[0] & everyone[1])
-        yield Found(arm, (conditions[0], conditions[1]), found)
+        found = np.flatnonzero(np.all(meets, axis=0))
+        yield Found(arm, tuple(conditions[at] for at in needed), found)
 
 
 def _binned(values: Floats) -> Integers:

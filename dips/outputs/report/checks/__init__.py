@@ -5,10 +5,10 @@ quote a small count of patients.
 """
 
 from dips.core.records import Check
+from dips.outputs.report.causes import by_cause
 from dips.outputs.report.checks import (
     agreement,
     balance,
-    causes,
     controls,
     follow_up,
     gaps,
@@ -62,7 +62,7 @@ def verdict(*copies: Evidence) -> tuple[Check, ...]:
     def gravity(lines: list[Check]) -> list[int]:
         return [sum(line.status == s for line in lines) for s in ("fail", "warn")]
 
-    return causes.by_cause(
+    return by_cause(
         line
         for check in _CHECKS
         for line in max(([*check(each)] for each in copies), key=gravity)

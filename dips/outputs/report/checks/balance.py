@@ -1,6 +1,7 @@
 """These checks ask whether weighting made the arms' covariate means alike."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dips.config.choices import LEARNERS
 from dips.core.records import Check
@@ -26,7 +27,7 @@ def balance(evidence: Evidence) -> Iterator[Check]:
     names = (
         f": {listing(evidence.labels.term(row.term) for row in worst)}" if worst else ""
     )
-    yield Check.judged(
+    line = Check.judged(
         "Balance",
         f"Standardised mean differences above {LARGEST_SMD}: {before} of "
         f"{len(rows)} before weighting, {len(worst) or 'none'} after{names}.",
@@ -34,6 +35,7 @@ def balance(evidence: Evidence) -> Iterator[Check]:
         advice=_advice(evidence),
         terms=(row.term for row in worst),
     )
+    yield replace(line, topic="Balance despite the tilt" * evidence.headline.balances)
 
 
 def _advice(evidence: Evidence) -> str:

@@ -6,7 +6,7 @@ The sentence quotes no estimates.
 from collections.abc import Iterator
 
 from dips.core.records import Check
-from dips.outputs.estimates.calibration import FEWEST_CONTROLS, Calibration, leading
+from dips.outputs.estimates.calibration import FEWEST_CONTROLS, Calibration
 from dips.outputs.report.checks.evidence import Evidence
 
 NAME = "Negative controls"
@@ -21,7 +21,7 @@ def negative_controls(evidence: Evidence) -> Iterator[Check]:
         yield Check(NAME, "note", "Without replicates, nothing can be calibrated.")
         return
     first = evidence.calibrations[0]
-    found = leading(evidence.calibrations) or first
+    found = next((c for c in evidence.calibrations if c.suits_the_outcome), first)
     count, shows_bias = len(found.controls), found.p_of_no_bias < _CLEAR_BIAS
     if count < FEWEST_CONTROLS:
         yield Check(

@@ -107,15 +107,14 @@ def proportional_hazards(evidence: Evidence) -> Iterator[Check]:
         )
         return
     finding = (
-        f"It is about {drift.early:.2g} up to time {drift.time:,g}, and "
+        f"The hazard ratio is about {drift.early:.2g} up to time {drift.time:,g}, and "
         f"{drift.late:.2g} after."
     )
     changes = abs(math.log(drift.late / drift.early)) > math.log(_NOTABLE_DRIFT)
     doubtful = changes and drift.p_value < _CLEAR_DRIFT
     if evidence.shown.hides_events or evidence.recap.analysis.in_subgroup:
-        finding = (
-            f"It {'changes' if doubtful else 'does not clearly change'} over time."
-        )
+        verb = "changes" if doubtful else "does not clearly change"
+        finding = f"The hazard ratio {verb} over time."
     elif not doubtful:
         finding += " That is no clear change."
     yield Check.judged(

@@ -35,12 +35,15 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
     if not gaps.are_all:
         present = [f"not missing({name_in_expression(n)})" for n in gaps.covariates]
         line = eligible_line(evidence, present)
+    kinds = {evidence.manifest.covariates.get(name) for name in gaps.covariates}
     yield Check(
         NAME,
         "warn",
         finding,
         f"Analyse the complete cases with {line}, or impute the values and set "
-        "`imputation`.",
+        "`imputation`."
+        + " If a blank means that the patient has none, nothing is missing."
+        * ("category" in kinds),
         has_counts=True,
         terms=gaps.covariates,
     )

@@ -46,7 +46,11 @@ def support(evidence: Evidence) -> Iterator[Check]:
         f"{words.scarce_arm} over {RARITY} times rarer than overall."
     )
     is_linear = LEARNERS[evidence.config.models].refits
-    advice = _BY_ENSEMBLE if found.is_hidden_from_model and is_linear else words.remedy
+    advice = words.remedy
+    if found.is_hidden_from_model and is_linear:
+        advice = _BY_ENSEMBLE
+    elif evidence.config.estimand == "ate" and found.has_controls_for_the_treated:
+        advice += " Or use `estimand: att`, since the treated have enough controls."
     if share > NO_OVERLAP:
         lead = f"{not_supported(evidence)}: the arms barely overlap."
         yield Check("Overlap", "fail", f"{lead} {finding}", advice)

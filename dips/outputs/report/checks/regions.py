@@ -11,7 +11,7 @@ from dips.core.records import POOLED, Check, Condition, EmptyRegion
 from dips.errors import listing
 from dips.extract.table import number_text
 from dips.method.diagnostics.overlap import POOR_OVERLAP
-from dips.outputs.masking.shown import EXACT
+from dips.outputs.masking.shown import EXACT, MASKED
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.checks.overlap import NO_OVERLAP, not_supported
 
@@ -29,8 +29,11 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
     sentences = [_sentence(each, evidence) for each in regions[:_MOST_REGIONS]]
     if more := len(regions[_MOST_REGIONS:]):
         sentences.append(f"There {'is' if more == 1 else 'are'} {more:,} more.")
-    is_local = support.share_in_regions <= max(
-        POOR_OVERLAP, support.unsupported_share / 2
+    # The regions explain the other doubts if they are large, and the rest overlaps.
+    inside = support.share_in_regions
+    elsewhere = support.unsupported_share - inside
+    is_local = inside <= max(POOR_OVERLAP, elsewhere) or elsewhere > NO_OVERLAP * (
+        1 - inside
     )
     if fails := not is_local and support.unsupported_share > NO_OVERLAP:
         sentences.insert(0, f"{not_supported(evidence)}.")
@@ -81,7 +84,11 @@ def _how_many(region: EmptyRegion, evidence: Evidence) -> str:
     """
     disclosure, shown, count = evidence.disclosure, evidence.shown, region.rows
     (first, *others), size = region.conditions, evidence.recap.analysis.n
-    if disclosure.hides(count) or disclosure.hides(size - count):
+    # A level may be masked only so that another's count cannot be found from it.
+    guards = (
+        first.kind == "level" and shown.rows.get(first.term) == MASKED and not others
+    )
+    if guards or disclosure.hides(count) or disclosure.hides(size - count):
         return "the patients"
     is_cell = not (region.strays or others) and shown.rows.get(first.term) == EXACT
     text = f"the {count:,}"

@@ -15,13 +15,15 @@ _OF_THE_WEIGHTS = (
     *("Floored propensities", "Negative propensities"),
 )
 _OF_POOR_OVERLAP = (*_OF_THE_WEIGHTS, "Many terms", "Separation", "Estimates")
-# For each cause, the lines whose doubts it can explain. An earlier cause goes first.
+# For each cause, the names or topics of the doubts that it can explain. An earlier
+# cause goes first.
 _EXPLAINS = {
     "Empty regions": ("Overlap", *_OF_POOR_OVERLAP, "Linearity"),
     "Overlap": _OF_POOR_OVERLAP,
     "Adjustment": ("Balance", "Small imbalances", "Estimates"),
+    "Effective sample size": ("Largest weights", "Balance despite the tilt"),
+    "Largest weights": ("Balance despite the tilt",),
     "Balance": ("Small imbalances",),
-    "Effective sample size": ("Largest weights",),
     "At risk": ("Censoring weights", "Balance of the uncensored"),
     "Censoring model": ("Balance of the uncensored",),
     "Observation model": ("Balance of the observed",),
@@ -49,7 +51,7 @@ def by_cause(lines: Iterable[Check]) -> tuple[Check, ...]:
             found = [
                 replace(line, cause=name, advice="")
                 if line.leads
-                and (line.topic or line.name) in explained
+                and {line.topic, line.name} & {*explained}
                 and _may_explain(lead, line)
                 else line
                 for line in found
@@ -86,4 +88,5 @@ def repeats(doubt: Check, earlier: Check) -> bool:
         earlier.name,
         earlier.topic,
     )
-    return is_same and {*doubt.terms} <= {*earlier.terms}
+    is_new = doubt.name == "Empty regions" and not {*doubt.terms} <= {*earlier.terms}
+    return is_same and not is_new
