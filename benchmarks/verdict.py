@@ -6,7 +6,7 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import accuracy, differences, resumably, scored, show
+from benchmarks.common import accuracy, resumably, scored, show
 from benchmarks.designs.analysing import analysed
 
 BATCH = 10
@@ -15,13 +15,16 @@ CORRECTED = (
     *("censoring_weak", "censoring_by_arm", "missing_weak", "missing_by_arm"),
     *("rare_codes", "overlap_population", "person_time"),
 )
-# For the other kinds, the checks that name the fault.
+# The checks that name the fault.
 RIGHT_WARNINGS = {
     "contraindications": {"Empty regions", "Overlap"},
     "stray_records": {"Empty regions", "Overlap"},
     "joint_region": {"Empty regions", "Overlap"},
     "confounder_gaps": {"Missing covariates"},
-    "censoring_form": {"Censoring model"},
+    "censoring_form": {"Censoring model", "Linearity"},
+    "rare_codes": {"Rare codes"},
+    "person_time": {"Length of follow-up"},
+    "yearly_ties": {"Coarse times"},
     "wide": {"Small imbalances"},
     "rare_controls": {"Negative controls"},
 }
@@ -48,7 +51,7 @@ def verdict_batch(
             "Replicates"
         }
         leads |= {"Extract"} if result.report_data.manifest.warnings else set()
-        found = scored(differences(result).loc["dips_balanced"], drawn.truth)
+        found = scored(vars(findings.effect), drawn.truth)
         if calibration := findings.calibration:  # of a ratio, where there is no effect
             found = scored(vars(calibration.calibrated), 1.0)
         rows.append(
@@ -61,9 +64,9 @@ def verdict_batch(
 
 
 def figures(group: pd.DataFrame) -> pd.Series:
-    found = accuracy(group)[["samples", "bias_in_sds", "coverage"]]
+    found = accuracy(group)[["samples", "bias_in_sds", "coverage"]].astype(object)
     found["right_warning"], found["any_doubt"] = group[["warned", "doubted"]].mean()
-    raised = group["doubts"].str.get_dummies().mean()
+    raised = group["doubts"].replace("", None).str.get_dummies().mean()
     found["doubts"] = ", ".join(f"{name} {share:.0%}" for name, share in raised.items())
     return found
 
@@ -71,7 +74,9 @@ def figures(group: pd.DataFrame) -> pd.Series:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--designs", choices=["misleading", "development"], default="misleading"
+        "--designs",
+        choices=["held_out", "misleading", "development"],
+        default="held_out",
     )
     for option, default in ("samples", 200), ("seed", 23):
         parser.add_argument(f"--{option}", type=int, default=default)

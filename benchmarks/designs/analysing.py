@@ -6,7 +6,7 @@ from typing import Any
 
 import dips
 from benchmarks.common import KEYS, quiet_estimate
-from benchmarks.designs.clinical_designs import Drawn
+from benchmarks.designs.drawn import Drawn
 
 
 def analysed(drawn: Drawn, **keys: Any) -> dips.Result:

@@ -8,25 +8,16 @@ The numbers are invented and are no evidence about any real treatment.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from benchmarks.designs.drawn import Drawn
+
 ROWS = 2_000
 TRUTH_ROWS = 600_000
 TRUTH_SEED = 48_611
-
-
-@dataclass(frozen=True)
-class Drawn:
-    """This holds one data set, its settings and the population effect."""
-
-    frame: pd.DataFrame
-    keys: dict[str, Any]
-    truth: float
-    codes: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

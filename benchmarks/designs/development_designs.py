@@ -1,7 +1,7 @@
 """SYNTHETIC designs on which the corrections and the checks were developed.
 
 Each takes `faulty`. Without it, the design is its own clean twin. The figures in the
-docs come from `misleading_designs.py`, which was written apart from these.
+docs come from `held_out_designs.py`, which was written apart from these.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.designs.clinical_designs import Drawn
-from benchmarks.designs.misleading_designs import Pair
+from benchmarks.designs.drawn import Drawn, Pair
 from dips.core.records import Floats
 
 Random = np.random.Generator

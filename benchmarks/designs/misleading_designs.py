@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.designs.clinical_designs import Drawn
+from benchmarks.designs.drawn import Drawn, Pair
 
 HORIZON = 3
 STUDY_YEARS = 6
@@ -26,15 +26,6 @@ RARE_CODES_ROWS = 4_000
 WIDE_ROWS = 3_000
 
 _Columns = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Pair:
-    """This holds a faulty design and the same design without its fault."""
-
-    kind: str
-    faulty: Callable[[np.random.Generator], Drawn]
-    clean: Callable[[np.random.Generator], Drawn]
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,7 @@ class CohortRecipe:
             wide=matrix.wide,
             iterative=matrix.iterative,
             patients_digest=self.analysis.patients_digest,
+            rare_codes=matrix.rare_codes(),
         )
 
 

@@ -105,13 +105,26 @@ class MatrixRecipe:
         for recipe in self.recipes:
             as_flag = self.is_sparse and self._is_rare(recipe)
             yield recipe.term, partial(_ones_of, recipe) if as_flag else recipe.values
-        codes, copies = self.study.codes, self.study.copies
-        place = np.full(len(copies.first), -1, np.int32)
-        place[copies.patient[self.rows]] = np.arange(len(self.rows))
+        codes, place = self.study.codes, self._places()
         for name, rows in codes.rows.items():
             term = Term(name, name, "binary", name in codes.forced, is_code=True)
             own = np.sort(place[rows])
             yield term, own[own.searchsorted(np.int32(0)) :]
+
+    def rare_codes(self) -> Places | None:
+        """Return these rows' records of rare codes, as `Cohort.rare_codes` has them."""
+        if self.study.codes.rare is None:
+            return None
+        patients, codes = self.study.codes.rare
+        records = np.array([self._places()[patients], codes])
+        return records.compress(records[0] >= 0, axis=1)
+
+    def _places(self) -> Places:
+        """Return each patient's position among these rows, or -1 if they lack one."""
+        copies = self.study.copies
+        place = np.full(len(copies.first), -1, np.int32)
+        place[copies.patient[self.rows]] = np.arange(len(self.rows))
+        return place
 
 
 def _ones_of(recipe: Recipe) -> Places:

@@ -33,6 +33,7 @@ from dips.core.records import (
 from dips.core.sharing import shared
 from dips.core.weights import Weights
 from dips.method.balancing.holding import has_many_terms
+from dips.method.diagnostics import leftover, timing
 from dips.method.diagnostics.balance import balance_rows
 from dips.method.diagnostics.benchmarks import benchmarks
 from dips.method.diagnostics.bias_scale import bias_scale
@@ -44,7 +45,6 @@ from dips.method.diagnostics.follow_up import (
     row_factors,
 )
 from dips.method.diagnostics.gaps import gaps_in_confounders
-from dips.method.diagnostics.leftover import leftover
 from dips.method.diagnostics.linearity import departures
 from dips.method.diagnostics.outcome_rows import outcome_balance
 from dips.method.diagnostics.overlap import overlap_histogram
@@ -59,6 +59,13 @@ from dips.method.inference.intervals import effective_clusters
 from dips.method.learners import learner_named
 from dips.method.outcomes import kind_of
 from dips.method.smoothing.propensity import Smoother
+
+_BIASES = {
+    "terms": leftover.from_all_terms,
+    "rare_codes": leftover.from_rare_codes,
+    "length_of_follow_up": timing.from_length_of_follow_up,
+    "coarse_times": timing.from_coarse_times,
+}
 
 
 def diagnose(
@@ -155,7 +162,11 @@ def diagnose(
         outcome_balance=(
             tuple(outcome_balance(as_weighted, treatment_weights)) if adjusts else ()
         ),
-        leftover=leftover(as_weighted, treatment_weights) if adjusts else None,
+        biases={
+            source: found
+            for source, bias in (_BIASES.items() if adjusts else ())
+            if (found := bias(as_weighted, treatment_weights))
+        },
         gaps=(
             gaps_in_confounders(
                 inputs, smoother, settings.headline, treatment_weights, terms

@@ -197,8 +197,8 @@ class OutcomeBalance:
 
 
 @dataclass(frozen=True)
-class Leftover:
-    """This record holds the bias that all the terms' small imbalances add up to."""
+class Bias:
+    """This record holds an estimate of a bias in the difference between the arms."""
 
     in_ses: float  # the bias, over the estimate's standard error
     z: float  # the bias, over its own standard error
@@ -285,7 +285,8 @@ class Diagnostics:
     bias_scale: BiasScale | None = None
     has_many_terms: bool = False  # too many to balance again in each replicate
     outcome_balance: tuple[OutcomeBalance, ...] = ()
-    leftover: Leftover | None = None
+    # By source: "terms", "rare_codes", "length_of_follow_up" or "coarse_times".
+    biases: dict[str, Bias] = field(default_factory=dict)
     gaps: Gaps | None = None
     # Each patient's weights for censoring and for a missing outcome, by model. They are
     # for weights.parquet, and never reach the report.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dips.core.records.sparse import Sparse
+from dips.core.records.sparse import Places, Sparse
 
 Floats = NDArray[np.floating[Any]]  # float64 throughout
 Integers = NDArray[np.int64]
@@ -128,6 +128,9 @@ class Cohort:
     iterative: bool = False  # whether it is fitted without any p-by-p matrix
     # Equal for cohorts that differ only in their outcomes, and so share a propensity.
     patients_digest: str = ""
+    # The codes under `min_patients`, for the verdict alone. Of shape (2, records):
+    # each record's patient, by position, and a number for its code.
+    rare_codes: Places | None = None
 
     @property
     def dense_x(self) -> Floats:

@@ -37,9 +37,10 @@ class Codes:
     rows: dict[str, Places] = field(default_factory=dict)  # the rows with each code
     forced: frozenset[str] = frozenset()  # the codes and totals under `always_adjust`
     counts: tuple[CodeCounts, ...] = ()  # for each table
-    totals: dict[str, Floats] = field(
-        default_factory=dict
-    )  # each row's counts of codes
+    # By name: each row's count of a table's codes.
+    totals: dict[str, Floats] = field(default_factory=dict)
+    # The records of codes under `min_patients`, as rows above numbers for the codes.
+    rare: Places | None = None
 
 
 def read_tables(
@@ -105,7 +106,16 @@ def join_codes(
         frozenset(map(":".join, forced)).union(*of_totals["always_adjust"].values()),
         tuple(replace(each, codes=by_name[each.name]) for each in counts),
         count_codes(counted, kept, len(patients.of_row), settings),
+        _records([rows for key, rows in counted.items() if key not in kept]),
     )
+
+
+def _records(codes: list[Places]) -> Places | None:
+    """Stack the rows of each code that several have, above a number for that code."""
+    if not (shared := [rows for rows in codes if len(rows) > 1]):
+        return None
+    numbers = np.repeat(np.arange(len(shared)), [*map(len, shared)])
+    return np.array([np.concatenate(shared), numbers], np.int32)
 
 
 def _joined(

@@ -20,9 +20,9 @@ from dips.core.records import Flags, Floats, Gaps, Term
 from dips.core.weights import Weights
 from dips.errors import FitError
 from dips.method.averaging.means import Means
+from dips.method.diagnostics.leftover import standard_error
 from dips.method.estimators import arm_means
 from dips.method.estimators.common import EstimatorInputs
-from dips.method.inference.influence import by_unit, contributions
 from dips.method.learners.screening import strongest_terms
 from dips.method.smoothing.propensity import Smoother
 from dips.method.smoothing.transform import transform
@@ -50,7 +50,7 @@ def gaps_in_confounders(
     if not indicators:
         return None
     biases = _possible_biases(outcomes, indicators, used)
-    se, possible = _standard_error(outcomes, treatment_weights), sum(biases.values())
+    se, possible = standard_error(outcomes, treatment_weights), sum(biases.values())
     if not abs(possible) > _NOTABLE * se > 0:
         return None
     names = sorted(biases, key=lambda name: -abs(biases[name]))
@@ -102,13 +102,6 @@ def _possible_biases(
     return biases
 
 
-def _standard_error(outcomes: Means, treatment_weights: Floats) -> float:
-    """Approximate the SE of the difference between the arms, from the residuals."""
-    cohort, carriers = outcomes.cohort, outcomes.carriers(treatment_weights)
-    parts = contributions(cohort, carriers.weights / cohort.weights, carriers.residuals)
-    return float(np.linalg.norm(by_unit(cohort, parts)))
-
-
 def _with_complete_cases(
     gaps: Gaps, inputs: EstimatorInputs, smoother: Smoother, headline: str, keep: Flags
 ) -> Gaps:
@@ -143,7 +136,7 @@ def _with_complete_cases(
     return replace(
         gaps,
         complete_estimate=means.treated - means.control,
-        complete_se=_standard_error(
+        complete_se=standard_error(
             own.averager.tilted(means.outcome_tilts), means.treatment_weights
         ),
         se_of_change=gaps.se * np.sqrt((~keep).sum() / keep.sum()),

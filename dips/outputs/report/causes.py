@@ -24,6 +24,7 @@ _EXPLAINS = {
     "Effective sample size": ("Largest weights", "Balance despite the tilt"),
     "Largest weights": ("Balance despite the tilt",),
     "Balance": ("Small imbalances",),
+    "Linearity": ("Censoring model", "Observation model"),  # whose advice is the same
     "At risk": ("Censoring weights", "Balance of the uncensored"),
     "Censoring model": ("Balance of the uncensored",),
     "Observation model": ("Balance of the observed",),
@@ -35,6 +36,8 @@ _UNDERMINES = {
     "Linearity": ("Working models", "Balance"),
     "Small imbalances": ("Balance",),
     "Missing covariates": ("Balance",),
+    "Rare codes": ("Balance", "Small imbalances"),
+    "Length of follow-up": ("Balance of person-time",),
     "Censoring model": ("Censoring weights", "Balance of the uncensored"),
     "Balance of the uncensored": ("Censoring weights", "Censoring model"),
     "Observation model": ("Missing outcomes", "Balance of the observed"),

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from dips.config.choices import LEARNERS
 from dips.core.records import Check
 from dips.errors import listing
 from dips.method.diagnostics.outcome_rows import LARGEST_SMD
 from dips.outputs.report.checks.evidence import Evidence
-from dips.outputs.report.checks.gaps import off_by
 
-_CLEAR_LEFTOVER, _NOTABLE_LEFTOVER = 3.0, 0.3  # in its own SEs, and the estimate's
 # By the way in which outcomes are lost: the line's name, and whom it is about.
 _OUTCOME_ROWS = {
     "observation": ("Balance of the observed", "the patients with an outcome"),
@@ -47,30 +44,6 @@ def _advice(evidence: Evidence) -> str:
     return "If any of these affects the outcome, use `headline: dips_balanced`."
 
 
-def small_imbalances(evidence: Evidence) -> Iterator[Check]:
-    """Warn if the terms' imbalances, each perhaps small, add up to a clear bias."""
-    if not (found := evidence.diagnostics.leftover):
-        return
-    analysis, name = evidence.recap.analysis, "Small imbalances"
-    if abs(found.z) < _CLEAR_LEFTOVER or abs(found.in_ses) < _NOTABLE_LEFTOVER:
-        finding = f"Over all {analysis.p:,} terms, they add up to no clear bias."
-        yield Check(name, "ok", finding)
-        return
-    advice = _better_method(evidence) or (
-        'Set `always_adjust: "*"`, so that the models keep every term.'
-        if 8 * analysis.p < analysis.n and LEARNERS[evidence.config.models].refits
-        else "There are too few patients to balance so many terms. That bias is not in "
-        "the interval, so report it. Group the codes, or add patients."
-    )
-    yield Check(
-        name,
-        "warn",
-        f"The weights cannot balance all {analysis.p:,} terms, and many weak "
-        f"confounders remain. They make the estimate {off_by(found.in_ses)}.",
-        advice,
-    )
-
-
 def outcome_rows(evidence: Evidence) -> Iterator[Check]:
     """Check balance among the observed, among the uncensored, or in person-time."""
     for found in evidence.diagnostics.outcome_balance:
@@ -97,13 +70,13 @@ def outcome_rows(evidence: Evidence) -> Iterator[Check]:
 def _for_outcome_rows(among: str, evidence: Evidence) -> str:
     if among == "censoring" and evidence.config.censoring == "arm":
         return "Censoring depends on the covariates. Use `censoring: covariates`."
-    return _better_method(evidence) or (
+    return better_method(evidence) or (
         "The weights cannot make up for that, so the estimate leans on the outcome "
         "model. Report this as a limit."
     )
 
 
-def _better_method(evidence: Evidence) -> str:
+def better_method(evidence: Evidence) -> str:
     """Advise the method that balances these rows, unless the study already uses it."""
     is_plain = not (evidence.diagnostics.outcome_balance or evidence.config.codes)
     lines = ["`headline: dips_balanced`"] * (not evidence.headline.balances)

@@ -7,6 +7,7 @@ from dips.config.expressions import name_in_expression
 from dips.core.disclosure import step_places
 from dips.core.records import Check, Gaps
 from dips.errors import listing
+from dips.outputs.report.checks.biases import off_by
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.checks.regions import eligible_line
 
@@ -47,11 +48,6 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
         has_counts=True,
         terms=gaps.covariates,
     )
-
-
-def off_by(ses: float) -> str:
-    """Describe a bias in standard errors, as in "about 1.5 SEs too high"."""
-    return f"about {abs(ses):.1f} SEs too {'high' if ses > 0 else 'low'}"
 
 
 def _complete_cases(gaps: Gaps, evidence: Evidence) -> str:

@@ -73,10 +73,16 @@ def models_of_known_outcomes(evidence: Evidence) -> Iterator[Check]:
 
     A misfit is only noted if the outcome does not depend on the covariates at fault.
     """
-    for each in evidence.diagnostics.departures:
+    departures = evidence.diagnostics.departures
+    outcome_fits = all(
+        each.p_value >= _CLEAR_DEPARTURE
+        for each in departures
+        if each.model == "outcome"
+    )
+    for each in departures:
         if each.model in _OF_KNOWN_OUTCOMES:
             line = _of_form(f"{each.model.capitalize()} model", [each], evidence)
-            if line.is_doubt and not each.predicts_outcome:
+            if line.is_doubt and outcome_fits and not each.predicts_outcome:
                 harmless = (
                     "That does no harm here, since the outcome model has no such term."
                 )

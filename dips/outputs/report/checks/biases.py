@@ -1,0 +1,99 @@
+"""These checks each estimate one bias that the interval does not include."""
+
+from collections.abc import Iterator
+
+from dips.config.choices import LEARNERS
+from dips.core.records import Bias, Check
+from dips.outputs.report.checks.balance import better_method
+from dips.outputs.report.checks.evidence import Evidence
+
+_CLEAR = 2.6  # a bias over its own SE, which chance passes once in 100
+_NOTABLE, _LARGE = 0.3, 1.0  # a bias over the estimate's SE
+_ROWS_A_FORCED_TERM = 8
+_LOW_MINIMUM = 3
+
+
+def off_by(ses: float) -> str:
+    """Describe a bias in standard errors, as in "about 1.5 SEs too high"."""
+    return f"about {abs(ses):.1f} SEs too {'high' if ses > 0 else 'low'}"
+
+
+def _is_clear(bias: Bias) -> bool:
+    return abs(bias.z) > _CLEAR and abs(bias.in_ses) > _NOTABLE
+
+
+def small_imbalances(evidence: Evidence) -> Iterator[Check]:
+    """Warn if the terms' imbalances, each perhaps small, add up to a clear bias."""
+    if not (found := evidence.diagnostics.biases.get("terms")):
+        return
+    analysis, name = evidence.recap.analysis, "Small imbalances"
+    if not _is_clear(found):
+        finding = f"Over all {analysis.p:,} terms, they add up to no clear bias."
+        yield Check(name, "ok", finding)
+        return
+    has_room = _ROWS_A_FORCED_TERM * analysis.p < analysis.n
+    advice = better_method(evidence) or (
+        'Set `always_adjust: "*"`, so that the models keep every term.'
+        if has_room and LEARNERS[evidence.config.models].refits
+        else "There are too few patients to balance so many terms. That bias is not in "
+        "the interval, so report it."
+    )
+    yield Check(
+        name,
+        "warn",
+        f"The weights do not fully balance the {analysis.p:,} terms, and many weak "
+        f"confounders remain. They make the estimate {off_by(found.in_ses)}.",
+        advice,
+    )
+
+
+def rare_codes(evidence: Evidence) -> Iterator[Check]:
+    """Warn if the codes under `min_patients` confound, beyond their count."""
+    if not (found := evidence.diagnostics.biases.get("rare_codes")):
+        return
+    least = evidence.config.min_patients
+    effect = f"make the estimate {off_by(found.in_ses)}"
+    lower = _LOW_MINIMUM if least > _LOW_MINIMUM else 1
+    yield Check.judged(
+        "Rare codes",
+        f"The codes that fewer than {least} patients have are not adjusted for one by "
+        f"one. Together they {effect if _is_clear(found) else 'leave no clear bias'}.",
+        doubtful=_is_clear(found),
+        advice=better_method(evidence) or f"Set `min_patients: {lower}`.",
+    )
+
+
+def length_of_follow_up(evidence: Evidence) -> Iterator[Check]:
+    """Warn if a rate's difference depends on who was followed for longer."""
+    if not (found := evidence.diagnostics.biases.get("length_of_follow_up")):
+        return
+    result = "Counting patients more evenly gives no clearly different result."
+    if _is_clear(found):
+        result = (
+            "Those followed for longer have other rates than their covariates predict, "
+            "and not alike in the two arms. Beside one that counts patients more "
+            f"evenly, the estimate is {off_by(found.in_ses)}."
+        )
+    yield Check.judged(
+        "Length of follow-up",
+        f"A rate counts each patient by person-time. {result}",
+        doubtful=_is_clear(found),
+        advice=(
+            "No covariate accounts for that. Count the events in a first period for "
+            "which nearly everyone was followed."
+        ),
+    )
+
+
+def coarse_times(evidence: Evidence) -> Iterator[Check]:
+    """Say if follow-up times are so coarse that censoring within one could matter."""
+    found = evidence.diagnostics.biases.get("coarse_times")
+    if found and abs(found.in_ses) > _NOTABLE:
+        yield Check(
+            "Coarse times",
+            "warn" if abs(found.in_ses) > _LARGE else "note",
+            "Many patients share each follow-up time, and the censored are taken to "
+            "have been at risk until theirs. If they left during the period before "
+            f"it, the estimate is {off_by(found.in_ses)}.",
+            "If the times were rounded, export them in days.",
+        )
