@@ -11,22 +11,26 @@ cross-validation) chooses lam, and the selected covariates are refitted without 
 penalty. The refitted linear predictors are the two scores of the DiPS.
 
 Covariates under `always_adjust` are never penalised. Under `preset: robust`, nor is the
-treatment's coefficient, and gamma is at most 5. The models of censoring and of having
-an outcome are not selected: they keep their ridge fits.
+treatment's coefficient, and gamma is at most 5. Many weak predictors together can
+decide whose outcome is seen, so the models that make up for that get them back under a
+ridge penalty, in `learners/glm/completion.py`.
 
 The weights omega_j are computed by `log_penalty_weights` in `learners/glm/lasso.py`,
 and gamma and lam are chosen in `learners/glm/lasso_tuning.py`.
 """
 
+from collections.abc import Collection
+
 from dips.config.settings import LassoSettings
 from dips.core.records import Cohort
+from dips.method.learners.glm.completion import complete
 from dips.method.learners.glm.fits import RidgeFits, SelectedModels
 from dips.method.learners.glm.selection import (
     models_of,
     select,
     select_propensity,
-    unselected_models,
 )
+from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 
 
 def adaptive_lasso(
@@ -38,17 +42,24 @@ def adaptive_lasso(
         cohort, models.propensity, ridges.propensity, settings
     )
     outcome = select(cohort, models.outcome, ridges.outcome, settings)
-    names = unselected_models(settings)
-    unselected = {name: fit for name, fit in ridges.others.items() if name in names}
     others = {
         name: select(cohort, glm, ridges.others[name], settings)
         for name, glm in models.others.items()
-        if name not in unselected
+    }
+    completed = {
+        name: complete(models.named(name), model.lasso)
+        for name, model in ({"outcome": outcome} | others).items()
+        if settings.method_version >= 3 and _needs_weak_predictors(name, others)
     }
     scores = models.scores(
         propensity.lasso.coefficients,
         outcome.lasso.coefficients,
-        {name: model.lasso.coefficients for name, model in others.items()}
-        | {name: fit.coefficients for name, fit in unselected.items()},
+        {name: model.lasso.coefficients for name, model in others.items()},
+        {name: fit.ridge.coefficients for name, fit in completed.items()},
     )
-    return SelectedModels(scores, propensity, outcome, others, unselected)
+    return SelectedModels(scores, propensity, outcome, others, completed)
+
+
+def _needs_weak_predictors(name: str, others: Collection[str]) -> bool:
+    """Return whether a model helps to make up for missing or censored outcomes."""
+    return name in OF_KNOWN_OUTCOMES or "censoring" in others

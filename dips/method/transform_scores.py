@@ -21,6 +21,8 @@ def transform_scores(
 ) -> Transformed:
     """Transform the scores, with the mean and SD of the target population."""
     estimand, scores = estimand_named(settings.estimand), fitted.scores
-    if estimand.takes_ridge_population(settings.method_version):
-        scores = learner_named(settings.models).with_ridge_propensity(cohort, fitted)
+    if estimand.takes_completed_population(settings.method_version):
+        scores = learner_named(settings.models).with_completed_propensity(
+            cohort, fitted
+        )
     return transform(scores, cohort.weights, estimand.target_rows(cohort))

@@ -65,7 +65,7 @@ def test_replicates_select_afresh():
     selections = set()
     for number in range(20):
         glm = models.reweighted(perturbed_weights(cohort, 1, number).total).outcome
-        selections.add(tuple(reselect(glm, tuned).lasso.selected))
+        selections.add(tuple(reselect(glm, tuned).selected))
     assert len(selections) > 1
 
 

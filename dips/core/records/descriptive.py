@@ -101,7 +101,8 @@ class ModelDescription:
     # In an ensemble, each member's share of the weight: by model, and then by member.
     shares: dict[str, dict[str, float]] = field(default_factory=dict)
     tuning: dict[str, Any] = field(default_factory=dict)  # for provenance.json
-    unselected: tuple[str, ...] = ()  # the models that are ridge fits in each arm
+    # Whether the models of censoring and of having an outcome keep their weak terms.
+    completes: bool = False
 
 
 @dataclass(frozen=True)

@@ -198,14 +198,16 @@ class Scores:
     predictions: tuple[Floats, Floats]  # for a time to an event, relative hazards
     # The predictions of any other model: "competing", "censoring" or "observation".
     others: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
-    # P(treated) from the ridge fit, which keeps the confounders that selection drops.
-    ridge_propensity: Floats | None = None
+    # A completed model also has the weak predictors that selection drops. These are its
+    # P(treated), and its relative hazards of the "outcome" and any "competing" event.
+    completed_propensity: Floats | None = None
+    completed_hazards: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
     @property
     def population_propensity(self) -> Floats:
         """Return the P(treated) that defines the overlap population of the ATO."""
-        ridge = self.ridge_propensity
-        return self.model_propensity if ridge is None else ridge
+        completed = self.completed_propensity
+        return self.model_propensity if completed is None else completed
 
     def at(self, rows: Flags) -> "Scores":
         """Return the scores of only the chosen patients."""
@@ -213,13 +215,15 @@ class Scores:
         def of(pair: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
             return pair[0][rows], pair[1][rows]
 
+        completed = self.completed_propensity
         return Scores(
             self.propensity_score[rows],
             of(self.outcome_scores),
             self.model_propensity[rows],
             of(self.predictions),
             {name: of(pair) for name, pair in self.others.items()},
-            None if self.ridge_propensity is None else self.ridge_propensity[rows],
+            None if completed is None else completed[rows],
+            {name: of(pair) for name, pair in self.completed_hazards.items()},
         )
 
 

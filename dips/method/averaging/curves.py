@@ -3,6 +3,7 @@
 The curves give the risk at the horizon, the restricted mean and the hazard ratio.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -52,13 +53,19 @@ class Curves(Means):
         return self.cohort.follow_up
 
     def tilted(self, tilts: OutcomeTilts) -> Self:
-        """Return an averager whose censoring weights have been tilted to balance.
+        """Return the averager of balanced DiPS, with its tilt of the censoring weights.
 
-        The baseline hazards are this averager's, and are not fitted again.
+        It also takes the events' hazards from any completed models, so that a weak
+        predictor of censoring does harm only if both models miss it.
         """
-        if (found := super().tilted(tilts)) is not self:
-            vars(found)["_fitted_arms"] = self._fitted_arms
-        return found
+        found = super().tilted(tilts)
+        if tilts.censoring is None or not (hazards := self.scores.completed_hazards):
+            return found
+        others = {
+            name: hazards.get(name, own) for name, own in self.scores.others.items()
+        }
+        scores = replace(self.scores, predictions=hazards["outcome"], others=others)
+        return replace(found, scores=scores)
 
     @cached_property
     def _arms(self) -> list[_Modelled]:

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from dips.core.moments import weighted_mean
 from dips.core.records import Cohort, Floats, OutcomeTilts
@@ -26,6 +27,7 @@ from dips.method.estimands.base import Estimand
 from dips.method.learners.glm.sparse_design import over_rows
 
 _LEAST_REACH = 1e-3  # stands for 0, by which the tilt cannot divide
+_FREEDOM = 0.7
 
 
 @dataclass(frozen=True)
@@ -132,11 +134,35 @@ class Balancer:
                 rows,
                 known,
                 self._means(weights * (cohort.treated == arm)),
-                self.starts.get(key) or unsolved(shares),
+                self.starts.get(key) or self._sparing(rows, shares),
                 np.maximum(hazard[rows] / usual, _LEAST_REACH),
             )
             shifts[rows] = exponents / usual
         return shifts
+
+    def _sparing(self, rows: slice, shares: Floats) -> Tilt:
+        """Start a tilt whose degrees of freedom are under the root of the arm's size.
+
+        Who stays uncensored depends on the outcome, so every degree of freedom that is
+        fitted to it biases the risk a little, by about 1 / size.
+        """
+        start, padded = unsolved(shares), np.zeros(self.cohort.n)
+        padded[rows] = shares
+        design = over_rows(self.features.x, self.cohort.controls, rows)
+        variances = (design.squares(padded) - design.project(padded) ** 2)[1:]
+        information = start.effective_size * np.maximum(variances, 0.0)
+        penalty, most = (
+            self.features.penalty.diagonal[1:],
+            _FREEDOM * start.effective_size**0.5,
+        )
+
+        def excess(log_looseness: float) -> float:
+            shrunk = information / (information + np.exp(log_looseness) * penalty)
+            return float(shrunk.sum() - most)
+
+        if excess(0.0) <= 0:
+            return start
+        return replace(start, looseness=float(np.exp(brentq(excess, 0.0, 30.0))))
 
 
 def standard_time(

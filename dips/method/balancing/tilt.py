@@ -37,6 +37,7 @@ class Tilt:
     stiffness: Floats  # s, for each of the arm's rows
     coefficients: Floats  # b
     curvature: Floats  # the solver's Hessian, to start from
+    looseness: float = 1.0  # multiplies the penalty
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,7 @@ def solved(
     """
     size, stiffness = start.effective_size, start.stiffness
     design = over_rows(features.x, cohort.controls, rows)
-    penalty = features.penalty * (1 / size)
+    penalty = features.penalty * (start.looseness / size)
     dual = _Dual(
         design, rows, shares, stiffness / reach, target, penalty, cohort.iterative
     )
@@ -146,4 +147,6 @@ def solved(
         dual = replace(dual, tolerance=1e-2 / np.sqrt(size))
         solution = minimise(dual, start.coefficients, curvature=start.curvature)
     exponents = design.combine(solution.coefficients)[rows] / stiffness
-    return exponents, Tilt(size, stiffness, solution.coefficients, solution.curvature)
+    return exponents, replace(
+        start, coefficients=solution.coefficients, curvature=solution.curvature
+    )

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from dips.core.moments import weighted_mean
 from dips.core.records import CENSORED, EVENT, Bias, Floats
 from dips.method.averaging.means import Means
 from dips.method.diagnostics.leftover import standard_error
@@ -39,7 +40,7 @@ def from_length_of_follow_up(outcomes: Means, treatment_weights: Floats) -> Bias
                 return None
             change += way * math.log(seen.sum() / expected.sum())
             parts[rows] += way * (seen / seen.sum() - expected / expected.sum())
-        rate += np.average(carriers.outcomes[rows], weights=carriers.weights[rows]) / 2
+        rate += weighted_mean(carriers.outcomes[rows], carriers.weights[rows]) / 2
     noise = float(np.linalg.norm(by_unit(cohort, parts)))
     se = standard_error(outcomes, treatment_weights)
     return Bias(change * rate / se, change / noise) if noise > 1e-9 and se > 0 else None

@@ -64,7 +64,7 @@ class Estimand(ABC):
         member[self.target_rows(cohort)] = 1.0
         return member
 
-    def takes_ridge_population(self, method_version: int) -> bool:
+    def takes_completed_population(self, method_version: int) -> bool:
         """Return whether the target population needs a propensity without selection."""
         return self.is_a_blend and method_version >= 3
 

@@ -88,7 +88,7 @@ class Learner(ABC, Generic[Own]):
         """
         return lambda _: fitted.scores
 
-    def with_ridge_propensity(self, cohort: Cohort, fitted: Any) -> Scores:
+    def with_completed_propensity(self, cohort: Cohort, fitted: Any) -> Scores:
         """Return the scores, with a propensity that no selection has thinned.
 
         By default the learner selects nothing, so its own propensity serves.

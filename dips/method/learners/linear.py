@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from dips.config.choices import ESTIMATORS
 from dips.config.settings import LassoSettings, RidgeSettings
 from dips.core.records import Cohort, Flags, Floats, ModelDescription, Scores, Term
+from dips.core.sharing import shared
 from dips.core.stage import Stage
 from dips.core.weights import Weights
 from dips.errors import in_prose
@@ -27,6 +28,7 @@ from dips.method.outcomes import kind_of
 if TYPE_CHECKING:
     from dips.config.keys import Config
     from dips.method.estimands.base import Estimand
+    from dips.method.learners.glm.population import Population
 
 _CRITERIA = {
     "eric": "the extended regularised information criterion of Hui et al., 2015",
@@ -75,24 +77,31 @@ class Linear(Learner[LassoSettings]):
 
         The function returns the new scores. The tuning parameters stay fixed.
         """
-        from dips.method.learners.glm.population import leverages
-        from dips.method.learners.glm.selection import models_of, reselected_scores
+        from dips.method.learners.glm import selection
 
-        models = models_of(cohort, settings)
-        leverage = None
-        if estimand.takes_ridge_population(settings.method_version):
-            leverage = leverages(models.propensity, fitted.propensity.ridge)
-        return partial(reselected_scores, cohort, models, fitted, leverage=leverage)
+        models = selection.models_of(cohort, settings)
+        reselected = partial(selection.reselected_scores, cohort, models, fitted)
+        if not estimand.takes_completed_population(settings.method_version):
+            return reselected
+        population = _population(cohort, fitted)
 
-    def with_ridge_propensity(self, cohort: Cohort, fitted: SelectedModels) -> Scores:
-        from dips.method.learners.glm.population import leverages, population_propensity
+        def with_population(weights: Weights) -> Scores:
+            own = models.reweighted(
+                weights.total, selection.replicate_tolerance(cohort)
+            )
+            propensity = population.propensity(own.propensity)
+            return replace(reselected(weights), completed_propensity=propensity)
+
+        return with_population
+
+    def with_completed_propensity(
+        self, cohort: Cohort, fitted: SelectedModels
+    ) -> Scores:
         from dips.method.learners.glm.working import working_models
 
-        glm, ridge = working_models(cohort).propensity, fitted.propensity.ridge
-        propensity = population_propensity(
-            glm, ridge.coefficients, leverages(glm, ridge)
-        )
-        return replace(fitted.scores, ridge_propensity=propensity)
+        glm = working_models(cohort).propensity
+        propensity = _population(cohort, fitted).propensity(glm)
+        return replace(fitted.scores, completed_propensity=propensity)
 
     def used_terms(self, cohort: Cohort, fitted: SelectedModels) -> list[Term]:
         """List the covariates that the propensity or the outcome model selected."""
@@ -108,7 +117,7 @@ class Linear(Learner[LassoSettings]):
         return ModelDescription(
             methods=tuple(self._methods(cohort, fitted, config)),
             in_replicates=(
-                f"{'all' if fitted.others or fitted.unselected else 'both'} models "
+                f"{'all' if fitted.others else 'both'} models "
                 "were selected and refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
@@ -116,7 +125,7 @@ class Linear(Learner[LassoSettings]):
             coefficients=tuple(description.coefficients(cohort, fitted)),
             curves=tuple(description.curves(fitted, config.criterion)),
             tuning=description.tuning(fitted),
-            unselected=tuple(fitted.unselected),
+            completes=bool(fitted.completed),
         )
 
     def _methods(
@@ -136,10 +145,18 @@ class Linear(Learner[LassoSettings]):
             f"penalty chosen by {_CRITERIA[config.criterion]}) and refitted without "
             "penalty."
         )
-        if estimand_named(config.estimand).takes_ridge_population(
+        if estimand_named(config.estimand).takes_completed_population(
             config.method_version
         ):
-            yield "The overlap population was that of the ridge propensity model."
+            yield (
+                "The overlap population came from the propensity model with its other "
+                "terms added under a ridge penalty."
+            )
+        if "outcome" in fitted.completed and ESTIMATORS[config.headline].balances:
+            yield (
+                "For the predicted risks, the terms not selected were added under a "
+                "ridge penalty."
+            )
         if cohort.iterative:
             yield "The ridge fits' degrees of freedom were Hutchinson's estimates."
         if cohort.follow_up:
@@ -153,8 +170,19 @@ class Linear(Learner[LassoSettings]):
             yield f"Interactions were offered for {pairs}."
         forced = dict.fromkeys(term.covariate for term in cohort.terms if term.forced)
         if forced:
-            which = "All" if fitted.others or fitted.unselected else "Both"
+            which = "All" if fitted.others else "Both"
             yield f"{which} models always included {in_prose(forced)}."
+
+
+def _population(cohort: Cohort, fitted: SelectedModels) -> Population:
+    """Complete the propensity model, once for the analyses that share its selection."""
+    from dips.method.learners.glm.population import Population
+    from dips.method.learners.glm.working import working_models
+
+    lasso, glm = fitted.propensity.lasso, working_models(cohort).propensity
+    return shared(
+        cohort, ("population", lasso.log_lam), lambda: Population.of(glm, lasso)
+    )
 
 
 def _in_outcome(cohort: Cohort, fitted: SelectedModels) -> Flags:

@@ -12,6 +12,7 @@ from dips.core.records import COMPETING, Cohort, Flags, Floats, Integers
 from dips.method.outcomes import binary, count, kind_of
 from dips.method.outcomes.base import OutcomeKind
 
+OF_KNOWN_OUTCOMES = ("censoring", "observation")  # the models of whose outcome is seen
 # With fewer events, the competing or censoring hazard depends on the arm alone.
 _FEWEST_EVENTS = 10
 _LEAST_EXPOSURE = 1e-3  # times the mean; keeps finite the rate of an event at time 0

@@ -120,8 +120,8 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
     """Write the methods text on the weights for censoring and for missing outcomes."""
     alike = "fitted in the same way as the outcome's"
-    if findings.models.unselected:
-        alike = "fitted by ridge regression, with separate slopes in each arm"
+    if findings.models.completes:
+        alike = "with slopes for each arm, and a ridge penalty on those not selected"
     for each in findings.diagnostics.reweightings:
         if each.model == "observation":
             yield (

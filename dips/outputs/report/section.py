@@ -7,7 +7,7 @@ from functools import cached_property
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
-from dips.core.records import COMPETING, EVENT, Check, Coefficient
+from dips.core.records import COMPETING, EVENT, Check
 from dips.method.outcomes.evalue import EValue
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
 from dips.outputs.report import doubts, figures, tables, wording
@@ -288,18 +288,12 @@ class Section:
         ]
 
     @property
-    def _selectable(self) -> list[Coefficient]:
-        """Return the coefficients of the models whose covariates were selected."""
-        rows, unselected = self.models.coefficients, self.models.unselected
-        return [row for row in rows if row.model.partition("_")[0] not in unselected]
-
-    @property
     def model_names(self) -> list[str]:
-        return tables.model_names(self._selectable)
+        return tables.model_names(self.models.coefficients)
 
     @cached_property
     def _all_selected(self) -> list[list[str]]:
-        return tables.selected_terms(self._selectable, self.shown, self.labels)
+        return tables.selected_terms(self.models.coefficients, self.shown, self.labels)
 
     @property
     def selected(self) -> list[list[str]]:

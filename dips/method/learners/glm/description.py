@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from dips.core.records import (
     TuningCurve,
 )
 from dips.method.learners.glm.fits import SelectedModel, SelectedModels
+from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 from dips.method.outcomes import kind_of
 
 _INTERCEPT = Term("(intercept)", "(intercept)", "binary")
@@ -38,26 +39,26 @@ def tuning(fitted: SelectedModels) -> dict[str, Any]:
             "log_lam": model.lasso.log_lam,
             "separated": model.lasso.separated,
         }
+        | (
+            {"penalty_of_the_rest": own.ridge.penalty}
+            if (own := fitted.completed.get(name))
+            else {}
+        )
         for name, model in _by_name(fitted).items()
-    } | {
-        f"{name}_model": {"ridge_penalty": ridge.penalty}
-        | dict.fromkeys(("gamma", "lam", "log_lam", "separated"))
-        for name, ridge in fitted.unselected.items()
     }
 
 
 def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
     """Yield each model's ridge and adaptive LASSO tuning curves, for the report."""
-    ridges = {name: model.ridge for name, model in _by_name(fitted).items()}
-    for name, ridge in (ridges | fitted.unselected).items():
-        penalties, aics = ridge.curve.T
+    for name, model in _by_name(fitted).items():
+        penalties, aics = model.ridge.curve.T
         yield TuningCurve(
             f"{name.capitalize()} model: ridge",
             "log10 penalty",
             "AIC",
             np.log10(penalties),
             aics,
-            np.log10(ridge.penalty),
+            np.log10(model.ridge.penalty),
         )
     for name, model in _by_name(fitted).items():
         log_lams, values, _ = model.lasso.curve.T
@@ -127,13 +128,13 @@ def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient
     """Yield the rows of the table of coefficients, for every fitted model."""
     terms = cohort.modelled_terms
     yield from _Equation.of(fitted.propensity).rows("propensity", terms, 0.0, 1.0)
-    selected = {"outcome": fitted.outcome} | fitted.others
-    equations = {name: _Equation.of(model) for name, model in selected.items()}
-    for name, ridge in fitted.unselected.items():
-        every = np.ones(len(ridge.coefficients), bool)
-        equations[name] = _Equation(ridge.coefficients, ridge.coefficients, every)
-    for name, equation in equations.items():
+    for name, model in ({"outcome": fitted.outcome} | fitted.others).items():
         units = kind_of(cohort.family).center_and_scale(cohort)
+        equation = _Equation.of(model)
+        if name in OF_KNOWN_OUTCOMES and name in fitted.completed:
+            equation = replace(
+                equation, refit=fitted.completed[name].ridge.coefficients
+            )
         rows = _rows_of(name, equation, terms, units if name == "outcome" else (0, 1))
         # Each arm's baseline hazard stands in for the intercept and the treatment.
         is_cox = cohort.follow_up is not None and name != "observation"

@@ -53,11 +53,19 @@ class SelectedModel:
 
 
 @dataclass(frozen=True)
+class CompletedFit:
+    """This record holds a ridge fit that penalises only the terms not selected."""
+
+    ridge: RidgeFit
+    penalised: Flags
+
+
+@dataclass(frozen=True)
 class SelectedModels(Fitted):
     """This record holds the GLMs that the adaptive LASSO selected, and their scores."""
 
     propensity: SelectedModel
     outcome: SelectedModel
     others: dict[str, SelectedModel] = field(default_factory=dict)
-    # The models that keep every covariate, so that their ridge fit is the final one.
-    unselected: dict[str, RidgeFit] = field(default_factory=dict)
+    # By name: the models that were also fitted with their weak predictors.
+    completed: dict[str, CompletedFit] = field(default_factory=dict)

@@ -5,7 +5,7 @@ It serves the ridge and adaptive_lasso stages, trimming, and each replicate.
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 from functools import partial
 
 import numpy as np
@@ -16,27 +16,20 @@ from dips.core.records import Cohort, Floats, Integers, Scores
 from dips.core.sharing import shared
 from dips.core.weights import Weights
 from dips.method.learners.folds import assign_folds
+from dips.method.learners.glm.completion import recomplete
 from dips.method.learners.glm.families import BINOMIAL
 from dips.method.learners.glm.fits import (
+    LassoFit,
     RidgeFit,
     SelectedModel,
     SelectedModels,
 )
 from dips.method.learners.glm.lasso import fit_adaptive_lasso
 from dips.method.learners.glm.lasso_tuning import default_gamma, tune_adaptive_lasso
-from dips.method.learners.glm.population import population_propensity
 from dips.method.learners.glm.ridge_tuning import refit_ridge, tune_ridge
 from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.working import WorkingModels, working_models
-
-
-def unselected_models(settings: RidgeSettings) -> tuple[str, ...]:
-    """Name the models that are ridge fits in each arm, with no selection.
-
-    They are the models of who has a known outcome. Selection would drop their weak
-    predictors, which together can decide who that is.
-    """
-    return ("censoring", "observation") if settings.method_version >= 3 else ()
+from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 
 
 def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
@@ -45,7 +38,7 @@ def models_of(cohort: Cohort, settings: RidgeSettings) -> WorkingModels:
         cohort,
         by_arm=settings.slopes == "by_arm",
         penalise_treatment=PRESETS[settings.preset].penalises_treatment,
-        always_by_arm=unselected_models(settings),
+        always_by_arm=OF_KNOWN_OUTCOMES if settings.method_version >= 3 else (),
     )
 
 
@@ -90,52 +83,48 @@ def select(
 
 
 def reselected_scores(
-    cohort: Cohort,
-    models: WorkingModels,
-    fitted: SelectedModels,
-    weights: Weights,
-    leverage: Floats | None = None,
+    cohort: Cohort, models: WorkingModels, fitted: SelectedModels, weights: Weights
 ) -> Scores:
     """Select and refit every model under a replicate's weights, and return the scores.
 
-    The tuning parameters stay those of the point estimate. So does each patient's
-    `leverage`, which is given if the scores are to define an overlap population.
+    The tuning parameters stay those of the point estimate. A completed model has every
+    term in any case, so it keeps the point estimate's selection.
     """
-    # A thousandth of the 1/sqrt(n) by which the replicates themselves differ.
-    models = models.reweighted(weights.total, tolerance=1e-3 / np.sqrt(cohort.n))
+    models = models.reweighted(weights.total, replicate_tolerance(cohort))
 
-    def propensity() -> tuple[Integers, Floats, Floats | None]:
+    def propensity() -> tuple[Integers, Floats]:
         """Reselect the propensity model, and return where its nonzero coefficients are.
 
-        Their values are returned too, and the ridge fit's if they are needed. Only
-        these are kept for other outcomes to reuse.
+        Their values are returned too. Only these are kept for other outcomes to reuse.
         """
-        model = reselect(models.propensity, fitted.propensity)
-        alpha = model.lasso.coefficients
-        ridge = model.ridge.coefficients if leverage is not None else None
-        return np.flatnonzero(alpha), alpha[alpha != 0], ridge
+        coefficients = reselect(models.propensity, fitted.propensity).coefficients
+        return np.flatnonzero(coefficients), coefficients[coefficients != 0]
 
     key = weights.replicate, fitted.propensity.lasso.log_lam
-    terms, values, ridge_alpha = (
+    terms, values = (
         shared(cohort, key, propensity) if weights.replicate else propensity()
     )
     alpha = np.zeros(cohort.p + 1)
     alpha[terms] = values
-    beta = reselect(models.outcome, fitted.outcome).lasso.coefficients
-    others = {
-        name: reselect(models.others[name], tuned).lasso.coefficients
-        for name, tuned in fitted.others.items()
+    beta = reselect(models.outcome, fitted.outcome)
+    completed = {
+        name: recomplete(models.named(name), tuned)
+        for name, tuned in fitted.completed.items()
     }
-    for name, ridge in fitted.unselected.items():
-        others[name] = refit_ridge(models.others[name], ridge).coefficients
-    scores = models.scores(alpha, beta, others)
-    if ridge_alpha is None or leverage is None:
-        return scores
-    ridge_propensity = population_propensity(models.propensity, ridge_alpha, leverage)
-    return replace(scores, ridge_propensity=ridge_propensity)
+    others = {
+        name: reselect(glm, fitted.others[name]).coefficients
+        for name, glm in models.others.items()
+        if not (name in OF_KNOWN_OUTCOMES and name in completed)
+    }
+    return models.scores(alpha, beta.coefficients, others, completed)
 
 
-def reselect(glm: Glm, tuned: SelectedModel) -> SelectedModel:
+def replicate_tolerance(cohort: Cohort) -> float:
+    """Return a thousandth of the 1/sqrt(n) by which the replicates differ."""
+    return 1e-3 / math.sqrt(cohort.n)
+
+
+def reselect(glm: Glm, tuned: SelectedModel) -> LassoFit:
     """Repeat one model's ridge fit, adaptive LASSO and refit under new row weights.
 
     The ridge penalty, lambda and gamma stay those of `tuned`.
@@ -143,6 +132,4 @@ def reselect(glm: Glm, tuned: SelectedModel) -> SelectedModel:
     initial = refit_ridge(glm, tuned.ridge)
     lasso = tuned.lasso
     start = lasso.penalised if glm.iterative else None
-    return SelectedModel(
-        initial, fit_adaptive_lasso(glm, initial, lasso.log_lam, lasso.gamma, start)
-    )
+    return fit_adaptive_lasso(glm, initial, lasso.log_lam, lasso.gamma, start)

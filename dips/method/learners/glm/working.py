@@ -12,7 +12,7 @@ from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
 from dips.method.learners.glm.problem import TOLERANCE
 from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.sparse_design import design_of
-from dips.method.learners.responses import responses
+from dips.method.learners.responses import OF_KNOWN_OUTCOMES, responses
 from dips.method.outcomes import kind_of
 
 
@@ -50,6 +50,10 @@ class WorkingModels:
             others={name: under(name, glm) for name, glm in self.others.items()},
         )
 
+    def named(self, name: str) -> Glm:
+        """Return the model of the "outcome", or one of the `others`."""
+        return self.outcome if name == "outcome" else self.others[name]
+
     def predict(self, eta: Floats) -> Floats:
         """Convert the outcome's linear predictor to a mean in the data's units."""
         return self.outcome_center + self.outcome_scale * self.outcome.family.mean(eta)
@@ -59,13 +63,21 @@ class WorkingModels:
         alpha: Floats,
         beta: Floats,
         others: dict[str, Floats] | None = None,
+        completed: dict[str, Floats] | None = None,
     ) -> Scores:
         """Compute every row's scores and predictions from the models' coefficients.
 
         `alpha` is the propensity model's (p + 1 of them) and `beta` the outcome model's
         (p + 2, or 2p + 2 with slopes by arm). A score is x'b without the intercept and
-        the treatment.
+        the treatment. Of the `completed` models, those of censoring and of having an
+        outcome replace their namesakes in `others`.
         """
+        means = {name: self._means(name, own) for name, own in (others or {}).items()}
+        hazards: dict[str, tuple[Floats, Floats]] = {}
+        for name, own in (completed or {}).items():
+            (means if name in OF_KNOWN_OUTCOMES else hazards)[name] = self._means(
+                name, own
+            )
         control, treated = self._indexes(beta)
         propensity_score = self._index(alpha[1:])
         return Scores(
@@ -73,7 +85,8 @@ class WorkingModels:
             (control * self.outcome_scale, treated * self.outcome_scale),
             BINOMIAL.mean(propensity_score + alpha[0]),
             (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
-            {name: self._means(name, own) for name, own in (others or {}).items()},
+            means,
+            completed_hazards=hazards,
         )
 
     def _index(self, slopes: Floats) -> Floats:
@@ -93,10 +106,10 @@ class WorkingModels:
     def _means(self, name: str, beta: Floats) -> tuple[Floats, Floats]:
         """Return a named model's predicted means for every row, as (control, treated).
 
-        The model is that of a competing event, of censoring or of having an observed
-        outcome. For a Cox model the means are relative hazards.
+        The model is a Cox model, or that of having an observed outcome.
+        For a Cox model the means are relative hazards.
         """
-        (control, treated), mean = self._indexes(beta), self.others[name].family.mean
+        (control, treated), mean = self._indexes(beta), self.named(name).family.mean
         return mean(control + beta[0]), mean(treated + sum(beta[:2]))
 
 

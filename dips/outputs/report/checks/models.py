@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from dips.core.records import Check, Departure
 from dips.errors import listing
+from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 from dips.outputs.report.checks.evidence import Evidence
 
 _CLEAR_DEPARTURE = 0.01
-_OF_KNOWN_OUTCOMES = ("censoring", "observation")
 
 
 def adjustment(evidence: Evidence) -> Iterator[Check]:
@@ -64,7 +64,7 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
 def linearity(evidence: Evidence) -> Iterator[Check]:
     """Warn if a working model clearly misses a nonlinear term or an interaction."""
     departures = evidence.diagnostics.departures
-    if tested := [each for each in departures if each.model not in _OF_KNOWN_OUTCOMES]:
+    if tested := [each for each in departures if each.model not in OF_KNOWN_OUTCOMES]:
         yield _of_form("Linearity", tested, evidence)
 
 
@@ -80,7 +80,7 @@ def models_of_known_outcomes(evidence: Evidence) -> Iterator[Check]:
         if each.model == "outcome"
     )
     for each in departures:
-        if each.model in _OF_KNOWN_OUTCOMES:
+        if each.model in OF_KNOWN_OUTCOMES:
             line = _of_form(f"{each.model.capitalize()} model", [each], evidence)
             if line.is_doubt and outcome_fits and not each.predicts_outcome:
                 harmless = (
