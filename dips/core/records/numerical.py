@@ -198,10 +198,8 @@ class Scores:
     predictions: tuple[Floats, Floats]  # for a time to an event, relative hazards
     # The predictions of any other model: "competing", "censoring" or "observation".
     others: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
-    # A completed model also has the weak predictors that selection drops. These are its
-    # P(treated), and its relative hazards of the "outcome" and any "competing" event.
+    # P(treated) from the model with the weak confounders that selection drops.
     completed_propensity: Floats | None = None
-    completed_hazards: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
     @property
     def population_propensity(self) -> Floats:
@@ -223,7 +221,6 @@ class Scores:
             of(self.predictions),
             {name: of(pair) for name, pair in self.others.items()},
             None if completed is None else completed[rows],
-            {name: of(pair) for name, pair in self.completed_hazards.items()},
         )
 
 

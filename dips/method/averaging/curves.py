@@ -3,7 +3,6 @@
 The curves give the risk at the horizon, the restricted mean and the hazard ratio.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -53,19 +52,13 @@ class Curves(Means):
         return self.cohort.follow_up
 
     def tilted(self, tilts: OutcomeTilts) -> Self:
-        """Return the averager of balanced DiPS, with its tilt of the censoring weights.
+        """Return an averager whose censoring weights have been tilted to balance.
 
-        It also takes the events' hazards from any completed models, so that a weak
-        predictor of censoring does harm only if both models miss it.
+        It takes over from this one all that the tilt does not change.
         """
-        found = super().tilted(tilts)
-        if tilts.censoring is None or not (hazards := self.scores.completed_hazards):
-            return found
-        others = {
-            name: hazards.get(name, own) for name, own in self.scores.others.items()
-        }
-        scores = replace(self.scores, predictions=hazards["outcome"], others=others)
-        return replace(found, scores=scores)
+        if (found := super().tilted(tilts)) is not self:
+            vars(found).update(_fitted_arms=self._fitted_arms, _means=self._means)
+        return found
 
     @cached_property
     def _arms(self) -> list[_Modelled]:
@@ -220,15 +213,20 @@ class Curves(Means):
         return ArmMeans(float(control), float(treated), treatment_weights, more=more)
 
     @cached_property
-    def _predicted(self) -> list[tuple[Floats, Floats]]:
-        """Return each arm's mean predicted risk curves, and its patients' residuals.
+    def _means(self) -> Floats:
+        """Return each arm's predicted mean risk curves in the target population."""
+        target, found = self.target / self.target.sum(), []
+        for arm, rows in zip(self._fitted_arms, self.cohort.arms, strict=True):
+            time, grid = self.follow_up.time[rows], self.follow_up.grid
+            whole, _ = augmentation.hazards_on_grid(time, arm.hazards, grid)
+            found.append(augmentation.mean_curves(arm.risks, whole, target))
+        return np.array(found)
 
-        The mean is over the target population. A residual is a patient's pseudo-outcome
-        minus the predicted risk, at each time of the grid.
-        """
+    @cached_property
+    def _residuals(self) -> list[Floats]:
+        """Return each arm's pseudo-outcomes minus its predicted risks, on the grid."""
         follow_up, found = self.follow_up, []
         causes = 1 + bool((follow_up.status == COMPETING).any())
-        target = self.target / self.target.sum()
         for arm, rows in zip(self._arms, self.cohort.arms, strict=True):
             time, grid = follow_up.time[rows], follow_up.grid
             whole, part = augmentation.hazards_on_grid(time, arm.hazards, grid)
@@ -243,9 +241,7 @@ class Curves(Means):
                 grid,
                 causes,
             )
-            found.append(
-                (augmentation.mean_curves(arm.risks, whole, target), residuals)
-            )
+            found.append(residuals)
         return found
 
     def augmented(
@@ -265,8 +261,8 @@ class Curves(Means):
         assert plain is not None
         weights = self.weights * self.with_observation(treatment_weights)
         before, grid = curves_in(plain), self.follow_up.grid
-        after, sizes = np.array([mean for mean, _ in self._predicted]), np.empty(2)
-        for arm, (_, residuals) in enumerate(self._predicted):
+        after, sizes = self._means.copy(), np.empty(2)
+        for arm, residuals in enumerate(self._residuals):
             own = weights[self.cohort.arms[arm]]
             sizes[arm] = own.sum()
             divisor = sizes[arm] if normalised else self.target.sum()
@@ -279,7 +275,7 @@ class Curves(Means):
 
     def residuals(self) -> Floats:
         """Return each patient's pseudo-outcome minus predicted risk, at the horizon."""
-        return np.concatenate([residuals[0, -1] for _, residuals in self._predicted])
+        return np.concatenate([residuals[0, -1] for residuals in self._residuals])
 
     def carriers(self, treatment_weights: Floats) -> Carriers:
         """Return the patients' pseudo-outcomes at the horizon, with their weights."""

@@ -152,7 +152,7 @@ class Linear(Learner[LassoSettings]):
                 "The overlap population came from the propensity model with its other "
                 "terms added under a ridge penalty."
             )
-        if "outcome" in fitted.completed and ESTIMATORS[config.headline].balances:
+        if "outcome" in fitted.completed and ESTIMATORS[config.headline].augments:
             yield (
                 "For the predicted risks, the terms not selected were added under a "
                 "ridge penalty."

@@ -18,7 +18,6 @@ from dips.core.records import (
     TuningCurve,
 )
 from dips.method.learners.glm.fits import SelectedModel, SelectedModels
-from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 from dips.method.outcomes import kind_of
 
 _INTERCEPT = Term("(intercept)", "(intercept)", "binary")
@@ -131,7 +130,7 @@ def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient
     for name, model in ({"outcome": fitted.outcome} | fitted.others).items():
         units = kind_of(cohort.family).center_and_scale(cohort)
         equation = _Equation.of(model)
-        if name in OF_KNOWN_OUTCOMES and name in fitted.completed:
+        if name != "outcome" and name in fitted.completed:
             equation = replace(
                 equation, refit=fitted.completed[name].ridge.coefficients
             )

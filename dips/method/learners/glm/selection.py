@@ -114,7 +114,7 @@ def reselected_scores(
     others = {
         name: reselect(glm, fitted.others[name]).coefficients
         for name, glm in models.others.items()
-        if not (name in OF_KNOWN_OUTCOMES and name in completed)
+        if name not in completed
     }
     return models.scores(alpha, beta.coefficients, others, completed)
 

@@ -12,7 +12,7 @@ from dips.method.learners.glm.families import BINOMIAL, FAMILY_OF_LOSS
 from dips.method.learners.glm.problem import TOLERANCE
 from dips.method.learners.glm.solver import Glm
 from dips.method.learners.glm.sparse_design import design_of
-from dips.method.learners.responses import OF_KNOWN_OUTCOMES, responses
+from dips.method.learners.responses import responses
 from dips.method.outcomes import kind_of
 
 
@@ -69,24 +69,20 @@ class WorkingModels:
 
         `alpha` is the propensity model's (p + 1 of them) and `beta` the outcome model's
         (p + 2, or 2p + 2 with slopes by arm). A score is x'b without the intercept and
-        the treatment. Of the `completed` models, those of censoring and of having an
-        outcome replace their namesakes in `others`.
+        the treatment. A `completed` model gives the predictions in place of its
+        namesake, but the outcome's scores are always those of `beta`.
         """
-        means = {name: self._means(name, own) for name, own in (others or {}).items()}
-        hazards: dict[str, tuple[Floats, Floats]] = {}
-        for name, own in (completed or {}).items():
-            (means if name in OF_KNOWN_OUTCOMES else hazards)[name] = self._means(
-                name, own
-            )
+        finals = (others or {}) | (completed or {})
+        means = {name: self._means(name, own) for name, own in finals.items()}
         control, treated = self._indexes(beta)
         propensity_score = self._index(alpha[1:])
         return Scores(
             propensity_score,
             (control * self.outcome_scale, treated * self.outcome_scale),
             BINOMIAL.mean(propensity_score + alpha[0]),
-            (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
+            means.pop("outcome", None)
+            or (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
             means,
-            completed_hazards=hazards,
         )
 
     def _index(self, slopes: Floats) -> Floats:
