@@ -201,7 +201,7 @@ class Bias:
     """This record holds an estimate of a bias in the difference between the arms."""
 
     in_ses: float  # the bias, over the estimate's standard error
-    z: float  # the bias, over its own standard error
+    z: float  # the statistic of a test that there is none
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from dips.method.inference.influence import by_unit, contributions
 from dips.method.learners.glm.sparse_design import over_rows
 
 _FEWEST_TERMS = 30
-_RIDGE = 0.1  # of a covariate's variance: it keeps b in hand when terms outnumber rows
+# Ridge penalties, as shares of a term's variance. The lighter one hardly shrinks the
+# bias, and the heavier one tells it from chance more surely.
+_TO_MEASURE, _TO_TEST = 0.1, 1.0
 
 _Product = Callable[[Floats], Floats]
 
@@ -66,11 +68,16 @@ def _bias(
             values[rows] -= np.average(values[rows], weights=shares[rows])
         return shares * values
 
+    def parts(ridge: float) -> Floats:
+        """Return what each row's residual adds to d'b."""
+        gram = LinearOperator(
+            (len(imbalance),) * 2, lambda b: project(fitted(b)) + ridge * b, dtype=float
+        )
+        slopes, _ = cg(gram, imbalance, rtol=1e-3, maxiter=200)
+        return fitted(slopes) * carriers.residuals
+
     imbalance = project(signed)
-    gram = LinearOperator(
-        (len(imbalance),) * 2, lambda b: project(fitted(b)) + _RIDGE * b, dtype=float
-    )
-    parts = fitted(cg(gram, imbalance, rtol=1e-3, maxiter=200)[0]) * carriers.residuals
-    noise = float(np.linalg.norm(by_unit(cohort, parts)))
-    se, bias = standard_error(outcomes, treatment_weights), float(parts.sum())
-    return Bias(bias / se, bias / noise) if noise * se > 0 else None
+    tested, bias = parts(_TO_TEST), float(parts(_TO_MEASURE).sum())
+    noise = float(np.linalg.norm(by_unit(cohort, tested)))
+    se = standard_error(outcomes, treatment_weights)
+    return Bias(bias / se, float(tested.sum()) / noise) if noise * se > 0 else None

@@ -16,6 +16,7 @@ import numpy as np
 
 from dips.core.records import Floats, Interval
 from dips.method.inference.empirical_null import EmpiricalNull, normal_scores, shrinkage
+from dips.method.outcomes.measures import RATIO
 from dips.outputs.estimates.estimate import Estimate
 
 FEWEST_CONTROLS = 5
@@ -92,7 +93,7 @@ class Calibration:
     @property
     def suits_the_outcome(self) -> bool:
         """Return whether the controls' bias on this scale can be the outcome's too."""
-        return self.plain.measure != "risk_ratio" or not abs(self.risk_gap) > _RISK_GAP
+        return self.plain.measure != RATIO.name or not abs(self.risk_gap) > _RISK_GAP
 
 
 def calibrations(

@@ -44,7 +44,7 @@ def empty_regions(
             found = ranges.of_number(line, arms, fewest)
         return [each for each in found if membership[each.rows].sum() >= fewest]
 
-    regions, covered = list[EmptyRegion](), np.zeros(cohort.n, bool)
+    regions, covered = list[Found](), np.zeros(cohort.n, bool)
 
     def keep_new(candidates: Iterable[Found]) -> None:
         for found in sorted(candidates, key=lambda each: -each.clarity):
@@ -55,11 +55,11 @@ def empty_regions(
             if size >= max(fewest, SHORTFALL * membership[strays].sum()) and (
                 2 * len(new) > len(found.rows) or found.arm.avoids(new, among=~covered)
             ):
-                regions.append(found.region)
+                regions.append(found)
                 covered[new] = True
 
     keep_new(chain.from_iterable(of_each_line(cohort, search)))
     for arm in arms:
         keep_new(levels.of_rare_indicators(arm, covered))
         keep_new(pairs.of_two_covariates(arm, sample, covered))
-    return tuple(regions), covered
+    return tuple(each.region for each in levels.joined(regions)), covered

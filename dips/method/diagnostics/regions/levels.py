@@ -13,6 +13,7 @@ from dips.method.diagnostics.regions.base import Arm, Found
 # A set of rare indicators is those with at most so many of the arm's units, and at
 # least so many of the other arm's.
 _STRAYS_EACH, _HOLDERS = (0, 1, 2), (2, 4, 8, 16, 32, 64)
+_MOST_NAMED = 3
 
 
 def of_indicator(line: Line | FlagLine, arms: list[Arm]) -> Iterator[Found]:
@@ -64,6 +65,24 @@ def of_rare_indicators(arm: Arm, covered: Flags) -> Iterator[Found]:
     if best:
         rows = np.unique(np.concatenate([each[1] for each in best]))
         yield Found(arm, tuple(each[0] for each in best), rows, needs_all=False)
+
+
+def joined(regions: list[Found]) -> list[Found]:
+    """Make one region of an arm's indicators, if they are too many to name."""
+    for number in 0, 1:
+        own = [
+            each
+            for each in regions
+            if each.arm.number == number
+            and each.conditions[0].where == "with"
+            and not (each.needs_all and each.conditions[1:])
+        ]
+        conditions = tuple(part for each in own for part in each.conditions)
+        if len(own) > 1 and len(conditions) > _MOST_NAMED:
+            rows = np.unique(np.concatenate([each.rows for each in own]))
+            others = [each for each in regions if all(each is not o for o in own)]
+            regions = [*others, Found(own[0].arm, conditions, rows, needs_all=False)]
+    return sorted(regions, key=lambda each: -each.clarity)
 
 
 def holders(line: Line | FlagLine) -> Integers:

@@ -7,7 +7,7 @@ from dips.core.records import Bias, Check
 from dips.outputs.report.checks.balance import better_method
 from dips.outputs.report.checks.evidence import Evidence
 
-_CLEAR = 2.6  # a bias over its own SE, which chance passes once in 100
+_CLEAR = 2.6  # a test's z, which chance passes once in 100
 _NOTABLE, _LARGE = 0.3, 1.0  # a bias over the estimate's SE
 _ROWS_A_FORCED_TERM = 8
 _LOW_MINIMUM = 3

@@ -68,7 +68,7 @@ def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
         who = " and ".join(_described(part, evidence) for part in parts)
     else:
         names = listing(evidence.labels.term(part.term) for part in parts)
-        who = f"with any of {len(parts):,} rare indicators ({names})"
+        who = f"with any of {len(parts):,} indicators ({names})"
     return (
         f"There is {'almost ' * bool(region.strays)}no "
         f"{('control', 'treated patient')[region.arm]} among "
