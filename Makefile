@@ -15,7 +15,7 @@ PEERS := .venv-bench/.peers
 
 .PHONY: run test test-slow test-slurm lint simulation pins
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
-.PHONY: bench-sensitivity
+.PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -67,6 +67,16 @@ bench-follow-up: $(BASE)
 	$(BIN)/python -m benchmarks.follow_up
 	$(BIN)/python -m benchmarks.follow_up_speed
 	$(BIN)/python -m benchmarks.follow_up_public
+
+bench-verdict: $(BASE)
+	$(BIN)/python -m benchmarks.verdict
+	$(BIN)/python -m benchmarks.versions
+
+bench-clinical: $(BASE)
+	$(BIN)/python -m benchmarks.clinical
+
+bench-efficiency: $(BASE)
+	$(BIN)/python -m benchmarks.efficiency
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features

@@ -45,7 +45,7 @@ def test_the_observed_rows_tilt_is_the_slow_ones():
 
 def test_the_uncensored_match_their_arm_although_the_censoring_model_is_wrong():
     random = np.random.default_rng(0)
-    x, t = random.standard_normal(6000), np.arange(6000) % 2
+    x, t = random.uniform(-1.7, 1.7, 6000), np.arange(6000) % 2
     event = random.exponential(np.exp(1.5 - 0.5 * x))
     lost = np.where((x > 0.3) & (random.random(6000) < 0.7), 0.5, 9.0)
     frame = pd.DataFrame({"x": x, "t": t, "y": 1 * (event < lost)})
@@ -56,7 +56,7 @@ def test_the_uncensored_match_their_arm_although_the_censoring_model_is_wrong():
             np.average(arm["x"], weights=arm["balanced_weight"] * own)
             for own in (1, arm["censoring_weight"], arm["balanced_censoring_weight"])
         )
-        assert abs(tilted - whole) < 0.005 < 0.05 < abs(modelled - whole)
+        assert abs(tilted - whole) < 0.002 < 0.02 < abs(modelled - whole)
         early = arm.query("time < 0.5")
         assert (early["balanced_censoring_weight"] == 1).all()
 
