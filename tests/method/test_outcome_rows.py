@@ -47,7 +47,7 @@ def test_the_uncensored_match_their_arm_although_the_censoring_model_is_wrong():
     random = np.random.default_rng(0)
     x, t = random.uniform(-1.7, 1.7, 6000), np.arange(6000) % 2
     event = random.exponential(np.exp(1.5 - 0.5 * x))
-    lost = np.where((x > 0.3) & (random.random(6000) < 0.7), 0.5, 9.0)
+    lost = np.where((x > 0) & (x < 1.2) & (random.random(6000) < 0.9), 0.5, 9.0)
     frame = pd.DataFrame({"x": x, "t": t, "y": 1 * (event < lost)})
     frame["time"] = np.minimum(event, lost)
     table = run(frame, follow_up="time", horizon=2, **QUICK).weights.assign(x=x)
