@@ -19,7 +19,7 @@ def clinical_batch(name: str, first: int) -> list[dict]:
         for models in "ensemble", "linear":
             result = analysed(drawn, **KEYS, models=models, seed=sample)
             found = scored(differences(result).loc["dips_balanced"], drawn.truth)
-            warned = "Linearity" in doubts(result)
+            warned = bool({"Linearity", "Working models"} & {*doubts(result)})
             rows.append({"design": name, "models": models, "warned": warned} | found)
     return rows
 
@@ -30,5 +30,5 @@ if __name__ == "__main__":
     firsts = range(0, parser.parse_args().samples, BATCH)
     table = resumably(clinical_batch, [(name, k) for k in firsts for name in DESIGNS])
     groups = table.groupby(["design", "models"], sort=False)
-    figures = groups.apply(accuracy).assign(linearity_warns=groups["warned"].mean())
+    figures = groups.apply(accuracy).assign(warned=groups["warned"].mean())
     show("Clinical designs", figures)

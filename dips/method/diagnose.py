@@ -32,6 +32,7 @@ from dips.core.records import (
 )
 from dips.core.sharing import shared
 from dips.core.weights import Weights
+from dips.method.averaging.means import Means
 from dips.method.balancing.holding import has_many_terms
 from dips.method.diagnostics import leftover, timing
 from dips.method.diagnostics.balance import balance_rows
@@ -83,8 +84,7 @@ def diagnose(
     """
     smoother = Smoother.of(settings, smoothed.bandwidth_multiple)
     estimand, disclosure = smoother.estimand, Disclosure(settings.min_cell)
-    learner, scores = learner_named(settings.models), axes.scores
-    treatment_weights = points[settings.headline].treatment_weights
+    scores, treatment_weights = axes.scores, points[settings.headline].treatment_weights
     control, treated = (
         arm_weights((cohort.weights * treatment_weights)[arm], disclosure)
         for arm in cohort.arms
@@ -98,27 +98,23 @@ def diagnose(
             return balance
         return balance_rows(cohort, factors, estimand)
 
-    adjusts = ESTIMATORS[settings.headline].adjusts
-    point, weights = points[settings.headline], Weights(cohort.weights)
     inputs = EstimatorInputs(
         cohort,
-        weights,
+        Weights(cohort.weights),
         axes,
         smoothed,
         estimand,
         not LEARNERS[settings.models].refits,
         method_version=settings.method_version,
     )
-    outcomes, terms = inputs.averager, learner.used_terms(cohort, fitted)
-    as_weighted = outcomes.tilted(point.outcome_tilts)
-    if scale := bias_scale(outcomes, estimand) if adjusts else None:
-        scale = replace(scale, benchmarks=benchmarks(outcomes, estimand, terms))
-    residuals = as_weighted.residuals() if adjusts else cohort.y
+    point, adjusts = points[settings.headline], ESTIMATORS[settings.headline].adjusts
+    outcomes = inputs.averager.tilted(point.outcome_tilts)
+    residuals = outcomes.residuals() if adjusts else cohort.y
     events = kind_of(cohort.family).events(cohort)
     sample = shared(cohort, "support", lambda: cross_fitted(cohort))
     membership = estimand.membership(cohort, scores.population_propensity)
     regions, in_regions = empty_regions(cohort, estimand, membership, sample)
-    return Diagnostics(
+    found = Diagnostics(
         balance=balance,
         balance_by_dips=balance_by(smoothed.treatment_weights),
         balance_by_tilt=balance_by(balanced_treatment_weights(points)),
@@ -127,7 +123,7 @@ def diagnose(
         tallies=tallies(cohort, scores, events),
         dominance=dominance(
             cohort,
-            as_weighted.with_observation(treatment_weights),
+            outcomes.with_observation(treatment_weights),
             residuals,
             disclosure,
         ),
@@ -143,36 +139,43 @@ def diagnose(
         empty_regions=regions,
         overlap=overlap_histogram(cohort, scores.model_propensity, treatment_weights),
         surfaces=surfaces(smoother, cohort, axes, disclosure),
-        departures=(
-            departures(
-                cohort,
-                scores,
-                learner.outcome_terms(cohort, fitted),
-                curves=not learner.hinges,
-            )
-            if learner.additive and adjusts
-            else ()
-        ),
+        departures=(),
         followed=followed(cohort),
-        reweightings=reweightings(as_weighted, treatment_weights),
+        reweightings=reweightings(outcomes, treatment_weights),
         person_time=person_time(cohort),
         treated_share=weighted_mean(cohort.treated, cohort.weights),
-        bias_scale=scale,
         has_many_terms=has_many_terms(cohort, estimand, points),
-        outcome_balance=(
-            tuple(outcome_balance(as_weighted, treatment_weights)) if adjusts else ()
-        ),
-        biases={
-            source: found
-            for source, bias in (_BIASES.items() if adjusts else ())
-            if (found := bias(as_weighted, treatment_weights))
-        },
-        gaps=(
-            gaps_in_confounders(
-                inputs, smoother, settings.headline, treatment_weights, terms
-            )
-            if adjusts
-            else None
-        ),
-        row_factors=row_factors(outcomes, points),
+        row_factors=row_factors(inputs.averager, points),
+    )
+    if not adjusts:
+        return found
+    return _with_the_models_faults(found, inputs, outcomes, fitted, point, settings)
+
+
+def _with_the_models_faults(
+    found: Diagnostics,
+    inputs: EstimatorInputs,
+    outcomes: Means,
+    fitted: Fitted,
+    point: ArmMeans,
+    settings: DiagnoseSettings,
+) -> Diagnostics:
+    """Add the diagnostics of what adjusting has left. `outcomes` is the headline's."""
+    cohort, estimand, weights = inputs.cohort, inputs.estimand, point.treatment_weights
+    learner = learner_named(settings.models)
+    terms = learner.used_terms(cohort, fitted)
+    if scale := bias_scale(inputs.averager, estimand):
+        scale = replace(scale, benchmarks=benchmarks(inputs.averager, estimand, terms))
+    if learner.additive:
+        of_outcome, curves = learner.outcome_terms(cohort, fitted), not learner.hinges
+        missed = departures(cohort, inputs.axes.scores, of_outcome, curves=curves)
+        found = replace(found, departures=missed)
+    smoother = Smoother.of(settings, inputs.smoothed.bandwidth_multiple)
+    biases = {source: bias(outcomes, weights) for source, bias in _BIASES.items()}
+    return replace(
+        found,
+        bias_scale=scale,
+        outcome_balance=tuple(outcome_balance(outcomes, weights)),
+        biases={source: bias for source, bias in biases.items() if bias},
+        gaps=gaps_in_confounders(inputs, smoother, settings.headline, weights, terms),
     )

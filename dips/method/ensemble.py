@@ -32,9 +32,11 @@ def ensemble(cohort: Cohort, settings: EnsembleSettings, threads: int = 1) -> St
     cohort = screened(cohort)
     fitter, own = EnsembleFitter(cohort, settings, threads), dict(lessons(cohort))
     tasks = [fitter.task_of(lesson.cohort) for lesson in own.values()]
-    (logits, for_treatment), *stacks = fitter.fit(fitter.treatment, *tasks)
+    (logits, for_treatment, gain), *stacks = fitter.fit(fitter.treatment, *tasks)
     indexes, means = [], {}
-    for (name, lesson), task, (etas, _) in zip(own.items(), tasks, stacks, strict=True):
+    for (name, lesson), task, (etas, *_) in zip(
+        own.items(), tasks, stacks, strict=True
+    ):
         center, scale = task.kind.center_and_scale(lesson.cohort)
         control, treated = center + scale * task.family.mean(etas)
         indexes.append(center + scale * etas)
@@ -48,4 +50,5 @@ def ensemble(cohort: Cohort, settings: EnsembleSettings, threads: int = 1) -> St
         predictions,
         means,
     )
-    return Stacked(scores, for_treatment, stacks[0][1])
+    _, for_outcome, outcome_gain = stacks[0]
+    return Stacked(scores, for_treatment, for_outcome, min(gain, outcome_gain))

@@ -86,6 +86,8 @@ COLUMNS = {
     "seen": ("2015-03-01", "2016-03-01", "2017-03-01", "2018-03-01"),
     "lab": (np.nan, 1.5, 2.5, 3.5),
     "dose": (80, 10, 20, 40),
+    "income": (70_000_000, 10_000_001, 23_000_000, 41_000_000),
+    "trace": (1e-11, 3e-11, 7e-11, 8e-11),
 }
 
 
@@ -116,6 +118,22 @@ def test_a_rule_on_the_count_of_flags_is_seen_although_the_model_misses_it():
 def test_the_ensembles_overlap_population_avoids_what_the_model_missed():
     found = drawn(designs.too_many_flags, 3000)
     assert_repaired(found, "Overlap", 1, 0.15, count=2, folds=2)
+
+
+@pytest.mark.slow
+def test_the_ensemble_doubts_what_is_not_linear_until_the_quantity_is_derived():
+    random = np.random.default_rng(0)
+    weight, height = random.normal([[80], [1.7]], [[14], [0.1]], (2, 1500))
+    extreme = np.abs(weight / height**2 - 28) > 5
+    t = 1 * (random.random(1500) < expit(2 * extreme - 1))
+    y = t + 2 * extreme + random.standard_normal(1500)
+    frame = pd.DataFrame({"weight": weight, "height": height, "t": t, "y": y})
+    keys = QUICK | {"models": "ensemble", "folds": 2}
+    assert warned(before := run(frame, **keys), "not linear", "`derived`")
+    bmi = "weight / height ** 2"
+    after = run(frame, **keys, derived={"extreme": f"{bmi} < 23 or {bmi} > 33"})
+    assert after.warnings == []
+    assert abs(effect(after) - 1) < abs(effect(before) - 1)
 
 
 def test_poor_overlap_is_one_doubt_and_both_advised_estimands_lift_it():

@@ -26,6 +26,7 @@ class Ate(Estimand):
             "No setting gives the whole cohort's effect more surely. Use `estimand: "
             "ato` for the effect in the patients who could have been in either arm."
         ),
+        for_the_treated="Or use `estimand: att`, as the treated have enough controls.",
     )
 
     def target_rows(self, cohort: Cohort) -> slice:

@@ -29,6 +29,7 @@ class Wording:
     floor_effect: str  # after the weights, when the propensity is floored
     trim_cost: str  # any sentence that the verdict adds under `trim`
     remedy: str  # a whole sentence, for when the arms overlap too little
+    for_the_treated: str = ""  # one to add, if the treated do have enough controls
 
 
 class Estimand(ABC):

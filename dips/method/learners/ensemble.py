@@ -20,6 +20,17 @@ from dips.method.learners.stack.members import (
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
+_CLEAR_GAIN = 2.0
+_NOT_LINEAR = (
+    "Both treatment and outcome depend on the covariates in ways that are not linear. "
+    "The ensemble removes more of such confounding than linear models do, but what it "
+    "leaves is not in the interval, and can be a standard error or two."
+)
+_NAME_THE_QUANTITIES = (
+    "If clinicians go by a score, a ratio or a threshold, such as BMI or a clearance, "
+    "add it under `derived`."
+)
+
 
 class Ensemble(Learner[EnsembleSettings]):
     """This learner predicts treatment and outcome by a cross-fitted stack of models."""
@@ -64,6 +75,9 @@ class Ensemble(Learner[EnsembleSettings]):
             "Confounding that no member can learn from this many records is not in the "
             "interval."
         )
+        check = Check("Working models", "note", caveat)
+        if fitted.nonlinearity > _CLEAR_GAIN:
+            check = Check("Working models", "warn", _NOT_LINEAR, _NAME_THE_QUANTITIES)
         shares = {
             "propensity": _shares(fitted.propensity_weights),
             "outcome": _shares(fitted.outcome_weights),
@@ -72,7 +86,7 @@ class Ensemble(Learner[EnsembleSettings]):
             methods=(methods, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
             without_terms="The ensemble has no coefficients.",
-            checks=(Check("Working models", "note", caveat),),
+            checks=(check,),
             shares=shares,
             tuning={"learner_shares": shares},
         )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, xlogy
 
-from dips.core.records import Cohort, Condition, EmptyRegion, Flags, Integers
+from dips.core.records import Cohort, Condition, EmptyRegion, Flags, Floats, Integers
 from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY
 
 _FALSE_ALARMS = 0.005  # the chance allowed of reporting a region that is empty by luck
@@ -112,3 +112,9 @@ def roundest(low: float, high: float) -> float:
             if len(multiples):
                 return float(f"{multiples[len(multiples) // 2] * size:.12g}") + 0.0
         step /= 10
+
+
+def as_written(values: Floats) -> Floats:
+    """Round away the error that standardising a covariate left in its values."""
+    largest = float(np.abs(values).max(initial=0)) or 1.0
+    return values.round(11 - math.ceil(math.log10(largest)))

@@ -49,16 +49,23 @@ def of_rare_indicators(arm: Arm, covered: Flags) -> Iterator[Found]:
         return condition_of(line, 1), rows, held, arm.units(rows) - held
 
     scarce = [*filter(None, of_each_line(arm.cohort, counted))]
+    if len(scarce) < 2:
+        return
+    # One entry for each patient and indicator, with the counts of the other patients.
+    patients = np.concatenate([each[1] for each in scarce])
+    counts = np.repeat(
+        [each[2:] for each in scarce], [len(e[1]) for e in scarce], axis=0
+    )
+    held, others = (
+        counts[:, 0] - arm.members[patients],
+        counts[:, 1] - ~arm.members[patients],
+    )
     best, clearest = None, 0.0
     for strays, least in product(_STRAYS_EACH, _HOLDERS):
         chosen = [each for each in scarce if each[2] <= strays and each[3] > least]
         if len(chosen) < 2:
             continue
-        left_out = np.zeros(arm.cohort.n, bool)
-        for _, rows, held, others in scarce:
-            own = arm.members[rows]
-            left_out[rows] |= (held - own <= strays) & (others - ~own >= least)
-        tested = np.flatnonzero(left_out)
+        tested = np.unique(patients[(held <= strays) & (others >= least)])
         clarity = arm.clarity(arm.members[tested].sum(), len(tested))
         if clarity > clearest and arm.avoids(tested, among=~covered):
             best, clearest = chosen, clarity

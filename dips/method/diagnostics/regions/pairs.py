@@ -5,8 +5,9 @@ region must have far fewer of the arm than a linear propensity model expects.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import pdtr, xlogy
@@ -14,7 +15,7 @@ from scipy.special import pdtr, xlogy
 from dips.core.records import Condition, Flags, Floats, Integers, Term
 from dips.method.diagnostics.lines import Line, line_of
 from dips.method.diagnostics.regions import levels, ranges
-from dips.method.diagnostics.regions.base import Arm, Found
+from dips.method.diagnostics.regions.base import Arm, Found, as_written
 from dips.method.diagnostics.support import Sample
 
 _MOST_COVARIATES, _BINS = 20, 16
@@ -25,46 +26,23 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
 
     Corners are tried on a grid of the sample's quantiles, and the best is then refined.
     """
-    is_open = ~covered[sample.rows]
-    rows, terms = sample.rows[is_open], sample.terms[:_MOST_COVARIATES]
-    chance = sample.linear[is_open] if arm.number else 1 - sample.linear[is_open]
+    sample = sample.at(~covered[sample.rows])
+    rows, terms = sample.rows, sample.terms[:_MOST_COVARIATES]
+    chance = sample.linear if arm.number else 1 - sample.linear
     if covered.any():  # the linear model was fitted with the known regions in it
         chance = chance * min(arm.members[rows].sum() / max(chance.sum(), 1e-9), 1.0)
-    if len(terms) < 2 or not len(rows):
+    if not len(rows) or not (sides := _clearest_corner(arm, rows, terms, chance)):
         return
-    values = {term: arm.cohort.x[term.column][rows] for term in terms}
-    bins = {term: _binned(own) for term, own in values.items()}
-    best: tuple[Term, Term, list[int]] | None = None
-    clearest, counted = 0.0, (1.0 * arm.members[rows], chance, None)
-    for first, second in combinations(terms, 2):
-        if first.covariate == second.covariate:
-            continue
-        cells = bins[first] * _BINS + bins[second]
-        tables = np.array(
-            [np.bincount(cells, each, _BINS**2) for each in counted], float
-        )
-        clarity = _shortfall(arm, *_corners(tables.reshape(3, _BINS, _BINS)))
-        if clarity.max() > clearest:
-            place = np.unravel_index(clarity.argmax(), clarity.shape)
-            best, clearest = (first, second, [*map(int, place)]), clarity.max()
-    if best is None:
-        return
-    first, second, (*ways, i, j) = best
-    inside = [
-        (_BINS - 1 - bins[term] if way else bins[term]) <= cut
-        for term, way, cut in zip((first, second), ways, (i, j), strict=True)
-    ]
-    lines = [line_of(arm.cohort, term) for term in (first, second)]
-    conditions: dict[int, Condition] = {}
-    for at in 0, 1:
-        among = inside[1 - at] & lines[at].observed[rows]
-        own = _refined(arm, lines[at], bool(ways[at]), rows[among], chance[among])
-        if own is None:
+    inside, conditions, meets = [side.inside for side in sides], [], []
+    for at, side in enumerate(sides):
+        line = line_of(arm.cohort, side.term)
+        line = replace(line, values=as_written(line.values))
+        among = inside[1 - at] & line.observed[rows]
+        if not (own := _refined(arm, line, side.is_high, rows[among], chance[among])):
             return
-        conditions[at] = own
-        inside[at] = (
-            own.holds(lines[at].values[rows].round(9)) & lines[at].observed[rows]
-        )
+        conditions.append(own)
+        meets.append(own.holds(line.values) & line.observed)
+        inside[at] = meets[at][rows]
     both = inside[0] & inside[1]
     strays, expected = arm.members[rows[both]].sum(), chance[both].sum()
     units = arm.units(rows[both]) / max(both.sum(), 1)
@@ -75,12 +53,38 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
         # One condition is enough if the other keeps none of the arm out.
         alone = [at for at in (0, 1) if arm.members[rows[inside[at]]].sum() == strays]
         needed = alone[:1] or [0, 1]
-        meets = [
-            conditions[at].holds(lines[at].values.round(9)) & lines[at].observed
-            for at in needed
-        ]
-        found = np.flatnonzero(np.all(meets, axis=0))
+        found = np.flatnonzero(np.all([meets[at] for at in needed], axis=0))
         yield Found(arm, tuple(conditions[at] for at in needed), found)
+
+
+class _Side(NamedTuple):
+    """This record is one covariate's part in a corner of the grid."""
+
+    term: Term
+    is_high: bool
+    inside: Flags  # for each row of the sample
+
+
+def _clearest_corner(
+    arm: Arm, rows: Integers, terms: list[Term], chance: Floats
+) -> list[_Side]:
+    """Return the two sides of the corner that the arm most clearly lacks, if any."""
+    bins = {term: _binned(arm.cohort.x[term.column][rows]) for term in terms}
+    sides, clearest, counted = [], 0.0, (1.0 * arm.members[rows], chance, None)
+    for pair in combinations(terms, 2):
+        if pair[0].covariate == pair[1].covariate:
+            continue
+        cells = bins[pair[0]] * _BINS + bins[pair[1]]
+        tables = np.array([np.bincount(cells, own, _BINS**2) for own in counted], float)
+        clarity = _shortfall(arm, *_corners(tables.reshape(3, _BINS, _BINS)))
+        if clarity.max() > clearest:
+            clearest = clarity.max()
+            place = np.unravel_index(clarity.argmax(), clarity.shape)
+            sides = [
+                _Side(term, bool(way), np.abs(way * (_BINS - 1) - bins[term]) <= cut)
+                for term, way, cut in zip(pair, place[:2], place[2:], strict=True)
+            ]
+    return sides
 
 
 def _binned(values: Floats) -> Integers:
@@ -116,7 +120,7 @@ def _refined(
     if line.is_indicator:
         return levels.condition_of(line, is_high)
     order = np.argsort(line.values[rows], kind="stable")
-    values, n = line.values[rows][order].round(9), len(rows)
+    values, n = line.values[rows][order], len(rows)
     way = slice(None, None, -1 if is_high else 1)
     sizes = np.flatnonzero(np.diff(values[way])) + 1
     if not len(sizes):

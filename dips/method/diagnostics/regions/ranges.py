@@ -15,7 +15,13 @@ from dips.core.records import Condition, Flags, Floats, Integers
 from dips.core.records.diagnostic import Where
 from dips.method.diagnostics.lines import Line
 from dips.method.diagnostics.overlap import POOR_OVERLAP
-from dips.method.diagnostics.regions.base import MOST_STRAYS, Arm, Found, roundest
+from dips.method.diagnostics.regions.base import (
+    MOST_STRAYS,
+    Arm,
+    Found,
+    as_written,
+    roundest,
+)
 
 _WIDEST_GAPS = 3
 _BINS = 2**14
@@ -31,7 +37,7 @@ def of_number(line: Line, arms: list[Arm], fewest: float) -> Iterator[Found]:
     if not _may_have_gap(line, arms, fewest):
         return
     known = np.flatnonzero(line.observed)
-    values = line.values[known].round(9)
+    values = as_written(line.values[known])
     order = _in_order(values)
     rows, values = known[order], values[order]
     for arm in arms:
@@ -122,7 +128,7 @@ def _may_have_gap(line: Line, arms: list[Arm], fewest: float) -> bool:
     This is a quick screen that avoids sorting. It bins the values, and looks for a run
     of bins with `fewest` patients and few of the arm, or a tail where the arm is rare.
     """
-    values = line.values[line.observed].round(9)
+    values = as_written(line.values[line.observed])
     if len(values) < _BINS or not (span := np.ptp(values)):
         return True
     bins = ((values - values.min()) * ((_BINS - 1) / span)).astype(np.int64)

@@ -76,12 +76,13 @@ class WorkingModels:
         means = {name: self._means(name, own) for name, own in finals.items()}
         control, treated = self._indexes(beta)
         propensity_score = self._index(alpha[1:])
+        own = self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))
+        predictions = means.pop("outcome", own)
         return Scores(
             propensity_score,
             (control * self.outcome_scale, treated * self.outcome_scale),
             BINOMIAL.mean(propensity_score + alpha[0]),
-            means.pop("outcome", None)
-            or (self.predict(control + beta[0]), self.predict(treated + sum(beta[:2]))),
+            predictions,
             means,
         )
 

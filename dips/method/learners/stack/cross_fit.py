@@ -20,7 +20,7 @@ from dips.method.learners.stack.members import (
     MOST_TRAINING_ROWS,
     bytes_a_fit,
 )
-from dips.method.learners.stack.stacking import stacked
+from dips.method.learners.stack.stacking import gain_over, stacked
 from dips.method.learners.stack.task import Covariates, Task, covariates_of
 from dips.method.learners.trees.booster import learnable
 from dips.method.outcomes import binary, kind_of
@@ -71,14 +71,15 @@ class EnsembleFitter:
 
     def propensity(self) -> Floats:
         """Return each row's probability of treatment, by the cross-fitted ensemble."""
-        [(logits, _)] = self.fit(self.treatment)
+        [(logits, *_)] = self.fit(self.treatment)
         return BINOMIAL.mean(logits[0])
 
-    def fit(self, *tasks: Task) -> list[tuple[Floats, Floats]]:
+    def fit(self, *tasks: Task) -> list[tuple[Floats, Floats, float]]:
         """Cross-fit every ensemble member to each task's response, and stack them.
 
         For each task, return the stacked linear predictors, of shape (arms, n) and in
-        the cohort's order, and the members' weights.
+        the cohort's order, the members' weights, and the stack's gain over the linear
+        member.
         """
         folds = np.unique(self.folds)
         if any(not np.ptp(self.treatment.y[self.folds != fold]) for fold in folds):
@@ -108,10 +109,15 @@ class EnsembleFitter:
             )
         with threadpool_limits(1):
             stacks = list(map(stacked, tasks, etas))
-        return [
-            (_plausible(task, eta)[:, np.argsort(self.order)], weights)
-            for task, (eta, weights) in zip(tasks, stacks, strict=True)
-        ]
+            linear = [*MEMBERS].index("lines")
+            return [
+                (
+                    _plausible(task, eta)[:, np.argsort(self.order)],
+                    weights,
+                    gain_over(task, eta, own[linear]),
+                )
+                for task, (eta, weights), own in zip(tasks, stacks, etas, strict=True)
+            ]
 
 
 def _split(whole: Task, folds: Integers, fold: int) -> tuple[Task, Covariates, float]:

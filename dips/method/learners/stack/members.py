@@ -35,3 +35,5 @@ class Stacked(Fitted):
 
     propensity_weights: Floats
     outcome_weights: Floats
+    # The z by which the stack beats the linear member, in the model where that is less.
+    nonlinearity: float

@@ -46,3 +46,18 @@ def stacked(task: Task, etas: Floats) -> tuple[Floats, Floats]:
     )
     intercepts, weights = task.null_eta + found.x[:arms], found.x[arms:]
     return intercepts[:, None] + np.tensordot(weights, etas, 1), weights
+
+
+def gain_over(task: Task, stack: Floats, member: Floats) -> float:
+    """Return the z statistic by which the stack's held-out loss beats one member's.
+
+    Both have shape (arms, n). The member is first recalibrated as the stack was.
+    """
+    arm = 0 if task.x.treated is None else task.x.treated.astype(int)
+    alone, _ = stacked(task, member[None])
+    own = (each[arm, np.arange(task.x.n)] for each in (alone, stack))
+    worse, better = (task.family.cumulant(eta) - task.y * eta for eta in own)
+    gains = task.weights * (worse - better)
+    if task.clusters is not None:
+        gains = np.bincount(task.clusters, gains).astype(float)
+    return float(gains.sum() / (np.sqrt(np.sum(gains**2)) + 1e-6))

@@ -105,6 +105,9 @@ def _of_form(name: str, tested: list[Departure], evidence: Evidence) -> Check:
         " ".join(sentences)
         or "No curve or product that was tried fits clearly better.",
         doubtful=sentences,
-        advice="Use `models: ensemble`, and compare the estimates.",
+        advice=(
+            "Use `models: ensemble`, and compare the estimates. If clinicians go by a "
+            "score, a ratio or a threshold, add it under `derived` too."
+        ),
         terms=(term for each in clear for term in each.terms),
     )

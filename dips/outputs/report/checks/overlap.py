@@ -49,8 +49,8 @@ def support(evidence: Evidence) -> Iterator[Check]:
     advice = words.remedy
     if found.is_hidden_from_model and is_linear:
         advice = _BY_ENSEMBLE
-    elif evidence.config.estimand == "ate" and found.has_controls_for_the_treated:
-        advice += " Or use `estimand: att`, since the treated have enough controls."
+    elif found.has_controls_for_the_treated and words.for_the_treated:
+        advice += f" {words.for_the_treated}"
     if share > NO_OVERLAP:
         lead = f"{not_supported(evidence)}: the arms barely overlap."
         yield Check("Overlap", "fail", f"{lead} {finding}", advice)
