@@ -42,6 +42,7 @@ class Eligibility:
         self.roles, self.settings = roles, settings
         self.whole = whole = WholeExtract(table, roles, settings)
         self._codes = CodeFlags(settings, table.rows, whole.patients)
+        self.ids = whole.ids() if settings.codes and roles.conditions else None
         self._derived: dict[int, Column] = {}
         self._faults: dict[int, Faults] = {}
         self.steps: list[str] = []

@@ -78,7 +78,9 @@ def load_study(
         elif not problems.found:
             chosen = Eligibility(table, roles, settings)
             where += ", among the eligible" * bool(settings.eligible)
-            loader = _Loader(chosen.table, roles, settings, problems, chosen.derived)
+            loader = _Loader(
+                chosen.table, roles, settings, problems, chosen.derived, chosen.ids
+            )
             study = loader.load()
             if not problems.found:
                 study = chosen.add_to(study)
@@ -97,7 +99,9 @@ class _Loader:
         settings: CleanSettings,
         problems: Problems,
         derived: dict[int, Column],
+        all_ids: pa.Array | None = None,
     ) -> None:
+        self.all_ids = all_ids  # with those of the ineligible
         self.table, self.roles, self.settings = table, roles, settings
         self.problems, self.doubts = problems, Doubts()
         self.doubts.add(*table.warnings)
@@ -275,7 +279,7 @@ class _Loader:
             return Codes()
         assert self.ids is not None
         days = self.index_dates and self.copies.index_dates(self.index_dates)
-        patients = Patients(self.ids.take(self.copies.first), days)
+        patients = Patients(self.ids.take(self.copies.first), days, self.all_ids)
         codes = join_codes(
             self.settings, patients, self.roles.may_name_codes, self.doubts
         )

@@ -41,7 +41,7 @@ class WholeExtract:
         self.copies, self._original = Copies.only(table.rows), None
         if (at := roles.single.get("imputation")) is not None:
             numbers = self._typed(at, self.raw(at), "", Doubts())
-            rows, self._original = matched_copies(numbers, self._ids(), table)
+            rows, self._original = matched_copies(numbers, self.ids(), table)
             self.copies = Copies(table.rows, rows)
         self.remaining: Flags = self.copies.patient >= 0
 
@@ -50,13 +50,13 @@ class WholeExtract:
             self._raw[at] = self.table.take(at)
         return self._raw[at]
 
-    def _ids(self) -> pa.Array | None:
+    def ids(self) -> pa.Array | None:
         at = self.roles.single.get("id")
         return None if at is None else identifiers(self.raw(at))
 
     def patients(self) -> Patients:
         """Return the patients, with their index dates, for joining the code tables."""
-        ids, days = self._ids(), None
+        ids, days = self.ids(), None
         assert ids is not None
         if (at := self.roles.single.get("index_date")) is not None:
             name, order = self.roles.names[at], self.settings.date_order

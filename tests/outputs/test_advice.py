@@ -15,7 +15,7 @@ from benchmarks.designs.analysing import analysed
 from benchmarks.designs.drawn import Drawn
 from dips.core.records import Histogram
 from dips.outputs.report import figures
-from tests.helpers import checks, patients, public_data, row, run, warned
+from tests.helpers import checks, patients, public_data, refusal, row, run, warned
 from tests.outputs.page import Page, numbers
 
 QUICK = {"estimators": "dips_balanced", "replicates": 0}
@@ -308,6 +308,47 @@ def test_one_cause_is_one_warning_for_all_outcomes_and_subgroups(tmp_path):
     assert page.check("Overlap")[0] == "Problem"
     assert "estimand" not in page.check("Overlap")[1]
     assert "OK" not in [page.check(name)[0] for name in ("Balance", "Largest weights")]
+
+
+def test_a_region_is_found_among_few_clusters_unless_the_clusters_chose_the_arm():
+    frame = patients(1500).assign(ward=np.arange(1500) % 8)
+    capped = frame.assign(t=frame["t"] * (frame["age"] < 70))
+    assert leads(run(capped, **QUICK, cluster="ward")) == ["Empty regions"]
+    by_ward = frame.assign(t=frame["ward"] % 2, urban=1 * frame["ward"].isin([0, 2]))
+    assert "Empty regions" not in leads(run(by_ward, **QUICK, cluster="ward"))
+    assert "Empty regions" in leads(run(by_ward, **QUICK, exclude="ward"))
+
+
+def test_an_empty_cell_of_the_commonest_level_is_found():
+    frame = patients(2000)
+    cell = frame.eval("site == 'north' and sex == 'female'")
+    frame.loc[cell, "t"] = 0
+    kept = run(frame, **QUICK | advised(run(frame, **QUICK), "Empty regions"))
+    assert list(kept.weights["row"]) == list(frame.index[~cell])
+
+
+def test_arms_that_never_meet_get_no_line_and_give_no_small_count():
+    frame = patients(800)
+    frame["t"] = 1 * (frame["age"] > 55)
+    frame.loc[frame.query("age > 58").index[:5], "t"] = 0
+    [line] = checks(run(frame, **QUICK), "Empty regions")
+    assert "cannot compare the arms" in line.advice and "eligible" not in line.advice
+    assert line.finding.count("among about") == 2
+
+
+def test_the_codes_of_the_ineligible_are_no_sign_of_wrong_ids():
+    frame = patients(400).assign(id=range(400))
+    old = frame.query("age > 60")["id"]
+    found = Drawn(frame, {}, 1, pd.DataFrame({"id": old, "code": "I10"}))
+    result = analysed(found, **QUICK, eligible="age < 61", min_patients=1)
+    assert not warned(result, "IDs")
+
+
+def test_a_quoted_number_is_not_compared_with_numbers():
+    frame = patients(400).assign(icd=["250.1", "250.10"] * 200)
+    keys = QUICK | {"exclude": "icd", "eligible": "icd == '250.10'"}
+    assert "`categorical`" in refusal(frame, **keys)
+    assert row(run(frame, **keys, categorical="icd"), "dips_balanced").n == 200
 
 
 def test_a_small_region_does_not_swallow_a_doubt_about_something_else():

@@ -182,7 +182,7 @@ class Support:
 
     unsupported_share: float
     share_in_regions: float  # the part of that share which is in an empty region
-    rows_in_regions: int
+    fewest_outside: int  # the patients outside the regions, in the arm that has fewer
     # Whether the working model misses most of the part that is outside the regions.
     is_hidden_from_model: bool
     has_controls_for_the_treated: bool  # by the working model

@@ -131,7 +131,9 @@ def _joined(
     """
     name, totals, stranger = table_name(keys), Counter[str](), ""
     found, misspelt = np.zeros(len(patients), bool), dict[int, str]()
+    of_strangers = 0
     for records in RecordReader(keys, settings, patients):
+        of_strangers += records.of_strangers
         holders.add(name, records)
         totals.update(records.counts)
         found[records.patients], stranger = True, stranger or records.stranger
@@ -146,7 +148,7 @@ def _joined(
     lost = [
         (patients.ids[at].as_py(), misspelt[at]) for at in misspelt if not found[at]
     ]
-    is_mostly_others = counts.of_others > counts.records / 2
+    is_mostly_others = of_strangers > counts.records / 2
     if len(lost) > _ALMOST_NOBODY * len(patients) or (
         is_mostly_others and found.mean() < _ALMOST_NOBODY
     ):
@@ -172,7 +174,8 @@ def _joined(
             f"Most patients have no record in the code table {name!r}, and most of its "
             "records are of other patients. Check that both use the same IDs."
         )
-    _check_dates(counts, settings, doubts)
+    if counts.of_others < counts.records or of_strangers == counts.records:
+        _check_dates(counts, settings, doubts)  # unless only the ineligible have any
     return counts
 
 

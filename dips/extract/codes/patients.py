@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.core.records import Integers
+from dips.core.records import Flags, Integers
 from dips.extract.codes.days import Days
 
 
@@ -16,7 +16,11 @@ class Patients:
     A patient may have several rows, each with its own index date.
     """
 
-    def __init__(self, ids: pa.Array, index_dates: Days | None) -> None:
+    def __init__(
+        self, ids: pa.Array, index_dates: Days | None, known: pa.Array | None = None
+    ) -> None:
+        """Take the patients' IDs. `known` are the whole extract's, eligible or not."""
+        self._known = None if known is None else known.cast(pa.large_string())
         encoded = ids.cast(pa.large_string()).dictionary_encode()
         self.ids, self.index_dates = encoded.dictionary, index_dates
         # Rows without an ID go to one extra patient, whom no record matches.
@@ -32,6 +36,10 @@ class Patients:
     def find(self, ids: pa.Array) -> Integers:
         """Return each ID's position among the extract's patients, or -1 if absent."""
         return _positions(ids, self.ids)
+
+    def are_strangers(self, ids: pa.Array, places: Integers) -> Flags:
+        """Mark the IDs that the extract does not have at all. `places` is `find`'s."""
+        return (places if self._known is None else _positions(ids, self._known)) < 0
 
     def find_loosely(self, ids: pa.Array) -> Integers:
         """Look up patients' IDs, ignoring case, leading zeros and a final ".0".

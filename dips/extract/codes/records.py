@@ -45,6 +45,7 @@ class Records:
     patients: Integers  # those with any record, whether or not it counts
     near_misses: pa.Array  # IDs that match nobody, but would if spelt otherwise
     stranger: str  # one ID that matches nobody, if there is any
+    of_strangers: int  # the records of people who are not in the extract at all
     counts: Counter[str] = field(default_factory=Counter)  # as in `CodeCounts`
 
 
@@ -99,7 +100,8 @@ class RecordReader:
         ids = identifiers(table.take(self.places["id"]))
         patient = self.patients.find(ids)
         codes, labels = self._codes(table)
-        strangers = pc.unique(ids.filter(pa.array(patient < 0)).drop_null())
+        is_stranger = self.patients.are_strangers(ids, patient)
+        strangers = pc.unique(ids.filter(pa.array(is_stranger)).drop_null())
         counts = Counter(records=table.rows, of_others=int((patient < 0).sum()))
         counts["incomplete"] = int(((patient >= 0) & (codes < 0)).sum())
         records = np.flatnonzero((patient >= 0) & (codes >= 0))
@@ -121,6 +123,7 @@ class RecordReader:
             np.flatnonzero(np.bincount(patient[patient >= 0])),
             strangers.filter(pa.array(near)),
             "".join(strangers[:1].to_pylist()),
+            int(is_stranger.sum()),
             counts,
         )
 

@@ -146,8 +146,12 @@ def _number_like(value: Value, constant: Constant) -> float:
         return constant.number
     text = constant.spelling.strip()
     if constant.kind == "text" and value.kind == "number":
-        if (number := number_in(text)) is not None:
-            return number
+        if number_in(text) is not None:
+            raise DipsError(
+                f"but {value.node.text} was read as numbers, so 010 and 10 would be "
+                "the same. List it under `categorical` to keep its text, or remove "
+                f"the quotes from {text}."
+            )
         known = value.values[~np.isnan(value.values)]
         # Not an initial: where sex is 0 or 1, F must not be taken for false.
         if text.lower() in _ANSWERS and np.isin(known, (0, 1)).all():

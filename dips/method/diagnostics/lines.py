@@ -96,11 +96,22 @@ def _lines(
             )
 
 
-def line_of(cohort: Cohort, term: Term) -> Line:
-    """Return every patient's value of one encoded covariate, with its gaps marked."""
-    observed = np.ones(cohort.n, bool)
-    for each in cohort.terms:
-        is_gap = each.covariate == term.covariate and each.kind == "missing"
-        if is_gap and each != term and term.covariate not in cohort.reference_levels:
-            observed = values_of(cohort, each) == 0
-    return Line(term.name, term.covariate, term.kind, values_of(cohort, term), observed)
+def lines_of(cohort: Cohort, terms: list[Term]) -> list[Line]:
+    """Return every patient's values of some terms, and of their reference levels."""
+    wanted = {term.name for term in terms}
+    covariates = dict.fromkeys(term.covariate for term in terms)
+    wanted |= {f"{name}={level}" for name, level in cohort.reference_levels.items()}
+    everyone, found = np.ones(cohort.n, bool), []
+    for covariate in covariates:
+        own = [
+            t for t in cohort.terms if t.covariate == covariate and t.kind != "hinge"
+        ]
+        for line in _lines(cohort, own, everyone):
+            if line.name not in wanted:
+                continue
+            if isinstance(line, FlagLine):
+                values = np.zeros(cohort.n)
+                values[np.concatenate(line.ones)] = 1.0
+                line = Line(line.name, covariate, line.kind, values, everyone)
+            found.append(line)
+    return found

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import bdtr
 
 from dips.core.cohort import ones_of, values_of
 from dips.core.moments import weighted_mean
 from dips.core.records import Cohort, Flags, Floats, Integers, Support, Term
 from dips.errors import FitError
 from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY, scarce_by_model
+from dips.method.diagnostics.units import Units, at_most
 from dips.method.estimands import estimand_named
 from dips.method.estimands.base import Estimand
 from dips.method.learners.folds import canonical_order
@@ -99,7 +99,7 @@ def support(
     return Support(
         min(regions + max(flexible, modelled), 1.0),
         regions,
-        int(in_regions.sum()),
+        min(int((~in_regions[arm]).sum()) for arm in cohort.arms),
         is_hidden_from_model=modelled <= min(POOR_OVERLAP, flexible / 2),
         has_controls_for_the_treated=bool(
             for_att[cohort.controls :].mean() < POOR_OVERLAP
@@ -122,9 +122,9 @@ def _scarce_by_trees(cohort: Cohort, sample: Sample, estimand: Estimand) -> Flag
             continue
         share = members.mean()
         size = int((isotonic_regression(members).x < share / RARITY).sum())
-        units = len(np.unique(cohort.unit[sample.rows[order[:size]]]))
-        held = int(members[:size].sum() * units / max(size, 1))
-        if size and bdtr(held, units, 2 * share / RARITY) < 0.05:
+        units = Units(cohort).among(sample.rows[order[:size]])
+        held = members[:size].sum() * units / max(size, 1)
+        if at_most(held, units, 2 * share / RARITY) < 0.05:
             scarce[order[:size]] = True
     return scarce
 

@@ -20,7 +20,7 @@ from dips.method.learners.stack.members import (
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-_CLEAR_GAIN = 2.0
+_CLEAR_GAIN = 1.1  # chance passes this in both models about once in 100
 _NOT_LINEAR = (
     "Both treatment and outcome depend on the covariates in ways that are not linear. "
     "The ensemble removes more of such confounding than linear models do, but what it "

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtr, xlogy
+from scipy.special import xlogy
 
 from dips.core.records import Cohort, Condition, EmptyRegion, Flags, Floats, Integers
 from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY
+from dips.method.diagnostics.units import Units, at_most
 
 _FALSE_ALARMS = 0.005  # the chance allowed of reporting a region that is empty by luck
 # A region may hold so many of the arm's patients, if that is a tenth of those expected.
@@ -18,10 +19,7 @@ MOST_STRAYS, SHORTFALL = 10, 10
 
 @dataclass(frozen=True)
 class Arm:
-    """This class judges whether one arm avoids a set of the cohort's patients.
-
-    A unit is a patient or else a cluster, since a cluster is one piece of evidence.
-    """
+    """This class judges whether one arm avoids a set of the cohort's patients."""
 
     number: int
     cohort: Cohort
@@ -39,7 +37,11 @@ class Arm:
         """Return the p-value that one covariate's region must beat, by Bonferroni."""
         return _FALSE_ALARMS / (4 * max(len(self.cohort.terms), 1))
 
-    def units(self, rows: Integers) -> int:
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.cohort)
+
+    def clusters(self, rows: Integers) -> int:
         """Count the clusters among these patients, or else the patients."""
         cohort = self.cohort
         return len(np.unique(cohort.unit[rows])) if cohort.clustered else len(rows)
@@ -65,11 +67,11 @@ class Arm:
         if among is not None:
             size, held = int(among.sum()), int(self.members[among].sum())
         expected = len(rows) * (held - len(strays)) / max(size - len(rows), 1)
-        return bool(
-            self.is_nearly_empty(len(strays), expected, len(rows))
-            and bdtr(self.units(strays), self.units(rows), held / max(size, 1))
-            < self.chance_allowed
-        )
+        if not (len(rows) and self.is_nearly_empty(len(strays), expected, len(rows))):
+            return False
+        units = self.units.among(rows)
+        chance = at_most(len(strays) * units / len(rows), units, held / max(size, 1))
+        return chance < self.chance_allowed
 
     def clarity(self, strays: Any, rows: Any) -> Any:
         """Return the log-likelihood that is gained by giving a region its own rate."""

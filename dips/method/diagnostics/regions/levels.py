@@ -10,8 +10,8 @@ from dips.core.records.diagnostic import Where
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.diagnostics.regions.base import Arm, Found
 
-# A set of rare indicators is those with at most so many of the arm's units, and at
-# least so many of the other arm's.
+# A set of rare indicators is those with at most so many of the arm's patients or
+# clusters, and at least so many of the other arm's.
 _STRAYS_EACH, _HOLDERS = (0, 1, 2), (2, 4, 8, 16, 32, 64)
 _MOST_NAMED = 3
 
@@ -43,10 +43,10 @@ def of_rare_indicators(arm: Arm, covered: Flags) -> Iterator[Found]:
             return None
         rows = holders(line)
         rows = rows[~covered[rows]]
-        held = arm.units(rows[arm.members[rows]])
+        held = arm.clusters(rows[arm.members[rows]])
         if held > max(_STRAYS_EACH) + 1:
             return None
-        return condition_of(line, 1), rows, held, arm.units(rows) - held
+        return condition_of(line, 1), rows, held, arm.clusters(rows) - held
 
     scarce = [*filter(None, of_each_line(arm.cohort, counted))]
     if len(scarce) < 2:

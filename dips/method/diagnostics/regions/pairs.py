@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import pdtr, xlogy
 
-from dips.core.records import Condition, Flags, Floats, Integers, Term
-from dips.method.diagnostics.lines import Line, line_of
+from dips.core.records import Condition, Flags, Floats, Integers
+from dips.method.diagnostics.lines import Line, lines_of
 from dips.method.diagnostics.regions import levels, ranges
 from dips.method.diagnostics.regions.base import Arm, Found, as_written
 from dips.method.diagnostics.support import Sample
@@ -27,16 +27,15 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
     Corners are tried on a grid of the sample's quantiles, and the best is then refined.
     """
     sample = sample.at(~covered[sample.rows])
-    rows, terms = sample.rows, sample.terms[:_MOST_COVARIATES]
+    rows, lines = sample.rows, lines_of(arm.cohort, sample.terms[:_MOST_COVARIATES])
     chance = sample.linear if arm.number else 1 - sample.linear
     if covered.any():  # the linear model was fitted with the known regions in it
         chance = chance * min(arm.members[rows].sum() / max(chance.sum(), 1e-9), 1.0)
-    if not len(rows) or not (sides := _clearest_corner(arm, rows, terms, chance)):
+    if not len(rows) or not (sides := _clearest_corner(arm, rows, lines, chance)):
         return
     inside, conditions, meets = [side.inside for side in sides], [], []
     for at, side in enumerate(sides):
-        line = line_of(arm.cohort, side.term)
-        line = replace(line, values=as_written(line.values))
+        line = replace(side.line, values=as_written(side.line.values))
         among = inside[1 - at] & line.observed[rows]
         if not (own := _refined(arm, line, side.is_high, rows[among], chance[among])):
             return
@@ -45,8 +44,8 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
         inside[at] = meets[at][rows]
     both = inside[0] & inside[1]
     strays, expected = arm.members[rows[both]].sum(), chance[both].sum()
-    units = arm.units(rows[both]) / max(both.sum(), 1)
-    tried = len(terms) * _BINS**2 / 8  # neighbouring corners are all but one test
+    units = arm.units.among(rows[both]) / max(both.sum(), 1)
+    tried = len(lines) * _BINS**2 / 8  # neighbouring corners are all but one test
     if tried * pdtr(strays, units * expected) < arm.chance_allowed and (
         arm.is_nearly_empty(strays, expected, both.sum())
     ):
@@ -60,29 +59,29 @@ def of_two_covariates(arm: Arm, sample: Sample, covered: Flags) -> Iterator[Foun
 class _Side(NamedTuple):
     """This record is one covariate's part in a corner of the grid."""
 
-    term: Term
+    line: Line
     is_high: bool
     inside: Flags  # for each row of the sample
 
 
 def _clearest_corner(
-    arm: Arm, rows: Integers, terms: list[Term], chance: Floats
+    arm: Arm, rows: Integers, lines: list[Line], chance: Floats
 ) -> list[_Side]:
     """Return the two sides of the corner that the arm most clearly lacks, if any."""
-    bins = {term: _binned(arm.cohort.x[term.column][rows]) for term in terms}
+    bins = {line.name: _binned(line.values[rows]) for line in lines}
     sides, clearest, counted = [], 0.0, (1.0 * arm.members[rows], chance, None)
-    for pair in combinations(terms, 2):
+    for pair in combinations(lines, 2):
         if pair[0].covariate == pair[1].covariate:
             continue
-        cells = bins[pair[0]] * _BINS + bins[pair[1]]
+        cells = bins[pair[0].name] * _BINS + bins[pair[1].name]
         tables = np.array([np.bincount(cells, own, _BINS**2) for own in counted], float)
         clarity = _shortfall(arm, *_corners(tables.reshape(3, _BINS, _BINS)))
         if clarity.max() > clearest:
             clearest = clarity.max()
             place = np.unravel_index(clarity.argmax(), clarity.shape)
             sides = [
-                _Side(term, bool(way), np.abs(way * (_BINS - 1) - bins[term]) <= cut)
-                for term, way, cut in zip(pair, place[:2], place[2:], strict=True)
+                _Side(line, bool(way), abs(way * (_BINS - 1) - bins[line.name]) <= cut)
+                for line, way, cut in zip(pair, place[:2], place[2:], strict=True)
             ]
     return sides
 

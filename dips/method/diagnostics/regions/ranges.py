@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import bdtr
 
 from dips.core.records import Condition, Flags, Floats, Integers
 from dips.core.records.diagnostic import Where
@@ -22,6 +21,7 @@ from dips.method.diagnostics.regions.base import (
     as_written,
     roundest,
 )
+from dips.method.diagnostics.units import at_most
 
 _WIDEST_GAPS = 3
 _BINS = 2**14
@@ -107,18 +107,19 @@ def _stops_abruptly(
     """Return whether the arm has far fewer in `start:end` than beside it."""
     width, is_middle = end - start, start > 0 and end < len(rows)
     inside, *sides = (
-        arm.units(rows[part][members[part]])
+        arm.units.among(rows[part][members[part]])
         for part in (
             slice(start, end),
             slice(max(start - width, 0), start),
             slice(end, end + width),
         )
     )
-    beside = sum(sides) // 2 if is_middle else max(sides)
+    beside = sum(sides) / 2 if is_middle else max(sides)
     tried = int(members.sum()) if is_middle else 1 + inside
     return bool(
         arm.is_nearly_empty(inside, beside, width)
-        and tried * bdtr(inside, inside + beside, _CHANCE_INSIDE) < arm.chance_allowed
+        and tried * at_most(inside, inside + beside, _CHANCE_INSIDE)
+        < arm.chance_allowed
     )
 
 

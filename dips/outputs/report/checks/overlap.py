@@ -66,6 +66,9 @@ def target_population(evidence: Evidence) -> Iterator[Check]:
         yield Check("Target population", "note", population.sentence(evidence))
     if trim := evidence.config.trim:
         words = evidence.estimand.wording
+        if not any(span.high for span in evidence.shown.flow[-2]):
+            yield Check("Target population", "note", "Trimming removed nobody.")
+            return
         control, treated, _ = map(evidence.disclosure.text, evidence.shown.flow[-2])
         yield Check(
             "Target population",

@@ -17,6 +17,7 @@ from dips.outputs.report.checks.overlap import NO_OVERLAP, not_supported
 
 NAME = "Empty regions"
 _MOST_REGIONS = 3
+_FEWEST_COMPARABLE = 11  # in each arm, for leaving the regions out to be worth advising
 
 
 def empty_regions(evidence: Evidence) -> Iterator[Check]:
@@ -41,13 +42,15 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
     how = "Leave them out of the extract"
     if all(kept):
         how = f"Leave them out with {eligible_line(evidence, kept)}"
+    remedy = f"{how}, and report the effect as that in the patients who remain."
+    if support.fewest_outside < _FEWEST_COMPARABLE:
+        remedy = "Hardly any others remain, so these data cannot compare the arms."
     yield Check(
         NAME,
         "fail" if fails else "warn",
         " ".join(sentences),
-        f"The estimate for such patients is an extrapolation. {how}, and report the "
-        "effect as that in the patients who remain. (A covariate that was recorded "
-        "after treatment belongs under `exclude` instead.)",
+        f"The estimate for such patients is an extrapolation. {remedy} (A covariate "
+        "that was recorded after treatment belongs under `exclude` instead.)",
         has_counts=True,
         terms=tuple(part.term for region in regions for part in region.conditions),
         is_local=is_local,
@@ -79,8 +82,8 @@ def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
 def _how_many(region: EmptyRegion, evidence: Evidence) -> str:
     """Format a region's size, as in "the 1,436 patients (48%)".
 
-    It is rounded unless it is a cell that Table 1 could show, since it would otherwise
-    give the number of the arm's stray patients away.
+    It is rounded unless it is a cell that Table 1 could show, and no small count
+    follows from it, such as that of the arm's stray patients.
     """
     disclosure, shown, count = evidence.disclosure, evidence.shown, region.rows
     (first, *others), size = region.conditions, evidence.recap.analysis.n
@@ -90,7 +93,13 @@ def _how_many(region: EmptyRegion, evidence: Evidence) -> str:
     )
     if guards or disclosure.hides(count) or disclosure.hides(size - count):
         return "the patients"
-    is_cell = not (region.strays or others) and shown.rows.get(first.term) == EXACT
+    rest_of_its_arm = evidence.recap.arm_sizes[1 - region.arm] - count
+    is_cell = shown.rows.get(first.term) == EXACT and not (
+        region.strays
+        or others
+        or evidence.diagnostics.empty_regions[1:]
+        or disclosure.hides(rest_of_its_arm)
+    )
     text = f"the {count:,}"
     if disclosure.min_cell > 1 and not (is_cell and shown.exact_sizes):
         text = disclosure.roughly(count)
@@ -100,6 +109,9 @@ def _how_many(region: EmptyRegion, evidence: Evidence) -> str:
 
 def _described(part: Condition, evidence: Evidence) -> str:
     """Describe one condition, as in "with 'age' of 80 or more"."""
+    if part.kind == "missing":
+        has = "without" if part.where == "with" else "with"
+        return f"{has} a value of {evidence.labels.of(part.covariate)!r}"
     name = repr(evidence.labels.term(part.term))
     if part.where in ("with", "without"):
         return f"{part.where} {name}"
