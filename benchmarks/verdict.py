@@ -66,7 +66,8 @@ def verdict_batch(
 def figures(group: pd.DataFrame) -> pd.Series:
     found = accuracy(group)[["samples", "bias_in_sds", "coverage"]].astype(object)
     found["right_warning"], found["any_doubt"] = group[["warned", "doubted"]].mean()
-    raised = group["doubts"].replace("", None).str.get_dummies().mean()
+    names = group["doubts"].str.split("|").explode()
+    raised = names[names != ""].value_counts() / len(group)
     found["doubts"] = ", ".join(f"{name} {share:.0%}" for name, share in raised.items())
     return found
 

@@ -86,7 +86,7 @@ def test_selection_keeps_what_drives_each_hazard():
     kept = table.groupby("model")["term"].agg(set)
     assert kept["outcome"] == {"x0", "x1", "x2", "x3"}
     assert kept["competing"] == {"x0", "x1", "x4"}
-    assert len(kept["censoring_0"]) == len(kept["censoring_1"]) == 10
+    assert kept["censoring_0"] == kept["censoring_1"] == {"x0", "x3"}
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")  # of its own SEs

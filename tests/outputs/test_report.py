@@ -102,7 +102,10 @@ def test_lalonde_against_cps_is_not_supported_but_its_att_is(tmp_path):
     treated = causaldata.nsw_mixtape.load_pandas().data.query("treat == 1")
     frame = pd.concat([treated, causaldata.cps_mixtape.load_pandas().data])
     keys = {"treatment": "treat", "outcome": "re78", "exclude": "data_id"}
-    html = report(run(frame, **keys), tmp_path, drawn=False)
+    ate = run(frame, **keys)
+    statuses = {check.name: check.status for check in ate.report_data.fitted[0].checks}
+    assert statuses["Extreme outcomes"] == "note"  # not OK, beside such weights
+    html = report(ate, tmp_path, drawn=False)
     alarm = re.search(r'class="alarm".*?</p>', html)
     assert alarm.start() < html.index('class="answer"')
     assert all(

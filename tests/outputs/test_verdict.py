@@ -181,7 +181,7 @@ def test_trimming_is_not_recommended_for_the_att(frame):
     [
         ("age > 75", "with 'age' of 75 or more"),
         ("lab < 900", "with 'lab' of 900 or less"),
-        ("56 < age < 59", "with 'age' from 56 to 59"),
+        ("56 < age < 59", "with 'age' from 56 to 58.9"),
         ("site == 'west'", "with 'site=west'"),
     ],
 )
@@ -234,7 +234,8 @@ def test_the_report_shows_each_learners_share(tmp_path):
         < shares["outcome"]["Curves, steps and products"]
     )
     assert "a stack of four learners with 2-fold" in page.paragraph("methods")
-    assert result.warnings == []
+    [only_warning] = result.warnings
+    assert "not linear" in only_warning and "`derived`" in only_warning
     assert warned(run(frame, models="boosted", folds=2), "Use `models: ensemble`")
 
 

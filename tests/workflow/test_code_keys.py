@@ -64,7 +64,7 @@ def test_every_import_by_name_is_one_that_the_reach_allows_for():
         ("outputs/masking/rows.py", set()),
         ("cli/init.py", set()),
         ("extract/formats/r.py", {"clean"}),
-        ("method/diagnostics/regions.py", {"diagnose"}),
+        ("method/diagnostics/regions/ranges.py", {"diagnose"}),
         ("method/estimators/glider.py", {"ipw", "diagnose", "perturb"}),
         ("method/smoothing/grid.py", {"smooth", "ipw", "diagnose", "perturb"}),
         ("method/learners/stack/network.py", set(STAGES)),

@@ -96,11 +96,14 @@ def support(
     flexible = float(target[rows].sum() / target[sample.rows].sum())
     modelled = weighted_mean(1.0 * (by_model & ~in_regions), target)
     for_att = scarce_by_model(cohort, propensity, estimand_named("att"))
+    share = min(regions + max(flexible, modelled), 1.0)
+    sees_most = weighted_mean(1.0 * by_model, target) > share / 2
     return Support(
-        min(regions + max(flexible, modelled), 1.0),
+        share,
         regions,
         min(int((~in_regions[arm]).sum()) for arm in cohort.arms),
-        is_hidden_from_model=modelled <= min(POOR_OVERLAP, flexible / 2),
+        is_hidden_from_model=not sees_most
+        and modelled <= min(POOR_OVERLAP, flexible / 2),
         has_controls_for_the_treated=bool(
             for_att[cohort.controls :].mean() < POOR_OVERLAP
         ),

@@ -33,6 +33,7 @@ _EXPLAINS = {
 _UNDERMINES = {
     "Empty regions": ("Overlap", *_OF_THE_WEIGHTS),
     "Overlap": ("Empty regions", *_OF_THE_WEIGHTS),
+    "Largest weights": ("Extreme outcomes",),
     "Linearity": ("Working models", "Balance"),
     "Small imbalances": ("Balance",),
     "Missing covariates": ("Balance",),
