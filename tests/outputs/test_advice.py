@@ -273,6 +273,27 @@ def test_small_imbalances_are_what_a_regression_on_every_term_would_remove():
     assert checks(whole, "Small imbalances")[0].status == "ok"
 
 
+def test_forcing_every_term_removes_their_bias_and_adds_no_other_column():
+    random, n = np.random.default_rng(0), 3000
+    held = random.random((n, 250)) < 0.004
+    burden = held @ np.resize([1.0, -1.0], 250)
+    frame = pd.DataFrame({"id": range(n), "age": random.standard_normal(n)})
+    frame["t"] = 1 * (random.random(n) < expit(0.5 * frame["age"] + 0.6 * burden))
+    frame["y"] = frame["age"] + 0.4 * burden + random.standard_normal(n)
+    frame["measured_later"] = frame["y"] + random.standard_normal(n)
+    ids, codes = held.nonzero()
+    table = pd.DataFrame({"id": ids, "code": [f"C{code}" for code in codes]})
+    found = Drawn(frame, {"covariates": "age", "min_patients": 3}, 0, table)
+    before = analysed(found, **QUICK)
+    after = analysed(found, **QUICK | advised(before, "Small imbalances"))
+    assert "measured_later" not in set(after.balance["covariate"])
+    assert "Small imbalances" not in leads(after)
+    terms = np.c_[frame["t"], np.ones(n), frame["age"], held]
+    by_regression = np.linalg.lstsq(terms, frame["y"])[0][0]
+    misses = [abs(effect(each) - by_regression) for each in (before, after)]
+    assert misses[1] < misses[0]
+
+
 @pytest.mark.slow
 def test_a_wide_cohort_that_cannot_be_balanced_is_doubted_and_its_twin_is_not():
     faulty, clean = (

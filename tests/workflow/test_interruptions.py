@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 import signal
 import sys
 import time
@@ -49,7 +50,7 @@ def kill_during(project, stage, command):
 
 
 @pytest.mark.slow
-def test_recovery_after_a_kill_in_every_stage(unstarted, undisturbed):
+def test_recovery_after_a_kill_in_every_stage(unstarted, warm, monkeypatch):
     project = unstarted
     *earlier, last = STAGES
     for stage in earlier:  # `dips run` needs no --unlock
@@ -59,7 +60,14 @@ def test_recovery_after_a_kill_in_every_stage(unstarted, undisturbed):
     shards = project.shards()
     assert len(shards) == 2
     assert project.run("--rerun-incomplete") == ["report"]
-    assert (project.published(), project.shards()) == (undisturbed, shards)
+    assert project.shards() == shards
+    recovered = project.published()
+
+    monkeypatch.setenv("WARM_FIGURES", "1")
+    project.python = warm
+    shutil.rmtree(project.results)
+    project.run()
+    assert project.published() == recovered
 
 
 def test_recovery_after_running_out_of_room(unstarted, undisturbed, warm):

@@ -6,6 +6,7 @@ from dips.config.choices import LEARNERS
 from dips.core.records import Bias, Check
 from dips.outputs.report.checks.balance import better_method
 from dips.outputs.report.checks.evidence import Evidence
+from dips.outputs.report.checks.regions import config_line
 
 _CLEAR = 2.6  # a test's z, which chance passes once in 100
 _NOTABLE, _LARGE = 0.3, 1.0  # a bias over the estimate's SE
@@ -31,9 +32,11 @@ def small_imbalances(evidence: Evidence) -> Iterator[Check]:
         finding = f"Over all {analysis.p:,} terms, they add up to no clear bias."
         yield Check(name, "ok", finding)
         return
-    has_room = _ROWS_A_FORCED_TERM * analysis.p < analysis.n
+    # A glob of codes under `always_adjust` takes in the rare ones too.
+    forced_terms = analysis.p + evidence.recap.rare_codes
+    has_room = _ROWS_A_FORCED_TERM * forced_terms < analysis.n
     advice = better_method(evidence) or (
-        'Set `always_adjust: "*"`, so that the models keep every term.'
+        f"Set {_forcing_line(evidence)}, so that the models keep every term."
         if has_room and LEARNERS[evidence.config.models].refits
         else "There are too few patients to balance so many terms. That bias is not in "
         "the interval, so report it."
@@ -45,6 +48,18 @@ def small_imbalances(evidence: Evidence) -> Iterator[Check]:
         f"confounders remain. They make the estimate {off_by(found.in_ses)}.",
         advice,
     )
+
+
+def _forcing_line(evidence: Evidence) -> str:
+    """Write the `always_adjust` that names all the study's covariates and codes.
+
+    It repeats the config's own entries, since "*" would add every other column of the
+    extract, including any that was measured after treatment.
+    """
+    config = evidence.config
+    tables = (f"{table.name}:*" for table in evidence.manifest.codes)
+    entries = [*config.always_adjust, *config.covariates, *config.derived, *tables]
+    return config_line("always_adjust", [*dict.fromkeys(entries)])
 
 
 def rare_codes(evidence: Evidence) -> Iterator[Check]:

@@ -60,8 +60,13 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
 def eligible_line(evidence: Evidence, conditions: list[str]) -> str:
     """Write the config's `eligible` with these conditions added, as code."""
     every = [*map(for_display, evidence.config.eligible), *conditions]
-    text = json.dumps(every, ensure_ascii=False).replace("`", "\\u0060")
-    return f"`eligible: {text}`"
+    return config_line("eligible", every)
+
+
+def config_line(key: str, entries: list[str]) -> str:
+    """Write a key and its list as code, to be pasted into the config."""
+    text = json.dumps(entries, ensure_ascii=False).replace("`", "\\u0060")
+    return f"`{key}: {text}`"
 
 
 def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
