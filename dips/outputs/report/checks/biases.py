@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from dips.config.choices import LEARNERS
 from dips.core.records import Bias, Check
+from dips.outputs.report.checks.advice import config_line
 from dips.outputs.report.checks.balance import better_method
 from dips.outputs.report.checks.evidence import Evidence
-from dips.outputs.report.checks.regions import config_line
 
 _CLEAR = 2.6  # a test's z, which chance passes once in 100
 _NOTABLE, _LARGE = 0.3, 1.0  # a bias over the estimate's SE

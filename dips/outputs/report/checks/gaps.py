@@ -7,9 +7,9 @@ from dips.config.expressions import name_in_expression
 from dips.core.disclosure import step_places
 from dips.core.records import Check, Gaps
 from dips.errors import listing
+from dips.outputs.report.checks.advice import eligible_line
 from dips.outputs.report.checks.biases import off_by
 from dips.outputs.report.checks.evidence import Evidence
-from dips.outputs.report.checks.regions import eligible_line
 
 NAME = "Missing covariates"
 

@@ -1,17 +1,16 @@
 """This check says whom an arm lacks, and gives the config line that leaves them out."""
 
-import json
 from collections.abc import Iterator
 from datetime import date, timedelta
 
 from dips.config.expressions import name_in_expression, text_in_expression
-from dips.config.expressions.words import for_display
 from dips.core.disclosure import round_step, rounded
 from dips.core.records import POOLED, Check, Condition, EmptyRegion
 from dips.errors import listing
 from dips.extract.table import number_text
 from dips.method.diagnostics.overlap import POOR_OVERLAP
 from dips.outputs.masking.shown import EXACT, MASKED
+from dips.outputs.report.checks.advice import eligible_line
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.checks.overlap import NO_OVERLAP, not_supported
 
@@ -55,18 +54,6 @@ def empty_regions(evidence: Evidence) -> Iterator[Check]:
         terms=tuple(part.term for region in regions for part in region.conditions),
         is_local=is_local,
     )
-
-
-def eligible_line(evidence: Evidence, conditions: list[str]) -> str:
-    """Write the config's `eligible` with these conditions added, as code."""
-    every = [*map(for_display, evidence.config.eligible), *conditions]
-    return config_line("eligible", every)
-
-
-def config_line(key: str, entries: list[str]) -> str:
-    """Write a key and its list as code, to be pasted into the config."""
-    text = json.dumps(entries, ensure_ascii=False).replace("`", "\\u0060")
-    return f"`{key}: {text}`"
 
 
 def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
