@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.designs.drawn import Drawn
+from benchmarks.designs.drawn import Drawn, draw_flags
 
 ROWS = 2_000
 TRUTH_ROWS = 600_000
@@ -37,11 +37,6 @@ class _Patients:
 _Population = Callable[[np.random.Generator, int], _Patients]
 
 
-def _flag(random: np.random.Generator, chance: np.ndarray) -> np.ndarray:
-    """Draw a zero or a one for each chance."""
-    return (random.random(len(chance)) < chance).astype(int)
-
-
 def _atrial_fibrillation(random: np.random.Generator, rows: int) -> _Patients:
     """Simulate anticoagulation and stroke, major bleeding or death by three years.
 
@@ -50,15 +45,15 @@ def _atrial_fibrillation(random: np.random.Generator, rows: int) -> _Patients:
     """
     z = random.standard_normal((8, rows))
     age = np.clip(72 + 10 * z[0], 40, 97).round()
-    female = _flag(random, expit(-0.2 + 0.3 * z[0]))
+    female = draw_flags(random, expit(-0.2 + 0.3 * z[0]))
     height = (176 - 13 * female - z[0] + 6.5 * z[1]).round()
     weight = (27.5 * np.exp(0.2 * z[2] - 0.03 * z[0]) * (height / 100) ** 2).round(1)
-    hypertension = _flag(random, expit(0.3 + 0.5 * z[0] + 0.4 * z[2]))
-    diabetes = _flag(random, expit(-1.3 + 0.6 * z[2]))
-    heart_failure = _flag(random, expit(-1.4 + 0.3 * z[0] + 0.4 * z[3]))
-    stroke = _flag(random, expit(-2.1 + 0.4 * z[0]))
-    vascular = _flag(random, expit(-1.4 + 0.3 * z[0] + 0.6 * diabetes))
-    antiplatelet = _flag(random, expit(-0.8 + 1.5 * vascular))
+    hypertension = draw_flags(random, expit(0.3 + 0.5 * z[0] + 0.4 * z[2]))
+    diabetes = draw_flags(random, expit(-1.3 + 0.6 * z[2]))
+    heart_failure = draw_flags(random, expit(-1.4 + 0.3 * z[0] + 0.4 * z[3]))
+    stroke = draw_flags(random, expit(-2.1 + 0.4 * z[0]))
+    vascular = draw_flags(random, expit(-1.4 + 0.3 * z[0] + 0.6 * diabetes))
+    antiplatelet = draw_flags(random, expit(-0.8 + 1.5 * vascular))
     creatinine = np.exp(0.05 - 0.18 * female + 0.1 * diabetes + 0.3 * z[3]).round(2)
     haemoglobin = (13.8 - 1.1 * female - 0.4 * z[3] + 1.5 * z[4]).round(1)
     systolic = (126 + 10 * hypertension + 18 * z[5]).round()
@@ -119,9 +114,9 @@ def _sepsis(random: np.random.Generator, rows: int) -> _Patients:
     tension = (92 * np.exp(0.08 * z[8] + 0.28 * z[9])).round()
     creatinine = np.exp(0.25 + 0.2 * illness + 0.4 * z[10]).round(2)
     protein = (130 * np.exp(0.15 * illness + 0.6 * z[11])).round()
-    vasopressor = _flag(random, expit(-0.5 + 0.9 * illness))
-    pneumonia = _flag(random, expit(-0.3 + 0.6 * z[8]))
-    cancer = _flag(random, expit(-1.8 + 0.3 * z[1]))
+    vasopressor = draw_flags(random, expit(-0.5 + 0.9 * illness))
+    pneumonia = draw_flags(random, expit(-0.3 + 0.6 * z[8]))
+    cancer = draw_flags(random, expit(-1.8 + 0.3 * z[1]))
 
     heat = np.minimum(((temperature - 37.7) / 1.2) ** 2, 4)
     cells = np.minimum((np.log(white_cells / 10) / 0.6) ** 2, 4)
@@ -164,7 +159,7 @@ def _fatty_liver(random: np.random.Generator, rows: int) -> _Patients:
     z = random.standard_normal((10, rows))
     fibrosis = z[0]
     age = np.clip(54 + 3 * fibrosis + 11 * z[1], 20, 85).round()
-    female = _flag(random, np.full(rows, 0.48))
+    female = draw_flags(random, np.full(rows, 0.48))
     height = (176 - 13 * female + 7 * z[2]).round()
     weight = (31 * np.exp(0.16 * z[3]) * (height / 100) ** 2).round(1)
     alt = (48 * np.exp(0.5 * z[4])).round()
@@ -172,10 +167,10 @@ def _fatty_liver(random: np.random.Generator, rows: int) -> _Patients:
     platelets = (230 * np.exp(-0.13 * fibrosis + 0.21 * z[6])).round()
     triglycerides = (155 * np.exp(0.1 * z[3] + 0.45 * z[7])).round()
     hdl = ((41 + 9 * female) * np.exp(-0.1 * z[7] + 0.2 * z[8])).round()
-    diabetes = _flag(random, expit(-0.6 + 0.5 * z[3] + 0.3 * fibrosis))
+    diabetes = draw_flags(random, expit(-0.6 + 0.5 * z[3] + 0.3 * fibrosis))
     hba1c = (4.6 + (0.9 + 1.7 * diabetes) * np.exp(0.35 * z[9])).round(1)
-    hypertension = _flag(random, expit(0.4 * z[1] + 0.4 * z[3]))
-    statin = _flag(random, expit(-0.9 + 0.5 * z[1] + diabetes))
+    hypertension = draw_flags(random, expit(0.4 * z[1] + 0.4 * z[3]))
+    statin = draw_flags(random, expit(-0.9 + 0.5 * z[1] + diabetes))
 
     fib4 = age * ast / (platelets * np.sqrt(alt))
     bmi = weight / (height / 100) ** 2
@@ -216,7 +211,7 @@ def _obstructive_lung(random: np.random.Generator, rows: int) -> _Patients:
     """
     z = random.standard_normal((7, rows))
     age = np.clip(68 + 9 * z[0], 42, 92).round()
-    female = _flag(random, np.full(rows, 0.45))
+    female = draw_flags(random, np.full(rows, 0.45))
     height = (175 - 13 * female + 7 * z[1]).round()
     weight = (26 * np.exp(0.2 * z[2]) * (height / 100) ** 2).round(1)
     predicted = np.where(
@@ -229,10 +224,10 @@ def _obstructive_lung(random: np.random.Generator, rows: int) -> _Patients:
     eosinophils = (190 * np.exp(0.75 * z[5])).round()
     pack_years = (38 * np.exp(-0.1 * z[3] + 0.5 * z[6])).round()
     flares = random.poisson(np.exp(-0.3 * z[3]) * random.gamma(2, 0.6, rows))
-    admitted = _flag(random, 1 - 0.85**flares)
-    smoker = _flag(random, expit(-0.5 - 0.5 * z[0]))
-    asthma = _flag(random, expit(-1.9 + 0.6 * z[5]))
-    pneumonia = _flag(random, expit(-1.9 - 0.3 * z[3]))
+    admitted = draw_flags(random, 1 - 0.85**flares)
+    smoker = draw_flags(random, expit(-0.5 - 0.5 * z[0]))
+    asthma = draw_flags(random, expit(-1.9 + 0.6 * z[5]))
+    pneumonia = draw_flags(random, expit(-1.9 - 0.3 * z[3]))
 
     severe = expit((0.5 - fev1 / np.maximum(predicted, 1)) / 0.02)
     frequent = 1.0 * ((flares >= 2) | (admitted == 1))
@@ -277,9 +272,13 @@ def _design(population: _Population) -> Callable[[np.random.Generator], Drawn]:
     def draw(random: np.random.Generator) -> Drawn:
         """Draw patients, then their treatments and outcomes."""
         patients = population(random, ROWS)
-        t = _flag(random, patients.propensity)
+        t = draw_flags(random, patients.propensity)
         mean = np.where(t == 1, patients.treated, patients.control)
-        y = _flag(random, mean) if patients.noise is None else mean + patients.noise
+        y = (
+            draw_flags(random, mean)
+            if patients.noise is None
+            else mean + patients.noise
+        )
         frame = pd.DataFrame({**patients.columns, "t": t, "y": y})
         return Drawn(frame, {}, _truth(population))
 

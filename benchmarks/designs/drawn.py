@@ -25,3 +25,8 @@ class Pair:
     kind: str
     faulty: Callable[[np.random.Generator], Drawn]
     clean: Callable[[np.random.Generator], Drawn]
+
+
+def draw_flags(random: np.random.Generator, chance: np.ndarray) -> np.ndarray:
+    """Draw a zero or a one for each chance."""
+    return (random.random(len(chance)) < chance).astype(np.int64)

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from benchmarks.designs.drawn import Drawn, Pair
+from benchmarks.designs.drawn import Drawn, Pair, draw_flags
 
 Array = NDArray[np.float64]
 HORIZON = 3
@@ -35,16 +35,11 @@ class Cohort:
 Model = Callable[[Generator, int, bool], Cohort]
 
 
-def _coin(random: Generator, chance: Array) -> NDArray[np.int64]:
-    """Draw one indicator for each probability."""
-    return (random.random(len(chance)) < chance).astype(np.int64)
-
-
 def _patients(random: Generator, n: int) -> tuple[pd.DataFrame, Array, Array]:
     """Draw basic records, the log odds of treatment and a centred prognosis."""
     age = random.uniform(44, 88, n)
-    female = _coin(random, np.full(n, 0.52))
-    diabetes = _coin(random, np.full(n, 0.3))
+    female = draw_flags(random, np.full(n, 0.52))
+    diabetes = draw_flags(random, np.full(n, 0.3))
     frame = pd.DataFrame({"age": age, "female": female, "diabetes": diabetes})
     odds = 0.02 * (age - 66) - 0.2 * (female - 0.52) + 0.4 * (diabetes - 0.3)
     risk = 0.022 * (age - 66) - 0.25 * (female - 0.52) + 0.45 * (diabetes - 0.3)
@@ -121,7 +116,7 @@ def censoring_weak(random: Generator, n: int, fault: bool) -> Cohort:
     """Many diagnoses each hasten both admission and leaving the health plan."""
     frame, odds, risk = _patients(random, n)
     burden = _flags(random, frame)
-    t = _coin(random, expit(odds))
+    t = draw_flags(random, expit(odds))
     hazard = 0.22 * np.exp(risk + 0.2 * burden)
     leaving = np.where(t == 1, 0.02, 0.35) * np.exp(0.23 * fault * burden)
     return _followed(random, frame, t, (hazard, 0.75 * hazard), leaving)
@@ -132,7 +127,7 @@ def censoring_by_arm(random: Generator, n: int, fault: bool) -> Cohort:
     frame, odds, risk = _patients(random, n)
     liver = _lab(random, frame, "alt", 8, 70)
     urate = _lab(random, frame, "urate", 2.5, 10.5)
-    t = _coin(random, expit(odds - 1.0 + 0.15 * liver))
+    t = draw_flags(random, expit(odds - 1.0 + 0.15 * liver))
     control = 0.15 * np.exp(risk - 0.2 * liver + 0.85 * urate)
     treated = 0.13 * np.exp(risk + 0.85 * liver - 0.2 * urate)
     drive = np.where(t == 1, 0.8 * liver - 0.3 * urate, 0.8 * urate - 0.3 * liver)
@@ -144,7 +139,7 @@ def censoring_form(random: Generator, n: int, fault: bool) -> Cohort:
     """Sodium at either extreme predicts both death and transfer elsewhere."""
     frame, odds, risk = _patients(random, n)
     sodium = _lab(random, frame, "sodium", 128, 150)
-    t = _coin(random, expit(odds - 0.2 * sodium))
+    t = draw_flags(random, expit(odds - 0.2 * sodium))
     drive = 2.6 * (0.58 - np.exp(-(sodium**2))) if fault else -0.25 * sodium
     hazard = 0.16 * np.exp(risk + drive)
     leaving = np.where(t == 1, 0.23, 0.04) * np.exp(0.9 * drive)
@@ -155,7 +150,7 @@ def yearly_ties(random: Generator, n: int, fault: bool) -> Cohort:
     """Status is known only at annual reviews, and hazards are proportional."""
     frame, odds, risk = _patients(random, n)
     pressure = _lab(random, frame, "systolic", 95, 185)
-    t = _coin(random, expit(odds + 0.3 * pressure))
+    t = draw_flags(random, expit(odds + 0.3 * pressure))
     hazard = 0.21 * np.exp(risk + 0.45 * pressure)
     leaving = 0.08 * np.exp(0.3 * risk)
     return _followed(random, frame, t, (hazard, 0.68 * hazard), leaving, fault)
@@ -165,10 +160,10 @@ def missing_weak(random: Generator, n: int, fault: bool) -> Cohort:
     """Many diagnoses each raise the outcome and the chance that it is recorded."""
     frame, odds, risk = _patients(random, n)
     burden = _flags(random, frame)
-    t = _coin(random, expit(odds))
+    t = draw_flags(random, expit(odds))
     _measured(random, frame, t, risk + 0.16 * burden, -0.35)
     seen = expit(np.where(t == 1, 3.2, 0.1) + 0.2 * risk + 0.27 * fault * burden)
-    frame["y"] = frame["y"].where(_coin(random, seen) == 1)
+    frame["y"] = frame["y"].where(draw_flags(random, seen) == 1)
     return Cohort(frame, -3.5, {"missing_outcome": "weight"})
 
 
@@ -176,10 +171,10 @@ def missing_by_arm(random: Generator, n: int, fault: bool) -> Cohort:
     """Treated patients who respond best are the least likely to be measured."""
     frame, odds, risk = _patients(random, n)
     renin = _lab(random, frame, "renin", 0.2, 5.8)
-    t = _coin(random, expit(odds - 0.95 + 0.1 * renin))
+    t = draw_flags(random, expit(odds - 0.95 + 0.1 * renin))
     _measured(random, frame, t, risk + 0.3 * renin, -0.4 - 0.8 * renin)
     seen = expit(0.9 + 0.3 * risk - 1.25 * fault * t * renin)
-    frame["y"] = frame["y"].where(_coin(random, seen) == 1)
+    frame["y"] = frame["y"].where(draw_flags(random, seen) == 1)
     return Cohort(frame, -4.0, {"missing_outcome": "weight"})
 
 
@@ -190,7 +185,7 @@ def rare_codes(random: Generator, n: int, fault: bool) -> Cohort:
     common = np.resize([0.6, 0, 0, -0.5, 0, 0, 0, 0, 0], 36)
     rare = np.resize([1.0, 0.7, 0, 1.3], 280) * fault
     codes, score = _codes(random, frame, sizes, np.r_[common, rare])
-    t = _coin(random, expit(odds + 0.6 * score))
+    t = draw_flags(random, expit(odds + 0.6 * score))
     _measured(random, frame, t, risk + 0.45 * score, -0.25)
     return Cohort(frame, -2.5, codes=codes)
 
@@ -200,7 +195,7 @@ def wide(random: Generator, n: int, fault: bool) -> Cohort:
     frame, odds, risk = _patients(random, n)
     slopes = np.resize([1.2, 0, 0.8, 0, 0, -1.0, 0, 1.0, 0, 0], 800) * fault
     codes, score = _codes(random, frame, np.linspace(30, 60, 800), slopes)
-    t = _coin(random, expit(odds - 0.2 - 0.2 * score))
+    t = draw_flags(random, expit(odds - 0.2 - 0.2 * score))
     _measured(random, frame, t, risk + 0.125 * score, -0.2)
     return Cohort(frame, -2.0, codes=codes)
 
@@ -211,7 +206,7 @@ def overlap_population(random: Generator, n: int, fault: bool) -> Cohort:
     burden = _flags(random, frame)
     chance = expit(odds - 0.55 + 0.19 * fault * burden)
     effect = -0.4 - 0.18 * burden
-    _measured(random, frame, _coin(random, chance), risk, effect)
+    _measured(random, frame, draw_flags(random, chance), risk, effect)
     tilt = chance * (1 - chance)
     shares = 10 * effect * tilt / tilt.mean()
     return Cohort(frame, shares if fault else -4.0, {"estimand": "ato"})
@@ -221,7 +216,7 @@ def person_time(random: Generator, n: int, fault: bool) -> Cohort:
     """Poor lung function lengthens follow-up on the drug and shortens it off it."""
     frame, odds, risk = _patients(random, n)
     lung = _lab(random, frame, "fev1_percent", 25, 105)
-    t = _coin(random, expit(odds - 0.25 * lung))
+    t = draw_flags(random, expit(odds - 0.25 * lung))
     stay = 0.3 + fault * np.where(t == 1, -0.7, 0.45) * lung
     years = 0.25 + 4.5 * expit(stay + random.normal(0, 0.7, n))
     frame["t"] = t
@@ -239,7 +234,7 @@ def contraindications(random: Generator, n: int, fault: bool) -> Cohort:
     allowed = ~held[:, barring].any(axis=1)
     alerts = pd.DataFrame(held.astype(np.int64)).add_prefix("alert")
     frame = pd.concat([frame, alerts], axis=1)
-    t = _coin(random, expit(odds + 0.1) * allowed)
+    t = draw_flags(random, expit(odds + 0.1) * allowed)
     _measured(random, frame, t, risk, -0.75 * allowed)
     return Cohort(frame, float(-7.5 * np.prod(1 - share[barring])))
 
@@ -249,7 +244,7 @@ def stray_records(random: Generator, n: int, fault: bool) -> Cohort:
     frame, odds, risk = _patients(random, n)
     kidney = _lab(random, frame, "egfr", 10, 120)
     region = (frame["egfr"].to_numpy() < 45) & fault
-    t = _coin(random, np.where(region, 0.008, expit(odds + 0.1 * kidney)))
+    t = draw_flags(random, np.where(region, 0.008, expit(odds + 0.1 * kidney)))
     effect = np.where(region, 0.45, -0.55)
     _measured(random, frame, t, risk - 0.3 * kidney, effect)
     return Cohort(frame, 10 * effect)
@@ -261,7 +256,7 @@ def joint_region(random: Generator, n: int, fault: bool) -> Cohort:
     mass = _lab(random, frame, "bmi", 16, 44)
     _lab(random, frame, "ldl", 50, 210)
     region = ((frame["age"] < 62) & (frame["bmi"] > 31)).to_numpy() & fault
-    t = _coin(random, np.where(region, 1.0, expit(odds - 0.3 + 0.1 * mass)))
+    t = draw_flags(random, np.where(region, 1.0, expit(odds - 0.3 + 0.1 * mass)))
     effect = np.where(region, -1.7, -0.3)
     _measured(random, frame, t, risk + 0.25 * mass, effect)
     return Cohort(frame, 10 * effect)
@@ -272,9 +267,9 @@ def confounder_gaps(random: Generator, n: int, fault: bool) -> Cohort:
     frame, odds, risk = _patients(random, n)
     sugar = _lab(random, frame, "hba1c", 4.8, 10.8)
     _lab(random, frame, "vitamin_d", 8, 64)
-    t = _coin(random, expit(odds + 0.55 * sugar))
+    t = draw_flags(random, expit(odds + 0.55 * sugar))
     _measured(random, frame, t, risk + 0.7 * sugar, -0.3)
-    gaps = _coin(random, expit(-0.5 - 0.5 * frame["diabetes"].to_numpy())) == 1
+    gaps = draw_flags(random, expit(-0.5 - 0.5 * frame["diabetes"].to_numpy())) == 1
     frame.loc[gaps, "hba1c" if fault else "vitamin_d"] = np.nan
     return Cohort(frame, -3.0)
 
@@ -282,12 +277,14 @@ def confounder_gaps(random: Generator, n: int, fault: bool) -> Cohort:
 def rare_controls(random: Generator, n: int, fault: bool) -> Cohort:
     """Unrecorded frailty raises the odds of treatment and of every outcome."""
     frame, odds, risk = _patients(random, n)
-    frailty = (_coin(random, np.full(n, 0.3)) - 0.3) * fault
-    frame["t"] = _coin(random, expit(odds + 1.25 * frailty))
-    frame["y"] = _coin(random, expit(-0.85 + risk + 1.05 * frailty))
+    frailty = (draw_flags(random, np.full(n, 0.3)) - 0.3) * fault
+    frame["t"] = draw_flags(random, expit(odds + 1.25 * frailty))
+    frame["y"] = draw_flags(random, expit(-0.85 + risk + 1.05 * frailty))
     for j, level in enumerate(np.linspace(-4.7, -3.8, 8)):
         slope = 0.4 + 0.3 * (j % 3)
-        frame[f"nc{j}"] = _coin(random, expit(level + slope * risk + 1.05 * frailty))
+        frame[f"nc{j}"] = draw_flags(
+            random, expit(level + slope * risk + 1.05 * frailty)
+        )
     return Cohort(frame, 0.0, {"negative_controls": "nc*"})
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.designs.drawn import Drawn, Pair
+from benchmarks.designs.drawn import Drawn, Pair, draw_flags
 
 HORIZON = 3
 STUDY_YEARS = 6
@@ -46,23 +46,18 @@ class _Cohort:
 _Simulation = Callable[[np.random.Generator, int, bool], _Cohort]
 
 
-def _flag(random: np.random.Generator, chance: np.ndarray) -> np.ndarray:
-    """Draw a zero or a one for each chance."""
-    return (random.random(len(chance)) < chance).astype(int)
-
-
 def _chart(random: np.random.Generator, rows: int) -> tuple[_Columns, _Columns]:
     """Draw a basic chart, in clinical units and linearly rescaled near zero."""
     z = np.clip(random.standard_normal((5, rows)), -2.8, 2.8)
     columns = {
         "age": (65 + 11 * z[0]).round(),
-        "female": _flag(random, np.full(rows, 0.5)),
+        "female": draw_flags(random, np.full(rows, 0.5)),
         "bmi": (28 * np.exp(0.16 * z[1])).round(1),
         "systolic": (134 + 4 * z[0] + 3 * z[1] + 16 * z[2]).round(),
         "egfr": np.maximum(72 - 7 * z[0] + 18 * z[3], 10).round(),
         "haemoglobin": (13.2 + 0.3 * z[3] + 1.4 * z[4]).round(1),
-        "diabetes": _flag(random, expit(-1 + 0.5 * z[1] + 0.2 * z[0])),
-        "smoker": _flag(random, expit(-1.3 - 0.3 * z[0])),
+        "diabetes": draw_flags(random, expit(-1 + 0.5 * z[1] + 0.2 * z[0])),
+        "smoker": draw_flags(random, expit(-1.3 - 0.3 * z[0])),
     }
     scales = {
         "age": (65, 11),
@@ -123,7 +118,7 @@ def _binary(
     change: np.ndarray | float,
 ) -> tuple[_Columns, np.ndarray]:
     """Draw a logistic outcome, and return it with each risk difference."""
-    y = _flag(random, expit(logit + t * change))
+    y = draw_flags(random, expit(logit + t * change))
     return {"t": t, "y": y}, expit(logit + change) - expit(logit)
 
 
@@ -153,7 +148,7 @@ def _censoring_weak(random: np.random.Generator, rows: int, faulty: bool) -> _Co
     """Let many minor diagnoses predict both relapse and leaving the clinic."""
     columns, x = _chart(random, rows)
     flags, score = _weak_flags(random, rows, 120)
-    t = _flag(random, expit(0.1 + 0.35 * x["age"] + 0.4 * x["diabetes"]))
+    t = draw_flags(random, expit(0.1 + 0.35 * x["age"] + 0.4 * x["diabetes"]))
     hazard = -1.25 + 0.3 * x["age"] + 0.35 * x["diabetes"] + 0.7 * score
     censoring = -3.4 + 2.2 * t + 0.15 * x["age"] + faulty * 0.9 * score
     return _survival(random, columns | flags, t, hazard, -0.25, censoring)
@@ -162,7 +157,7 @@ def _censoring_weak(random: np.random.Generator, rows: int, faulty: bool) -> _Co
 def _censoring_by_arm(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort:
     """Let poor kidneys bring events and dropout on a drug, but not off it."""
     columns, x = _chart(random, rows)
-    t = _flag(random, expit(-1.0 - 0.25 * x["age"] + 0.4 * x["diabetes"]))
+    t = draw_flags(random, expit(-1.0 - 0.25 * x["age"] + 0.4 * x["diabetes"]))
     hazard = -1.8 + 0.25 * x["age"] + 0.4 * x["smoker"] + 0.3 * x["diabetes"]
     change = -0.2 - faulty * 1.0 * x["egfr"]
     by_arm = np.where(t == 1, -1.0 * x["egfr"], 0.5 * x["egfr"] + 0.4 * x["smoker"])
@@ -173,7 +168,7 @@ def _censoring_by_arm(random: np.random.Generator, rows: int, faulty: bool) -> _
 def _censoring_form(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort:
     """Let both extremes of blood pressure bring events and transfers elsewhere."""
     columns, x = _chart(random, rows)
-    t = _flag(random, expit(0.3 * x["age"] - 0.3 * x["egfr"] + 0.3 * x["smoker"]))
+    t = draw_flags(random, expit(0.3 * x["age"] - 0.3 * x["egfr"] + 0.3 * x["smoker"]))
     curve = faulty * (np.minimum(x["systolic"] ** 2, 4) - 0.9)
     hazard = -1.7 + 0.3 * x["age"] - 0.2 * x["egfr"] + 0.8 * curve
     censoring = -1.4 - 1.5 * t + 0.15 * x["age"] + 0.75 * curve
@@ -183,7 +178,7 @@ def _censoring_form(random: np.random.Generator, rows: int, faulty: bool) -> _Co
 def _yearly_ties(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort:
     """Let a registry record only the year in which follow-up ended."""
     columns, x = _chart(random, rows)
-    t = _flag(random, expit(-0.35 * x["age"] + 0.3 * x["haemoglobin"]))
+    t = draw_flags(random, expit(-0.35 * x["age"] + 0.3 * x["haemoglobin"]))
     hazard = -1.0 + 0.35 * x["age"] - 0.3 * x["haemoglobin"] + 0.4 * x["smoker"]
     censoring = -1.3 - 1.6 * t + 0.1 * x["age"]
     cohort = _survival(random, columns, t, hazard, -0.45, censoring)
@@ -196,11 +191,11 @@ def _missing_weak(random: np.random.Generator, rows: int, faulty: bool) -> _Coho
     """Let many minor diagnoses predict a walking test and who returns for it."""
     columns, x = _chart(random, rows)
     flags, score = _weak_flags(random, rows, 96)
-    t = _flag(random, expit(-0.35 * x["age"] + 0.3 * x["bmi"]))
+    t = draw_flags(random, expit(-0.35 * x["age"] + 0.3 * x["bmi"]))
     y = 380 - 22 * x["age"] - 14 * x["bmi"] - 24 * score + 18 * t
     y += random.normal(0, 52, rows)
     logit = 0.1 + 2.6 * t - 0.2 * x["age"] - faulty * 1.05 * score
-    y = np.where(_flag(random, expit(logit)) == 1, y, np.nan)
+    y = np.where(draw_flags(random, expit(logit)) == 1, y, np.nan)
     keys = {"missing_outcome": "weight"}
     return _Cohort(columns | flags | {"t": t, "y": y}, 18.0, keys)
 
@@ -208,12 +203,12 @@ def _missing_weak(random: np.random.Generator, rows: int, faulty: bool) -> _Coho
 def _missing_by_arm(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort:
     """Let heavier patients gain most from a drug and, on it, return most often."""
     columns, x = _chart(random, rows)
-    t = _flag(random, expit(-0.95 + 0.5 * x["diabetes"] - 0.3 * x["age"]))
+    t = draw_flags(random, expit(-0.95 + 0.5 * x["diabetes"] - 0.3 * x["age"]))
     effect = -4 - 3.2 * x["bmi"]
     y = 0.5 - 0.8 * x["age"] + 1.2 * x["diabetes"] + t * effect
     y += random.normal(0, 4, rows)
     logit = 0.8 + 0.2 * x["age"] + faulty * 1.6 * t * x["bmi"]
-    y = np.where(_flag(random, expit(logit)) == 1, y, np.nan)
+    y = np.where(draw_flags(random, expit(logit)) == 1, y, np.nan)
     return _Cohort(columns | {"t": t, "y": y}, effect, {"missing_outcome": "weight"})
 
 
@@ -226,7 +221,7 @@ def _rare_codes(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort
     usual = _burden(holders[:36], np.resize([0.45, 0, 0, 0, 0, 0, 0, 0, 0], 36), rows)
     slopes = np.resize([0.9, 0.7, 0, 1.0, -0.7, 0.8, 0], 280)
     unusual = faulty * _burden(holders[36:], slopes, rows)
-    t = _flag(random, expit(-0.2 + 0.3 * x["age"] + usual + unusual))
+    t = draw_flags(random, expit(-0.2 + 0.3 * x["age"] + usual + unusual))
     logit = -0.8 + 0.35 * x["age"] - 0.3 * x["egfr"] + 1.2 * usual + unusual
     records, effect = _binary(random, t, logit, -0.35)
     return _Cohort(columns | records, effect, holders=holders)
@@ -239,7 +234,9 @@ def _wide(random: np.random.Generator, rows: int, faulty: bool) -> _Cohort:
     holders = _codes(random, rows, sizes.round().astype(int))
     slopes = np.resize([1, 0, 0, 0.7, 0, 0, -0.9, 0, 1.3, 0], 1_000)
     burden = faulty * _burden(holders, slopes, rows)
-    t = _flag(random, expit(-0.2 + 0.35 * x["age"] + 0.4 * x["smoker"] + 0.2 * burden))
+    t = draw_flags(
+        random, expit(-0.2 + 0.35 * x["age"] + 0.4 * x["smoker"] + 0.2 * burden)
+    )
     y = 55 - 3 * x["age"] - 3 * x["smoker"] + 2 * x["haemoglobin"] - 1.3 * burden
     y += 2.5 * t + random.normal(0, 9, rows)
     return _Cohort(columns | {"t": t, "y": y}, 2.5, holders=holders)
@@ -253,7 +250,7 @@ def _overlap_population(
     flags, score = _weak_flags(random, rows, 72)
     logit = 0.3 + 0.35 * x["systolic"] + 0.4 * x["diabetes"] + faulty * 0.7 * score
     propensity = expit(logit)
-    t = _flag(random, propensity)
+    t = draw_flags(random, propensity)
     effect = -7 - 6 * score
     y = 136 + 8 * x["systolic"] + 2 * x["age"] + t * effect + random.normal(0, 10, rows)
     columns = columns | flags | {"t": t, "y": y}
@@ -267,7 +264,7 @@ def _person_time(random: np.random.Generator, rows: int, faulty: bool) -> _Cohor
     on treatment, so the mean of each patient's own rate is not confounded.
     """
     columns, x = _chart(random, rows)
-    t = _flag(random, expit(0.3 * x["age"] + 0.4 * x["smoker"]))
+    t = draw_flags(random, expit(0.3 * x["age"] + 0.4 * x["smoker"]))
     prone = 0.35 * x["age"] + 0.5 * x["smoker"] + 0.25 * x["bmi"]
     prone += random.normal(0, 0.3, rows)
     stay = faulty * 1.5 * (2 * t - 1) * prone + random.normal(0, 0.7, rows)
@@ -282,7 +279,7 @@ def _contraindications(random: np.random.Generator, rows: int, faulty: bool) -> 
     columns, x = _chart(random, rows)
     flags = _history(random, rows, np.geomspace(0.005, 0.018, 48))
     allowed = 1 - faulty * flags[1::3].any(axis=0)
-    t = allowed * _flag(random, expit(0.25 * x["age"] + 0.6 * x["diabetes"]))
+    t = allowed * draw_flags(random, expit(0.25 * x["age"] + 0.6 * x["diabetes"]))
     effect = -24.0 * allowed
     y = 128 + 4 * x["age"] + 5 * x["bmi"] - 7 * x["diabetes"] + t * effect
     y += random.normal(0, 22, rows)
@@ -294,7 +291,7 @@ def _stray_records(random: np.random.Generator, rows: int, faulty: bool) -> _Coh
     columns, x = _chart(random, rows)
     region = faulty & (columns["egfr"] < 55)
     chance = expit(0.1 + 0.35 * x["bmi"] - 0.2 * x["age"])
-    t = _flag(random, np.where(region, 0.007, chance))
+    t = draw_flags(random, np.where(region, 0.007, chance))
     effect = np.where(region, 0.1, -0.8)
     y = 7.9 + 0.25 * x["bmi"] - 0.15 * x["age"] + t * effect
     y += random.normal(0, 0.8, rows)
@@ -306,7 +303,7 @@ def _joint_region(random: np.random.Generator, rows: int, faulty: bool) -> _Coho
     columns, x = _chart(random, rows)
     region = faulty & (columns["age"] >= 68) & (columns["haemoglobin"] < 12.8)
     chance = expit(0.2 + 0.3 * x["systolic"] - 0.4 * x["smoker"] + 0.15 * x["age"])
-    t = _flag(random, np.where(region, 0, chance))
+    t = draw_flags(random, np.where(region, 0, chance))
     logit = -0.5 + 0.35 * x["age"] - 0.2 * x["haemoglobin"] + 0.3 * x["systolic"]
     records, effect = _binary(random, t, logit, np.where(region, 0.9, -0.8))
     return _Cohort(columns | records, effect)
@@ -318,10 +315,10 @@ def _confounder_gaps(random: np.random.Generator, rows: int, faulty: bool) -> _C
     heart = np.clip(random.standard_normal(rows), -2.5, 2.5)
     columns["ejection_fraction"] = 48 + 10 * heart
     columns["tsh"] = (1.8 * np.exp(random.normal(0, 0.45, rows))).round(2)
-    t = _flag(random, expit(-0.1 - 0.75 * heart - 0.2 * x["age"]))
+    t = draw_flags(random, expit(-0.1 - 0.75 * heart - 0.2 * x["age"]))
     logit = -0.7 - 0.95 * heart + 0.3 * x["age"] - 0.25 * x["egfr"]
     records, effect = _binary(random, t, logit, -0.4)
-    lost = _flag(random, expit(-0.6 + 0.3 * x["age"])) == 1
+    lost = draw_flags(random, expit(-0.6 + 0.3 * x["age"])) == 1
     columns["ejection_fraction" if faulty else "tsh"][lost] = np.nan
     return _Cohort(columns | records, effect)
 
@@ -330,13 +327,13 @@ def _rare_controls(random: np.random.Generator, rows: int, faulty: bool) -> _Coh
     """Let unrecorded frailty deter a useless treatment and raise every risk."""
     columns, x = _chart(random, rows)
     frailty = faulty * random.standard_normal(rows)
-    t = _flag(random, expit(0.3 * x["age"] + 0.4 * x["diabetes"] - 0.6 * frailty))
+    t = draw_flags(random, expit(0.3 * x["age"] + 0.4 * x["diabetes"] - 0.6 * frailty))
     shared = np.log(1.9) * frailty
     logit = -0.6 + 0.4 * x["age"] + 0.4 * x["diabetes"] + shared
     records, _ = _binary(random, t, logit, 0.0)
     for j, intercept in enumerate(np.linspace(-4.3, -3.4, 9)):
         own = 0.25 * x["age"] + 0.2 * x[("bmi", "smoker", "female")[j % 3]]
-        records[f"nc{j}"] = _flag(random, expit(intercept + own + shared))
+        records[f"nc{j}"] = draw_flags(random, expit(intercept + own + shared))
     return _Cohort(columns | records, 0.0, {"negative_controls": "nc*"})
 
 
