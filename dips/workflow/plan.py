@@ -1,9 +1,7 @@
-"""This module gives the rules each job's inputs, settings, command and resources."""
+"""This module gives the rules each job's inputs, settings and resources."""
 
 import json
 import os
-import shlex
-import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -15,14 +13,12 @@ from dips.config.choices import LEARNERS
 from dips.config.lookup import is_glob
 from dips.core.artifacts import load_json
 from dips.core.globs import paths_named
-from dips.core.installation import PACKAGE, workflow_root
 from dips.core.records import Manifest
 from dips.core.stage import Stage
 from dips.method.learners.base import MOST_FLAGS
 from dips.pipeline.graph import CLEAN, STAGES
 from dips.workflow import scheduling
 from dips.workflow.batches import Batch, batch_in, batches_of, folder_of
-from dips.workflow.code_keys import script_of
 from dips.workflow.job import shares_threads
 from dips.workflow.layout import Layout
 from dips.workflow.scheduling import Shape
@@ -33,33 +29,6 @@ _WORKER_MB = 250  # for each process after a job's first
 _EXTRACT_MB_A_THREAD, _OUTCOMES_A_PROCESS = 40, 5
 _BYTES_A_ROW_A_THREAD = 160
 _CONTROLS_A_GLOB = 20  # before the header has been read
-_BLAS_THREADS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
-    *("MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
-
-
-def job_command(
-    rule: str, inputs: str = "", *, code: dict[str, str], in_conda: bool
-) -> str:
-    """Return the shell command that runs a rule's script.
-
-    Snakemake's `script:` directive would do, but it fails if Python's path has a space.
-    """
-    root, home = workflow_root(), PACKAGE.parent
-    python = ["python" if in_conda else sys.executable]
-    if in_conda or root == home:  # the job must import the code that was fingerprinted
-        python = [f"PYTHONPATH={home}", *python]
-    # Snakemake sets these to the job's threads, which would change the last digits.
-    python = ["env", *(f"{name}=1" for name in _BLAS_THREADS), *python]
-    words = shlex.join([*python, str(script_of(rule))])
-    words = words.replace("{", "{{").replace("}", "}}")
-    own_packages = " --own-packages" if in_conda else ""
-    return (
-        f"{words} --rule {rule} --code {code[rule]}{own_packages} "
-        f"--input {inputs} --output {{output:q}} "
-        "--log {log:q} --threads {threads} <<< {params.settings:q}"
-    )
 
 
 def _declarable(names: Iterable[str]) -> list[str]:

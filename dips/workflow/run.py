@@ -23,10 +23,11 @@ from dips.outputs.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
 from dips.outputs.report.wording import as_text
 from dips.outputs.results_folder import ResultsFolder, lock
 from dips.workflow import caches, slurm
+from dips.workflow.commands import job_command
 from dips.workflow.display import shown_by
 from dips.workflow.frozen import Frozen, command_line_values, overrides_as_typed
 from dips.workflow.job import ERROR_MARK, error_in
-from dips.workflow.plan import Plan, job_command
+from dips.workflow.plan import Plan
 from dips.workflow.simulation.plan import SimulationPlan
 
 _SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
