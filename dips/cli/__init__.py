@@ -21,8 +21,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
-    init = commands.add_parser("init", help="write a commented config for an extract")
-    init.add_argument("extract")
+    init = commands.add_parser(
+        "init", help="write a commented config for an extract or an OMOP folder"
+    )
+    init.add_argument("extract", help="a file, or a folder of OMOP tables")
     init.add_argument(
         "-o",
         "--output",
@@ -46,6 +48,26 @@ def _parser() -> argparse.ArgumentParser:
             metavar="KEY=VALUE",
             help="keys to override",
         )
+
+    codes = commands.add_parser(
+        "codes",
+        help="search the code tables' codes and names, and count their patients",
+    )
+    codes.add_argument(
+        "study",
+        type=Path,
+        metavar="STUDY",
+        help="a config, which may be unfinished, or an OMOP folder",
+    )
+    codes.add_argument(
+        "words",
+        nargs="+",
+        metavar="TEXT",
+        help="parts of a name, or a code such as I21 or 'I2[12]*'",
+    )
+    codes.add_argument(
+        "--most", type=int, default=40, help="how many codes to list (default: 40)"
+    )
 
     run = commands.add_parser(
         "run",
@@ -72,16 +94,25 @@ def _parser() -> argparse.ArgumentParser:
         "--input",
         dest="extract",
         metavar="EXTRACT",
-        help="where the extract is now (default: where the results say)",
+        help=(
+            "where the extract, or a built cohort's folder of tables, is now "
+            "(default: where the results say)"
+        ),
     )
     verify.add_argument("--cores", default="all", help="default: all")
 
     demo = commands.add_parser("demo", help="write the synthetic demo and its config")
     demo.add_argument("folder", type=Path, nargs="?", default=Path())
-    demo.add_argument(
+    kinds = demo.add_mutually_exclusive_group()
+    kinds.add_argument(
         "--follow-up",
         action="store_true",
         help="add an outcome that is followed over time",
+    )
+    kinds.add_argument(
+        "--tables",
+        action="store_true",
+        help="write a small OMOP database, from which the cohort is built",
     )
     return parser
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from dips.config.file import read_config_file, read_overrides
 from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
+from dips.core.attrition import attrition, attrition_lines
 from dips.core.parallel import using
 from dips.core.records import Analysis, FlowStep
 from dips.errors import listing
@@ -42,6 +43,8 @@ def main(configfile: Path, config: list[str]) -> None:
             print(f"  Its files are {listing(table.files, 20)}")
         if table.separators:
             print(f"  Its cells hold lists, split at {listing(table.separators)}")
+    for name, codes in manifest.code_groups.items():
+        print(f"Code group {name!r}: {listing(codes, 12)}")
     for name, labels in manifest.pooled_levels.items():
         print(f"Pooled in {name!r}: {listing(labels, 20)}")
     for name, levels in manifest.merged_spellings.items():
@@ -68,13 +71,23 @@ def main(configfile: Path, config: list[str]) -> None:
         event = f", event {analysis.event!r}" if analysis.event else ""
         if analysis.times:
             event += f", follow-up {' to '.join(map(repr, analysis.times))}"
-            event += f", horizon {analysis.horizon:g}" if analysis.horizon else ""
+        event *= not analysis.is_built
+        event += f", horizon {analysis.horizon:g}" if analysis.horizon else ""
         print(
             f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
             " encoded covariates"
         )
         _print_reading(analysis)
-        _print_flow(analysis.flow)
+        if analysis.is_built:
+            print(*attrition_lines(attrition(analysis.flow[:-1])), sep="\n")
+        else:
+            _print_flow(analysis.flow)
+    if manifest.irregular:
+        print("\nIrregular records:")
+    for words, count in manifest.irregular.items():
+        print(f"  {words}: {count:,}")
+    for note in manifest.notes:
+        print(f"\nNote: {note}")
     for warning in manifest.warnings:
         print(f"\nWarning: {warning}")
     print("\nReady to run.")
@@ -84,7 +97,10 @@ def _print_reading(analysis: Analysis) -> None:
     """Say back which value is the event, how many had it, and the median follow-up."""
     if analysis.event:
         count = f"{analysis.events:,} patients{horizon(analysis)}"
-        print(f"  The event is {event_as_read(analysis)}, in {count}.")
+        reading = (
+            f"is {event_as_read(analysis)}," if not analysis.is_built else "occurs"
+        )
+        print(f"  The event {reading} in {count}.")
     if analysis.times:
         advice = " Set `time_unit` to name it." * (not analysis.time_unit)
         print(f"  Median follow-up is {median_follow_up(analysis)}.{advice}")

@@ -1,10 +1,12 @@
-"""`dips demo` writes the synthetic demo's extract and its config to a folder."""
+"""`dips demo` writes a synthetic demo's data and its config to a folder."""
 
 from pathlib import Path
 
 from dips.core.installation import workflow_root
 from dips.core.writing import write_text
 from dips.errors import DipsError
+from dips.workflow.simulation import database
+from dips.workflow.simulation.database import BLEEDING, DRUG_A, DRUG_B
 from dips.workflow.simulation.statins import (
     HORIZON_DAYS,
     followed_statins,
@@ -27,23 +29,51 @@ labels: {{statin: statin use, colorectal_cancer: colorectal cancer}}
 """
 
 
-def main(folder: Path, follow_up: bool) -> None:
-    frame, effect = followed_statins() if follow_up else synthetic_statins()
-    extract = f"synthetic_statins{'_followed' * follow_up}.csv"
-    config = "follow-up.yaml" if follow_up else "config.yaml"
+_TABLES = f"""\
+# A new-user study of two drugs, built from OMOP tables. The data are SYNTHETIC.
+omop: data/synthetic_omop
+results: results-tables
+
+code_groups:
+  drug_a: {{table: drugs, codes: [{DRUG_A}], descendants: true}}
+  drug_b: {{table: drugs, codes: [{DRUG_B}], descendants: true}}
+  bleeding: {{table: conditions, codes: [{BLEEDING}], descendants: true}}
+
+cohort:
+  treated: drug_a
+  comparator: drug_b
+  outcomes: [bleeding]
+
+horizon: {database.HORIZON_DAYS} # days
+lookback_days: [365, all]
+labels: {{drug_a: drug A, drug_b: drug B}}
+"""
+
+
+def main(folder: Path, follow_up: bool, tables: bool = False) -> None:
+    if tables:
+        frames, effect = database.synthetic_database()
+        data = {f"synthetic_omop/{name}.csv": frame for name, frame in frames.items()}
+        config, text = "tables.yaml", _TABLES
+        what = "database whose true risk difference for bleeding at 1 year"
+    elif follow_up:
+        frame, effect = followed_statins()
+        data = {"synthetic_statins_followed.csv": frame}
+        config, text = "follow-up.yaml", _FOLLOW_UP
+        what = "extract whose true risk difference for colectomy at 5 years"
+    else:
+        frame, effect = synthetic_statins()
+        data, config = {"synthetic_statins.csv": frame}, "config.yaml"
+        text = (workflow_root() / config).read_text()
+        what = "extract whose true risk difference"
     files = {
-        folder / "data" / extract: frame.to_csv(index=False, lineterminator="\n"),
-        folder / config: _FOLLOW_UP
-        if follow_up
-        else (workflow_root() / config).read_text(),
-    }
+        folder / "data" / name: frame.to_csv(index=False, lineterminator="\n")
+        for name, frame in data.items()
+    } | {folder / config: text}
     for path, text in files.items():
         if path.exists() and path.read_bytes() != text.encode():
             raise DipsError(f"{path} exists already. Name another folder.")
     for path, text in files.items():
         write_text(path, text)
-    which = " for colectomy at 5 years" * follow_up
-    print(
-        f"Wrote a synthetic extract whose true risk difference{which} is {effect:.4f}."
-    )
+    print(f"Wrote a synthetic {what} is {effect:.4f}.")
     print(f"In {folder.absolute()}, run: dips run {config}")

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dips.config.omop import is_omop_folder, with_omop_tables
 from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
 from dips.core.writing import write_text
-from dips.errors import DipsError, listing
+from dips.errors import DipsError, in_prose, listing
 from dips.extract.columns.reader import ColumnReader
 from dips.extract.doubts import Doubts, screening
 from dips.extract.doubts.codes import looks_like_codes
@@ -44,6 +45,7 @@ covariates:
 # id:
 # codes: [{{file: dx.csv, id: person_id, code: icd, date: day}}] # long tables
 # index_date:       # the day before which a code must be recorded
+lookback_days: [365, all] # a code is a covariate for the last year, and for any time
 # cluster:          # if rows are not independent
 # sampling_weights:
 # subgroups: []
@@ -55,12 +57,49 @@ covariates:
 
 replicates: 1000
 """
+_OMOP_TEMPLATE = """\
+# Fill in the codes and `horizon`, then check and run the study:
+#   dips codes {name} "part of a name"
+#   dips check {name}
+#   dips run {name}
+omop: {folder} # with {has}
+results: results
+
+# Give each group its concept IDs. Rename the groups here and under `cohort` alike.
+code_groups:
+  new_drug: {{table: drugs, codes: []{descendants}}}
+  usual_drug: {{table: drugs, codes: []{descendants}}}
+  outcome_event: {{table: conditions, codes: []{descendants}}}
+
+cohort:
+  treated: new_drug
+  comparator: usual_drug
+  outcomes: [outcome_event]
+  washout_days: 365          # of observation before the first treatment
+  risk_start_day: 1          # 0 counts the index day
+  prior_outcome: exclude     # or keep
+  follow: intention_to_treat # or on_treatment, with gap_days and grace_days
+
+horizon:                     # the day at which to compare the risks
+lookback_days: [365, all]    # a code is a covariate for the last year, and for any time
+covariates: [age, gender_concept_id] # and index_year, code groups, or columns of person
+
+# eligible: []          # conditions to meet, in order: ["age >= 18", "not cancer"]
+# negative_controls: [] # code groups that the treatment cannot affect
+# subgroups: []
+# study_end:            # the last day for which the tables are complete
+
+replicates: 1000
+"""
 _FEWEST_ROWS_TO_NAME = 11
 
 
 def main(extract: str, output: Path, **options: str | None) -> None:
     if output.exists():
         raise DipsError(f"{output} exists already. Name another file with --output.")
+    if is_omop_folder(Path(extract).expanduser()):
+        _for_omop(extract, output)
+        return
     reading = {"input": extract} | {
         key: value for key, value in options.items() if value
     }
@@ -86,6 +125,26 @@ def main(extract: str, output: Path, **options: str | None) -> None:
     )
     write_text(output, text)
     print(f"Wrote {output}, listing {len(lines):,} columns of {table.rows:,} rows.")
+
+
+def _for_omop(folder: str, output: Path) -> None:
+    """Write the config of a new-user study, for a folder of OMOP tables."""
+    found = with_omop_tables({"omop": folder, "cohort": {}}, "options")
+    tables = [each["name"] for each in found["codes"]]
+    others = {
+        "deaths": found["cohort"]["deaths"],
+        "names": found["code_names"],
+        "a hierarchy": found["code_hierarchy"],
+    }
+    has = in_prose([*tables, *(name for name, table in others.items() if table)])
+    text = _OMOP_TEMPLATE.format(
+        name=_quoted(str(output)),
+        folder=_quoted(folder),
+        has=has,
+        descendants=", descendants: true" * bool(found["code_hierarchy"]),
+    )
+    write_text(output, text)
+    print(f"Wrote {output}, for an OMOP database with {has}.")
 
 
 def _quoted(text: str) -> str:

@@ -12,11 +12,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from dips.cli.inputs import find_inputs, say
 from dips.config.file import as_recorded
-from dips.core.globs import names_under_glob, paths_named
 from dips.core.installation import PACKAGE, is_checkout
 from dips.errors import DipsError, listing
-from dips.extract.checksum import file_sha256, input_sha256
+from dips.extract.checksum import file_sha256
 from dips.outputs.files import (
     CHECKSUMS,
     FORMAT_VERSION,
@@ -35,16 +35,13 @@ _ROUNDING = 1e-3  # the most that another processor's last digits plausibly grow
 
 def main(results: Path, extract: str | None, cores: str) -> int:
     published = _provenance(results)
-    path = _extract(results, published, extract)
-    same_extract = _check_extract(path, published)
-    tables, same_tables = _code_tables(results, path, published)
-    same_extract &= same_tables
+    inputs, same_extract = find_inputs(results, published, extract)
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
-        config = as_recorded(published["config"]) | {"codes": tables}
+        config = as_recorded(published["config"]) | inputs
         if _has_own_masking(results):
             config = config | {"min_cell": 0}
-        fresh = _recompute(config, path, Path(scratch), cores)
+        fresh = _recompute(config, Path(scratch), cores)
         now = _provenance(fresh)
         older = published.get("code", {}).get("digest") != now["code"]["digest"]
         largest = _check_tables(results, fresh, older=older)
@@ -61,10 +58,6 @@ def main(results: Path, extract: str | None, cores: str) -> int:
     return 1
 
 
-def _say(subject: str, finding: str) -> None:
-    print(f"{subject + ':':<9}{finding}", flush=True)
-
-
 def _provenance(results: Path) -> dict[str, Any]:
     if not (provenance := ledger.provenance_in(results)):
         raise DipsError(
@@ -75,96 +68,14 @@ def _provenance(results: Path) -> dict[str, Any]:
     return provenance
 
 
-def _extract(results: Path, published: dict[str, Any], given: str | None) -> Path:
-    """Find the extract that the results were made from, or the one that `--input`
-    names.
-
-    A relative path in the results began at a working directory, often one above them.
-    """
-    name = given or published["config"].get("input")
-    if not name:
-        raise DipsError(
-            f"{results} was made from a data frame. Save that as Parquet, and name the "
-            "file with --input."
-        )
-    starts = [Path()] if given else [Path(), *results.absolute().parents]
-    places = [start / Path(name).expanduser() for start in starts]
-    if not (found := _best_of(places, published["input_sha256"])):
-        raise DipsError(f"{name}: no such file. Give the extract's path with --input.")
-    return found
-
-
-def _best_of(places: list[Path], sha256: str | None) -> Path | None:
-    """Return the first path with this checksum, or else the first that exists."""
-    found = [p for p in dict.fromkeys(places) if paths_named(str(p))[0].exists()]
-    if len(found) < 2:
-        return next(iter(found), None)
-    same = (place for place in found if input_sha256(str(place)) == sha256)
-    return next(same, found[0])
-
-
-def _code_tables(
-    results: Path, extract: Path, published: dict[str, Any]
-) -> tuple[list[dict[str, Any]], bool]:
-    """Find the study's code tables, and compare them with their recorded checksums.
-
-    Return their keys, with the paths that they have now, and whether all are unchanged.
-    """
-    tables, are_same = [], True
-    recorded = zip(
-        published["config"].get("codes", []), published.get("codes", []), strict=True
-    )
-    for keys, counts in recorded:
-        name = Path(keys["file"]).expanduser()
-        places = [start / name for start in (Path(), *results.absolute().parents)]
-        if not (
-            path := _best_of([*places, extract.parent / name.name], counts["sha256"])
-        ):
-            raise DipsError(
-                f"{name}: no such file. Put that code table beside the extract."
-            )
-        is_same = _has_checksum("Codes", path, counts["sha256"])
-        if not is_same and (then := counts.get("files")):
-            _say_how_matches_differ(then, [*names_under_glob(str(path))])
-        # A glob can be named for its folder, which may be another one now.
-        tables.append(keys | {"file": str(path.absolute()), "name": counts["name"]})
-        are_same &= is_same
-    return tables, are_same
-
-
-def _say_how_matches_differ(then: list[str], now: list[str]) -> None:
-    """Print the files that a glob has begun or ceased to match since the run."""
-    for change, names in ("new", {*now} - {*then}), ("missing", {*then} - {*now}):
-        if names:
-            _say("Codes", f"{change} since the run: {listing(sorted(names))}")
-
-
-def _check_extract(path: Path, published: dict[str, Any]) -> bool:
-    recorded = published.get("input_sha256")
-    if recorded is None:
-        _say("Extract", "no checksum was recorded, since it was a data frame")
-        return True
-    return _has_checksum("Extract", path, recorded)
-
-
-def _has_checksum(subject: str, path: Path, recorded: str | None) -> bool:
-    is_same = input_sha256(str(path)) == recorded
-    _say(
-        subject, f"{path} {'has' if is_same else 'does NOT have'} the recorded SHA-256"
-    )
-    return is_same
-
-
 def _check_files(results: Path, published: dict[str, Any]) -> bool:
     """Print and return whether the published files have their recorded checksums."""
     recorded = ledger.recorded(results)
     if not recorded:
         if published["format_version"] == 1:
-            _say(
-                "Files", "format 1 recorded no checksums, so the report is not checked"
-            )
+            say("Files", "format 1 recorded no checksums, so the report is not checked")
             return True
-        _say("Files", f"{CHECKSUMS} is missing or damaged")
+        say("Files", f"{CHECKSUMS} is missing or damaged")
         return False
     here = [name for name in recorded if (results / name).is_file()]
     faults = {
@@ -178,7 +89,7 @@ def _check_files(results: Path, published: dict[str, Any]) -> bool:
         ],
     }
     found = [f"{kind}: {listing(names)}" for kind, names in faults.items() if names]
-    _say("Files", "; ".join(found) or f"all {len(here)} have their recorded SHA-256")
+    say("Files", "; ".join(found) or f"all {len(here)} have their recorded SHA-256")
     return not found
 
 
@@ -193,11 +104,9 @@ def _has_own_masking(results: Path) -> bool:
     return False
 
 
-def _recompute(
-    config: dict[str, Any], extract: Path, scratch: Path, cores: str
-) -> Path:
+def _recompute(config: dict[str, Any], scratch: Path, cores: str) -> Path:
     """Run the study again in a scratch folder, and return its results folder."""
-    keys = config | {"input": str(extract.absolute()), "results": "results"}
+    keys = config | {"results": "results"}
     (scratch / "study.json").write_text(json.dumps(keys))
     # A site's default profile would send the jobs to nodes that cannot see `scratch`.
     command = [sys.executable, "-m", "dips", "run", "study.json", "--profile", "none"]
@@ -229,16 +138,16 @@ def _check_tables(results: Path, fresh: Path, *, older: bool) -> float:
     differing = [name for name in names if not found[name].agrees]
     largest = max(each.largest for each in found.values())
     if differing:
-        _say("Tables", f"{listing(differing, 7)} differ by more than {TOLERANCE:g}")
-        _say("First", f"in {differing[0]}, {found[differing[0]].detail}")
+        say("Tables", f"{listing(differing, 7)} differ by more than {TOLERANCE:g}")
+        say("First", f"in {differing[0]}, {found[differing[0]].detail}")
     else:
-        _say(
+        say(
             "Tables",
             f"all {len(names)} agree to {TOLERANCE:g} of each figure's size (the "
             f"largest difference is {largest:.1g})",
         )
     if PATIENT_ROWS not in names:
-        _say("Skipped", f"{PATIENT_ROWS}, which holds patient rows, is not here")
+        say("Skipped", f"{PATIENT_ROWS}, which holds patient rows, is not here")
     return largest
 
 

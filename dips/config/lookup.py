@@ -1,5 +1,6 @@
 """This module interprets config values that may take several forms, such as globs."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
@@ -39,6 +40,16 @@ def is_control(negative_controls: Iterable[str], name: str) -> bool:
         name_key(each) == name_key(name) or glob_matches(each, name)
         for each in negative_controls
     )
+
+
+def windows_of(setting: int | str | list[int | str]) -> list[float]:
+    """List the days of each window of `lookback_days`, with infinity for "all"."""
+    listed = setting if isinstance(setting, list) else [setting]
+    return [math.inf if each == "all" else float(each) for each in listed]
+
+
+def window_in_words(days: float) -> str:
+    return f"last {days:,.0f} day{'s' * (days != 1)}" if days < math.inf else "any time"
 
 
 def table_name(table: Mapping[str, Any]) -> str:

@@ -4,20 +4,39 @@
 that validation, so a job needs no pydantic, which is slow to import.
 """
 
-from dataclasses import dataclass
-from typing import Literal, TypedDict
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypedDict
 
+from dips.config.lookup import table_name
 from dips.core.stage import Settings
 
 # The end, or the start and the end. Of a list of ends, the first filled one counts.
 FollowUpKey = list[str | list[str]]
 
 
-class CodeTableKeys(TypedDict):
-    """These are the keys of one entry under `codes`."""
+Windows = int | str | list[int | str]  # each is a number of days, or "all"
+
+
+class FileKeys(TypedDict):
+    """These keys name a table's file, and say how to read it."""
 
     file: str
+    sheet: str | None
+    header_row: int | None
+    encoding: str | None
+    delimiter: str | None
+
+
+class PatientTableKeys(FileKeys):
+    """These are the keys of every table of patients."""
+
     id: str
+    date_order: str | None
+
+
+class CodeTableKeys(PatientTableKeys):
+    """These are the keys of one entry under `codes`."""
+
     code: str | list[str]
     date: str | None
     name: str | None
@@ -26,11 +45,73 @@ class CodeTableKeys(TypedDict):
     merge: list[str]
     keep_apart: list[str]
     undated: str | None
-    sheet: str | None
-    header_row: int | None
-    encoding: str | None
-    delimiter: str | None
-    date_order: str | None
+    end: str | None
+    days_supply: str | None
+    lookback_days: Windows | None
+
+
+class GroupKeys(TypedDict):
+    """These are the keys of one entry under `code_groups`."""
+
+    codes: list[str]
+    table: list[str]
+    descendants: bool | None
+    exclude: list[str]
+    lookback_days: int | str | None
+
+
+class NamesKeys(FileKeys):
+    """These are the keys of `code_names`."""
+
+    code: str
+    name: str
+    table: list[str]
+
+
+class HierarchyKeys(FileKeys):
+    """These are the keys of `code_hierarchy`."""
+
+    ancestor: str
+    descendant: str
+    complete: bool
+
+
+class PersonsKeys(PatientTableKeys):
+    """These are the keys of the cohort's `persons`."""
+
+    birth: str | None
+
+
+class ObservationKeys(PatientTableKeys):
+    """These are the keys of the cohort's `observation`."""
+
+    start: str
+    end: str
+    gap_days: int
+
+
+class DeathsKeys(PatientTableKeys):
+    """These are the keys of the cohort's `deaths`."""
+
+    date: str
+
+
+class CohortRules(TypedDict):
+    """These are the keys under `cohort`."""
+
+    persons: PersonsKeys
+    observation: ObservationKeys
+    deaths: DeathsKeys | None
+    treated: str
+    comparator: str
+    outcomes: list[str]
+    washout_days: int
+    common_period: bool
+    prior_outcome: str
+    risk_start_day: int
+    follow: str
+    gap_days: int
+    grace_days: int
 
 
 @dataclass(frozen=True)
@@ -47,21 +128,95 @@ class FileSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CleanSettings(FileSettings):
+class TableSettings(Settings):
+    """These keys name the hospital's long tables, and say how to read them."""
+
+    max_memory_gb: float
+    method_version: int
+    date_order: str | None
+    time_zone: str | None
+    codes: list[CodeTableKeys]
+    code_groups: dict[str, GroupKeys]
+    code_names: NamesKeys | None
+    code_hierarchy: HierarchyKeys | None
+
+    def for_file(self, keys: FileKeys, decimal: str | None = None) -> FileSettings:
+        """Return the settings with which to read one table's file."""
+        return FileSettings(
+            sheet=keys["sheet"],
+            header_row=keys["header_row"],
+            encoding=keys["encoding"],
+            delimiter=keys["delimiter"],
+            decimal=decimal,
+            max_memory_gb=self.max_memory_gb,
+            method_version=self.method_version,
+        )
+
+
+@dataclass(frozen=True)
+class CohortSettings(TableSettings):
+    """These are the config keys that the cohort rule may read."""
+
+    cohort: CohortRules | None
+    negative_controls: list[str]
+    study_end: str | None
+
+    def as_needed(self) -> Self:
+        """Return these settings less whatever cannot change who is in the cohort.
+
+        So a new look-back, or a new code group for a covariate, does not rebuild it.
+        """
+        rules = self.cohort
+        roles = (
+            [rules["treated"], rules["comparator"], *rules["outcomes"]] if rules else []
+        )
+        groups = {
+            name: group | {"lookback_days": None}
+            for name, group in self.code_groups.items()
+            if name in (*roles, *self.negative_controls)
+        }
+        named = [group["table"] for group in groups.values()]
+        tables = [
+            table | {"lookback_days": None}
+            for table in self.codes
+            if any(not own or table_name(table) in own for own in named)
+        ]
+        return replace(self, code_groups=groups, codes=tables)
+
+    @property
+    def other_files(self) -> dict[str, str]:
+        """Map the key of each table that is not under `codes` to its file."""
+        rules = self.cohort
+        tables: dict[str, FileKeys | None] = {
+            "persons": rules and rules["persons"],
+            "observation": rules and rules["observation"],
+            "deaths": rules and rules["deaths"],
+            "code_names": self.code_names,
+            "code_hierarchy": self.code_hierarchy,
+        }
+        return {key: table["file"] for key, table in tables.items() if table}
+
+    @property
+    def table_files(self) -> list[str]:
+        """List the files of the code tables, and then of the other tables.
+
+        A table has one entry, which may be a glob: `paths_named` lists its files.
+        """
+        return [*(table["file"] for table in self.codes), *self.other_files.values()]
+
+
+@dataclass(frozen=True)
+class CleanSettings(CohortSettings, FileSettings):
     """These keys say how to read the extract, and what role each column has."""
 
     input: str | None
-    date_order: str | None
-    time_zone: str | None
     treatment: str
     treated: str | None
     outcome: list[str]
-    negative_controls: list[str]
     event: str | dict[str, str] | None
     family: str | dict[str, str] | None
     follow_up: FollowUpKey | dict[str, FollowUpKey] | None
     time_unit: str | dict[str, str] | None
-    study_end: str | None
     censored: list[str] | dict[str, list[str]]
     horizon: float | dict[str, float] | None
     competing: list[str] | dict[str, list[str]]
@@ -70,9 +225,8 @@ class CleanSettings(FileSettings):
     covariates: list[str]
     derived: dict[str, str]
     eligible: list[str]
-    codes: list[CodeTableKeys]
     index_date: str | None
-    lookback_days: int
+    lookback_days: Windows
     min_patients: int
     exclude: list[str]
     categorical: list[str]
@@ -103,11 +257,15 @@ class CleanSettings(FileSettings):
 
     @property
     def files(self) -> list[str]:
-        """List the paths of the extract ("" for a data frame) and the code tables.
+        """List the paths of the extract, or "" if it is no file, and of the tables."""
+        return [self.input or "", *self.table_files]
 
-        A table has one entry, which may be a glob: `paths_named` lists its files.
-        """
-        return [self.input or "", *(table["file"] for table in self.codes)]
+    @property
+    def source(self) -> str:
+        """Name the extract, to start a message about it."""
+        if self.cohort:
+            return f"the cohort from {self.cohort['persons']['file']}"
+        return self.input or "the data frame"
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,24 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
+from dips.config.cohort import cohort_conflicts, group_conflicts, with_usual_covariates
 from dips.config.expressions.parser import described, parse
-from dips.config.keys import CodeTable, Config, Strict
+from dips.config.keys import Config
 from dips.config.lookup import is_control, of_outcome, table_name
+from dips.config.omop import with_omop_tables
+from dips.config.tables import (
+    CodeGroup,
+    CodeHierarchy,
+    CodeNames,
+    CodeTable,
+    CohortKeys,
+    Deaths,
+    Observation,
+    Persons,
+)
+from dips.config.types import Strict
 from dips.core.naming import name_key
-from dips.errors import DipsError, Problems, suggestion
+from dips.errors import DipsError, Problems, in_prose, suggestion
 
 # What to say where pydantic would list its complaint about each side of a union.
 _EXPECTED = {
@@ -38,6 +51,26 @@ _EXPECTED = {
         'should map names to expressions in quotes, such as {bmi: "weight / height**2"}'
     ),
     "interactions": "should be a list of pairs, such as [[age, sex]]",
+    "lookback_days": (
+        "should be a number of days above 0, or all, or a list of up to six of those"
+    ),
+    "code_groups": "should map names to groups, such as "
+    "{mi: {table: dx, codes: [I21*]}}",
+}
+_OF_A_GROUP = {
+    "codes": "should list some codes, such as [I21*, I22.0]",
+    "lookback_days": "should be a number of days above 0, or all",
+}
+# The keys whose value is a block of keys, or for the first two several blocks.
+_BLOCKS: dict[str, type[Strict]] = {
+    "codes": CodeTable,
+    "code_groups": CodeGroup,
+    "code_names": CodeNames,
+    "code_hierarchy": CodeHierarchy,
+    "cohort": CohortKeys,
+    "persons": Persons,
+    "observation": Observation,
+    "deaths": Deaths,
 }
 
 Model = TypeVar("Model", bound=Strict)
@@ -59,21 +92,52 @@ def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Mode
 def _sentence(model: type[Model], given: dict[str, Any], error: dict[str, Any]) -> str:
     """Reword one of pydantic's errors as a sentence that names the key and the fix."""
     key, inner = str(error["loc"][0]), str(error["loc"][-1])
-    if key == "codes" and len(error["loc"]) > 2:
-        _, at, *within = error["loc"]
-        table = given[key] if isinstance(given[key], dict) else given[key][at]
-        sentence = _sentence(CodeTable, table, error | {"loc": within})
-        return f"in table {at + 1} of `codes`, {sentence}"
+    expected = _OF_A_GROUP if model is CodeGroup else _EXPECTED
+    if model is not CodeGroup and (within := _in_a_block(given, error)):
+        return within
     if error["type"] == "extra_forbidden":
-        return f"`{inner}` is not a known key.{suggestion(inner, model.model_fields)}"
-    if error["type"] == "missing" and key not in _EXPECTED:
-        return f"`{inner}` is required. Add it."
+        return f"`{inner}` is not a known key.{_where_it_belongs(inner, model)}"
+    if error["type"] == "missing" and (key not in expected or key not in given):
+        of_omop = ", or set `omop` to a folder of OMOP tables" * (
+            inner in _BLOCKS and model is CohortKeys
+        )
+        return f"`{inner}` is required. Add it{of_omop}."
     reason = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if error["type"] == "too_short":
         reason = "should not be empty"
-    reason = _EXPECTED.get(key, reason)
+    elif error["type"] == "model_type":
+        block = _BLOCKS[key].model_fields.items()
+        needed = (f"`{name}`" for name, each in block if each.is_required())
+        reason = f"should be a mapping with the keys {in_prose(needed)}"
+    reason = expected.get(key, reason)
     ending = "" if reason.endswith((".", "?")) else "."
     return f"`{key}` is {given[key]!r:.100}, but {reason}{ending}"
+
+
+def _in_a_block(given: dict[str, Any], error: dict[str, Any]) -> str:
+    """Word an error that lies within a block of keys, or return "" for any other."""
+    key, *within = error["loc"]
+    if key not in _BLOCKS or len(within) < 1 + (key in ("codes", "code_groups")):
+        return ""
+    block, place = given[key], f"`{key}`"
+    if key == "codes":
+        at, *within = within
+        block = block if isinstance(block, dict) else block[at]
+        place = f"table {at + 1} of `codes`"
+    elif key == "code_groups":
+        name, *within = within
+        block = block[name] if isinstance(block[name], dict) else {"codes": block[name]}
+        place = f"the code group {name!r}"
+    return f"in {place}, {_sentence(_BLOCKS[key], block, error | {'loc': within})}"
+
+
+def _where_it_belongs(key: str, model: type[Strict]) -> str:
+    """Advise on an unknown key, which may be misspelt or at the wrong depth."""
+    if model is Config and key in CohortKeys.model_fields and key != "outcomes":
+        return " It goes under `cohort`: indent it there."
+    if model is CohortKeys and key in Config.model_fields and key != "outcome":
+        return " It goes at the top level: remove its indent."
+    return suggestion(key, model.model_fields)
 
 
 def parse_config(
@@ -81,9 +145,13 @@ def parse_config(
 ) -> Config:
     """Return a study's config, or raise an error for bad keys and conflicting ones."""
     problems = Problems()
-    if needs_input and not values.get("input"):
-        problems.add(f"{where}: `input` is required. Set it to the extract's path.")
+    if needs_input and not (values.get("input") or values.get("cohort")):
+        problems.add(
+            f"{where}: `input` is required. Set it to the extract's path"
+            + (", or add `cohort` to build one." if values.get("omop") else ".")
+        )
     with problems.gathering():
+        values = with_usual_covariates(with_omop_tables(values, where))
         config = validated(Config, values, where)
         problems.found += [f"{where}: {text}" for text in _conflicts(config)]
     problems.raise_any()
@@ -98,6 +166,8 @@ def _conflicts(config: Config) -> Iterator[str]:
                 f"The estimator {name} does not support `{setting}`. "
                 "Remove it from `estimators`."
             )
+    yield from cohort_conflicts(config)
+    yield from group_conflicts(config)
     yield from _follow_up_conflicts(config)
     if config.time_zone and config.method_version < 3:
         yield "`time_zone` needs `method_version: 3`. Remove one of the two keys."
@@ -137,7 +207,7 @@ def _code_conflicts(config: Config) -> Iterator[str]:
             "A table of `codes` has a `date`, so it needs `index_date`: the extract's "
             "column with the day on which treatment started."
         )
-    if config.index_date and not dated:
+    if config.index_date and not (dated or config.cohort):
         yield (
             "`index_date` is set, but no table of `codes` has a `date`. Add one, or "
             "remove `index_date`."
@@ -145,6 +215,13 @@ def _code_conflicts(config: Config) -> Iterator[str]:
     if config.codes and not config.id:
         yield "`codes` are joined by `id`. Set it to the extract's column of IDs."
     names = Counter(table_name(table.model_dump()) for table in config.codes)
+    windows: dict[str, object] = {}
+    for table in config.codes:
+        name, own = table_name(table.model_dump()), table.lookback_days
+        if own and not table.date:
+            yield f"The code table {name!r} has `lookback_days`, so it needs a `date`."
+        elif table.date and windows.setdefault(name, own) != own:
+            yield f"Give the code tables called {name!r} the same `lookback_days`."
     unnamed = (table_name(t.model_dump()) for t in config.codes if not t.name)
     for name in dict.fromkeys(name for name in unnamed if names[name] > 1):
         yield (
@@ -209,10 +286,10 @@ def _follow_up_conflicts(config: Config) -> Iterator[str]:
         elif times and family != "poisson":
             timed.append(name)
             if of_outcome(config.horizon, name) is None:
+                state = "is followed over time" if config.cohort else "has `follow_up`"
                 yield (
-                    f"The outcome {name!r} has `follow_up`, so it needs `horizon`: the "
-                    "time at which risks are compared. For a rate, set `family: "
-                    "poisson`."
+                    f"The outcome {name!r} {state}, so it needs `horizon`: the time at "
+                    "which risks are compared. For a rate, set `family: poisson`."
                 )
     for key in "time_unit", "study_end":
         if getattr(config, key) and not config.follow_up:

@@ -97,9 +97,12 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         # An indicator may be 0 in every kept row, apart from rounding error.
         return values if np.ptp(values) else np.full(len(values), values[0].round(12))
 
-    if (rare_codes := cohort.rare_codes) is not None:
-        rare_codes = rare_codes[:, keep[rare_codes[0]]]
-        rare_codes[0] = new_place[rare_codes[0]]
+    def of_the_kept(records: Places | None) -> Places | None:
+        if records is not None:
+            records = records[:, keep[records[0]]]
+            records[0] = new_place[records[0]]
+        return records
+
     dense = sum(ones_of(cohort, term) is None for term in cohort.terms)
     x, terms = standardise(((t, kept(t)) for t in cohort.terms), dense, weights)
     lost_controls, lost_treated = (int((~keep[arm]).sum()) for arm in cohort.arms)
@@ -116,7 +119,8 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         follow_up=cohort.follow_up and cohort.follow_up.at(keep),
         person_time=None if cohort.person_time is None else cohort.person_time[keep],
         observed=None if cohort.observed is None else cohort.observed[keep],
-        rare_codes=rare_codes,
+        rare_codes=of_the_kept(cohort.rare_codes),
+        earlier_codes=of_the_kept(cohort.earlier_codes),
         patients_digest=cohort.patients_digest
         and array_digest(cohort.patients_digest, keep),
     )

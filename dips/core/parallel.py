@@ -35,6 +35,11 @@ def using(threads: int) -> Iterator[None]:
             _pool.reset(token)
 
 
+def threads_in_use() -> int:
+    """Return how many threads parallel work may use here."""
+    return (_pool.get() or (None, 1))[1]
+
+
 def in_order(
     work: Callable[[Item], Result], items: Iterable[Item], bytes_each: float = 0
 ) -> Iterator[Result]:

@@ -42,6 +42,8 @@ def input_sha256(name: str) -> str | None:
 
     A folder's or a glob's checksum covers the names and the contents of its files.
     """
+    if not name:  # the extract is a data frame, or is built
+        return None
     try:
         if not is_file_glob(name):
             return _path_sha256(Path(name).expanduser())

@@ -11,7 +11,7 @@ rule makes them. It takes four steps:
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,10 +19,13 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from dips.config.settings import CleanSettings
-from dips.core.records import Manifest
+from dips.core.records import Entries, Manifest
 from dips.extract.cleaned import code_table, cohort_table
 from dips.extract.cleaned.files import CleanedFiles
+from dips.extract.cohort.as_extract import read_cohort
+from dips.extract.cohort.build import cohort
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
+from dips.extract.doubts import Doubts
 from dips.extract.formats.columnar import read_frame
 from dips.extract.formats.read import read_file
 from dips.extract.loading import load_study
@@ -44,14 +47,32 @@ class Cleaned:
     ids: pa.Array | None  # by row of the extract
 
 
-def read_study(settings: CleanSettings, frame: "pd.DataFrame | None" = None) -> Study:
-    """Read and check the extract, from a data frame or else from the file `input`."""
+def read_study(
+    settings: CleanSettings,
+    frame: "pd.DataFrame | None" = None,
+    entries: Entries | None = None,
+) -> Study:
+    """Read and check the extract: a data frame, a built cohort, or the file `input`.
+
+    A `cohort` is built here, unless its `entries` are given.
+    """
+    if settings.cohort:
+        return _read_built(entries or cohort(settings), settings)
     if frame is not None:
         read = partial(read_frame, frame, settings)
         return load_study(read, settings, "the data frame")
     path = Path(settings.input or "").expanduser()
     read = partial(read_file, path, settings, hints(settings))
     return load_study(read, settings, str(path))
+
+
+def _read_built(entries: Entries, settings: CleanSettings) -> Study:
+    study = load_study(
+        partial(read_cohort, entries, settings), settings, settings.source
+    )
+    doubts = Doubts([*entries.warnings], [*entries.shareable_warnings])
+    doubts.take_over(study.doubts)
+    return replace(study, entries=entries, doubts=doubts)
 
 
 def clean(

@@ -7,7 +7,7 @@ It settles which value means treated, and which value of a binary outcome is the
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class Outcome:
     event_code: str = ""  # the event's code, in a file with value labels
     is_control: bool = False  # whether it is a negative control outcome
     levels: tuple[str, ...] = ()  # the column's levels, if one of them is the event
+    # In a built cohort: the rows that are not at risk of it, by their step in the flow.
+    excluded: dict[str, Flags] = field(default_factory=dict)
 
 
 def code_treatment(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dips.config.settings import CleanSettings
+from dips.core.attrition import attrition, attrition_lines
 from dips.core.records import (
     Analysis,
     Cohort,
@@ -17,6 +18,7 @@ from dips.core.records import (
     Term,
 )
 from dips.errors import Problems
+from dips.extract.codes.join import stacked
 from dips.extract.coding import Outcome
 from dips.extract.matrix import MatrixRecipe
 from dips.extract.selection import Selection
@@ -93,7 +95,9 @@ class CohortRecipe:
             wide=matrix.wide,
             iterative=matrix.iterative,
             patients_digest=self.analysis.patients_digest,
-            rare_codes=matrix.rare_codes(),
+            rare_codes=matrix.records_of(study.codes.rare),
+            earlier_codes=matrix.records_of(stacked([*study.codes.earlier.values()])),
+            earlier_names=tuple(study.codes.earlier),
         )
 
 
@@ -115,16 +119,19 @@ def plan_cohorts(
             planned.append(CohortRecipe(analysis, outcomes[analysis.outcome], matrices))
     overall = [each for each in planned if not each.analysis.is_optional]
     pooled: dict[str, list[str]] = {}
+    advice = "Check the extract, `missing` and `missing_values`."
     for each in overall:
         if each.analysis.skipped:
+            if study.entries:
+                left = attrition_lines(attrition(each.analysis.flow[:-1]))
+                advice = "\n".join(["These patients were left after each step:", *left])
             problems.add(
                 f"the outcome {each.outcome.name!r} cannot be analysed, because "
-                f"{each.analysis.skipped}. Check the extract, `missing` and "
-                "`missing_values`."
+                f"{each.analysis.skipped}. {advice}"
             )
         else:
             pooled |= each.matrix.encoder.pooled
-    problems.raise_any(settings.input or "the data frame")
+    problems.raise_any(settings.source)
     warnings = [
         f"The {len(labels):,} levels of {name!r} with under {settings.rare_level} rows "
         "each were pooled into one. Lower `rare_level` to keep them apart."
@@ -144,6 +151,10 @@ def plan_cohorts(
         shareable_warnings=(*study.doubts.shareable, *warnings),
         codes=study.codes.counts,
         code_counts=tuple(study.codes.totals),
+        notes=tuple(study.doubts.notes),
+        code_groups=study.codes.groups,
+        irregular=_irregular(study),
+        has_earlier_history=bool(study.codes.earlier),
         has_ids=study.ids is not None,
         copies=study.copies.imputed,
         labels=study.labels,
@@ -151,6 +162,15 @@ def plan_cohorts(
         | {each.name: [*each.levels] for each in study.outcomes},
     )
     return manifest, planned
+
+
+def _irregular(study: Study) -> dict[str, int]:
+    """Count a built cohort's odd records, with those that the code tables' join met."""
+    if not study.entries:
+        return {}
+    strangers = sum(each.of_strangers for each in study.codes.counts)
+    words = "Records of unknown people in all the code tables (left out)"
+    return study.entries.irregular | ({words: strangers} if strangers else {})
 
 
 def _with_size(analysis: Analysis, matrix: MatrixRecipe) -> Analysis:
@@ -174,6 +194,11 @@ def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
         steps = each.analysis.flow[: 1 + each.analysis.eligibility_steps]
         sizes = [step.treated + step.control + step.unknown_arm for step in steps]
         total = sizes[0] - sum(sizes[1:])
+        total -= sum(
+            step.treated + step.control
+            for step in each.analysis.flow
+            if step.step in each.outcome.excluded
+        )
         lost = total - each.analysis.n
         if lost > 0.1 * total:
             yield (

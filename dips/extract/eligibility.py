@@ -221,10 +221,7 @@ class Eligibility:
                 first = self.whole.copies.members(self.whole.copies.first)[self.kept]
                 once = np.where(first, column.values, np.nan)
                 screen.values(replace(column, values=once))
-        for sentence, shareable in zip(found.sentences, found.shareable, strict=True):
-            if shareable not in doubts.shareable:
-                doubts.sentences.append(sentence)
-                doubts.shareable.append(shareable)
+        doubts.take_over(found)
 
 
 @contextmanager

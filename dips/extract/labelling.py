@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from dips.config.cohort import TREATMENT
 from dips.config.lookup import table_name
 from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
@@ -35,6 +36,11 @@ def labels_of(
         for name, text in labels.items()
         if text
     }
+    arms: tuple[str, ...] = ()
+    if cohort := settings.cohort:
+        arms = cohort["treated"], cohort["comparator"]
+        treated, comparator = (tidy(settings.labels.get(each, each)) for each in arms)
+        labels[TREATMENT] = f"{treated} compared with {comparator}"
     places = {name_key(name): at for at, name in names.items() if name}
     tables = tuple(f"{table_name(each)}:" for each in settings.codes)
     totals = totals_matching(settings.labels, settings, globs=False)
@@ -42,8 +48,12 @@ def labels_of(
         with problems.gathering():
             if not tidy(text):
                 raise DipsError(f"`labels` has no text for {key!r}. Add or remove it.")
+            is_of_codes = key.startswith(tables) or key in settings.code_groups
+            name = f"{TREATMENT}={key}" if key in arms else key
             meant = totals.get(key) or (
-                [key] if key.startswith(tables) else _meant(key, places, names, columns)
+                [name]
+                if is_of_codes and name_key(name) not in places
+                else _meant(key, places, names, columns)
             )
             labels |= dict.fromkeys(meant, tidy(text))
     return labels

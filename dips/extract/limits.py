@@ -47,9 +47,14 @@ def check_codes(codes: int) -> None:
         )
 
 
+def are_too_many_pairs(ones: int, max_memory_gb: float) -> bool:
+    return ones * _PEAK_BYTES_PER_ONE / 2**30 > max_memory_gb
+
+
 def check_pairs(ones: int, max_memory_gb: float) -> None:
     """Refuse code tables whose (patient, code) pairs would exceed `max_memory_gb`."""
-    if (needed := ones * _PEAK_BYTES_PER_ONE / 2**30) > max_memory_gb:
+    if are_too_many_pairs(ones, max_memory_gb):
+        needed = ones * _PEAK_BYTES_PER_ONE / 2**30
         raise DipsError(
             f"{ones:,} pairs of a patient and a code would need about {needed:,.3g} "
             f"GB, above `max_memory_gb` ({max_memory_gb:g}). Shorten `lookback_days`, "

@@ -22,6 +22,7 @@ from dips.core.parallel import in_order
 from dips.core.records import Flags, Floats
 from dips.errors import DipsError, Problems, listing
 from dips.extract.codes.days import Days, read_days
+from dips.extract.codes.group_columns import with_group_columns
 from dips.extract.codes.join import Codes, join_codes
 from dips.extract.codes.patients import Patients
 from dips.extract.coding import code_treatment
@@ -73,7 +74,8 @@ def load_study(
 
     study = None
     with problems.gathering():
-        table = read(Chooser(choose, may_be_numbers))
+        chooser = Chooser(choose, may_be_numbers)
+        table = with_group_columns(read, chooser, settings, problems)
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
         if not (settings.eligible or settings.derived):
@@ -104,7 +106,8 @@ class _Loader:
         derived: dict[int, Column],
         all_ids: pa.Array | None = None,
     ) -> None:
-        self.all_ids = all_ids  # with those of the ineligible
+        # With those of the ineligible, or of the persons who did not enter a cohort.
+        self.all_ids = all_ids if table.everyone is None else table.everyone
         self.table, self.roles, self.settings = table, roles, settings
         self.problems, self.doubts = problems, Doubts()
         self.doubts.add(*table.warnings)
@@ -225,7 +228,8 @@ class _Loader:
             self.doubts,
             codes,
             self.copies,
-            labels,
+            codes.labels | labels,
+            self.index_dates if self.settings.cohort else None,
         )
 
     def _find_copies(self, treated: Floats) -> None:
@@ -274,10 +278,10 @@ class _Loader:
             return Codes()
         assert self.ids is not None
         days = self.index_dates and self.copies.index_dates(self.index_dates)
-        patients = Patients(self.ids.take(self.copies.first), days, self.all_ids)
-        codes = join_codes(
-            self.settings, patients, self.roles.may_name_codes, self.doubts
-        )
+        ids = self.ids.take(self.copies.first)
+        patients = Patients(ids, days, self.all_ids, column=self.settings.id)
+        treated = targets[0].values
+        codes = join_codes(self.settings, patients, treated, self.roles, self.doubts)
         names = [self.roles.names[at] for at in self.roles.covariates]
         if not (codes.rows or names):
             raise DipsError(
@@ -296,7 +300,7 @@ class _Loader:
             )
         for target in targets:
             with self.problems.gathering():
-                self.doubts.add(*telling_codes(codes.rows, target))
+                self.doubts.add(*telling_codes(codes, target))
         return codes
 
     @cached_property

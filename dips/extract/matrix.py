@@ -111,11 +111,11 @@ class MatrixRecipe:
             own = np.sort(place[rows])
             yield term, own[own.searchsorted(np.int32(0)) :]
 
-    def rare_codes(self) -> Places | None:
-        """Return these rows' records of rare codes, as `Cohort.rare_codes` has them."""
-        if self.study.codes.rare is None:
+    def records_of(self, stacked: Places | None) -> Places | None:
+        """Return these rows' records of some codes, as `Cohort.rare_codes` has them."""
+        if stacked is None:
             return None
-        patients, codes = self.study.codes.rare
+        patients, codes = stacked
         records = np.array([self._places()[patients], codes])
         return records.compress(records[0] >= 0, axis=1)
 

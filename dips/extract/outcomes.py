@@ -58,6 +58,16 @@ class OutcomeReader:
     def _outcome(self, at: int) -> Outcome:
         """Code one outcome, with any follow-up, and screen it for suspect values."""
         column, vouched = self.columns[at], self.roles.is_vouched_for(at)
+        if self.settings.cohort:
+            coder = FollowUpCoder(
+                self.treated, self.settings, self.screen.table, self.screen.doubts
+            )
+            outcome, observed = coder.code_built(
+                column, self.columns[self.roles.follow_up[at][0]]
+            )
+            if observed and at not in self.roles.controls:
+                self.observed.append(observed)
+            return outcome
         if self.roles.follow_up.get(at):
             return self._followed(at)
         outcome = code_outcome(

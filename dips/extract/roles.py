@@ -142,6 +142,10 @@ def assign_roles(
     _assign_outcomes(header, settings, roles)
     roles.declared = _declared_types(header, settings)
     of_columns = {key: getattr(settings, key) for key in ("exclude", "always_adjust")}
+    # Under `exclude`, a code group stands for its codes, and not for its own column.
+    of_columns["exclude"] = [
+        e for e in settings.exclude if e not in settings.code_groups
+    ]
     for key, entries in of_columns.items() if settings.codes else ():
         fits = {entry: header.fits(entry) for entry in entries}
         of_columns[key] = [entry for entry in entries if fits[entry]]
@@ -189,7 +193,7 @@ def assign_roles(
                 "covariates. Add them to `covariates`, or remove the pair."
             )
     roles.names = header.spellings
-    if roles.follow_up:
+    if roles.follow_up and not settings.cohort:
         roles.spare_times = spare_times(header, {*roles.used, *excluded, *derived})
     _check_mappings(header, settings, roles)
     _check_repeats(names, roles.used)

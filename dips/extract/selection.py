@@ -40,7 +40,10 @@ def select_rows(study: Study, settings: CleanSettings) -> Selection:
         own = members & study.copies.members(of_copy)
         keep, flow = _flow(study, outcome, own, settings)
         earlier = _eligibility_steps(study.ineligible, column, level, copy)
-        flow = (_sum_of([flow[0], *earlier]), *earlier, *flow[1:])
+        start = _sum_of([flow[0], *earlier])
+        if study.entries and not column:
+            start, *earlier = *study.entries.steps, *earlier
+        flow = (start, *earlier, *flow[1:])
         rows = _in_order_of_fit(np.flatnonzero(keep), study, outcome)
         analysis = Analysis(
             outcome.name,
@@ -57,6 +60,7 @@ def select_rows(study: Study, settings: CleanSettings) -> Selection:
             event_code=outcome.event_code,
             events=int((outcome.values[rows] == 1).sum()) if outcome.event else 0,
             is_control=outcome.is_control,
+            is_built=bool(study.entries),
             copy=copy,
             eligibility_steps=len(earlier),
         )
@@ -142,7 +146,7 @@ def _flow(
     def counted(step: str, rows: Flags) -> FlowStep:
         return _counted(step, study.treated[rows])
 
-    losses = {
+    losses = {**outcome.excluded} or {
         "Treatment missing": np.isnan(study.treated),
         "Outcome missing": np.isnan(outcome.values)
         & (settings.missing_outcome == "drop"),

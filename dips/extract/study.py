@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from dips.core.records import Floats, Integers
+from dips.core.records import Entries, Floats, Integers
+from dips.extract.codes.days import Days
 from dips.extract.codes.join import Codes
 from dips.extract.coding import Outcome
 from dips.extract.columns.column import Column
@@ -49,6 +50,8 @@ class Study:
     codes: Codes  # its rows are positions in the first imputed copy
     copies: Copies
     labels: dict[str, str]
+    index_dates: Days | None = None  # if they were built
+    entries: Entries | None = None  # from which the extract was built, if it was
     # With `eligible`: each row's position in the extract, and the rows left out.
     extract_rows: Integers | None = None
     ineligible: Ineligible | None = None

@@ -53,6 +53,7 @@ class Table:
     # The unit of each column of numbers that the file states to be times.
     time_units: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    everyone: pa.Array | None = None  # of a built cohort: the IDs of all the persons
 
     def locate(self, flagged: Flags) -> str:
         """Say where the marked rows are in the file, as in "lines 4, 17"."""

@@ -1,7 +1,6 @@
 """This module reads columns for all the extract's rows, before any row is left out."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -16,7 +15,7 @@ from dips.extract.codes.days import read_days
 from dips.extract.codes.patients import Patients
 from dips.extract.columns.column import Column, Declared
 from dips.extract.columns.reader import ColumnReader
-from dips.extract.columns.text import distinct, identifiers
+from dips.extract.columns.text import distinct, identifiers, selectable
 from dips.extract.copies import Copies, matched_copies
 from dips.extract.doubts import Doubts
 from dips.extract.roles import Roles
@@ -62,7 +61,7 @@ class WholeExtract:
             days = self._leniently(
                 lambda raw: read_days(self.table, at, raw, self.settings), self.raw(at)
             )
-        return Patients(ids, days)
+        return Patients(ids, days, self.table.everyone, column=self.settings.id)
 
     def column(self, at: int) -> Column:
         """Return a column that an expression uses, typed as a covariate would be."""
@@ -93,7 +92,7 @@ class WholeExtract:
             if self.remaining.all():
                 raise
         places = pa.array(np.arange(len(raw)), mask=~self.remaining)
-        return read(_selectable(raw).take(places))
+        return read(selectable(raw).take(places))
 
     def grouping(self, at: int) -> Column:
         """Return the treatment or a subgroup column as a category, to count rows by."""
@@ -134,16 +133,7 @@ class WholeExtract:
             raw = self.raw(at)
             if at not in counted_by:
                 del self._raw[at]
-            return raw if mask is None else _selectable(raw).filter(mask)
+            return raw if mask is None else selectable(raw).filter(mask)
 
         lines = np.arange(1, table.rows + 1) if table.lines is None else table.lines
         return replace(table, rows=int(rows.sum()), take=take, lines=lines[rows])
-
-
-def _selectable(raw: pa.Array) -> pa.Array:
-    """Convert the text that Polars writes to a type from which Arrow can pick rows."""
-    with suppress(pa.ArrowNotImplementedError):
-        raw[:1].take(pa.array([0]))
-        return raw
-    is_text = pa.types.is_string_view(raw.type)
-    return raw.cast(pa.large_string()) if is_text else pa.array(raw.to_pylist())

@@ -39,6 +39,7 @@ from dips.method.diagnostics.balance import balance_rows
 from dips.method.diagnostics.benchmarks import benchmarks
 from dips.method.diagnostics.bias_scale import bias_scale
 from dips.method.diagnostics.dominance import dominance
+from dips.method.diagnostics.earlier_codes import earlier_confounders
 from dips.method.diagnostics.follow_up import (
     followed,
     person_time,
@@ -178,5 +179,6 @@ def _with_the_models_faults(
         outcome_balance=tuple(outcome_balance(outcomes, weights)),
         code_correction=leftover.code_correction(outcomes, point),
         biases={source: bias for source, bias in biases.items() if bias},
+        earlier_confounders=earlier_confounders(outcomes, weights),
         gaps=gaps_in_confounders(inputs, smoother, settings.headline, weights, terms),
     )

@@ -27,6 +27,7 @@ OPTIONAL_TABLES = {
     "curves.csv": "horizon",
     "calibration.csv": "negative_controls",
     "imputations.csv": "imputation",
+    "attrition.csv": "cohort",
 }
 PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
 CONFIG, REQUIREMENTS = "config.yaml", "requirements.txt"

@@ -55,4 +55,8 @@ def provenance(
         "merged_spellings": manifest.merged_spellings,
         "codes": [*map(vars, manifest.codes)],
         "labels": manifest.labels,
+        "tables": manifest.tables,
+        "code_groups": manifest.code_groups,
+        "irregular_records": manifest.irregular,
+        "notes": [*manifest.notes],
     }

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from dips.config.cohort import as_given
 from dips.config.file import OF_RESULTS, config_lines
 from dips.errors import DipsWarning
 from dips.outputs.environment import requirements_text
@@ -46,6 +47,7 @@ class Result:
     sensitivity: pd.DataFrame = field(default_factory=pd.DataFrame)
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
     imputations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    attrition: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> list[str]:
@@ -88,7 +90,7 @@ def result_files(result: Result) -> dict[str, bytes]:
     provenance = result.provenance
     config = [
         f"{OF_RESULTS} at the folder that the study was run from.",
-        *config_lines(provenance["config"]),
+        *config_lines(as_given(provenance["config"])),
     ]
     texts = {
         PROVENANCE: json.dumps(provenance, indent=2, ensure_ascii=False) + "\n",

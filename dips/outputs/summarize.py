@@ -92,6 +92,9 @@ def summarize(
             ignore_index=True,
         ),
         cohort_flow=frames.cohort_flow(a for own in gathered.analyses for a in own),
+        attrition=frames.attrition(
+            [own[0] for own in gathered.analyses] * bool(config.cohort)
+        ),
         weights=pd.concat(gathered.weights, ignore_index=True),
         replicates=frames.replicates(gathered.replicates),
         provenance=provenance.provenance(

@@ -27,7 +27,8 @@ def estimate(
     """Estimate a treatment's average effect, on one core, writing nothing.
 
     Args:
-        frame: The extract, or the path to it. If left out, `input` is read.
+        frame: The extract, or the path to it. If left out, `input` is read, or
+            `cohort` is built.
         **config_keys: The keys of a config file; `treatment`, `outcome` and
             `covariates` are required.
 
@@ -35,6 +36,8 @@ def estimate(
         DipsError: With every problem found in the keys or the data.
     """
     if isinstance(frame, pd.DataFrame):
+        if config_keys.get("cohort"):
+            raise DipsError("`cohort` builds the extract, so leave out the data frame.")
         config = parse_config(config_keys | {"input": None}, needs_input=False)
     elif frame is None or isinstance(frame, str | os.PathLike):
         config = parse_config(config_keys | ({"input": frame} if frame else {}))
@@ -47,10 +50,10 @@ def estimate(
     # As in the workflow's jobs: more threads would change the last digits.
     with threadpool_limits(1), sharing():
         with unchanged(*settings.files):
-            sums = [input_sha256(name) if name else None for name in settings.files]
+            sums = [*map(input_sha256, settings.files)]
             given = frame if isinstance(frame, pd.DataFrame) else None
             cleaned = clean(partial(read_study, settings, given), settings)
-        manifest = cleaned.manifest.of_files(sums)
+        manifest = cleaned.manifest.of_files(sums, settings.other_files)
 
         def results_of(analysis: Analysis) -> dict[str, Any]:
             cohort = cleaned.recipes[manifest.analyses.index(analysis)].cohort()

@@ -24,17 +24,18 @@ from dips.workflow.batches import RECEIPTS, batches_of, folder_of
 from dips.workflow.layout import ANALYSIS_PATTERN, Layout
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
-_WHOLE_STUDY = "(?:clean|summarize|summary)"  # the last is of formats 1 and 2
+_WHOLE_STUDY = "(?:cohort|clean|summarize|summary)"  # the last is of formats 1 and 2
 # Each folder, and the names that dips gives to files in it.
 _CACHES = {
     "stages": rf"{_WHOLE_STUDY}-{_DIGEST}\.(?:json|(?:ids\.)?npz|ids\.parquet)",
+    rf"stages/cohort-{_DIGEST}\.spill": r"[^/]+",  # which a killed job leaves
     f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
     f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
     rf"stages/report-{_DIGEST}": r"\.snakemake_timestamp",
     rf"stages/report-{_DIGEST}/[\w-]+": r"\w+\.svg",
 }
 _LOGS = {
-    "logs": rf"(?:clean|summarize|report)-{_DIGEST}\.log",
+    "logs": rf"(?:cohort|clean|summarize|report)-{_DIGEST}\.log",
     f"logs/{ANALYSIS_PATTERN}": rf"{_STAGE}(?:-\d+-\d+)?\.log",
 }
 
@@ -76,7 +77,9 @@ def cleaned_files(results: Path) -> list[Path]:
 def claim_cleaned_files(layout: Layout) -> None:
     """Refuse a study whose `clean` would replace its own input, or a user's file."""
     names = CleanSettings.of(layout.config).files
-    sources = {path.resolve() for name in names for path in paths_named(name)}
+    sources = {
+        path.resolve() for name in filter(None, names) for path in paths_named(name)
+    }
     for path in cleaned_files(layout.results):
         is_written, is_theirs = path in layout.cleaned_files, is_a_users_file(path)
         is_read = path.resolve() in sources
@@ -109,7 +112,7 @@ def remove_superseded(layout: Layout) -> None:
     path = Path(layout.manifest)
     if not path.exists():
         return
-    current = {path, Path(layout.findings)}
+    current = {path, Path(layout.findings), Path(layout.entries)}
     manifest: Manifest = load_json(path)
     folders = _folders(layout, manifest) | {Path(layout.figure_copies)}
     for batch in batches_of(manifest.analyses, layout.config):

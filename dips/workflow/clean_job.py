@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 from dips.config.settings import CleanSettings
-from dips.core.parallel import in_order
+from dips.core.artifacts import load
 from dips.core.records import Analysis
-from dips.errors import DipsError
-from dips.extract.checksum import file_sha256, input_sha256, unchanged
+from dips.extract.checksum import file_sha256
 from dips.extract.clean import clean, read_study
 from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cleaned.names import CODES, COHORT, is_a_users_file
@@ -14,7 +13,11 @@ from dips.extract.cohorts import CohortRecipe
 from dips.extract.study import Study
 from dips.workflow.batches import folder_of
 from dips.workflow.code_keys import cohort_format_key
-from dips.workflow.fingerprints import cohort_digest, input_digest, matrix_digest
+from dips.workflow.fingerprints import (
+    as_at_the_start,
+    cohort_digest,
+    matrix_digest,
+)
 from dips.workflow.job import Job
 
 
@@ -24,33 +27,21 @@ def run_clean(job: Job) -> None:
     sums: list[str | None] = []
 
     def read() -> Study:
-        with unchanged(*settings.files):
-            sums.extend(in_order(input_sha256, settings.files))
-            _refuse_other_files(settings.files, sums, job.values["files"])
-            return read_study(settings)
+        with as_at_the_start(settings.files, job.values["files"]) as found:
+            sums.extend(found)
+            entries = load(job.values["entries"]) if settings.cohort else None
+            return read_study(settings, entries=entries)
 
     if not is_a_users_file(stages / CODES):  # it may be an earlier config's
         (stages / CODES).unlink(missing_ok=True)
     cleaned = clean(read, settings, CleanedFiles(stages))
     written = [COHORT, CODES] if settings.codes else [COHORT]
     manifest = replace(
-        cleaned.manifest.of_files(sums),
+        cleaned.manifest.of_files(sums, settings.other_files),
         analyses=_cache_cohorts(cleaned.recipes, job),
         cleaned_files={name: file_sha256(stages / name) for name in written},
     )
     job.save(job.output, manifest)
-
-
-def _refuse_other_files(
-    names: list[str], sums: list[str | None], at_the_start: list[str]
-) -> None:
-    """Refuse an extract or code table that has changed since the run started."""
-    for name, sha256, frozen in zip(names, sums, at_the_start, strict=True):
-        if input_digest(name, sha256) != frozen:
-            raise DipsError(
-                f"{name} is not the file that this run started with. Put the one "
-                "that you mean in place, and run again."
-            )
 
 
 def _cache_cohorts(recipes: list[CohortRecipe], job: Job) -> tuple[Analysis, ...]:

@@ -17,7 +17,7 @@ from dips.pipeline.graph import CLEAN, STAGES
 
 # These publish provenance.json, which describes all the code and every package.
 _PUBLISHING_RULES = ("summarize", "report")
-RULES = (*STAGES, *_PUBLISHING_RULES, "simulate", "tabulate_simulation")
+RULES = ("cohort", *STAGES, *_PUBLISHING_RULES, "simulate", "tabulate_simulation")
 _FITS = [name for name in STAGES if name != CLEAN.name]
 
 

@@ -70,7 +70,7 @@ class Frozen(BaseModel):
             names = CleanSettings.of(study).files
             frozen.files = [input_digest(name, input_sha256(name)) for name in names]
             frozen.extract_mb = sum(
-                _megabytes(p) for n in names for p in paths_named(n)
+                _megabytes(p) for n in filter(None, names) for p in paths_named(n)
             )
         return frozen
 
@@ -121,14 +121,14 @@ def command_line_values(
     messages.
 
     Snakemake's own merge is not used, since it lets the demo's keys leak into a user's
-    study. The demo is read only when the user names no file and no `input`.
+    study. The demo is read only when the user names no file, `input` or `cohort`.
     """
     values: dict[str, Any] = {}
     for file in files:
         values |= read_config_file(file)
     values |= overrides
     where = values.pop(SOURCE_KEY, str(files[-1]) if files else "config")
-    if files or "input" in values or _is_simulation(values):
+    if files or {"input", "cohort"} & {*values} or _is_simulation(values):
         return values, where
     root = workflow_root()
     default = read_config_file(root / "config.yaml")

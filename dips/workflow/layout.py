@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from dips.config.keys import Config
+from dips.config.settings import CleanSettings, CohortSettings
 from dips.core.naming import digest
 from dips.core.records import Analysis, Manifest
 from dips.core.stage import Stage
@@ -35,7 +37,7 @@ class Layout:
     """
 
     config: Config
-    files: list[str]  # the digests of the extract and of each code table
+    files: list[str]  # the digests of the extract and of each table
     code: dict[str, str]  # each rule's key, from `code_keys`
     on_cluster: bool = False
 
@@ -128,6 +130,25 @@ class Layout:
         way.
         """
         return f"{self.results}/logs/{name}.log"
+
+    @cached_property
+    def cohort_values(self) -> dict[str, Any]:
+        """Return the cohort rule's config keys, and the digests of its files."""
+        settings = CohortSettings.of(self.config).as_needed()
+        digests = dict(
+            zip(CleanSettings.of(self.config).files, self.files, strict=True)
+        )
+        files = {name: digests[name] for name in settings.table_files}
+        return vars(settings) | {"files": files}
+
+    @cached_property
+    def entries(self) -> str:
+        """Return the path of the file in which `cohort` keeps who entered the study."""
+        return f"{self.stages}/cohort-{self.cohort_digest}.npz"
+
+    @cached_property
+    def cohort_digest(self) -> str:
+        return digest(self.cohort_values, self.code["cohort"])
 
     @property
     def manifest(self) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from dips.config.choices import LEARNERS
 from dips.config.lookup import is_glob
+from dips.config.settings import CohortSettings
 from dips.core.artifacts import load_json
 from dips.core.globs import paths_named
 from dips.core.records import Manifest
@@ -48,6 +49,10 @@ def _declarable(names: Iterable[str]) -> list[str]:
     ]
 
 
+def _declarable_tables(files: Iterable[str]) -> list[str]:
+    return _declarable(str(path) for file in files for path in paths_named(file))
+
+
 @dataclass
 class Plan(Layout):
     """A plan adds to the files' layout all else that the rules ask about a job.
@@ -78,9 +83,14 @@ class Plan(Layout):
         return _declarable([self.config.input or ""])
 
     def code_tables(self, wildcards: Any) -> list[str]:
-        return _declarable(
-            str(path) for table in self.config.codes for path in paths_named(table.file)
-        )
+        """List the files of every table that `clean` reads beside the extract."""
+        return _declarable_tables(CohortSettings.of(self.config).table_files)
+
+    def cohort_tables(self, wildcards: Any) -> list[str]:
+        return _declarable_tables(self.cohort_values["files"])
+
+    def cohort_settings(self, wildcards: Any) -> str:
+        return json.dumps(self.cohort_values)
 
     def product(self, name: str) -> Callable[[Any], list[str]]:
         """Return an input function for the earlier output that has this name."""
@@ -105,7 +115,8 @@ class Plan(Layout):
             values = self.graph.settings(stage)
             if stage == CLEAN:
                 # The keys stay unsorted, since the order of `derived` matters.
-                return json.dumps(values | {"files": self.files})
+                built = {"entries": self.entries} if self.config.cohort else {}
+                return json.dumps(values | {"files": self.files} | built)
             batch, makes = self.batch(wildcards.analysis), self.file(name, "")
             if stage.sharded:
                 values |= {"first": int(wildcards.first), "last": int(wildcards.last)}

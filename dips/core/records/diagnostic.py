@@ -297,6 +297,7 @@ class Diagnostics:
     # By source: "terms", "rare_codes", "length_of_follow_up" or "coarse_times".
     biases: dict[str, Bias] = field(default_factory=dict)
     gaps: Gaps | None = None
+    earlier_confounders: tuple[str, ...] = ()  # codes from before the look-back
     # Each patient's weights for censoring and for a missing outcome, by model. They are
     # for weights.parquet, and never reach the report.
     row_factors: dict[str, Floats] = field(default_factory=dict)

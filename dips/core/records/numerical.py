@@ -131,6 +131,9 @@ class Cohort:
     # The codes under `min_patients`, which no model sees. Of shape (2, records):
     # each record's patient, by position, and a number for its code.
     rare_codes: Places | None = None
+    # In the same form, the codes that patients have only from before the look-back.
+    earlier_codes: Places | None = None
+    earlier_names: tuple[str, ...] = ()  # by their numbers
 
     @property
     def dense_x(self) -> Floats:

@@ -9,7 +9,9 @@ from dips.core.records.numerical import (
     ArmMeans,
     Cohort,
     Fitted,
+    Flags,
     FlowStep,
+    Integers,
     Replicates,
     Smoothed,
     Transformed,
@@ -58,11 +60,12 @@ class Analysis:
     event_code: str = ""  # in a file with value labels
     events: int = 0  # the patients with the event, by any horizon; never published
     is_control: bool = False  # a negative one
+    is_built: bool = False  # whether `cohort` made its outcome and follow-up
     copy: int = 0  # its number among imputed copies, which start at 1
     digest: str = ""  # of the cohort's content, where it is cached
-    eligibility_steps: int = (
-        0  # how many of the flow's, after the first, are conditions
-    )
+    # How many of the flow's steps, after the first, are the same for every outcome:
+    # the rules of `cohort`, and the conditions of `eligible`.
+    eligibility_steps: int = 0
 
     @property
     def in_subgroup(self) -> bool:
@@ -103,6 +106,27 @@ class CodeCounts:
     # What `file` matched, if it is a glob, and the marks at which cells were split.
     files: list[str] = field(default_factory=list)
     separators: list[str] = field(default_factory=list)
+    of_strangers: int = 0  # those of `of_others` whose ID nobody at all has
+
+
+@dataclass(frozen=True)
+class Entries:
+    """This is what the cohort rule makes: who entered, when, and what followed.
+
+    The patients are in order of ID. A day counts from 1970 if `are_dates`.
+    """
+
+    person: Integers  # each one's row in the table of persons
+    is_treated: Flags
+    index_day: Integers
+    are_dates: bool
+    # By outcome. The status is CENSORED, EVENT or COMPETING, or a key of `NOT_AT_RISK`.
+    status: dict[str, Integers]
+    days: dict[str, Integers]
+    steps: tuple[FlowStep, ...]  # the exposed, and then those whom each rule left out
+    irregular: dict[str, int]  # the counts of odd records, by what was done with them
+    warnings: tuple[str, ...]
+    shareable_warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -126,12 +150,24 @@ class Manifest:
     # The SHA-256 of each of the cleaned cohort's Parquet files, by its name.
     cleaned_files: dict[str, str] = field(default_factory=dict)
     code_counts: tuple[str, ...] = ()  # the covariates that count each patient's codes
+    notes: tuple[str, ...] = ()  # which are no warnings, and can be shared
+    code_groups: dict[str, list[str]] = field(default_factory=dict)  # as table:code
+    has_earlier_history: bool = False  # whether any is from before the look-back
+    irregular: dict[str, int] = field(default_factory=dict)  # as in `Entries`
+    # The SHA-256 of each table that is not under `codes`, by its key in the config.
+    tables: dict[str, str | None] = field(default_factory=dict)
 
-    def of_files(self, sha256s: Sequence[str | None]) -> "Manifest":
-        """Return the manifest with the extract's and the code tables' checksums."""
-        extract, *tables = sha256s
-        codes = [replace(c, sha256=s) for c, s in zip(self.codes, tables, strict=True)]
-        return replace(self, input_sha256=extract, codes=tuple(codes))
+    def of_files(
+        self, sha256s: Sequence[str | None], others: Iterable[str]
+    ) -> "Manifest":
+        """Return the manifest with the checksums of the extract and of every table.
+
+        The code tables' come first, and then those of the `others`, by key.
+        """
+        extract, *rest = sha256s
+        codes = [replace(each, sha256=rest.pop(0)) for each in self.codes]
+        tables = dict(zip(others, rest, strict=True))
+        return replace(self, input_sha256=extract, codes=tuple(codes), tables=tables)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ extract is the name that it had there.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -56,6 +57,10 @@ def _variables(study: Study, settings: CleanSettings) -> Iterator[tuple[str, Col
             copy[rows] = number
         yield "imputation", numbers(settings.imputation, copy)
     yield "treatment", numbers(settings.treatment, study.treated)
+    if days := study.index_dates:
+        kind: Literal["date", "number"] = "date" if days.are_dates else "number"
+        if settings.index_date not in [each.name for each in study.covariates]:
+            yield "index_date", Column(settings.index_date or "", kind, days.values)
     for outcome in study.outcomes:
         values, time = outcome.values, outcome.person_time
         if follow_up := outcome.follow_up:

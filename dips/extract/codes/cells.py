@@ -10,10 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dips.config.settings import CodeTableKeys
 from dips.core.records import Flags, Integers
+from dips.extract.codes.digits import refuse_inexact_floats
+from dips.extract.codes.layout import Layout, given
 from dips.extract.codes.lists import split_at
 from dips.extract.columns.numbers import flags
-from dips.extract.columns.text import blanked, decoded, distinct, is_list, spelt_out
+from dips.extract.columns.text import (
+    blanked,
+    decoded,
+    distinct,
+    distinct_cells,
+    is_list,
+    spelt_out,
+)
+from dips.extract.table import Table
 
 _NO_CODE = ["", "NULL", "\\N"]  # not "NA", which is the code of a sodium test
 
@@ -59,6 +70,18 @@ class Cells:
         )
 
 
+def cells_in(
+    table: Table, layout: Layout, keys: CodeTableKeys, *, is_strict: bool
+) -> Cells:
+    """Read the codes of one part of a code table, each under any system that it has."""
+    columns = {table.names[at]: table.take(at) for at in layout.codes}
+    for name, raw in columns.items() if is_strict else ():
+        refuse_inexact_floats(name, raw)
+    cells = read_cells(columns, given(keys["separator"]))
+    at = layout.single.get("system")
+    return cells if at is None else cells.under(table.names[at], table.take(at))
+
+
 def read_cells(columns: dict[str, pa.Array], separator: str | None) -> Cells:
     """Read the named columns of codes, splitting their cells at any `separator`."""
     parts = [
@@ -85,20 +108,24 @@ def _of_column(
     records = None
     if is_list(raw.type) or pa.types.is_fixed_size_list(raw.type):
         raw, records = _flattened(raw)
-    text = spelt_out(name, raw)
+    cells, of_record = distinct_cells(raw)
+    text = spelt_out(name, cells)
     if is_one_of_many:  # most of whose cells are empty, which R writes as NA
         text = blanked(text, ["-", "None"])
     if separator:
-        cells, places = distinct(text)
-        lists = pa.array([split_at(separator, c) for c in cells], pa.list_(pa.string()))
+        texts, places = distinct(text)
+        places = np.append(places, -1)[of_record]
+        lists = pa.array([split_at(separator, t) for t in texts], pa.list_(pa.string()))
         text, parents = _flattened(lists.take(pa.array(places, mask=places < 0)))
         records = parents if records is None else records[parents]
+        of_record = np.arange(len(text))
     encoded = text.dictionary_encode()
     labels = encoded.dictionary
     is_blank = flags(pc.is_in(labels, pa.array(_blanks_of(name), labels.type)))
     places = np.append(np.where(is_blank, -1, np.cumsum(~is_blank) - 1), -1)
     kept = labels.filter(pa.array(~is_blank)).to_pylist()
-    return Cells(kept, places[encoded.indices.fill_null(-1).to_numpy()], records)
+    of_cell = places[encoded.indices.fill_null(-1).to_numpy()]
+    return Cells(kept, np.append(of_cell, -1)[of_record], records)
 
 
 def _blanks_of(column: str) -> list[str]:

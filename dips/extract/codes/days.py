@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.config.settings import CleanSettings
+from dips.config.settings import TableSettings
 from dips.core.records import Floats
 from dips.core.time_units import converted
 from dips.errors import DipsError, listing
@@ -58,7 +58,7 @@ def read_days(
     table: Table,
     at: int,
     raw: pa.Array,
-    settings: CleanSettings,
+    settings: TableSettings,
     order: str | None = None,
 ) -> Days:
     """Read a column of dates or day numbers as whole days, and refuse any other cell.
@@ -123,7 +123,7 @@ def doubts_about_days(name: str, days: Days, index: Days, before: Floats) -> lis
     return []
 
 
-def _from_iso(text: pa.Array, settings: CleanSettings) -> pa.Array:
+def _from_iso(text: pa.Array, settings: TableSettings) -> pa.Array:
     """Convert ISO dates, as nearly every large table has, or else return the text.
 
     ISO times are converted too, unless their local day is already as it is written.
@@ -142,7 +142,7 @@ def _from_iso(text: pa.Array, settings: CleanSettings) -> pa.Array:
     return text
 
 
-def _from_moments(raw: pa.Array, settings: CleanSettings) -> Days:
+def _from_moments(raw: pa.Array, settings: TableSettings) -> Days:
     days, own = zones.local_days(raw, settings.time_zone), zones.zone_of(raw)
     if settings.method_version < 3 or (own and settings.time_zone):
         return Days(np.floor(days), True)

@@ -1,6 +1,6 @@
 """This module tells expressions which rows of the extract have each code.
 
-Every code in the look-back counts here, even one that is rare or under `exclude`.
+Every code in the longest look-back counts here, even a rare or an excluded one.
 """
 
 import re
@@ -11,13 +11,12 @@ import numpy as np
 
 from dips.config.lookup import table_name
 from dips.config.settings import CleanSettings
-from dips.core.records import Flags, Floats, Places
+from dips.core.records import Floats, Places
 from dips.errors import DipsError
 from dips.extract.codes.patients import Patients
 from dips.extract.codes.tables import read_tables
 from dips.extract.codes.terms import Terms
 from dips.extract.doubts import Doubts
-from dips.extract.doubts.screening import are_placeholders
 
 
 class UnreadableCodesError(DipsError):
@@ -47,10 +46,11 @@ class CodeFlags:
     def _read(self) -> None:
         try:
             # The tables are read again for the eligible, and any warning is given then.
-            self._terms, _ = read_tables(self.settings, self._patients, Doubts())
+            history, _ = read_tables(self.settings, self._patients, Doubts())
         except DipsError as error:
             raise UnreadableCodesError(*error.problems) from None
-        every = self._terms.rows
+        self._terms = history.terms
+        every = {key: history.rows(key) for key in history.terms.rows}
         self.known = {":".join(key): rows for key, rows in every.items()}
         self._table_of = {":".join(key): key[0] for key in every}
 
@@ -75,17 +75,7 @@ class CodeFlags:
             of_table[self._table_of[term]] += 1
         for table, count in of_table.items():
             if count:
-                gaps = self._without_look_back(table)
-                unknown += count * gaps
+                own = (t for t in self.settings.codes if table_name(t) == table)
+                is_dated = any(each["date"] for each in own)
+                unknown += count * self._patients.without_look_back(is_dated=is_dated)
         return held, unknown
-
-    def _without_look_back(self, table: str) -> Flags:
-        """Mark the rows that lack the ID, or the index date, that this table needs."""
-        patients = self._patients
-        gaps = patients.of_row == len(patients)
-        is_dated = any(t["date"] for t in self.settings.codes if table_name(t) == table)
-        if is_dated and (days := patients.index_dates):
-            gaps |= (
-                np.isnan(days.values) | are_placeholders(days.values) & days.are_dates
-            )
-        return np.asarray(gaps)

@@ -1,18 +1,47 @@
 """This module collects which rows of the extract have each cell of the code tables."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from dips.core.records import Integers, Places
 from dips.errors import DipsError
+from dips.extract.codes.cells import Cells
 from dips.extract.codes.records import Records
-from dips.extract.limits import MOST_DISTINCT_CODES, check_pairs
+from dips.extract.codes.windows import Windows
+from dips.extract.limits import MOST_DISTINCT_CODES, are_too_many_pairs, check_pairs
 
 # One table's cells as they were written: by system ("" for none), the rows with each.
 Written = dict[str, dict[str, Places]]
 
 _LEAST_BACKLOG = 2**22
+
+
+class CellNumbers(dict[tuple[int, str, str], int]):
+    """This numbers the distinct cells of the code tables, by table, system and text."""
+
+    def of(self, table: int, cells: Cells) -> Integers:
+        """Return the number of each of a part's labels, adding any that are new."""
+        systems = cells.systems or [""] * len(cells.labels)
+        numbers = [
+            self.setdefault((table, system, cell), len(self))
+            for system, cell in zip(systems, cells.labels, strict=True)
+        ]
+        if len(self) > MOST_DISTINCT_CODES:
+            raise DipsError(
+                f"there are over {MOST_DISTINCT_CODES:,} different codes, as in an "
+                "identifier or free text. Check `code`. If its cells are lists, set "
+                "`separator`."
+            )
+        return np.array(numbers, np.int64)
+
+    def written(self, value: Callable[[int], Places]) -> dict[int, Written]:
+        """Return each table's cells, each with the `value` of its number."""
+        written: dict[int, Written] = defaultdict(lambda: defaultdict(dict))
+        for (table, system, cell), at in self.items():
+            written[table][system][cell] = value(at)
+        return written
 
 
 class Holders:
@@ -22,26 +51,16 @@ class Holders:
     pairs are dropped before they can double the memory.
     """
 
-    def __init__(self, max_memory_gb: float) -> None:
-        self.max_memory_gb = max_memory_gb
-        self.numbers: dict[tuple[int, str, str], int] = {}  # by table, system and cell
+    def __init__(self, max_memory_gb: float, windows: Windows) -> None:
+        self.max_memory_gb, self.windows = max_memory_gb, windows
+        self.has_dropped_history = False  # which no window holds, to save memory
+        self.numbers = CellNumbers()
         self._pairs = [np.empty(0, np.int64)]
 
     def add(self, table: int, records: Records) -> None:
         """Add the pairs of a code and a row from one part of a numbered table."""
-        known, cells = self.numbers, records.cells
-        systems = cells.systems or [""] * len(cells.labels)
-        numbers = [
-            known.setdefault((table, system, cell), len(known))
-            for system, cell in zip(systems, cells.labels, strict=True)
-        ]
-        if len(known) > MOST_DISTINCT_CODES:
-            raise DipsError(
-                f"there are over {MOST_DISTINCT_CODES:,} different codes, as in an "
-                "identifier or free text. Check `code`. If its cells are lists, set "
-                "`separator`."
-            )
-        pairs = np.array(numbers, np.int64)[records.codes] << 32 | records.rows
+        numbers = self.numbers.of(table, records.cells)
+        pairs = numbers[records.codes] << 32 | records.rows
         self._pairs.append(_distinct(pairs))
         if sum(map(len, self._pairs[1:])) > max(len(self._pairs[0]), _LEAST_BACKLOG):
             self._merge()
@@ -50,8 +69,14 @@ class Holders:
         """Merge the (code, row) pairs collected so far, and check the memory limit."""
         joined = np.concatenate(self._pairs)
         self._pairs.clear()
-        self._pairs.append(_distinct(joined))
-        check_pairs(len(self._pairs[0]), self.max_memory_gb)
+        pairs = _distinct(joined)
+        if self.has_dropped_history or are_too_many_pairs(
+            len(pairs), self.max_memory_gb
+        ):
+            self.has_dropped_history = True
+            pairs = pairs[self.windows.are_needed(pairs.astype(np.int32))]
+        check_pairs(len(pairs), self.max_memory_gb)
+        self._pairs.append(pairs)
 
     def rows_by_cell(self) -> dict[int, Written]:
         """Return the extract's rows that have each cell, for each table's number.
@@ -62,10 +87,7 @@ class Holders:
         pairs = self._pairs.pop()
         starts = np.searchsorted(pairs, np.arange(len(self.numbers) + 1) << 32)
         rows = pairs.astype(np.int32)  # keeps the lower 32 bits, which are the row
-        written: dict[int, Written] = defaultdict(lambda: defaultdict(dict))
-        for (table, system, cell), at in self.numbers.items():
-            written[table][system][cell] = rows[starts[at] : starts[at + 1]]
-        return written
+        return self.numbers.written(lambda at: rows[starts[at] : starts[at + 1]])
 
 
 def _distinct(values: Integers) -> Integers:

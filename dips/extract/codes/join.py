@@ -6,30 +6,39 @@ It decides which codes are adjusted for.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dips.config.settings import CleanSettings
+from dips.core.naming import tidy
 from dips.core.records import CodeCounts, Floats, Places
 from dips.errors import Problems
+from dips.extract.codes.earlier import earlier_codes
+from dips.extract.codes.groups import Groups
+from dips.extract.codes.lexicon import names_of
 from dips.extract.codes.patients import Patients
-from dips.extract.codes.patterns import matching
+from dips.extract.codes.patterns import Patterns
 from dips.extract.codes.tables import read_tables
+from dips.extract.codes.terms import Key
 from dips.extract.codes.totals import count_codes, totals_matching
+from dips.extract.codes.windows import History
 from dips.extract.doubts import Doubts
 from dips.extract.limits import check_codes
+from dips.extract.roles import Roles
 
 
 @dataclass(frozen=True)
 class Codes:
     """This record holds the medical codes to adjust for, with the rows that have each.
 
-    Each code is named table:code, as in "dx:I10", and they are in order of name.
+    Each term is named table:code, as in "dx:I10", and then its window if the table has
+    several. They are in order of code.
     """
 
-    rows: dict[str, Places] = field(default_factory=dict)  # the rows with each code
-    forced: frozenset[str] = frozenset()  # the codes and totals under `always_adjust`
+    rows: dict[str, Places] = field(default_factory=dict)  # the rows with each term
+    forced: frozenset[str] = frozenset()  # the terms and totals under `always_adjust`
     counts: tuple[CodeCounts, ...] = ()  # for each table
     # By name: each row's count of a table's codes.
     totals: dict[str, Floats] = field(default_factory=dict)
@@ -37,67 +46,133 @@ class Codes:
     rare: Places | None = None
     # By table, as "dx:*", and then by code that is adjusted for: its other spellings.
     merged_spellings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    # The rows that have a code only before the look-back, for a few codes.
+    earlier: dict[str, Places] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)  # by term, and by table:code
+    code_of: dict[str, str] = field(default_factory=dict)  # by term: its table:code
+    groups: dict[str, list[str]] = field(default_factory=dict)  # each one's codes
 
 
 def join_codes(
     settings: CleanSettings,
     patients: Patients,
-    entries: dict[str, dict[str, bool]],
+    treated: Floats,
+    roles: Roles,
     doubts: Doubts,
 ) -> Codes:
     """Read the config's code tables, and return the codes to adjust for.
 
     A code is kept if it is not excluded, and either `min_patients` patients have it or
-    `always_adjust` names it and somebody has it. `entries` is `Roles.may_name_codes`:
-    the entries of `exclude` and `always_adjust` that may name codes.
+    `always_adjust` names it and somebody has it.
     """
-    terms, counts = read_tables(settings, patients, doubts)
-    every, problems = terms.rows, Problems()
+    history, counts = read_tables(settings, patients, doubts)
+    terms, windows, problems = history.terms, history.windows, Problems()
+    groups = Groups(settings.code_groups, terms, settings, doubts)
     of_totals = {
         "exclude": totals_matching(settings.exclude, settings, globs=True),
         "always_adjust": totals_matching(settings.always_adjust, settings, globs=False),
     }
+    patterns = Patterns(terms, windows.of_table, roles.names.values(), problems, doubts)
     excluded, forced = (
-        matching(terms, key, entries[key], problems, doubts, of_totals[key])
+        patterns.matching(key, roles.may_name_codes[key], of_totals[key])
         for key in of_totals
     )
     problems.raise_any()
+    excluded |= _excluded_by_group(groups, settings)
 
-    def is_common(rows: Places) -> bool:
+    def is_kept(key: Key, rows: Places) -> bool:
         held_by = rows if patients.have_one_row else np.unique(patients.of_row[rows])
-        return len(held_by) >= settings.min_patients
+        return len(held_by) >= (1 if key in forced else settings.min_patients)
 
-    kept = {
-        key: rows
-        for key, rows in every.items()
-        if key not in excluded and (is_common(rows) or (key in forced and len(rows)))
+    counted = {key: history.rows(key) for key in terms.rows if key not in excluded}
+    kept = {key: None for key, rows in counted.items() if is_kept(key, rows)}
+    by_window = {
+        (key, days): rows
+        for key in kept
+        for days, rows in _in_each_window(key, counted[key], history, is_kept)
     }
-    check_codes(len(kept))
+    check_codes(len(by_window))
     by_name = Counter(name for name, _ in kept)
     for name in dict.fromkeys(each.name for each in counts if not by_name[each.name]):
-        doubts.add(
+        # A cohort's table may be there only for the treatments or the outcomes.
+        if (
+            not any(each.used for each in counts if each.name == name)
+            and settings.cohort
+        ):
+            continue
+        (doubts.note if settings.cohort else doubts.add)(
             f"No code of {name!r} is adjusted for, since none is held by "
             f"{settings.min_patients} patients and not excluded. Lower `min_patients`, "
             "or group the codes."
         )
-    counted = {key: rows for key, rows in every.items() if key not in excluded}
     merged: dict[str, dict[str, list[str]]] = {}
     for table, code in kept:
         if others := terms.other_spellings((table, code)):
             merged.setdefault(f"{table}:*", {})[code] = others
+    earlier = earlier_codes(history, counted, treated, settings.min_patients)
+    labels = _labels([*kept, *earlier], history, settings)
     return Codes(
-        {":".join(key): rows for key, rows in kept.items()},
-        frozenset(map(":".join, forced)).union(*of_totals["always_adjust"].values()),
+        {windows.term(*each): rows for each, rows in by_window.items()},
+        frozenset(windows.term(*each) for each in by_window if each[0] in forced).union(
+            *of_totals["always_adjust"].values()
+        ),
         tuple(replace(each, codes=by_name[each.name]) for each in counts),
         count_codes(counted, kept, len(patients.of_row), settings),
-        _records([rows for key, rows in counted.items() if key not in kept]),
+        stacked(
+            [rows for key, rows in counted.items() if key not in kept and len(rows) > 1]
+        ),
         merged,
+        {":".join(key): rows for key, rows in earlier.items()},
+        {":".join(key): text for key, text in labels.items()}
+        | {
+            windows.term(key, days): labels[key] + windows.suffix(key[0], days)
+            for key, days in by_window
+            if key in labels
+        },
+        {windows.term(key, days): ":".join(key) for key, days in by_window},
+        {name: sorted(map(":".join, own)) for name, own in groups.members.items()},
     )
 
 
-def _records(codes: list[Places]) -> Places | None:
-    """Stack the rows of each code that several have, above a number for that code."""
-    if not (shared := [rows for rows in codes if len(rows) > 1]):
+def _excluded_by_group(groups: Groups, settings: CleanSettings) -> set[Key]:
+    """Return the codes of the groups under `exclude`, and of a cohort's treatments."""
+    named = [
+        groups.members[name] for name in settings.exclude if name in groups.members
+    ]
+    if cohort := settings.cohort:
+        named += map(groups.with_descendants, (cohort["treated"], cohort["comparator"]))
+    return set[Key]().union(*named)
+
+
+def _in_each_window(
+    key: Key,
+    in_longest: Places,
+    history: History,
+    is_kept: Callable[[Key, Places], bool],
+) -> Iterator[tuple[float, Places]]:
+    """Yield a code's windows and their rows, less any that only repeats the next."""
+    *shorter, longest = history.windows.of_table[key[0]]
+    rows = [*(history.rows(key, days) for days in shorter), in_longest]
+    for at, days in enumerate(shorter):
+        if len(rows[at]) < len(rows[at + 1]) and is_kept(key, rows[at]):
+            yield days, rows[at]
+    yield longest, in_longest
+
+
+def _labels(
+    keys: Collection[Key], history: History, settings: CleanSettings
+) -> Mapping[Key, str]:
+    """Return the codes' names. Where two share a name, each has its code added."""
+    names = names_of(keys, history.terms, settings)
+    uses = Counter(names.values())
+    names = {k: n if uses[n] == 1 else f"{n} [{':'.join(k)}]" for k, n in names.items()}
+    own = {key: tidy(settings.labels.get(":".join(key), "")) for key in keys}
+    return names | {key: text for key, text in own.items() if text}
+
+
+def stacked(codes: list[Places]) -> Places | None:
+    """Stack the rows that have each code above a number for that code."""
+    if not codes:
         return None
-    numbers = np.repeat(np.arange(len(shared)), [*map(len, shared)])
-    return np.array([np.concatenate(shared), numbers], np.int32)
+    numbers = np.repeat(np.arange(len(codes)), [*map(len, codes)])
+    return np.array([np.concatenate(codes), numbers], np.int32)

@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from dips.core.records import Flags, Integers
 from dips.extract.codes import digits
 from dips.extract.codes.days import Days
+from dips.extract.codes.numbered import NumberedIds
 from dips.extract.codes.separators import Separators, without_separators
+from dips.extract.doubts.screening import are_placeholders
 
 _AS_A_FLOAT = r"^[0-9]+(\.0+|([.,][0-9]+)?[eE]\+?[0-9]+)$"
 _ENOUGH_TO_JUDGE = 2000  # IDs
@@ -23,10 +25,20 @@ class Patients:
     """
 
     def __init__(
-        self, ids: pa.Array, index_dates: Days | None, known: pa.Array | None = None
+        self,
+        ids: pa.Array,
+        index_dates: Days | None,
+        known: pa.Array | None = None,
+        *,
+        column: str | None,
+        source: str = "the extract",
     ) -> None:
-        """Take the patients' IDs. `known` are the whole extract's, eligible or not."""
-        self._known = None if known is None else known.cast(pa.large_string())
+        """Take the patients' IDs. `known` are everyone's, in the study or not.
+
+        `column` and `source` say, for messages, where the IDs come from.
+        """
+        self.column, self.source = column, source
+        self._known = known
         encoded = ids.cast(pa.large_string()).dictionary_encode()
         self.ids, self.index_dates = encoded.dictionary, index_dates
         # Rows without an ID go to one extra patient, whom no record matches.
@@ -39,13 +51,25 @@ class Patients:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def find(self, ids: pa.Array) -> Integers:
-        """Return each ID's position among the extract's patients, or -1 if absent."""
-        return _positions(ids, self.ids)
+    def locate(self, raw: pa.Array) -> Integers:
+        """Return each ID's position among everyone, or -1, taking it just as it is.
 
-    def are_strangers(self, ids: pa.Array, places: Integers) -> Flags:
-        """Mark the IDs that the extract does not have at all. `places` is `find`'s."""
-        return (places if self._known is None else _positions(ids, self._known)) < 0
+        Whole numbers are not converted to text, which would take most of a join's time.
+        """
+        if pa.types.is_signed_integer(raw.type):
+            return self._numbered.positions(raw)
+        if pa.types.is_string(raw.type) or pa.types.is_large_string(raw.type):
+            return _positions(raw, self._everyone)
+        return np.full(len(raw), -1)
+
+    @cached_property
+    def _numbered(self) -> NumberedIds:
+        return NumberedIds(self._everyone)
+
+    @cached_property
+    def of_everyone(self) -> Integers:
+        """Map positions among everyone to those among the patients, or else to -1."""
+        return np.append(_positions(self._everyone, self.ids), -1)
 
     def respelt(self, ids: pa.Array, strangers: pa.Array) -> pa.Array | None:
         """Write IDs as the extract does, where either side saved a number as a float.
@@ -105,7 +129,7 @@ class Patients:
 
     @cached_property
     def _separators(self) -> Separators:
-        return Separators(pc.unique(self._everyone).drop_null())
+        return Separators(self._everyone)
 
     @cached_property
     def _loosest_ids(self) -> pa.Array:
@@ -129,9 +153,11 @@ class Patients:
         # If the IDs that match are round too, that is how patients are numbered.
         return [] if matched else digits.rounded(numbers) or unmatched
 
-    @property
+    @cached_property
     def _everyone(self) -> pa.Array:
-        return self.ids if self._known is None else self._known
+        if self._known is None:
+            return self.ids
+        return pc.unique(self._known.cast(pa.large_string())).drop_null()
 
     @cached_property
     def _floats(self) -> dict[str, str]:
@@ -147,6 +173,15 @@ class Patients:
     @cached_property
     def _loose_ids(self) -> pa.Array:
         return _loose(self.ids)
+
+    def without_look_back(self, *, is_dated: bool) -> Flags:
+        """Mark the rows that lack the ID, or for a dated table the index date."""
+        gaps = self.of_row == len(self)
+        if is_dated and (days := self.index_dates):
+            gaps |= (
+                np.isnan(days.values) | are_placeholders(days.values) & days.are_dates
+            )
+        return np.asarray(gaps)
 
     def rows_of(self, patients: Integers) -> tuple[Integers, Integers]:
         """Pair each of the given patients with every one of their rows in the extract.

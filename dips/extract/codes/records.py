@@ -1,7 +1,8 @@
 """This module reads a code table in parts, and picks out the records that count.
 
 A record counts if its patient is in the extract, it has a code, and, in a table with
-dates, it lies in the look-back window before the index date.
+dates, it lies in the look-back window before the index date. Earlier records are kept
+too, for the check of the history outside that window.
 """
 
 from __future__ import annotations
@@ -15,23 +16,22 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from dips.config.lookup import table_name
 from dips.config.settings import CleanSettings, CodeTableKeys, FileSettings
 from dips.core.parallel import in_order
 from dips.core.records import Floats, Integers
 from dips.errors import DipsError
-from dips.extract.codes.cells import Cells, read_cells
+from dips.extract.codes.cells import Cells, cells_in
 from dips.extract.codes.days import doubts_about_days, read_days
-from dips.extract.codes.digits import refuse_inexact_floats
 from dips.extract.codes.faults import FIRST_STRICT_VERSION
 from dips.extract.codes.layout import (
     Layout,
     code_entries,
     find_layout,
-    given,
     single_roles,
 )
+from dips.extract.codes.matching import Matches, match_ids
 from dips.extract.codes.patients import Patients
 from dips.extract.codes.stand_ins import are_stand_ins
 from dips.extract.codes.systems import (
@@ -40,12 +40,12 @@ from dips.extract.codes.systems import (
     count_pairs,
     name_suggests_system,
 )
+from dips.extract.codes.windows import Windows
 from dips.extract.columns.dates import as_date
-from dips.extract.columns.text import identifiers
 from dips.extract.formats.read import read_in_parts, read_start
+from dips.extract.long_tables import ROWS_A_PART
 from dips.extract.table import Chooser, Table
 
-ROWS_A_PART = 2**19
 _BYTES_A_ROW = 300
 _FIRST_ROWS = 20_000  # in which every column is searched for a coding system
 _FEW_SPARE_COLUMNS = 3
@@ -56,15 +56,11 @@ class Records:
     """This class holds the usable records of one part of a code table, with tallies."""
 
     cells: Cells
-    # For each code that counts: its place in `cells.labels`, and the extract's row.
+    # For each code from before the index day: its place in `cells.labels`, and its
+    # row of the extract as `Windows.banded` gives it.
     codes: Integers
     rows: Integers
-    patients: Integers  # those with any record, whether or not it counts
-    strangers: pa.Array  # the IDs that are not in the extract at all
-    near_misses: pa.Array  # those of them that would be, if spelt otherwise
-    of_strangers: int  # their records
-    repunctuated: pa.Array  # the IDs that matched once their separators were ignored
-    mispunctuated: dict[int, str]  # by patient: an ID that could not safely match so
+    matches: Matches
     counts: Counter[str]  # as in `CodeCounts`
     stand_ins: Counter[str]  # the records with each date that stands for none
     pairs: dict[str, Pairs | None] = field(default_factory=dict)  # for `SystemSearch`
@@ -85,6 +81,8 @@ class RecordReader:
     ) -> None:
         self.path, self.keys, self.settings = path, keys, settings
         self.patients, self.search = patients, search
+        self.windows = Windows.of(settings)
+        self._longest = self.windows.longest(table_name(keys))
         self.order = keys["date_order"] or settings.date_order
         self._is_strict = settings.method_version >= FIRST_STRICT_VERSION
         self.watched: list[int] = []  # the spare columns that may be a coding system
@@ -93,15 +91,7 @@ class RecordReader:
 
     def __iter__(self) -> Iterator[Records]:
         keys = self.keys
-        reading = FileSettings(
-            sheet=keys["sheet"],
-            header_row=keys["header_row"],
-            encoding=keys["encoding"],
-            delimiter=keys["delimiter"],
-            decimal=None,
-            max_memory_gb=self.settings.max_memory_gb,
-            method_version=self.settings.method_version,
-        )
+        reading = self.settings.for_file(keys)
         hints = [*single_roles(keys).values(), *code_entries(keys)]
         if not keys["system"]:
             self._preview(reading, hints)
@@ -153,15 +143,11 @@ class RecordReader:
         With `settles`, this part's dates fix the order of day and month for later
         parts.
         """
-        ids = identifiers(self._take(table, self.layout.single["id"]))
-        patient, strangers, of_strangers = self._matched(ids)
-        if self._is_strict and (respelt := self.patients.respelt(ids, strangers)):
-            ids = respelt
-            patient, strangers, of_strangers = self._matched(ids)
-        repunctuated = pa.array([], pa.large_string())
-        if self._is_strict and (found := self.patients.repunctuated(ids, strangers)):
-            ids, repunctuated = found
-            patient, strangers, of_strangers = self._matched(ids)
+        at = self.layout.single["id"]
+        matches = match_ids(
+            table.names[at], table.take(at), self.patients, is_strict=self._is_strict
+        )
+        patient = matches.patient
         cells = self._cells(table)
         has_code = cells.are_filled(table.rows)
         counts = Counter(records=table.rows, of_others=int((patient < 0).sum()))
@@ -169,48 +155,26 @@ class RecordReader:
         records = np.flatnonzero((patient >= 0) & has_code)
         positions, rows = self.patients.rows_of(patient[records])
         records, stand_ins = records[positions], Counter[str]()
+        before: Floats = np.ones(len(records))
         if "date" in self.layout.single:
             before = self._days_before(table, records, rows, settles, stand_ins)
-            counted = (before >= 1) & (before <= self.settings.lookback_days)
             counts["incomplete"] += int(np.isnan(before).sum())
             counts["too_late"] = int((before < 1).sum())
-            counts["too_early"] = int((before > self.settings.lookback_days).sum())
-            records, rows = records[counted], rows[counted]
-        counts["used"] = len(records)
-        near = self.patients.find_loosely(strangers) >= 0
+            counts["too_early"] = int((before > self._longest).sum())
+            earlier = np.flatnonzero(before >= 1)
+            records, rows, before = records[earlier], rows[earlier], before[earlier]
+        counts["used"] = len(records) - counts["too_early"]
         return Records(
             cells,
-            *cells.of(records, rows),
-            np.flatnonzero(np.bincount(patient[patient >= 0])),
-            strangers,
-            strangers.filter(pa.array(near)),
-            of_strangers,
-            repunctuated,
-            self.patients.but_for_separators(strangers),
+            *cells.of(records, self.windows.banded(rows, before)),
+            matches,
             counts,
             stand_ins,
             self._pairs(table, cells, self.watched),
         )
 
-    def _take(self, table: Table, at: int) -> pa.Array:
-        """Return a column of IDs or codes, unless its type has lost their digits."""
-        raw = table.take(at)
-        if self._is_strict:
-            refuse_inexact_floats(table.names[at], raw)
-        return raw
-
-    def _matched(self, ids: pa.Array) -> tuple[Integers, pa.Array, int]:
-        """Return each record's patient or -1, the strangers' IDs, and their records."""
-        patient = self.patients.find(ids)
-        is_stranger = self.patients.are_strangers(ids, patient)
-        strangers = pc.unique(ids.filter(pa.array(is_stranger)).drop_null())
-        return patient, strangers, int(is_stranger.sum())
-
     def _cells(self, table: Table) -> Cells:
-        columns = {table.names[at]: self._take(table, at) for at in self.layout.codes}
-        cells = read_cells(columns, given(self.keys["separator"]))
-        at = self.layout.single.get("system")
-        return cells if at is None else cells.under(table.names[at], table.take(at))
+        return cells_in(table, self.layout, self.keys, is_strict=self._is_strict)
 
     def _pairs(
         self, table: Table, cells: Cells, columns: list[int]

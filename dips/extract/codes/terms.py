@@ -58,6 +58,14 @@ class Terms:
         own = [*self.merged.get(key, ()), *self.wrapped.get(key, {}).values()]
         return [each for each in dict.fromkeys(own) if each != key[1]]
 
+    def spellings(self, key: Key) -> list[str]:
+        """List every way of writing a code, without its table or its system."""
+        name, system = key[1], self.systems.get(key)
+        own = self.merged.get(
+            key, [name.removeprefix(f"{system}:") if system else name]
+        )
+        return [*own, *self.unwritten.get(key, ())]
+
     def _by_wrapping(
         self, entry: str, fits: Callable[[str], object], alone: bool
     ) -> Iterator[Key]:
@@ -97,11 +105,8 @@ class Terms:
     def _forms(self) -> list[dict[str, list[Key]]]:
         forms: list[dict[str, list[Key]]] = [defaultdict(list) for _ in range(3)]
         for key in self.rows:
-            (table, name), system = key, self.systems.get(key)
-            own = self.merged.get(
-                key, [name.removeprefix(f"{system}:") if system else name]
-            )
-            for spelling in *own, *self.unwritten.get(key, ()):
+            table, system = key[0], self.systems.get(key)
+            for spelling in self.spellings(key):
                 forms[0][spelling].append(key)
                 forms[1][f"{table}:{spelling}"].append(key)
                 if system:

@@ -116,3 +116,32 @@ def distinct(text: pa.Array) -> tuple[list[str], Integers]:
     encoded = text.dictionary_encode()
     positions = encoded.indices.fill_null(-1).to_numpy().astype(np.int64)
     return encoded.dictionary.to_pylist(), positions
+
+
+def distinct_cells(raw: pa.Array) -> tuple[pa.Array, Integers]:
+    """Return a raw column's distinct cells, and each row's position among them or -1.
+
+    Working on those saves converting every row of a long table to text.
+    """
+    try:
+        encoded = raw if pa.types.is_dictionary(raw.type) else raw.dictionary_encode()
+    except pa.ArrowNotImplementedError:
+        return raw, np.arange(len(raw))
+    if encoded is raw:  # whose dictionary may hold cells that no row has
+        used, places = distinct_cells(raw.indices)
+        return selected(raw.dictionary, used.to_numpy()), places
+    return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
+
+
+def selected(raw: pa.Array, rows: Integers) -> pa.Array:
+    """Return some rows of a raw column, of whatever type."""
+    return selectable(raw).take(rows)
+
+
+def selectable(raw: pa.Array) -> pa.Array:
+    """Convert the text that Polars writes to a type from which Arrow can pick rows."""
+    with suppress(pa.ArrowNotImplementedError):
+        raw[:1].take(pa.array([0]))
+        return raw
+    is_text = pa.types.is_string_view(raw.type)
+    return raw.cast(pa.large_string()) if is_text else pa.array(raw.to_pylist())

@@ -12,11 +12,24 @@ class Doubts:
     """This class collects the warnings about an extract, each in two wordings.
 
     `sentences` are for the analyst, and may quote patients' data. `shareable` leaves
-    those data out, for the files that are shared.
+    those data out, for the files that are shared. `notes` are no warnings: they tell
+    what was done, and can be shared.
     """
 
     sentences: list[str] = field(default_factory=list)
     shareable: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+
+    def take_over(self, other: "Doubts") -> None:
+        """Add the warnings and notes that another has, unless this has them already."""
+        for sentence, shareable in zip(other.sentences, other.shareable, strict=True):
+            if shareable not in self.shareable:
+                self.sentences.append(sentence)
+                self.shareable.append(shareable)
+        self.notes += [each for each in other.notes if each not in self.notes]
 
     def add(self, *sentences: str) -> None:
         """Add warnings that quote no patients' data, and so can be shared in full."""

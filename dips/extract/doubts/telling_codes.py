@@ -3,27 +3,26 @@
 For example, a code table of drugs may hold the code of the treatment itself.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from dips.core.records import Floats, Integers, Places
-from dips.errors import DipsError, listing
+from dips.core.records import Floats, Integers
+from dips.errors import DipsError
+from dips.extract.codes.join import Codes
 from dips.extract.doubts.leakage import TREATMENT, Target
 
-_NEARLY_ALL = 0.95
+_NEARLY_ALL, _MOST_NAMED = 0.95, 10
 # Without this least odds ratio, a treatment that nearly all have would flag every code.
 _ODDS_RATIO = 20
 _BEYOND_CHANCE = 1e-3  # the chance of a false alarm, over all the codes together
 
 
-def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
+def telling_codes(codes: Codes, target: Target) -> list[str]:
     """Check whether any medical code gives away the treatment or a binary outcome.
 
     A code that copies it exactly is refused. For codes that nearly determine it, a
-    warning is returned. `rows` gives the rows that have each code.
+    warning is returned.
     """
-    if not (rows and target.is_binary and target.varies):
+    if not ((rows := codes.rows) and target.is_binary and target.varies):
         return []
     value, description = (
         np.nan_to_num(target.values, nan=2).astype(np.int8),
@@ -32,12 +31,12 @@ def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
     counts = np.array(
         [np.bincount(value[own], minlength=3)[:2] for own in rows.values()]
     )
-    totals, names = np.bincount(value)[:2], np.array([*rows])
+    totals, names = np.bincount(value)[:2], np.array([codes.code_of[n] for n in rows])
     copies = (counts == [0, totals[1]]).all(1) | (counts == [totals[0], 0]).all(1)
     if copies.any():
         raise DipsError(
-            f"the code {listing(names[copies].tolist())} copies {description}. List it "
-            "under `exclude`."
+            f"the code {_named(names[copies].tolist(), codes)} copies {description}. "
+            "List it under `exclude`."
         )
     held, telling = counts.sum(axis=1), np.zeros(len(rows), bool)
     for own, other in (1, 0), (0, 1):
@@ -56,9 +55,8 @@ def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
         )
     if not telling.any():
         return []
-    listed = listing(
-        names[telling][np.argsort(-held[telling], kind="stable")].tolist(), 10
-    )
+    ranked = names[telling][np.argsort(-held[telling], kind="stable")].tolist()
+    listed = _named(ranked, codes)
     advice = (
         "If a code is the treatment itself, or follows from the decision to treat, "
         "list it under `exclude`. If it is a reason to treat, keep it, and read the "
@@ -67,11 +65,22 @@ def telling_codes(rows: Mapping[str, Places], target: Target) -> list[str]:
         else "If a code records the outcome itself, list it under `exclude`, or leave "
         "out the patients who had it before treatment."
     )
-    several = telling.sum() > 1
+    several = len({*ranked}) > 1
     return [
         f"The code{'s' * int(several)} {listed} nearly "
         f"determine{'' if several else 's'} {description}. {advice}"
     ]
+
+
+def _named(names: list[str], codes: Codes) -> str:
+    """List some codes as `exclude` takes them, each with its label if it has one."""
+    own = [*dict.fromkeys(names)]
+    shown = (
+        f"{name[:80]!r}" + (f" ({codes.labels[name]})" if name in codes.labels else "")
+        for name in own[:_MOST_NAMED]
+    )
+    more = len(own) - _MOST_NAMED
+    return ", ".join(shown) + f" and {more:,} more" * (more > 0)
 
 
 def _log_chance(hits: Integers, trials: Integers, share: float) -> Floats:

@@ -9,7 +9,9 @@ import numpy as np
 from dips.config.choices import followed_kind
 from dips.config.lookup import of_outcome
 from dips.config.settings import CleanSettings
+from dips.core.attrition import NOT_AT_RISK, PRIOR_OUTCOME
 from dips.core.records import CENSORED, COMPETING, EVENT, Flags, Floats, FollowUp
+from dips.core.time_units import converted
 from dips.errors import DipsError, listing
 from dips.extract.coding import Outcome, TooLittleError, code_outcome
 from dips.extract.columns.column import Column
@@ -73,6 +75,43 @@ class FollowUpCoder:
         observed = Observed(column, times, endings, lengths, rows & endings.known)
         return self._time_to_event(observed), observed
 
+    def code_built(
+        self, status: Column, days: Column
+    ) -> tuple[Outcome, Observed | None]:
+        """Code an outcome of a built cohort, as `code` does, with nothing to infer."""
+        name, known = status.name, status.values >= 0
+        unit = of_outcome(self.settings.time_unit, name) or "days"
+        time = np.where(known, converted(days.values, "days", unit), 0.0)
+        had = np.where(known, status.values == EVENT, np.nan)
+        excluded = {step: status.values == code for code, step in NOT_AT_RISK.items()}
+        if self.settings.cohort and self.settings.cohort["prior_outcome"] == "keep":
+            del excluded[NOT_AT_RISK[PRIOR_OUTCOME]]
+        if not np.nansum(had):
+            raise TooLittleError(
+                f"nobody has the outcome {name!r} while at risk. Check its codes, and "
+                "the cohort's `follow` and `prior_outcome`."
+            )
+        kind = followed_kind(of_outcome(self.settings.family, name), competing=False)
+        if kind_of(kind).averaging == "rates":
+            counts = Outcome(name, kind, had, times=(days.name,), time_unit=unit)
+            return replace(
+                counts, person_time=time, whole_time=time, excluded=excluded
+            ), None
+        observed = Observed(
+            Column(name, "category", had, ["0", "1"]),
+            TimeColumns(None, [days]),
+            Endings(
+                np.where(known, status.values, CENSORED).astype(np.int64),
+                known,
+                "1",
+                "",
+                True,
+            ),
+            Lengths(time, unit, np.zeros(len(time)), time, np.zeros(len(time), bool)),
+            known,
+        )
+        return replace(self._time_to_event(observed), excluded=excluded), observed
+
     def _lengths(
         self, name: str, times: TimeColumns, used: Flags, ended: Flags
     ) -> Lengths:
@@ -129,10 +168,13 @@ class FollowUpCoder:
                 if len(later)
                 else ""
             )
+            advice = (
+                f"Check `event`, that the horizon is in the units of {listing(words)}, "
+                "and that all the times count from the same day."
+            )
             raise TooLittleError(
                 f"the outcome {name!r} has no event by the `horizon` of {horizon:g}."
-                f"{first} Check `event`, that the horizon is in the units of "
-                f"{listing(words)}, and that all the times count from the same day."
+                f"{first} {'Choose a later one.' if self.settings.cohort else advice}"
             )
         is_modelled = self.settings.censoring == "covariates"
         return Outcome(

@@ -38,6 +38,7 @@ _UNDERMINES = {
     "Linearity": ("Working models", "Balance"),
     "Small imbalances": ("Balance",),
     "Missing covariates": ("Balance",),
+    "Earlier history": ("Balance",),
     "Rare codes": ("Balance", "Small imbalances"),
     "Balancing of codes": ("Balance", "Small imbalances", "Rare codes"),
     "Length of follow-up": ("Balance of person-time",),

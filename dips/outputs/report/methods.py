@@ -8,6 +8,7 @@ from dips.config.expressions.words import for_display
 from dips.config.lookup import cluster_columns
 from dips.errors import in_prose
 from dips.method.balancing.holding import holds_balancing
+from dips.outputs.report.design import cohort_methods, look_backs
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.wording import percent
 
@@ -19,6 +20,7 @@ _MISSING_COVARIATES = {
     "drop": ", as were those with a {covariate}.",
     "error": "; no covariate was missing.",
 }
+_OF_A_BUILT_COHORT = {"drop": "; those with a {covariate} were excluded."}
 _SPREADS = {"mad": "scaled median absolute deviation", "sd": "standard deviation"}
 
 
@@ -26,6 +28,7 @@ def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
     headline, trim = ESTIMATORS[findings.headline], study.config.trim
     sentences = [
         _question(study, findings),
+        *cohort_methods(study, findings),
         *_records(study, findings),
         *(findings.models.methods if headline.uses_learner or trim else ()),
         _dips(study, findings) if headline.uses_dips else "",
@@ -69,8 +72,16 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     """Write the methods text on exclusions, covariate coding and sampling weights."""
     config, drops = study.config, study.config.missing_outcome == "drop"
     yield (
-        f"Records without treatment{' or outcome' * drops} were excluded"
-        + _MISSING_COVARIATES[config.missing].format(
+        (
+            "Treatment and outcome were known for everyone"
+            if config.cohort
+            else f"Records without treatment{' or outcome' * drops} were excluded"
+        )
+        + (
+            _MISSING_COVARIATES | _OF_A_BUILT_COHORT
+            if config.cohort
+            else _MISSING_COVARIATES
+        )[config.missing].format(
             covariate="covariate that was still missing after imputation"
             if study.manifest.copies
             else "missing covariate"
@@ -89,7 +100,6 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             f"{config.rare_level} records, and under 2% of them, were pooled."
         )
     if tables := study.manifest.codes:
-        dated = [*dict.fromkeys(each.name for each in tables if each.is_dated)]
         undated = [*dict.fromkeys(each.name for each in tables if not each.is_dated)]
         yield (
             f"The covariates included an indicator for each of {_code_count(study):,} "
@@ -97,11 +107,7 @@ def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         )
         if counts := study.manifest.code_counts:
             yield f"Counts of codes were covariates too: {in_prose(counts)}."
-        if dated:
-            yield (
-                f"Records of {in_prose(dated)} counted from {config.lookback_days:,} "
-                f"days before {config.index_date} up to the day before it."
-            )
+        yield from look_backs(config)
         if undated:
             yield f"Records of {in_prose(undated)} were all taken to precede treatment."
     if config.sampling_weights:

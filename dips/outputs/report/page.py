@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from dips.config.cohort import as_given
 from dips.core.naming import slug
 from dips.outputs.files import REPORT
 from dips.outputs.report import controls, wording
@@ -18,6 +19,7 @@ from dips.outputs.report.section import Section
 from dips.outputs.report.style import styled, svg
 
 _CONTROLS = "figures/dips-negative_controls.svg"
+_TABLES = ("codes", "code_groups", "code_names", "code_hierarchy", "cohort")
 
 
 def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
@@ -105,21 +107,34 @@ def _keys_as_code(sentence: str) -> Markup:
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
 
 
+def _of_a_table(keys: Any) -> Any:
+    """Return a table's keys, or several tables', less the unset ones and any folder."""
+    if isinstance(keys, list):
+        return [*map(_of_a_table, keys)]
+    if not isinstance(keys, dict):
+        return keys
+    return {
+        key: PurePath(value).name
+        if key == "file" and isinstance(value, str)
+        else _of_a_table(value)
+        for key, value in keys.items()
+        if value not in (None, [])
+    }
+
+
 def _shareable_settings(config: dict[str, Any]) -> dict[str, str]:
     """Return the config's keys that are set, as text for the report, without folders.
 
     A path can hold a user's or a project's name, and the file's name is enough.
     """
-    shown = config | {
-        "input": PurePath(config["input"] or "a data frame").name,
-        "results": None,
-        "labels": None,
-        "codes": [
-            {key: value for key, value in table.items() if value}
-            | {"file": PurePath(table["file"]).name}
-            for table in config["codes"]
-        ],
+    shown = {
+        key: _of_a_table(value) if key in _TABLES else value
+        for key, value in as_given(config).items()
     }
+    extract = (
+        None if config["cohort"] else PurePath(config["input"] or "a data frame").name
+    )
+    shown |= {"input": extract, "results": None, "labels": None}
     if not config["codes"]:
         shown |= dict.fromkeys(("lookback_days", "min_patients"))
     return {

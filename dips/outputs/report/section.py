@@ -275,6 +275,15 @@ class Section:
         return population_rows(found.balance, found.treated_share, self.study.manifest)
 
     @property
+    def attrition(self) -> list[list[str]]:
+        """Return a built cohort's flow, in which every patient's arm is known."""
+        return [row[:-1] for row in self.flow]
+
+    @property
+    def irregular_records(self) -> list[list[str]]:
+        return tables.irregular_rows(self.study.manifest, self.shown.disclosure)
+
+    @property
     def code_tables(self) -> list[list[str]]:
         return tables.code_rows(self.study.manifest.codes, self.shown.disclosure)
 

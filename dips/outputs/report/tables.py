@@ -11,6 +11,7 @@ from dips.core.records import (
     Coefficient,
     Diagnostics,
     FlowStep,
+    Manifest,
 )
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.masking.follow_up import endings
@@ -73,6 +74,22 @@ def code_rows(tables: Iterable[CodeCounts], disclosure: Disclosure) -> list[list
             *map(disclosure.cell, (each.incomplete, each.of_others)),
         ]
         for each in tables
+    ]
+
+
+def irregular_rows(manifest: Manifest, disclosure: Disclosure) -> list[list[str]]:
+    """Return a row for each kind of odd record that building the cohort met.
+
+    Even a large count is rounded, since it may be nearly one of the flow's.
+    """
+    return [
+        [
+            words,
+            disclosure.roughly(count)
+            if count >= disclosure.min_cell > 1
+            else disclosure.cell(count),
+        ]
+        for words, count in manifest.irregular.items()
     ]
 
 

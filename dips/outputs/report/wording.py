@@ -110,7 +110,8 @@ def as_read(findings: AnalysisFindings) -> str:
     """Say back which value is the event, how many had it, and the median follow-up."""
     analysis, sentences = findings.analysis, []
     if analysis.event:
-        sentences.append(f"The event was read as {event_as_read(analysis)}.")
+        if not analysis.is_built:
+            sentences.append(f"The event was read as {event_as_read(analysis)}.")
         sentences += [line.finding for line in findings.checks if line.name == "Events"]
     if analysis.times:
         ending = ", before the cut at the horizon" * bool(analysis.horizon)
@@ -181,6 +182,8 @@ def as_text(study: Findings) -> str:
         found = each.headline_estimates[each.kind.comparable_measures[0].name]
         name = f"{found.outcome} ({found.measure})"
         lines.append(_estimate_line(name, found, decimals(found)))
+    if notes := study.manifest.notes:
+        lines += ["", "Notes:", *(f"  - {text}" for text in notes)]
     if sentences := warnings(study):
         lines += ["", "Warnings:", *(f"  - {text}" for text in sentences)]
     return "\n".join(lines).strip("\n")

@@ -60,7 +60,9 @@ class ResultsFolder:
         warnings say that another study will be replaced, or that an output will take
         another name because a user's file has the usual one.
         """
-        _, names = self._inventory([n for n, k in OPTIONAL_TABLES.items() if config[k]])
+        _, names = self._inventory(
+            [n for n, k in OPTIONAL_TABLES.items() if config.get(k)]
+        )
         notices = [
             f"{self.path / usual} is not dips's, and is left alone. The run's own goes "
             f"to {second}."

@@ -36,6 +36,7 @@ _MARKS = {
     SENSITIVITY: rb"\Aoutcome,subgroup,robustness_value,",
     "calibration.csv": rb"\Aoutcome,subgroup,measure,.*,null_mean,",
     "imputations.csv": rb"\Aoutcome,subgroup,estimator,.*,imputation\n",
+    "attrition.csv": rb"\Astep,treated,comparator",
     ".csv": rb"\Aoutcome,subgroup,",
     ".parquet": rb"(?s)\APAR1.*subgroup",
     ".html": rb"<h2>Provenance</h2>",

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dips.core.attrition import attrition as remaining
 from dips.core.records import (
     Analysis,
     BalanceRow,
@@ -148,6 +149,19 @@ def cohort_flow(analyses: Iterable[Analysis]) -> pd.DataFrame:
             analysis.key | vars(step) | copy_of(analysis)
             for analysis in analyses
             for step in analysis.flow
+        ]
+    )
+
+
+def attrition(analyses: Iterable[Analysis]) -> pd.DataFrame:
+    """Build attrition.csv, which counts the patients who are left after each step."""
+    overall = [each for each in analyses if not each.in_subgroup]
+    return pd.DataFrame(
+        [
+            {"step": left.step, "treated": left.treated, "comparator": left.control}
+            | ({"outcome": each.outcome} if overall[1:] else {})
+            for each in overall
+            for left in remaining(each.flow[:-1])
         ]
     )
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from dips.config.choices import ESTIMATORS
-from dips.config.keys import Preset, Strict, Text, Texts, known_estimators
+from dips.config.keys import known_estimators
+from dips.config.types import Preset, Strict, Text, Texts
 from dips.config.validation import validated
 
 TABLES = ("bias_rmse", "efficiency", "coverage", "negative_propensities")

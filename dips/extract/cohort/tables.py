@@ -1,0 +1,118 @@
+"""This module reads the four tables that a cohort's rules start from."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from dips.config.lookup import table_name
+from dips.config.settings import CodeTableKeys, CohortRules
+from dips.core.records import Integers
+from dips.errors import DipsError
+from dips.extract.codes.groups import Groups, tables_of
+from dips.extract.cohort.dated import LONG_AGO, DatedReader, concatenated
+from dips.extract.cohort.records import CodeRecords
+from dips.extract.doubts import Doubts
+from dips.extract.long_tables import CODE_TABLE, Part, blaming, files_of
+
+_OF_RECORDS = {
+    "person": "person",
+    "cell": "cell",
+    "date": "day",
+    "end": "last_day",
+    "days_supply": "supply",
+}
+
+
+def read_rules_tables(
+    groups: list[str], keys: CohortRules, reader: DatedReader
+) -> dict[str, pa.Table]:
+    """Return the tables that `rules.py` describes. `groups` are in its order."""
+    observation, deaths = keys["observation"], keys["deaths"]
+    dates = {"start": observation["start"], "end": observation["end"]}
+    periods = reader.whole_table("the table of observation periods", observation, dates)
+    died = concatenated([], ["person", "date"])
+    if deaths:
+        died = reader.whole_table(
+            "the table of deaths", deaths, {"date": deaths["date"]}
+        )
+    records, membership = _records(groups, keys, reader)
+    return {
+        "periods": periods.rename_columns(["person", "first_day", "last_day"]),
+        "deaths": died.rename_columns(["person", "day"]),
+        "records": records.rename_columns([*_OF_RECORDS.values()]),
+        "membership": membership,
+    }
+
+
+def _records(
+    names: list[str], keys: CohortRules, reader: DatedReader
+) -> tuple[pa.Table, pa.Table]:
+    """Return the records of the named code groups, and each group's cells."""
+    settings = reader.settings
+    defined = [name for name in names if name in settings.code_groups]
+    searched = {
+        t for n in defined for t in tables_of(settings.code_groups[n], settings)
+    }
+    codes = CodeRecords(searched, settings)
+    # `clean` matches the same groups, and gives the warnings about them.
+    members = Groups(defined, codes.terms, settings, Doubts()).members
+    membership = codes.membership(members.get(name, ()) for name in names)
+    cells, pieces = membership["cell"].to_numpy(), []
+    for at, table in codes.tables.items():
+        held = [
+            n for n in defined if any(t == table_name(table) for t, _ in members[n])
+        ]
+        if held:
+            needs_ends = keys["follow"] == "on_treatment" and bool(
+                {*held} & {*names[:2]}
+            )
+            wanted = _columns(table, held[0], needs_ends=needs_ends)
+            pieces += _of_table(codes, at, cells, wanted, reader)
+    return concatenated(pieces, [*_OF_RECORDS]), membership
+
+
+def _columns(table: CodeTableKeys, group: str, *, needs_ends: bool) -> dict[str, str]:
+    """Map the keys whose columns the rules need from a code table to those columns."""
+    subject = f"the code group {group!r} is in the code table {table_name(table)!r}"
+    if not table["date"]:
+        raise DipsError(f"{subject}, so that table needs a `date`. Add it.")
+    ends = {"end": table["end"], "days_supply": table["days_supply"]}
+    given = {key: name for key, name in ends.items() if name and needs_ends}
+    if needs_ends and not given:
+        raise DipsError(
+            f"{subject}, which does not say how long a treatment lasts. For `follow: "
+            "on_treatment`, give that table an `end` or a `days_supply`."
+        )
+    return {"id": table["id"], "date": table["date"], **given}
+
+
+def _of_table(
+    codes: CodeRecords,
+    at: int,
+    cells: Integers,
+    wanted: dict[str, str],
+    reader: DatedReader,
+) -> list[pa.Table]:
+    """Read one code table's records of the given cells."""
+    table, found, pieces = codes.tables[at], list[Integers](), list[pa.Table]()
+    tally = reader.tally(f"{CODE_TABLE} {table_name(table)!r}", table)
+
+    def parts(path: Path) -> Iterator[Part]:
+        for part, own in codes.of_cells(at, path, cells, wanted):
+            found.append(own)
+            yield part
+
+    for path in files_of(table["file"], CODE_TABLE):
+        with blaming(CODE_TABLE, path):
+            pieces += reader.numbers(parts(path), table, tally)
+    if not pieces:
+        return []
+    with blaming(CODE_TABLE, table["file"]):
+        tally.check()
+    records = pa.concat_tables(pieces).append_column("cell", [np.concatenate(found)])
+    if table["undated"] == "keep":
+        place = records.column_names.index("date")
+        records = records.set_column(place, "date", records["date"].fill_null(LONG_AGO))
+    return [records]
