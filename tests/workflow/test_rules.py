@@ -53,7 +53,7 @@ def test_every_kind_of_figure_has_a_caption():
 def test_the_picture_of_the_rules_has_every_link_and_no_other():
     drawn = (ROOT / "docs" / "rules.svg").read_text()
     arrows = set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)</title>", drawn))
-    links = {("summarize", "report")}
+    links = {("cohort", "clean"), ("summarize", "report")}
     for models in "linear", "boosted", "ensemble":
         for trim in None, 0.1:
             graph = Graph(array_config(models=models, trim=trim))

@@ -15,7 +15,8 @@ from dips.core.records import Floats, Places
 from dips.errors import DipsError
 from dips.extract.codes.patients import Patients
 from dips.extract.codes.tables import read_tables
-from dips.extract.codes.terms import Terms
+from dips.extract.codes.terms import Key
+from dips.extract.codes.windows import History
 from dips.extract.doubts import Doubts
 
 
@@ -35,24 +36,23 @@ class CodeFlags:
         self.settings, self.rows, self._find_patients = settings, rows, patients
         self.tables = [*dict.fromkeys(map(table_name, settings.codes))]
         self.prefixes = tuple(f"{name}:" for name in self.tables)
-        self.known: dict[str, Places] = {}  # the rows with each code, once read
+        self.known: list[str] = []  # every code, once the tables are read
+        self._rows: dict[str, Places] = {}  # of each term that has been matched
         self._table_of: dict[str, str] = {}
-        self._terms = Terms()
 
     @cached_property
     def _patients(self) -> Patients:
         return self._find_patients()
 
-    def _read(self) -> None:
+    @cached_property
+    def _history(self) -> History:
         try:
             # The tables are read again for the eligible, and any warning is given then.
             history, _ = read_tables(self.settings, self._patients, Doubts())
         except DipsError as error:
             raise UnreadableCodesError(*error.problems) from None
-        self._terms = history.terms
-        every = {key: history.rows(key) for key in history.terms.rows}
-        self.known = {":".join(key): rows for key, rows in every.items()}
-        self._table_of = {":".join(key): key[0] for key in every}
+        self.known = [*map(":".join, history.terms.rows)]
+        return history
 
     def matching(self, name: str, *, globs: bool) -> list[str]:
         """Return the codes that a name or a glob matches, in any of their spellings."""
@@ -62,16 +62,22 @@ class CodeFlags:
             for prefix in map(str.casefold, self.prefixes)
         ):
             return []
-        if not self.known:
-            self._read()
-        return [*map(":".join, self._terms.matching(name, globs=globs, alone=False))]
+        code, days = self._history.windows.parsed(name)
+        keys = self._history.terms.matching(code, globs=globs, alone=False)
+        return [self._known_as(key, days) for key in keys]
+
+    def _known_as(self, key: Key, days: float | None) -> str:
+        """Look up a code's rows in a window, or the longest, and return their name."""
+        term = self._history.windows.term(key, days) if days else ":".join(key)
+        self._rows[term], self._table_of[term] = self._history.rows(key, days), key[0]
+        return term
 
     def tally(self, terms: Iterable[str]) -> tuple[Floats, Floats]:
         """Count the given codes that each row has, and those that are unknown."""
         held, unknown = np.zeros(self.rows), np.zeros(self.rows)
         of_table = dict.fromkeys(self.tables, 0)
         for term in terms:
-            held[self.known[term]] += 1
+            held[self._rows[term]] += 1
             of_table[self._table_of[term]] += 1
         for table, count in of_table.items():
             if count:

@@ -72,7 +72,7 @@ def join_codes(
         "exclude": totals_matching(settings.exclude, settings, globs=True),
         "always_adjust": totals_matching(settings.always_adjust, settings, globs=False),
     }
-    patterns = Patterns(terms, windows.of_table, roles.names.values(), problems, doubts)
+    patterns = Patterns(history, roles.names.values(), problems, doubts)
     excluded, forced = (
         patterns.matching(key, roles.may_name_codes[key], of_totals[key])
         for key in of_totals

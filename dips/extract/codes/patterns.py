@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from dips.errors import Problems, suggestion
-from dips.extract.codes.terms import Key, Terms
+from dips.extract.codes.terms import Key
+from dips.extract.codes.windows import History
 from dips.extract.doubts import Doubts
 
 _MOST_TO_SUGGEST_FROM = 30_000
@@ -17,8 +18,7 @@ _LIKE_A_CODE = re.compile(r"[A-Za-z]{0,2}[\d*\[][A-Za-z\d.*?\[\]-]*")
 class Patterns:
     """This class finds the codes that a config key's names and globs match."""
 
-    terms: Terms
-    tables: Collection[str]
+    history: History
     columns: Collection[str]  # of the extract
     problems: Problems
     doubts: Doubts
@@ -34,7 +34,8 @@ class Patterns:
         """
         found: set[Key] = set()
         for entry, is_column in entries.items():
-            codes = self.terms.matching(entry.strip(), globs=True, alone=True)
+            code, _ = self.history.windows.parsed(entry.strip())
+            codes = self.history.terms.matching(code, globs=True, alone=True)
             found.update(codes)
             if codes and is_column:
                 self.doubts.add(
@@ -52,8 +53,10 @@ class Patterns:
         A misspelt column must be refused, since it would stay among the covariates.
         """
         wanted = entry.strip()
-        near = self.terms.names_like(wanted)[:_MOST_TO_SUGGEST_FROM]
-        is_a_code = wanted.startswith(tuple(f"{name}:" for name in self.tables)) or (
+        near = self.history.terms.names_like(wanted)[:_MOST_TO_SUGGEST_FROM]
+        is_a_code = wanted.startswith(
+            tuple(f"{name}:" for name in self.history.windows.of_table)
+        ) or (
             _LIKE_A_CODE.fullmatch(wanted)
             and re.search(r"\d", wanted)
             and not get_close_matches(wanted.lower(), [*map(str.lower, self.columns)])

@@ -74,6 +74,14 @@ class Windows:
         """Name a code's term: dx:I10, or among several windows dx:I10 (any time)."""
         return ":".join(key) + self.suffix(key[0], days)
 
+    def parsed(self, term: str) -> tuple[str, float | None]:
+        """Split a name that `term` may have made into its code and any window."""
+        for table, own in self.of_table.items():
+            for days in own if term.startswith(f"{table}:") else ():
+                if (suffix := self.suffix(table, days)) and term.endswith(suffix):
+                    return term.removesuffix(suffix), days
+        return term, None
+
     def suffix(self, table: str, days: float) -> str:
         return f" ({window_in_words(days)})" * (len(self.of_table[table]) > 1)
 

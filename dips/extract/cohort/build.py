@@ -50,7 +50,10 @@ from dips.extract.doubts import Doubts
 def cohort(settings: CohortSettings, spill: Path | None = None) -> Entries:
     """Build the cohort. The query engine may write to the folder `spill`."""
     keys = settings.cohort
-    assert keys
+    if not keys:
+        raise DipsError(
+            "The config has no `cohort` to build. Add one, or name another rule."
+        )
     faults = Faults(settings.method_version, doubts := Doubts())
     reader = DatedReader(settings, persons_of(keys["persons"], settings), faults)
     outcomes = [*dict.fromkeys([*keys["outcomes"], *settings.negative_controls])]
