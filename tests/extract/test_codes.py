@@ -275,7 +275,7 @@ def test_chance_alone_names_no_code(tmp_path):
         ),
         ({"index_date": None}, ["needs `index_date`"]),
         ({"id": None}, ["joined by `id`"]),
-        ({"exclude": "I11"}, ["no column and no code", "Did you mean 'I10'"]),
+        ({"always_adjust": "I11"}, ["no column and no code", "Did you mean 'I10'"]),
         (
             {"extract": EXTRACT.assign(start=EXTRACT["start"][1:])},
             ["'start' has missing", "line 2"],

@@ -59,7 +59,9 @@ class Cells:
         values, value = distinct(spelt_out(name, raw))
         values, value = ["", *values], value + 1
         own = value if self.records is None else value[self.records]
-        pairs = pa.array(self.places * len(values) + own, mask=self.places < 0)
+        pairs = pa.array(
+            self.places.astype(np.int64) * len(values) + own, mask=self.places < 0
+        )
         encoded = pairs.dictionary_encode()
         labels, systems = np.divmod(encoded.dictionary.to_numpy(), len(values))
         return Cells(
@@ -125,6 +127,8 @@ def _of_column(
     places = np.append(np.where(is_blank, -1, np.cumsum(~is_blank) - 1), -1)
     kept = labels.filter(pa.array(~is_blank)).to_pylist()
     of_cell = places[encoded.indices.fill_null(-1).to_numpy()]
+    if np.array_equal(of_cell, np.arange(len(of_cell))):  # as is usual
+        return Cells(kept, of_record, records)
     return Cells(kept, np.append(of_cell, -1)[of_record], records)
 
 

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -18,29 +20,45 @@ Written = dict[str, dict[str, Places]]
 _LEAST_BACKLOG = 2**22
 
 
-class CellNumbers(dict[tuple[int, str, str], int]):
-    """This numbers the distinct cells of the code tables, by table, system and text."""
+class CellNumbers:
+    """This class numbers the code tables' distinct cells, by table, system and text."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []  # by number
+        # By table, and then by the cell's text, or by its system and its text.
+        self._numbers: dict[int, dict[Any, int]] = defaultdict(dict)
+
+    def __len__(self) -> int:
+        return len(self.texts)
 
     def of(self, table: int, cells: Cells) -> Integers:
         """Return the number of each of a part's labels, adding any that are new."""
-        systems = cells.systems or [""] * len(cells.labels)
-        numbers = [
-            self.setdefault((table, system, cell), len(self))
-            for system, cell in zip(systems, cells.labels, strict=True)
-        ]
+        known, labels = self._numbers[table], cells.labels
+        keys = [*zip(cells.systems, labels, strict=True)] if cells.systems else labels
+        numbers = np.fromiter(map(known.get, keys, repeat(-1)), np.int64, len(keys))
+        for at in np.flatnonzero(numbers < 0).tolist():
+            if keys[at] not in known:
+                known[keys[at]] = len(self.texts)
+                self.texts.append(labels[at])
+            numbers[at] = known[keys[at]]
         if len(self) > MOST_DISTINCT_CODES:
             raise DipsError(
                 f"there are over {MOST_DISTINCT_CODES:,} different codes, as in an "
                 "identifier or free text. Check `code`. If its cells are lists, set "
                 "`separator`."
             )
-        return np.array(numbers, np.int64)
+        return numbers
+
+    def in_table(self, table: int) -> list[int]:
+        return [*self._numbers[table].values()]
 
     def written(self, value: Callable[[int], Places]) -> dict[int, Written]:
         """Return each table's cells, each with the `value` of its number."""
         written: dict[int, Written] = defaultdict(lambda: defaultdict(dict))
-        for (table, system, cell), at in self.items():
-            written[table][system][cell] = value(at)
+        for table, known in self._numbers.items():
+            for key, at in known.items():
+                system = key[0] if isinstance(key, tuple) else ""
+                written[table][system][self.texts[at]] = value(at)
         return written
 
 

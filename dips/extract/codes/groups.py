@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
 from fnmatch import translate
 from functools import cached_property
@@ -13,7 +13,7 @@ from dips.config.lookup import is_glob, table_name
 from dips.config.settings import GroupKeys, TableSettings
 from dips.errors import DipsError, Problems, listing
 from dips.extract.codes import lexicon
-from dips.extract.codes.lexicon import bare, may_be_one
+from dips.extract.codes.lexicon import Hierarchy, bare, may_be_one
 from dips.extract.codes.terms import Key, Terms
 from dips.extract.doubts import Doubts
 
@@ -25,6 +25,28 @@ _MOST_TO_SUGGEST_FROM = 30_000
 def tables_of(group: GroupKeys, settings: TableSettings) -> list[str]:
     """List the names of the tables in which a group's codes are looked for."""
     return group["table"] or [*dict.fromkeys(map(table_name, settings.codes))]
+
+
+def likely_members(
+    groups: Collection[GroupKeys], hierarchy: Hierarchy
+) -> Callable[[str], bool]:
+    """Return a quick test of whether a cell will turn out to be in one of the groups.
+
+    It needs nothing of the table, but misses a list or a code among words.
+    """
+    entries = [
+        (e.strip(), group["descendants"]) for group in groups for e in group["codes"]
+    ]
+    below = hierarchy.descendants({entry for entry, _ in entries if not is_glob(entry)})
+    codes = [*below, *(c for e, deep in entries if deep for c in below.get(e, ()))]
+    exact = {bare(code).upper() for code in codes}
+    stems = tuple(_stem(entry) for entry, _ in entries if is_glob(entry))
+    return lambda cell: (own := bare(cell).upper()) in exact or own.startswith(stems)
+
+
+def _stem(glob: str) -> str:
+    """Return what a glob's matches start with, in capitals and without dots."""
+    return re.sub(r"[.\-]", "", re.split(r"[*?\[]", glob)[0]).upper()
 
 
 class CodeIndex:
@@ -70,8 +92,8 @@ class CodeIndex:
 
     def _fitting(self, glob: str) -> set[Key]:
         """Match a glob. E11.6* fits the undotted E1165, and E116* fits E11.65."""
-        stem, plain = re.split(r"[*?\[]", glob)[0], glob.replace(".", "")
-        candidates = self._starting(re.sub(r"[.\-]", "", stem).upper())
+        stem, plain = _stem(glob), glob.replace(".", "")
+        candidates = self._starting(stem)
         if stem.startswith("0"):  # which `bare` may have dropped
             candidates = self.spellings
         patterns = {
@@ -123,6 +145,7 @@ class Groups:
         terms: Terms,
         settings: TableSettings,
         doubts: Doubts,
+        hierarchy: Hierarchy | None = None,
     ) -> None:
         self.terms, self.settings, self.doubts = terms, settings, doubts
         self._groups = {name: settings.code_groups[name] for name in names}
@@ -130,14 +153,13 @@ class Groups:
             t for each in self._groups.values() for t in tables_of(each, settings)
         }
         self._indexes = {table: CodeIndex(terms, table) for table in tables}
-        self._descendants = lexicon.descendants_of(
+        self._descendants = (hierarchy or Hierarchy(settings)).descendants(
             {
                 root
                 for group in self._groups.values()
                 for entry in group["codes"] + group["exclude"]
                 for root in self._roots(group, entry)
-            },
-            settings,
+            }
         )
         self.members: dict[str, set[Key]] = {}
         problems = Problems()

@@ -88,36 +88,40 @@ def codes_named(words: list[str], settings: TableSettings) -> dict[str, str]:
     return {code: tidy(name) for code, name in sorted(rows, reverse=True)}
 
 
-def descendants_of(
-    codes: Collection[str], settings: TableSettings
-) -> dict[str, set[str]]:
-    """Return all the codes below each of these, at any depth.
+class Hierarchy:
+    """This class finds the codes below others, and remembers what it has looked up."""
 
-    Unless the hierarchy is `complete`, it is read again for each level below.
-    """
-    children: dict[str, set[str]] = {}
-    if not (keys := settings.code_hierarchy):
-        return {code: set() for code in codes}
-    wanted = {"ancestor": keys["ancestor"], "descendant": keys["descendant"]}
-    waiting = {*codes}
-    while waiting:
-        listed = defaultdict(list)
-        for pair in _rows(keys, "`code_hierarchy`", wanted, settings, _among(waiting)):
-            listed[bare(pair[0])].append(pair)
-        for code in waiting:
-            children[code] = {d for a, d in listed[bare(code)] if may_be_one(a, code)}
-        if keys["complete"]:
-            return children
-        waiting = set().union(*(children[code] for code in waiting)) - children.keys()
-    return {code: _below(code, children) for code in codes}
+    def __init__(self, settings: TableSettings) -> None:
+        self.settings = settings
+        self._children: dict[str, set[str]] = {}
 
+    def descendants(self, codes: Collection[str]) -> dict[str, set[str]]:
+        """Return all the codes below each of these, at any depth.
 
-def _below(code: str, children: Mapping[str, set[str]]) -> set[str]:
-    found, waiting = set[str](), [code]
-    while waiting:
-        waiting += (new := children[waiting.pop()] - found)
-        found |= new
-    return found
+        Unless the hierarchy is `complete`, it is read again for each level below.
+        """
+        if not (keys := self.settings.code_hierarchy):
+            return {code: set() for code in codes}
+        wanted = {"ancestor": keys["ancestor"], "descendant": keys["descendant"]}
+        children, waiting = self._children, {*codes}
+        while waiting := waiting - children.keys():
+            listed, among = defaultdict(list), _among(waiting)
+            for pair in _rows(keys, "`code_hierarchy`", wanted, self.settings, among):
+                listed[bare(pair[0])].append(pair)
+            for code in waiting:
+                children[code] = {
+                    d for a, d in listed[bare(code)] if may_be_one(a, code)
+                }
+            if not keys["complete"]:
+                waiting = set[str]().union(*(children[code] for code in waiting))
+        return {c: children[c] if keys["complete"] else self._below(c) for c in codes}
+
+    def _below(self, code: str) -> set[str]:
+        found, waiting = set[str](), [code]
+        while waiting:
+            waiting += (new := self._children[waiting.pop()] - found)
+            found |= new
+        return found
 
 
 def _among(codes: Collection[str]) -> Callable[[pa.Array, pa.Array], pa.Array]:

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.core.records import Integers
+from dips.core.records import Places
 from dips.errors import DipsError, listing
 from dips.extract.codes.digits import EXPORT_AS_TEXT, refuse_inexact_floats
 from dips.extract.codes.faults import Faults
-from dips.extract.codes.patients import Patients, long_numbers
+from dips.extract.codes.patients import NOBODY, Patients, long_numbers
 from dips.extract.codes.separators import rivals
 from dips.extract.columns.text import distinct_cells, identifiers, selected
 
@@ -25,7 +25,7 @@ _NO_IDS = pa.array([], pa.large_string())
 class Matches:
     """This record says whose each record is, in one part of a table."""
 
-    patient: Integers  # -1 for anyone else's
+    patient: Places  # negative for anyone else's
     strangers: pa.Array  # the IDs of people who are not known at all
     of_strangers: int  # their records
     near_misses: pa.Array  # those of them that would be known, if spelt otherwise
@@ -39,15 +39,17 @@ def match_ids(
     """Match a column of IDs. Those that fail as they are get a second look, as text."""
     if is_strict:
         refuse_inexact_floats(name, raw)
-    place = patients.locate(raw)
-    unmatched = np.flatnonzero(place < 0)
+    patient = patients.locate(raw)
+    unmatched = np.flatnonzero(patient == NOBODY)
     cells, of_record = distinct_cells(
         raw if len(unmatched) == len(raw) else selected(raw, unmatched)
     )
     ids, repunctuated = identifiers(cells).cast(pa.large_string()), _NO_IDS
 
     def unknown() -> pa.Array:
-        return pc.unique(ids.filter(pa.array(patients.locate(ids) < 0))).drop_null()
+        return pc.unique(
+            ids.filter(pa.array(patients.locate(ids) == NOBODY))
+        ).drop_null()
 
     if len(strangers := unknown() if len(ids) else _NO_IDS) and is_strict:
         if respelt := patients.respelt(ids, strangers):
@@ -57,11 +59,11 @@ def match_ids(
             ids, repunctuated = found
             strangers = unknown()
     if len(ids):
-        place[unmatched] = np.append(patients.locate(ids), -1)[of_record]
+        patient[unmatched] = np.append(patients.locate(ids), NOBODY)[of_record]
     return Matches(
-        patients.of_everyone[place],
+        patient,
         strangers,
-        int((place[unmatched] < 0).sum()),
+        int((patient[unmatched] == NOBODY).sum()),
         strangers.filter(pa.array(patients.find_loosely(strangers) >= 0)),
         repunctuated,
         patients.but_for_separators(strangers),
@@ -96,7 +98,7 @@ class IdTally:
         self._has_only_strangers[file] = self._has_only_strangers.get(file, True) and (
             matches.of_strangers == records
         )
-        self._found[matches.patient[matches.patient >= 0]] = True
+        self._found[matches.patient.compress(matches.patient >= 0)] = True
         self._stranger = self._stranger or "".join(matches.strangers[:1].to_pylist())
         self._long_numbers.update(long_numbers(matches.strangers))
         self._mispunctuated |= matches.mispunctuated

@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dips.core.records import Flags, Integers
+from dips.core.records import Flags, Integers, Places
 from dips.extract.codes import digits
 from dips.extract.codes.days import Days
 from dips.extract.codes.numbered import NumberedIds
 from dips.extract.codes.separators import Separators, without_separators
 from dips.extract.doubts.screening import are_placeholders
 
+SOMEONE_ELSE, NOBODY = -1, -2  # a person who is known but no patient, and an unknown ID
 _AS_A_FLOAT = r"^[0-9]+(\.0+|([.,][0-9]+)?[eE]\+?[0-9]+)$"
 _ENOUGH_TO_JUDGE = 2000  # IDs
 
@@ -51,25 +52,30 @@ class Patients:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def locate(self, raw: pa.Array) -> Integers:
-        """Return each ID's position among everyone, or -1, taking it just as it is.
+    def locate(self, raw: pa.Array) -> Places:
+        """Return each ID's patient, or SOMEONE_ELSE or NOBODY, taking it just as it is.
 
         Whole numbers are not converted to text, which would take most of a join's time.
         """
         if pa.types.is_signed_integer(raw.type):
-            return self._numbered.positions(raw)
+            return self._numbered.look_up(raw)
         if pa.types.is_string(raw.type) or pa.types.is_large_string(raw.type):
-            return _positions(raw, self._everyone)
-        return np.full(len(raw), -1)
+            return self._of_everyone[_positions(raw, self._everyone)]
+        return np.full(len(raw), NOBODY, np.int32)
 
     @cached_property
     def _numbered(self) -> NumberedIds:
-        return NumberedIds(self._everyone)
+        return NumberedIds(self._everyone, self._of_everyone)
 
     @cached_property
-    def of_everyone(self) -> Integers:
-        """Map positions among everyone to those among the patients, or else to -1."""
-        return np.append(_positions(self._everyone, self.ids), -1)
+    def _of_everyone(self) -> Places:
+        """Return what `locate` gives for each of everyone, and last for nobody."""
+        own = (
+            np.arange(len(self))
+            if self._known is None
+            else _positions(self._everyone, self.ids)
+        )
+        return np.append(own, NOBODY).astype(np.int32)
 
     def respelt(self, ids: pa.Array, strangers: pa.Array) -> pa.Array | None:
         """Write IDs as the extract does, where either side saved a number as a float.

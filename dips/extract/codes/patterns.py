@@ -64,6 +64,7 @@ class Patterns:
         if key == "exclude" and is_a_code:
             self.doubts.note(
                 f"Nobody has the code {entry!r}, which is under `exclude`."
+                + suggestion(wanted, near)
             )
             return
         absent = " If it is a code that nobody has, write it as table:code."

@@ -151,9 +151,9 @@ class RecordReader:
         cells = self._cells(table)
         has_code = cells.are_filled(table.rows)
         counts = Counter(records=table.rows, of_others=int((patient < 0).sum()))
-        counts["incomplete"] = int(((patient >= 0) & ~has_code).sum())
         records = np.flatnonzero((patient >= 0) & has_code)
-        positions, rows = self.patients.rows_of(patient[records])
+        counts["incomplete"] = table.rows - counts["of_others"] - len(records)
+        positions, rows = self.patients.rows_of(patient[records].astype(np.int64))
         records, stand_ins = records[positions], Counter[str]()
         before: Floats = np.ones(len(records))
         if "date" in self.layout.single:

@@ -58,7 +58,8 @@ def count_codes(
         for key, holders in codes.items():
             if key[0] == table:
                 every[holders] += 1
-                rare[holders] += key not in kept
+                if key not in kept:
+                    rare[holders] += 1
         for name, values in zip(names, (every, rare), strict=True):
             repeats = names[0] in totals and np.array_equal(every, values)
             if np.ptp(values) and not repeats and all(name not in e for e in excluded):

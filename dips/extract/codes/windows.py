@@ -66,9 +66,12 @@ class Windows:
         """Return the rows that have any of these sorted records in a window."""
         if self.bands == 1 or not len(banded):
             return banded
-        rows, band = np.divmod(banded, np.int32(self.bands))
-        rows = rows[band <= bisect_left(self.ends, days)]
-        return rows[np.append(True, rows[1:] != rows[:-1])[: len(rows)]]
+        rows = banded // self.bands
+        is_kept = np.ones(len(rows), bool)  # each row's first record is its latest
+        np.not_equal(rows[1:], rows[:-1], out=is_kept[1:])
+        if days < math.inf:
+            is_kept &= banded - rows * self.bands <= bisect_left(self.ends, days)
+        return rows.compress(is_kept)
 
     def term(self, key: Key, days: float) -> str:
         """Name a code's term: dx:I10, or among several windows dx:I10 (any time)."""

@@ -1,12 +1,14 @@
 """This module reads, from the code tables, the records of some codes for everyone.
 
-A code's spellings can be judged only from a whole table. So a table is read twice: its
-codes alone, and then the records of those that are wanted.
+Which cells are a code's spellings can be judged only from a whole table. So while its
+codes are gathered, the records of those that seem wanted are set aside. The table is
+read again only if that guess turns out to have missed a cell.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import repeat
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +27,15 @@ from dips.extract.cohort.dated import only_rows
 from dips.extract.doubts import Doubts
 from dips.extract.long_tables import CODE_TABLE, Part, blaming, files_of, parts_of
 
+Selected = tuple[Part, Integers]  # some records, and the number of each one's cell
+
+
+class Guess(NamedTuple):
+    """A guess says which records to set aside while the codes are gathered."""
+
+    columns: Mapping[int, Mapping[str, str]]  # by the table's place in `codes`
+    is_likely: Callable[[str], bool]  # of a cell
+
 
 class CodeRecords:
     """This class knows every code of some tables, and can fetch the records of any.
@@ -32,17 +43,25 @@ class CodeRecords:
     Each distinct cell has a number. In `terms`, a code's `rows` are its cells' numbers.
     """
 
-    def __init__(self, names: Collection[str], settings: TableSettings) -> None:
+    def __init__(
+        self,
+        names: Collection[str],
+        settings: TableSettings,
+        guess: Guess | None = None,
+    ) -> None:
         self.settings, self._numbers, self.terms = settings, CellNumbers(), Terms()
         self.tables = {
             at: keys
             for at, keys in enumerate(settings.codes)
             if table_name(keys) in names
         }
-        for at, path in self._files():
-            with blaming(CODE_TABLE, path):
-                for _, cells in self._parts(at, path, {}):
-                    self._numbers.of(at, cells)
+        self._guess = guess or Guess({}, lambda _: False)
+        self._is_set_aside: Flags = np.zeros(0, bool)  # by cell
+        self._set_aside: dict[tuple[int, Path], list[Selected]] = defaultdict(list)
+        for at, keys in self.tables.items():
+            for path in files_of(keys["file"], CODE_TABLE):
+                with blaming(CODE_TABLE, path):
+                    self._gather(at, path)
         written = self._numbers.written(lambda number: np.array([number], np.int32))
         # `clean` reads the same tables, and gives the warnings about their spellings.
         faults = Faults(settings.method_version, Doubts())
@@ -55,9 +74,19 @@ class CodeRecords:
             Vocabulary(name, own, faults).add_to(self.terms)
         faults.problems.raise_any()
 
-    def _files(self) -> Iterator[tuple[int, Path]]:
-        for at, keys in self.tables.items():
-            yield from zip(repeat(at), files_of(keys["file"], CODE_TABLE))
+    def _gather(self, at: int, path: Path) -> None:
+        """Number one file's cells, and set aside the records of the likely ones."""
+        wanted = self._guess.columns.get(at, {})
+        for part, cells in self._parts(at, path, wanted):
+            numbers = self._numbers.of(at, cells)
+            new = self._numbers.texts[len(self._is_set_aside) :]
+            are_likely = [bool(wanted) and self._guess.is_likely(text) for text in new]
+            self._is_set_aside = np.append(
+                self._is_set_aside, np.array(are_likely, bool)
+            )
+            if wanted:
+                found = _selected(part, cells, numbers, self._is_set_aside)
+                self._set_aside[at, path].append(found)
 
     def _parts(
         self, at: int, path: Path, wanted: Mapping[str, str]
@@ -94,15 +123,30 @@ class CodeRecords:
 
     def of_cells(
         self, at: int, path: Path, cells: Integers, wanted: Mapping[str, str]
-    ) -> Iterator[tuple[Part, Integers]]:
+    ) -> Iterator[Selected]:
         """Yield, part by part, one file's records of these cells, and each one's cell.
 
         A record that has several of the cells comes once for each.
         """
         is_wanted: Flags = np.zeros(len(self._numbers), bool)
         is_wanted[cells] = True
+        is_held = self._guess.columns.get(at) == wanted
+        if (
+            is_held
+            and not (is_wanted & ~self._is_set_aside)[self._numbers.in_table(at)].any()
+        ):
+            for part, own in self._set_aside.pop((at, path), []):
+                rows = np.flatnonzero(is_wanted[own])
+                yield only_rows(part, rows), own[rows]
+            return
         for part, found in self._parts(at, path, wanted):
-            numbers = self._numbers.of(at, found)
-            places = np.flatnonzero(np.append(is_wanted[numbers], False)[found.places])
-            rows = places if found.records is None else found.records[places]
-            yield only_rows(part, rows), numbers[found.places[places]].astype(np.int32)
+            yield _selected(part, found, self._numbers.of(at, found), is_wanted)
+
+
+def _selected(
+    part: Part, cells: Cells, numbers: Integers, is_wanted: Flags
+) -> Selected:
+    """Return a part's records of the wanted cells. `numbers` are its labels'."""
+    places = np.flatnonzero(np.append(is_wanted[numbers], False).take(cells.places))
+    rows = places if cells.records is None else cells.records[places]
+    return only_rows(part, rows), numbers[cells.places[places]].astype(np.int32)

@@ -55,7 +55,7 @@ def search_codes(text: str, settings: TableSettings) -> list[Found]:
     headings = sorted(named, key=lambda code: len(named[code]))[:_MOST_HEADINGS]
     roots = {code for key in own for code in codes.terms.spellings(key)} | {*headings}
     every = {key: {key} for key in own}
-    for root, below in lexicon.descendants_of(roots, settings).items():
+    for root, below in lexicon.Hierarchy(settings).descendants(roots).items():
         for table, index in indexes.items():
             if keys := {key for code in below for key in index.find(code, globs=False)}:
                 for key in index.find(root, globs=False) or [(table, root)]:

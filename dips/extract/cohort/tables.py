@@ -1,6 +1,6 @@
 """This module reads the four tables that a cohort's rules start from."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,10 @@ from dips.config.lookup import table_name
 from dips.config.settings import CodeTableKeys, CohortRules
 from dips.core.records import Integers
 from dips.errors import DipsError
-from dips.extract.codes.groups import Groups, tables_of
+from dips.extract.codes.groups import Groups, likely_members, tables_of
+from dips.extract.codes.lexicon import Hierarchy
 from dips.extract.cohort.dated import LONG_AGO, DatedReader, concatenated
-from dips.extract.cohort.records import CodeRecords
+from dips.extract.cohort.records import CodeRecords, Guess
 from dips.extract.doubts import Doubts
 from dips.extract.long_tables import CODE_TABLE, Part, blaming, files_of
 
@@ -50,34 +51,46 @@ def _records(
     names: list[str], keys: CohortRules, reader: DatedReader
 ) -> tuple[pa.Table, pa.Table]:
     """Return the records of the named code groups, and each group's cells."""
-    settings = reader.settings
-    defined = [name for name in names if name in settings.code_groups]
-    searched = {
-        t for n in defined for t in tables_of(settings.code_groups[n], settings)
-    }
-    codes = CodeRecords(searched, settings)
+    settings, hierarchy = reader.settings, Hierarchy(reader.settings)
+    groups = {n: settings.code_groups[n] for n in names if n in settings.code_groups}
+
+    def columns_for(tables: Mapping[str, Collection[str]]) -> dict[int, dict[str, str]]:
+        """List the columns to read from each table, given each group's tables."""
+        return {
+            at: _columns(table, held, keys)
+            for at, table in enumerate(settings.codes)
+            if (held := [name for name in tables if table_name(table) in tables[name]])
+        }
+
+    guess = Guess(
+        columns_for({name: group["table"] for name, group in groups.items()}),
+        likely_members(groups.values(), hierarchy),
+    )
+    searched = {t for group in groups.values() for t in tables_of(group, settings)}
+    codes = CodeRecords(searched, settings, guess)
     # `clean` matches the same groups, and gives the warnings about them.
-    members = Groups(defined, codes.terms, settings, Doubts()).members
+    members = Groups(groups, codes.terms, settings, Doubts(), hierarchy).members
     membership = codes.membership(members.get(name, ()) for name in names)
-    cells, pieces = membership["cell"].to_numpy(), []
-    for at, table in codes.tables.items():
-        held = [
-            n for n in defined if any(t == table_name(table) for t, _ in members[n])
-        ]
-        if held:
-            needs_ends = keys["follow"] == "on_treatment" and bool(
-                {*held} & {*names[:2]}
-            )
-            wanted = _columns(table, held[0], needs_ends=needs_ends)
-            pieces += _of_table(codes, at, cells, wanted, reader)
+    found_in = {name: {table for table, _ in own} for name, own in members.items()}
+    pieces = [
+        piece
+        for at, wanted in columns_for(found_in).items()
+        for piece in _of_table(codes, at, membership["cell"].to_numpy(), wanted, reader)
+    ]
     return concatenated(pieces, [*_OF_RECORDS]), membership
 
 
-def _columns(table: CodeTableKeys, group: str, *, needs_ends: bool) -> dict[str, str]:
-    """Map the keys whose columns the rules need from a code table to those columns."""
-    subject = f"the code group {group!r} is in the code table {table_name(table)!r}"
+def _columns(
+    table: CodeTableKeys, groups: list[str], keys: CohortRules
+) -> dict[str, str]:
+    """Return, by config key, the columns that a table's groups need."""
+    subject = f"the code group {groups[0]!r} is in the code table {table_name(table)!r}"
     if not table["date"]:
         raise DipsError(f"{subject}, so that table needs a `date`. Add it.")
+    needs_ends = keys["follow"] == "on_treatment" and groups[0] in (
+        keys["treated"],
+        keys["comparator"],
+    )
     ends = {"end": table["end"], "days_supply": table["days_supply"]}
     given = {key: name for key, name in ends.items() if name and needs_ends}
     if needs_ends and not given:

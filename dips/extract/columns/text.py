@@ -130,7 +130,8 @@ def distinct_cells(raw: pa.Array) -> tuple[pa.Array, Integers]:
     if encoded is raw:  # whose dictionary may hold cells that no row has
         used, places = distinct_cells(raw.indices)
         return selected(raw.dictionary, used.to_numpy()), places
-    return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
+    places = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
+    return encoded.dictionary, places.to_numpy()
 
 
 def selected(raw: pa.Array, rows: Integers) -> pa.Array:

@@ -110,7 +110,8 @@ def arrow_parts(
 
 
 def _in_one_piece(columns: dict[int, pa.ChunkedArray], at: int) -> pa.Array:
-    return columns[at].combine_chunks()
+    column = columns[at]  # of which `combine_chunks` would copy even a single chunk
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _damaged(error: Exception) -> DipsError:
