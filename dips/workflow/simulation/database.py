@@ -117,7 +117,7 @@ def _records(has: Flags, code: int | Integers, day: Integers | Floats) -> pd.Dat
 
 
 def _as_table(records: pd.DataFrame, code: str, date: str) -> pd.DataFrame:
-    records = records.sort_values(["person_id", "day", "code"])
+    records = records.sort_values(["person_id", "day", "code"], ignore_index=True)
     dated = records.assign(day=_dates(records["day"].to_numpy()))
     return dated.rename(columns={"code": code, "day": date})
 
