@@ -135,12 +135,15 @@ def join_codes(
 
 
 def _excluded_by_group(groups: Groups, settings: CleanSettings) -> set[Key]:
-    """Return the codes of the groups under `exclude`, and of a cohort's treatments."""
+    """Return the codes of the groups under `exclude`, and those that a cohort bars."""
     named = [
         groups.members[name] for name in settings.exclude if name in groups.members
     ]
     if cohort := settings.cohort:
         named += map(groups.with_descendants, (cohort["treated"], cohort["comparator"]))
+        if cohort["prior_outcome"] == "exclude" and not settings.has_several_outcomes:
+            # Nobody who is analysed has those codes.
+            named.append(groups.members.get(settings.outcome[0], set()))
     return set[Key]().union(*named)
 
 

@@ -72,16 +72,17 @@ def cohort(settings: CohortSettings, spill: Path | None = None) -> Entries:
         sql.run(rules.ERAS, rules.ENTRIES)
         steps, irregular = tuple(_steps(sql, keys)), count_irregular(sql, doubts)
         members = sql.table(rules.MEMBERS)
-        order = _by_id(reader.persons.ids.take(members["person"].combine_chunks()))
-        status, days = {}, {}
+        persons = members["person"].combine_chunks()
+        persons = persons.take(_by_id(reader.persons.ids.take(persons)))
+        members, status, days = _in_order(members, persons), {}, {}
         for number, name in enumerate(outcomes, 2):
-            followed = sql.table(rules.FOLLOWED, code_group=number)
-            status[name] = followed["status"].to_numpy()[order].astype(np.int8)
-            days[name] = followed["days"].to_numpy()[order].astype(np.int32)
+            followed = _in_order(sql.table(rules.FOLLOWED, code_group=number), persons)
+            status[name] = followed["status"].to_numpy().astype(np.int8)
+            days[name] = followed["days"].to_numpy().astype(np.int32)
     entries = Entries(
-        members["person"].to_numpy()[order],
-        members["arm"].to_numpy()[order] == 1,
-        members["index_day"].to_numpy()[order],
+        persons.to_numpy(),
+        members["arm"].to_numpy() == 1,
+        members["index_day"].to_numpy(),
         reader.are_dates,
         status,
         days,
@@ -165,6 +166,11 @@ def _steps(sql: Engine, keys: CohortRules) -> Iterator[FlowStep]:
     ):
         if applies[step]:
             yield FlowStep(name, **sql.row(rules.FAILED, step=step))
+
+
+def _in_order(found: pa.Table, persons: pa.Array) -> pa.Table:
+    """Put a query's rows in the order of these persons, from the engine's own."""
+    return found.take(pc.index_in(persons, found["person"].combine_chunks()))
 
 
 def _by_id(ids: pa.Array) -> Integers:

@@ -68,7 +68,6 @@ def engine(max_memory_gb: float, spill: Path | None = None) -> Iterator[Engine]:
         "temp_directory": str(spill.absolute()) if spill else "",
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
-        "preserve_insertion_order": False,
     }
     try:
         with closing(duckdb.connect(config=options)) as connection:

@@ -143,10 +143,11 @@ FROM candidates LEFT JOIN died USING (person) LEFT JOIN eras USING (person)
 WHERE failed IS NULL
 """
 
-MEMBERS = "SELECT person, arm, index_day FROM entries ORDER BY person"
+MEMBERS = "SELECT person, arm, index_day FROM entries"
 
 FOLLOWED = """
-SELECT CASE WHEN $exclude_prior AND earliest < first_day THEN $prior_outcome
+SELECT person,
+       CASE WHEN $exclude_prior AND earliest < first_day THEN $prior_outcome
             WHEN last_day < first_day THEN $no_day_at_risk
             WHEN at_risk <= last_day THEN $event
             WHEN death_day = last_day THEN $competing
@@ -157,5 +158,4 @@ FROM entries LEFT JOIN (
     FROM events JOIN entries USING (person) WHERE code_group = $code_group
     GROUP BY person
 ) USING (person)
-ORDER BY person
 """

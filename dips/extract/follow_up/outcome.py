@@ -27,6 +27,8 @@ from dips.extract.follow_up.units import in_study_unit
 from dips.extract.table import Table, number_text
 from dips.method.outcomes import kind_of
 
+_AT_RISK = "time at risk"  # what the report calls a built cohort's follow-up
+
 
 @dataclass(frozen=True)
 class Observed:
@@ -93,13 +95,13 @@ class FollowUpCoder:
             )
         kind = followed_kind(of_outcome(self.settings.family, name), competing=False)
         if kind_of(kind).averaging == "rates":
-            counts = Outcome(name, kind, had, times=(days.name,), time_unit=unit)
+            counts = Outcome(name, kind, had, times=(_AT_RISK,), time_unit=unit)
             return replace(
                 counts, person_time=time, whole_time=time, excluded=excluded
             ), None
         observed = Observed(
             Column(name, "category", had, ["0", "1"]),
-            TimeColumns(None, [days]),
+            TimeColumns(None, [replace(days, name=_AT_RISK)]),
             Endings(
                 np.where(known, status.values, CENSORED).astype(np.int64),
                 known,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dips.config.cohort import DEATH
-from dips.config.lookup import table_name, windows_of
+from dips.config.lookup import table_name, window_in_words, windows_of
 from dips.errors import in_prose
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
@@ -53,7 +53,9 @@ def cohort_methods(study: Findings, findings: AnalysisFindings) -> Iterator[str]
     if is_on_treatment:
         gap = _days(rules.gap_days + rules.grace_days)
         yield f"A gap of up to {gap} between records did not end treatment."
-    prior = "had the outcome before follow-up, or " * (rules.prior_outcome == "exclude")
+    prior = "had had the outcome before follow-up or " * (
+        rules.prior_outcome == "exclude"
+    )
     yield f"Patients who {prior}had no day at risk were excluded."
 
 
@@ -65,12 +67,20 @@ def look_backs(config: Config) -> Iterator[str]:
         tables[*windows][table_name(table.model_dump())] = None
     index = "the index day" if config.cohort else config.index_date
     for own, names in tables.items():
-        starts = (_days(int(days)) if days < math.inf else "any time" for days in own)
-        yield (
-            f"Records of {in_prose(names)} counted from {in_prose(starts)} before "
-            f"{index} up to the day before "
-            f"it{', with an indicator for each window' * bool(own[1:])}."
-        )
+        records, days = f"Records of {in_prose(names)}", own[0]
+        if own[1:]:
+            windows_in_words = "; ".join(map(window_in_words, own))
+            yield (
+                f"{records} gave an indicator for each of {len(own)} windows "
+                f"({windows_in_words}), which ended the day before {index}."
+            )
+        elif days < math.inf:
+            yield (
+                f"{records} counted from {days:,.0f} days before {index} up to the day "
+                "before it."
+            )
+        else:
+            yield f"{records} counted from any time up to the day before {index}."
 
 
 def _days(count: int) -> str:

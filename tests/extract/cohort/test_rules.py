@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from dips.core.attrition import NO_DAY_AT_RISK, PRIOR_OUTCOME, attrition
 from dips.core.parallel import using
 from dips.core.records import CENSORED, COMPETING, EVENT
+from dips.extract.cohort.engine import Engine
 from tests.extract.cohort.databases import ANCHORS, built, complaint, date, fate, tiny
 
 ALWAYS = [(1, -1000, 1000)]
@@ -167,7 +168,7 @@ def test_a_slow_loop_over_patients_agrees(tmp_path_factory, seed, rules, follow,
     }
 
 
-def test_neither_the_order_of_rows_nor_the_threads_matter(tmp_path):
+def test_neither_the_order_of_rows_nor_the_threads_matter(tmp_path, monkeypatch):
     def result(order, threads):
         rows = {name: own[::order] for name, own in random_histories(3).items()}
         rules = ON_TREATMENT | {"washout_days": 5, "gap_days": 3}
@@ -176,7 +177,13 @@ def test_neither_the_order_of_rows_nor_the_threads_matter(tmp_path):
         arrays = found.index_day, found.is_treated, found.status["y"], found.days["y"]
         return [each.tolist() for each in arrays], found.steps, found.irregular
 
-    assert result(1, 1) == result(-1, 2)
+    def shuffled(*arguments, **values):
+        table = query(*arguments, **values)
+        return table.take(random.sample(range(len(table)), len(table)))
+
+    usual, query = result(1, 1), Engine.table
+    monkeypatch.setattr(Engine, "table", shuffled)  # as DuckDB is free to do
+    assert result(-1, 2) == usual
 
 
 @pytest.mark.parametrize(

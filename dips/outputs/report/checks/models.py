@@ -42,7 +42,11 @@ def working_models(evidence: Evidence) -> Iterator[Check]:
     unused = [term.name for term in evidence.recap.unused_terms if not term.is_code]
     if codes := [term.name for term in evidence.recap.unused_terms if term.is_code]:
         finding = "Codes left out, since they are constant here or repeat another term"
-        yield Check("Working models", "note", f"{finding}: {listing(codes)}.")
+        yield Check(
+            "Working models",
+            "note",
+            f"{finding}: {listing(map(evidence.labels.term, codes))}.",
+        )
     if unused:
         # A subgroup or a condition of eligibility is meant to make a term constant.
         is_meant = evidence.recap.analysis.in_subgroup or (
