@@ -112,7 +112,13 @@ def main(extract: str, output: Path, **options: str | None) -> None:
         if not table.rows:
             raise DipsError("it has a header but no rows. Export the extract again.")
     except DipsError as error:
-        raise DipsError(f"{extract}: {error}") from None
+        of_tables = (
+            " It is not an OMOP folder either. For other tables of persons and codes, "
+            "write a `cohort` as docs/cohorts.md shows."
+        )
+        raise DipsError(
+            f"{extract}: {error}{of_tables * Path(extract).is_dir()}"
+        ) from None
     lines = [
         f"  # - {_quoted(name):<24} # {_describe(table, at, settings)}"
         for at, name in enumerate(table.names)

@@ -126,7 +126,10 @@ def cohort_conflicts(config: Config) -> Iterator[str]:
     if config.method_version < 3:
         yield "`cohort` needs `method_version: 3`. Remove `method_version`."
     if config.study_end and not config.study_end[0].isdigit():
-        yield "With `cohort`, `study_end` should be a date, such as 2020-06-30."
+        yield (
+            "With `cohort`, `study_end` should be a date, such as 2020-06-30. For a "
+            "column of last days, list it too under the `end` of `observation`."
+        )
     if cohort.follow != "on_treatment":
         usual = type(cohort).model_fields
         for key in "gap_days", "grace_days":
@@ -134,6 +137,8 @@ def cohort_conflicts(config: Config) -> Iterator[str]:
                 yield (
                     f"The cohort's `{key}` applies only on treatment. Set `follow: "
                     f"on_treatment`, or remove `{key}`."
+                    + " Gaps in enrolment are the `gap_days` within `observation`."
+                    * (key == "gap_days")
                 )
     yield from _role_conflicts(config)
 

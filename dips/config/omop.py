@@ -139,6 +139,8 @@ def _filled(
         own = given.get(key) or {}
         if not isinstance(own, dict):
             found[key] = None if _is_none(own) else own
+        elif _is_none(own.get("file")):
+            found[key] = None
         elif table in files or own:
             of_folder = {"file": files[table]} if table in files else {}
             found[key] = of_folder | columns | own

@@ -85,8 +85,8 @@ class PersonsKeys(PatientTableKeys):
 class ObservationKeys(PatientTableKeys):
     """These are the keys of the cohort's `observation`."""
 
-    start: str
-    end: str
+    start: list[str]
+    end: list[str]
     gap_days: int
 
 
@@ -94,6 +94,7 @@ class DeathsKeys(PatientTableKeys):
     """These are the keys of the cohort's `deaths`."""
 
     date: str
+    late_days: int
 
 
 class CohortRules(TypedDict):

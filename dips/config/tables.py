@@ -113,8 +113,8 @@ class Persons(TableOfPatients):
 class Observation(TableOfPatients):
     """This is the table of the periods in which each person's care was recorded."""
 
-    start: Text
-    end: Text
+    start: Annotated[Texts, Field(min_length=1)]  # of several, the latest counts
+    end: Annotated[Texts, Field(min_length=1)]  # and here the earliest
     gap_days: Days = 0
 
 
@@ -122,6 +122,7 @@ class Deaths(TableOfPatients):
     """This is the table of dates of death."""
 
     date: Text
+    late_days: Days = 0  # for which a death after the end of observation still counts
 
 
 class CohortKeys(Block):

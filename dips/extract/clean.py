@@ -16,6 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 
 from dips.config.settings import CleanSettings
@@ -24,6 +25,7 @@ from dips.extract.cleaned import code_table, cohort_table
 from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cohort.as_extract import read_cohort
 from dips.extract.cohort.build import cohort
+from dips.extract.cohort.coverage import doubts_about_time
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
 from dips.extract.doubts import Doubts
 from dips.extract.formats.columnar import read_frame
@@ -71,6 +73,8 @@ def _read_built(entries: Entries, settings: CleanSettings) -> Study:
         partial(read_cohort, entries, settings), settings, settings.source
     )
     doubts = Doubts([*entries.warnings], [*entries.shareable_warnings])
+    rows = study.in_extract(np.arange(len(study.treated)))
+    doubts.add(*dict.fromkeys(doubts_about_time(entries, rows, settings)))
     doubts.take_over(study.doubts)
     return replace(study, entries=entries, doubts=doubts)
 

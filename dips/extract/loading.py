@@ -111,6 +111,7 @@ class _Loader:
         self.table, self.roles, self.settings = table, roles, settings
         self.problems, self.doubts = problems, Doubts()
         self.doubts.add(*table.warnings)
+        self.doubts.notes += table.notes
         self.screen = screening.Screen(table, self.doubts)
         self._taking = Lock()  # not every reader can serve two threads
         self.columns = {

@@ -11,6 +11,7 @@ from dips.config.settings import FileKeys, TableSettings
 from dips.core.globs import is_file_glob, paths_named
 from dips.errors import DipsError
 from dips.extract.formats.read import read_in_parts
+from dips.extract.header import Header
 from dips.extract.roles import columns_named
 from dips.extract.table import Chooser, Table
 
@@ -62,12 +63,18 @@ def parts_of(
 ) -> Iterator[Part]:
     """Yield the parts of one file. `wanted` maps config keys to their columns' names.
 
-    `more` is given the header, and returns the positions of any other columns to read.
+    A key that ends in ? may have no column. `more` is given the header, and returns the
+    positions of any other columns to read.
     """
     columns: dict[str, int] = {}
 
     def choose(names: list[str]) -> list[int]:
-        columns.update(columns_named(names, dict(wanted)))
+        present = {
+            key.removesuffix("?"): name
+            for key, name in wanted.items()
+            if not key.endswith("?") or Header(names).fits(name)
+        }
+        columns.update(columns_named(names, present))
         return sorted({*columns.values(), *more(names)})
 
     reading, hints = settings.for_file(keys), [*wanted.values()]

@@ -53,6 +53,9 @@ class Table:
     # The unit of each column of numbers that the file states to be times.
     time_units: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # Whether a quotation mark that is never closed is refused, or else dropped.
+    refuses_stray_quotes: bool = True
     everyone: pa.Array | None = None  # of a built cohort: the IDs of all the persons
 
     def locate(self, flagged: Flags) -> str:

@@ -106,6 +106,10 @@ def test_a_group_is_a_flag_of_its_codes(tmp_path, keys, codes, days, dots):
         (["250.1", "25.01", "401.9"], "250.1", ["250.1"]),
         (["410.1", "41.01", "401.9"], "410*", ["410.1"]),
         (["25152531", "781178901", "93721401"], "00025-1525-31", ["25152531"]),
+        (["51672402801", "5167240281", "93721401"], "51672-4028-1", ["51672402801"]),
+        (["56017270", "56017290", "56016970"], "0056-0172*", ["56017270", "56017290"]),
+        (["B99", "C00.1", "C96.9", "C97", "D01"], "C00-C96", ["C00.1", "C96.9"]),
+        (["G64z.00", "G64z.11", "G64..00", "H33z.00"], "G64z.", ["G64z.00", "G64z.11"]),
         (["0389", "389", "0420"], "0389", ["0389"]),
         (["H33z.", "H33Z.", "G30..", "C10E."], "H33z*", ["H33z."]),
     ],
@@ -159,6 +163,24 @@ def test_a_hierarchy_is_followed_to_any_depth_and_names_are_labels(tmp_path):
     }
     assert "Add `descendants: true`" in complaint(tmp_path, ["heart"], **tables)
     assert "'I10' (High pressure)" in complaint(tmp_path, ["pressure"], **tables)
+
+
+def test_a_name_may_start_with_a_quotation_mark(tmp_path):
+    rows = ["code\ttext\ta\tb", 'J45.9\t"Asthma, severe\t1\t2', "I10\tPressure\t1\t2"]
+    (tmp_path / "names.csv").write_text("\n".join(rows) + "\n")
+    names = {"file": tmp_path / "names.csv", "code": "code", "name": "text"}
+    labels = read(tmp_path, RECORDS, code_names=names).labels
+    assert labels == {"dx:I10": "Pressure", "dx:J45.9": "Asthma, severe"}
+
+
+def test_a_group_may_keep_to_one_system_that_the_table_has(tmp_path):
+    records = RECORDS.assign(version=np.where(RECORDS["code"] < "F", 9, 0))
+    keys = {"records": records, "table": {"system": "version"}}
+    assert group(tmp_path, ["0:*1.*"], **keys).codes.groups["g"] == [
+        "dx:0:I21.09",
+        "dx:0:I21.4",
+    ]
+    assert "systems are '0', '9'" in complaint(tmp_path, ["10:I21*", "E1*"], **keys)
 
 
 def test_a_group_that_misses_codes_is_named(tmp_path):

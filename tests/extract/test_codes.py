@@ -242,7 +242,7 @@ def test_chance_alone_names_no_code(tmp_path):
         ({"long": LONG.assign(person=WHO + 0.0)}, ["matches 0 of", ".0'", "same form"]),
         (
             {"long": LONG.assign(person=np.where(WHO < 100, WHO, LONG["person"]))},
-            ["matches 400 of", "such as '00"],
+            ["only nearly matches 100 of", "such as '00"],
         ),
         (
             {"long": given_to(EXTRACT["t"] == 1, "statin")},

@@ -1,24 +1,17 @@
 """This module finds the codes of the tables that belong to each of `code_groups`."""
 
-import re
-from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
-from fnmatch import translate
-from functools import cached_property
-from itertools import takewhile
 
-from dips.config.lookup import is_glob, table_name
+from dips.config.lookup import table_name
 from dips.config.settings import GroupKeys, TableSettings
 from dips.errors import DipsError, Problems, listing
 from dips.extract.codes import lexicon
-from dips.extract.codes.lexicon import Hierarchy, bare, may_be_one
+from dips.extract.codes.index import CodeIndex, is_one_code, stem_of
+from dips.extract.codes.lexicon import Hierarchy, bare
 from dips.extract.codes.terms import Key, Terms
 from dips.extract.doubts import Doubts
 
-# Such a code, as I21 or 410, may be a heading of longer ones. A concept's ID is not.
-_MAY_HAVE_SUBCODES = re.compile(r"[A-Z]\d[\w.]*|\d{3}(\.\d*)?")
 _MOST_TO_SUGGEST_FROM = 30_000
 
 
@@ -37,100 +30,11 @@ def likely_members(
     entries = [
         (e.strip(), group["descendants"]) for group in groups for e in group["codes"]
     ]
-    below = hierarchy.descendants({entry for entry, _ in entries if not is_glob(entry)})
+    below = hierarchy.descendants({entry for entry, _ in entries if is_one_code(entry)})
     codes = [*below, *(c for e, deep in entries if deep for c in below.get(e, ()))]
     exact = {bare(code).upper() for code in codes}
-    stems = tuple(_stem(entry) for entry, _ in entries if is_glob(entry))
+    stems = tuple(stem_of(entry) for entry, _ in entries if not is_one_code(entry))
     return lambda cell: (own := bare(cell).upper()) in exact or own.startswith(stems)
-
-
-def _stem(glob: str) -> str:
-    """Return what a glob's matches start with, in capitals and without dots."""
-    return re.sub(r"[.\-]", "", re.split(r"[*?\[]", glob)[0]).upper()
-
-
-class CodeIndex:
-    """This class finds one table's codes as a code list would write them."""
-
-    def __init__(self, terms: Terms, table: str) -> None:
-        self.terms = terms
-        self.spellings = [
-            (code, key)
-            for key in terms.rows
-            if key[0] == table
-            for code in terms.spellings(key)
-        ]
-        self._alike: dict[str, list[tuple[str, Key]]] = defaultdict(list)
-        for code, key in self.spellings:
-            self._alike[bare(code).upper()].append((code, key))
-        self._systems = {terms.systems.get(key) for _, key in self.spellings}
-
-    def find(self, entry: str, *, globs: bool = True) -> set[Key]:
-        """Return the codes that an entry names. It may start with a system, as 10:I21*.
-
-        Case, dots and hyphens need not agree with the table's, except for the case of
-        Read codes. But a code that the table has just as it is written is taken alone.
-        """
-        system, colon, code = entry.partition(":")
-        if colon and system in self._systems:
-            found = self.find(code, globs=globs)
-            return {key for key in found if self.terms.systems.get(key) == system}
-        alike = self._alike.get(bare(entry).upper(), [])
-        if exact := {key for code, key in alike if code == entry}:
-            return exact
-        if globs and is_glob(entry):
-            return self._fitting(entry)
-        return {
-            key
-            for code, key in alike
-            if may_be_one(code, entry)
-            or (
-                key not in self.terms.of_read
-                and may_be_one(code.upper(), entry.upper())
-            )
-        }
-
-    def _fitting(self, glob: str) -> set[Key]:
-        """Match a glob. E11.6* fits the undotted E1165, and E116* fits E11.65."""
-        stem, plain = _stem(glob), glob.replace(".", "")
-        candidates = self._starting(stem)
-        if stem.startswith("0"):  # which `bare` may have dropped
-            candidates = self.spellings
-        patterns = {
-            (text, is_read): re.compile(translate(text), 0 if is_read else re.I).match
-            for text in (glob, plain)
-            for is_read in (False, True)
-        }
-
-        def fits(code: str, is_read: bool) -> bool:
-            if patterns[glob, is_read](code):
-                return True
-            if is_read or ("." in glob and "." in code):
-                return False
-            # 410* is the diagnoses 410.x, and not the procedures 41.0x.
-            is_procedure = code[:2].isdecimal() and code.find(".") == 2
-            return not is_procedure and bool(
-                patterns[plain, False](code.replace(".", ""))
-            )
-
-        return {
-            key for code, key in candidates if fits(code, key in self.terms.of_read)
-        }
-
-    def longer(self, entry: str) -> set[Key]:
-        """Return the subcodes of a code such as I21."""
-        if is_glob(entry) or not _MAY_HAVE_SUBCODES.fullmatch(entry):
-            return set()
-        return self._fitting(f"{entry}*") - self.find(entry)
-
-    def _starting(self, stem: str) -> list[tuple[str, Key]]:
-        later = self._in_order[bisect_left(self._in_order, stem) :]
-        forms = takewhile(lambda form: form.startswith(stem), later)
-        return [each for form in forms for each in self._alike[form]]
-
-    @cached_property
-    def _in_order(self) -> list[str]:
-        return sorted(self._alike)
 
 
 class Groups:
@@ -184,7 +88,7 @@ class Groups:
         found = [
             c for key in self._find(group, entry) for c in self.terms.spellings(key)
         ]
-        return found + [entry.strip()] * (not is_glob(entry))
+        return found + [entry.strip()] * is_one_code(entry)
 
     def _of_entries(
         self, group: GroupKeys, entries: Collection[str], *, descendants: bool | None
@@ -198,6 +102,7 @@ class Groups:
     def _checked(self, name: str, group: GroupKeys) -> set[Key]:
         """Return a group's members, after saying what it may have missed."""
         deep = group["descendants"]
+        self._refuse_other_systems(name, group)
         by_entry = {
             entry: self._of_entries(group, [entry], descendants=deep)
             for entry in group["codes"]
@@ -228,6 +133,18 @@ class Groups:
         if absent := [entry for entry, own in by_entry.items() if not own]:
             self.doubts.note(f"Nobody has {listing(absent, 10)}, of the {subject}.")
         return members
+
+    def _refuse_other_systems(self, name: str, group: GroupKeys) -> None:
+        """Refuse an entry such as 10:I21*, if the tables have systems but not that."""
+        own = (self._indexes[table] for table in tables_of(group, self.settings))
+        systems = set[str]().union(*(index.systems for index in own))
+        for entry in group["codes"] + group["exclude"] if systems else ():
+            system, colon, _ = entry.strip().partition(":")
+            if colon and system not in systems and not self._find(group, entry):
+                raise DipsError(
+                    f"the code group {name!r} has {entry!r}, but its table's systems "
+                    f"are {listing(sorted(systems))}. Name one of those, or none."
+                )
 
     def _omissions(self, group: GroupKeys, seen: set[Key]) -> list[str]:
         """Word the codes below a group's own that it lacks, probably by oversight."""

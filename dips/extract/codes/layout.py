@@ -35,6 +35,7 @@ class Layout:
     single: dict[str, int]  # by key, as in `single_roles`
     codes: list[int]
     doubts: list[str]  # about what a glob matched
+    of_eras: list[int]  # `end` and `days_supply`, which only a cohort reads
 
     @property
     def used(self) -> list[int]:
@@ -43,7 +44,7 @@ class Layout:
     @property
     def spare(self) -> list[int]:
         """List the named columns that have no role."""
-        used = {*self.used}
+        used = {*self.used, *self.of_eras}
         return [at for at, name in enumerate(self.names) if name and at not in used]
 
 
@@ -51,11 +52,17 @@ def find_layout(names: list[str], keys: CodeTableKeys) -> Layout:
     """Find a table's columns in a header. A glob passes over those with other roles."""
     header, codes, doubts = Header(names), [], []
     single = columns_named(names, single_roles(keys))
+    lengths = filter(None, (keys["end"], keys["days_supply"]))
+    of_eras = [at for name in lengths for at in header.exactly(name)]
     for entry in code_entries(keys):
         if not header.is_glob(entry):
             codes.append(columns_named(names, {"code": entry})["code"])
             continue
-        matches = [at for at in header.matching(entry) if at not in single.values()]
+        matches = [
+            at
+            for at in header.matching(entry)
+            if at not in (*single.values(), *of_eras)
+        ]
         if not matches:
             raise DipsError(
                 f"`code` has the pattern {entry!r}, which matches no column. The "
@@ -69,7 +76,7 @@ def find_layout(names: list[str], keys: CodeTableKeys) -> Layout:
                 f"unlike names, such as {listing(kinds.values())}. All were read as "
                 "codes. Replace the pattern with a list of the columns that hold codes."
             )
-    layout = Layout(names, single, [*dict.fromkeys(codes)], doubts)
+    layout = Layout(names, single, [*dict.fromkeys(codes)], doubts, of_eras)
     if len({*layout.used}) < len(layout.used):
         raise DipsError(
             "`id`, `code`, `date` and `system` should name different columns."

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from dips.config.settings import FileKeys, TableSettings
 from dips.core.naming import tidy
+from dips.extract.codes.forms import NDC
 from dips.extract.codes.terms import Key, Terms
 from dips.extract.columns.text import selectable, spelt_out
 from dips.extract.long_tables import blaming, files_of, parts_of
@@ -24,6 +25,8 @@ def bare(code: str) -> str:
     """Drop a code's dots and hyphens, and a long one's leading zeros."""
     if code.isalnum() and code[0] != "0":
         return code
+    if ndc := NDC.fullmatch(code):  # whose shorter forms lack a zero in one part
+        code = f"{ndc[1]:0>5}{ndc[2]:0>4}{ndc[3]:0>2}"
     return re.sub(_LOST_ZEROS, r"\1", re.sub(_MARKS, "", code))
 
 
@@ -132,12 +135,13 @@ def _among(codes: Collection[str]) -> Callable[[pa.Array, pa.Array], pa.Array]:
     def are_among(first: pa.Array, _: pa.Array) -> pa.Array:
         if pa.types.is_signed_integer(first.type):
             return pc.is_in(first.cast(pa.int64()), pa.array(numbers, pa.int64()))
-        text = spelt_out("code", first)
+        text, may_be_ndc = spelt_out("code", first), pa.scalar(False)
         if not pc.all(pc.utf8_is_alnum(text)).as_py():
+            may_be_ndc = pc.match_substring_regex(text, f"^{NDC.pattern}$")
             text = pc.replace_substring_regex(text, _MARKS, "")
         if pc.any(pc.starts_with(text, "0")).as_py():
             text = pc.replace_substring_regex(text, _LOST_ZEROS, r"\1")
-        return pc.is_in(text, pa.array(plain, text.type))
+        return pc.or_kleene(pc.is_in(text, pa.array(plain, text.type)), may_be_ndc)
 
     return are_among
 
@@ -153,6 +157,8 @@ def _rows(
     for path in files_of(keys["file"], kind := f"the {key} table"):
         with blaming(kind, path):
             for part in parts_of(path, keys, wanted, settings):
+                # OMOP's vocabulary is not quoted, and some of its names start with one.
+                part.table.refuses_stray_quotes = "name" not in wanted
                 columns = [selectable(part.take(each)) for each in wanted]
                 kept = keep(*columns)
                 first, second = (

@@ -139,9 +139,11 @@ class IdTally:
         ):
             unmatched = patients.ids[found.argmin()].as_py(), self._stranger
             own, theirs = lost[0] if lost else unmatched
+            fault = f"matches {found.sum():,} of {ours}'s {len(patients):,} patients"
+            if lost and found.mean() > _ALMOST_NOBODY:
+                fault = f"only nearly matches {len(lost):,} of {ours}'s patients"
             raise DipsError(
-                f"column {column!r} matches {found.sum():,} of {ours}'s "
-                f"{len(patients):,} patients. It has IDs such as {theirs!r}, and "
+                f"column {column!r} {fault}. It has IDs such as {theirs!r}, and "
                 f"{ours} such as {own!r}. IDs are compared as text: name the right "
                 "columns, or export both in the same form."
             )

@@ -172,7 +172,9 @@ class _TableReader:
         are_left_out = self.keys["undated"] == "drop" or (
             self.faults.is_strict and not is_settled
         )
-        if counts.incomplete - stand_ins.total() * are_left_out > counts.used / 10:
+        # In a cohort's table of treatments, nearly all are from the index day on.
+        dated = counts.used + counts.too_late * bool(self.settings.cohort)
+        if counts.incomplete - stand_ins.total() * are_left_out > dated / 10:
             self.doubts.add(
                 f"Many records of the code table {counts.name!r} lack a code or a "
                 "date, and were left out. Check that `code` and `date` name the "

@@ -25,6 +25,7 @@ from dips.extract.roles import columns_named
 from dips.extract.table import Chooser, Table
 
 _YEARS_OF_BIRTH = 1850, 2100
+_STAND_IN_YEAR, _OLDEST, _MANY_UNKNOWN = 1900, 105, 0.02
 
 
 def read_cohort(entries: Entries, settings: CleanSettings, choose: Chooser) -> Table:
@@ -38,9 +39,17 @@ def read_cohort(entries: Entries, settings: CleanSettings, choose: Chooser) -> T
     }
     names, own, chosen = list[str](), dict[str, int](), list[int]()
 
+    notes: list[str] = []
+
     def choose_among_all(header: list[str]) -> list[int]:
         own.update(columns_named(header, wanted))
         hidden = {*map(name_key, [*added, *_after_the_index(keys)])}
+        notes.extend(
+            f"The column {name!r} of the table of persons is not used, since the "
+            "cohort builds one of that name."
+            for name in header
+            if name_key(name) in map(name_key, added)
+        )
         names[:] = ["" if name_key(n) in hidden else n for n in header] + added
         chosen[:] = [at for at in choose(names) if at < len(header)]
         return sorted({*chosen, *own.values()})
@@ -57,6 +66,7 @@ def read_cohort(entries: Entries, settings: CleanSettings, choose: Chooser) -> T
         take=columns.__getitem__,
         lines=lines[entries.person],
         factors={*table.factors, names.index(TREATMENT)},
+        notes=notes,
         everyone=identifiers(whole[own["id"]]),
     )
     if "birth" in own:
@@ -93,7 +103,7 @@ def _after_the_index(keys: CohortRules) -> list[str]:
     )
     return [
         *([deaths["date"]] if deaths and deaths["file"] == file else []),
-        *([observation["end"]] if observation["file"] == file else []),
+        *(observation["end"] if observation["file"] == file else []),
     ]
 
 
@@ -128,6 +138,7 @@ def _ages(
         ages = _years(entries.index_day) - np.where(
             birth.values > earliest, birth.values, np.nan
         )
+        ages[(birth.values == _STAND_IN_YEAR) & (ages > _OLDEST)] = np.nan
     else:
         born = np.floor(np.nan_to_num(birth.values)).astype(np.int64)
         ages = (_as_number(entries.index_day) - _as_number(born)) // 10_000
@@ -137,6 +148,11 @@ def _ages(
             f"the `birth` column {name!r} is after the patient's index date "
             f"({table.locate(unborn)}). Correct it, or list the value under "
             "`missing_values`. If it has two-digit years, export four digits."
+        )
+    if unknown := np.isnan(ages).mean():
+        (table.warnings if unknown > _MANY_UNKNOWN else table.notes).append(
+            f"Some patients have no age, since {name!r} is blank or a stand-in such as "
+            "1900. Any condition on age leaves them out. Fill it in if you can."
         )
     return np.asarray(ages, float)
 

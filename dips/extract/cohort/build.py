@@ -63,7 +63,7 @@ def cohort(settings: CohortSettings, spill: Path | None = None) -> Entries:
     with engine(settings.max_memory_gb, spill) as sql:
         sql.add(**tables)
         sql.values = _values(keys, _study_end(settings, reader))
-        sql.run(rules.EVENTS, rules.DIED)
+        sql.run(rules.REVERSED, rules.RECORDS, rules.EVENTS, rules.DIED)
         if DEATH in outcomes and DEATH not in settings.code_groups:
             sql.values["death_group"] = groups.index(DEATH)
             sql.run(rules.DEATH_EVENTS)
@@ -110,6 +110,7 @@ def _values(keys: CohortRules, study_end: int | None) -> dict[str, object]:
         "lists_only_deaths": deaths
         and deaths["file"]
         not in (keys["persons"]["file"], keys["observation"]["file"]),
+        "late_days": deaths["late_days"] if deaths else 0,
         "study_end": study_end,
         "long_ago": LONG_AGO,
         "prior_outcome": PRIOR_OUTCOME,

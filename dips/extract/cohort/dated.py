@@ -27,7 +27,6 @@ from dips.extract.table import Table, batched
 LONG_AGO = -(10**8)  # the day of a record that is known only to precede treatment
 _FARTHEST_DAY = 10**7  # of plain numbers; beyond it they are seconds
 _ROWS_AT_ONCE = 2**21  # which is enough to settle the order of day and month
-_ENDS = ("end",)
 
 
 def only_rows(part: Part, rows: Integers) -> Part:
@@ -118,21 +117,22 @@ class DatedReader:
                         part.table, at, part.take(key), self.settings, order
                     )
                     order = order or days.order
-                    values = self._usable(days, part.name(key), is_end=key in _ENDS)
+                    values = self._usable(days, part, key)
                 gaps = np.isnan(values)
                 columns[key] = pa.array(
                     np.nan_to_num(values).astype(np.int32), mask=gaps
                 )
             yield pa.table(columns)
 
-    def _usable(self, days: Days, name: str, *, is_end: bool) -> Floats:
+    def _usable(self, days: Days, part: Part, key: str) -> Floats:
         """Check the kind of some days, and blank those that stand for none."""
         if np.isnan(days.values).all():
             return days.values
-        self._kinds.setdefault(days.are_dates, name)
+        name, is_end = part.name(key), key.startswith("end")
+        self._kinds.setdefault(days.are_dates, f"{name!r} of {part.path.name}")
         if len(self._kinds) > 1:
             raise DipsError(
-                f"column {self._kinds[True]!r} holds dates, but {self._kinds[False]!r} "
+                f"column {self._kinds[True]} holds dates, but {self._kinds[False]} "
                 "holds plain numbers. Export all the cohort's tables with dates, or "
                 "all with days from the same start."
             )
@@ -163,7 +163,7 @@ class DatedReader:
 
 
 def _supplies(part: Part) -> Floats:
-    """Read the days' supply, as whole days. One that is negative is unknown."""
+    """Read the days' supply, as whole days. A negative one may reverse a claim."""
     name = part.name("days_supply")
     cells, places = distinct_cells(part.take("days_supply"))
     text = blanked(spelt_out(name, cells), []).cast(pa.large_string())
@@ -175,10 +175,8 @@ def _supplies(part: Part) -> Floats:
             f"({part.table.locate(np.append(reading.strays, False)[places])}). Correct "
             "them, or leave them blank."
         )
-    values = np.where(
-        (reading.values >= 0) & (reading.values < _FARTHEST_DAY), reading.values, np.nan
-    )
-    return np.append(np.ceil(values), np.nan)[places]
+    values = np.where(np.abs(reading.values) < _FARTHEST_DAY, reading.values, np.nan)
+    return np.append(np.sign(values) * np.ceil(np.abs(values)), np.nan)[places]
 
 
 def concatenated(pieces: list[pa.Table], names: list[str]) -> pa.Table:

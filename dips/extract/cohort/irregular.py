@@ -5,7 +5,6 @@ from typing import NamedTuple
 from dips.extract.cohort.engine import Engine
 from dips.extract.doubts import Doubts
 
-_MANY = 0.02  # as a share of the records among which they are counted
 _OF_TREATMENTS = "records SEMI JOIN (FROM membership WHERE code_group < 2) USING (cell)"
 
 
@@ -16,6 +15,7 @@ class _Oddity(NamedTuple):
     among: str
     condition: str
     advice: str = ""  # without any, no number of them draws a warning
+    many: float = 0.02  # the share of those that they are `among`, for a warning
 
 
 _ODDITIES = (
@@ -72,9 +72,35 @@ _ODDITIES = (
     _Oddity(
         "Treatment records without an end or a supply (ended on the next day)",
         _OF_TREATMENTS,
-        "$on_treatment AND supply IS NULL AND NOT coalesce(last_day >= day, false)",
+        "$on_treatment AND NOT coalesce(supply >= 0 OR last_day >= day, false)",
         "Check `end` and `days_supply` in their table, or allow for it with `gap_days` "
         "and `grace_days`.",
+    ),
+    _Oddity(
+        "Claims that were reversed on the same day (left out)",
+        "reversed",
+        "NOT is_paid",
+    ),
+    _Oddity(
+        "Treatment records with a negative supply but no claim to reverse (kept)",
+        _OF_TREATMENTS,
+        "supply < 0",
+        "If they reverse claims of other days, remove each pair from the table. If "
+        "they stand for an unknown supply, leave them blank.",
+    ),
+    _Oddity(
+        "Treatment records that last no day beyond their first (kept)",
+        "(FROM events WHERE code_group < 2)",
+        "$on_treatment AND $grace_days = 0 AND last_day = day",
+        "If `end` only repeats the start, set it to null in their table, so that "
+        "`days_supply` is used. If a supply of 0 is unknown, fill in a usual one.",
+    ),
+    _Oddity(
+        "Treatment records with a supply of 999 days or more (kept)",
+        _OF_TREATMENTS,
+        "$on_treatment AND supply >= 999 AND NOT coalesce(last_day >= day, false)",
+        "If that stands for an unknown supply, fill in a usual one.",
+        many=0.001,
     ),
     _Oddity(
         "Deaths of unknown people (left out)",
@@ -99,9 +125,13 @@ _ODDITIES = (
         "Check the `date` under `deaths`.",
     ),
     _Oddity(
-        "Deaths within 30 days after follow-up had ended (censored)",
-        "entries JOIN candidates USING (person)",
-        "last_day = observed_until AND death_day - last_day BETWEEN 1 AND 30",
+        "Deaths within 60 days after observation had ended (censored)",
+        "(FROM entries JOIN candidates USING (person, arm, index_day) "
+        "WHERE death_day <= entries.last_day + 60)",
+        "last_day = observed_until AND death_day > last_day",
+        "If observation ends because of the death, as enrolment often does, add "
+        "`late_days: 60` under `deaths`, so that they count.",
+        many=0.2,
     ),
 )
 
@@ -109,14 +139,14 @@ _ODDITIES = (
 def count_irregular(engine: Engine, doubts: Doubts) -> dict[str, int]:
     """Return the count of each kind of odd record that there is, by its description."""
     counts = {}
-    for words, among, condition, advice in _ODDITIES:
+    for words, among, condition, advice, many in _ODDITIES:
         found = engine.row(
             f"SELECT count(*) FILTER ({condition}) AS odd, count(*) AS total FROM "
             f"{among}"
         )
         if found["odd"]:
             counts[words] = found["odd"]
-        if advice and found["odd"] > _MANY * found["total"]:
+        if advice and found["odd"] > many * found["total"]:
             doubts.add_detailed(
                 f"There are many {words[0].lower()}{words[1:]}",
                 f"{found['odd']:,} of {found['total']:,}",

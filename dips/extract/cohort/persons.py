@@ -56,7 +56,7 @@ def persons_of(keys: PersonsKeys, settings: TableSettings) -> Patients:
                 f"column {keys['id']!r} has missing values "
                 f"({table.locate(flags(pc.is_null(ids)))}). Delete those rows."
             )
-        persons = Patients(ids, None, column=keys["id"], source=PERSONS)
+        persons = Patients(ids, None, column=keys["id"], source="the persons table")
         if not persons.have_one_row:
             repeated = np.bincount(persons.of_row)[persons.of_row] > 1
             raise DipsError(

@@ -5,17 +5,35 @@ is unknown. Every interval includes both its ends.
 
     periods(person, first_day, last_day)
     deaths(person, day)
-    records(person, cell, day, last_day, supply)
+    recorded(person, cell, day, last_day, supply)
     membership(code_group, cell)
 
 Code group 0 is the comparator, group 1 the treatment, and the rest are outcomes.
 """
 
+# A claim is reversed by one of the same day and code, with minus its supply. Where
+# there are more claims than reversals, it was paid again.
+REVERSED = """
+CREATE TABLE reversed AS
+SELECT person, cell, day, abs(supply) AS size,
+       count(*) FILTER (supply > 0) > count(*) FILTER (supply < 0) AS is_paid
+FROM recorded SEMI JOIN (FROM recorded WHERE supply < 0) USING (person, cell, day)
+GROUP BY ALL HAVING bool_or(supply > 0) AND bool_or(supply < 0)
+"""
+
+RECORDS = """
+CREATE TABLE records AS
+SELECT recorded.* FROM recorded LEFT JOIN reversed
+    ON recorded.person = reversed.person AND recorded.cell = reversed.cell
+    AND recorded.day = reversed.day AND abs(supply) = size
+WHERE size IS NULL OR (is_paid AND supply > 0)
+"""
+
 EVENTS = """
 CREATE TABLE events AS
 SELECT code_group, person, day,
-       CASE WHEN last_day >= day THEN last_day ELSE day + coalesce(supply, 1) END
-           AS last_day
+       CASE WHEN last_day >= day THEN last_day
+            WHEN supply >= 0 THEN day + supply ELSE day + 1 END AS last_day
 FROM records JOIN membership USING (cell)
 WHERE person IS NOT NULL AND day IS NOT NULL
 """
@@ -136,7 +154,9 @@ CREATE TABLE entries AS
 SELECT person, arm, index_day, died.day AS death_day,
        index_day + $risk_start_day AS first_day,
        least(
-           observed_until, died.day, $study_end, eras.last_day,
+           CASE WHEN died.day <= observed_until + $late_days THEN died.day
+                ELSE observed_until END,
+           $study_end, eras.last_day,
            CASE WHEN $on_treatment THEN switch_day - 1 END
        ) AS last_day
 FROM candidates LEFT JOIN died USING (person) LEFT JOIN eras USING (person)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from dips.config.lookup import is_glob, table_name
+from dips.config.lookup import table_name
 from dips.config.settings import TableSettings
 from dips.extract.codes import lexicon
-from dips.extract.codes.groups import CodeIndex
+from dips.extract.codes.index import CodeIndex
 from dips.extract.codes.terms import Key
 from dips.extract.cohort.engine import engine
 from dips.extract.cohort.records import CodeRecords
@@ -44,11 +44,15 @@ def search_codes(text: str, settings: TableSettings) -> list[Found]:
     named = lexicon.codes_named(words, settings)
     own: dict[Key, set[Key]] = {}
     for index in indexes.values():
-        keys = index.find(text if is_glob(text) else f"{text}*") | {
-            key
-            for code, key in index.spellings
-            if all(word.casefold() in code.casefold() for word in words)
-        }
+        keys = (
+            index.find(text)
+            | index.find(f"{text}*")
+            | {
+                key
+                for code, key in index.spellings
+                if all(word.casefold() in code.casefold() for word in words)
+            }
+        )
         keys.update(key for code in named for key in index.find(code, globs=False))
         own |= {key: {key} for key in keys}
     names = lexicon.names_of(own, codes.terms, settings)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dips.config.lookup import table_name
 from dips.config.settings import CodeTableKeys, CohortRules
@@ -31,8 +32,18 @@ def read_rules_tables(
 ) -> dict[str, pa.Table]:
     """Return the tables that `rules.py` describes. `groups` are in its order."""
     observation, deaths = keys["observation"], keys["deaths"]
-    dates = {"start": observation["start"], "end": observation["end"]}
-    periods = reader.whole_table("the table of observation periods", observation, dates)
+    starts, ends = (
+        {f"{key}[{at + 1}]" if at else key: name for at, name in enumerate(names)}
+        for key, names in (("start", observation["start"]), ("end", observation["end"]))
+    )
+    found = reader.whole_table(
+        "the table of observation periods", observation, starts | ends
+    )
+    periods = {
+        "person": found["person"],
+        "first_day": pc.max_element_wise(*found.select([*starts]).columns),
+        "last_day": pc.min_element_wise(*found.select([*ends]).columns),
+    }
     died = concatenated([], ["person", "date"])
     if deaths:
         died = reader.whole_table(
@@ -40,9 +51,9 @@ def read_rules_tables(
         )
     records, membership = _records(groups, keys, reader)
     return {
-        "periods": periods.rename_columns(["person", "first_day", "last_day"]),
+        "periods": pa.table(periods),
         "deaths": died.rename_columns(["person", "day"]),
-        "records": records.rename_columns([*_OF_RECORDS.values()]),
+        "recorded": records.rename_columns([*_OF_RECORDS.values()]),
         "membership": membership,
     }
 
@@ -87,18 +98,19 @@ def _columns(
     subject = f"the code group {groups[0]!r} is in the code table {table_name(table)!r}"
     if not table["date"]:
         raise DipsError(f"{subject}, so that table needs a `date`. Add it.")
-    needs_ends = keys["follow"] == "on_treatment" and groups[0] in (
-        keys["treated"],
-        keys["comparator"],
-    )
-    ends = {"end": table["end"], "days_supply": table["days_supply"]}
-    given = {key: name for key, name in ends.items() if name and needs_ends}
-    if needs_ends and not given:
+    wanted = {"id": table["id"], "date": table["date"]}
+    if groups[0] not in (keys["treated"], keys["comparator"]):
+        return wanted
+    if keys["follow"] != "on_treatment":  # the supply still shows which were reversed
+        supply = table["days_supply"]
+        return wanted | ({"days_supply?": supply} if supply else {})
+    if not (table["end"] or table["days_supply"]):
         raise DipsError(
             f"{subject}, which does not say how long a treatment lasts. For `follow: "
             "on_treatment`, give that table an `end` or a `days_supply`."
         )
-    return {"id": table["id"], "date": table["date"], **given}
+    ends = {"end": table["end"], "days_supply": table["days_supply"]}
+    return wanted | {key: name for key, name in ends.items() if name}
 
 
 def _of_table(

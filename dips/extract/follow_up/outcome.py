@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dips.config.choices import followed_kind
+from dips.config.cohort import DEATH
 from dips.config.lookup import of_outcome
 from dips.config.settings import CleanSettings
 from dips.core.attrition import NOT_AT_RISK, PRIOR_OUTCOME
@@ -92,6 +93,8 @@ class FollowUpCoder:
             raise TooLittleError(
                 f"nobody has the outcome {name!r} while at risk. Check its codes, and "
                 "the cohort's `follow` and `prior_outcome`."
+                + " If observation ends before a death, set `late_days` under `deaths`."
+                * (name == DEATH)
             )
         kind = followed_kind(of_outcome(self.settings.family, name), competing=False)
         if kind_of(kind).averaging == "rates":

@@ -59,7 +59,8 @@ class Review:
         observed = replace(observed, used=observed.used & self.patients)
         found = Problems()
         with found.gathering():
-            signs.check_flag(observed, self.settings, self.doubts)
+            if not self.settings.cohort:  # whose flag cannot have been misread
+                signs.check_flag(observed, self.settings, self.doubts)
             check_ends(observed, self.settings, self.table, self.doubts)
             signs.check_horizon(observed, self.settings, self.doubts)
         if refusal := several_rows_a_patient(

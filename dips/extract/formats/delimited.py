@@ -136,6 +136,7 @@ def _checked(table: Table, splitter: Splitter, encoding: str) -> Table:
         used.
         """
         strays = [line for line, column in stray_quotes.items() if column == at]
+        strays *= table.refuses_stray_quotes
         if strays and (in_rows := np.intersect1d(strays, data_lines)).size:
             raise unclosed_quote(in_rows[0])
         cells = unchecked(at)

@@ -48,12 +48,13 @@ def tiny(folder, people=(1,), *, anchored=True, rules=(), **rows):
         return {"file": str(folder / f"{name}.csv"), "id": "id"} | keys
 
     rules = dict(rules)
+    late = rules.pop("late_days", 0)
     gap = {"gap_days": rules.pop("observation_gap_days", 0)}
     return {
         "cohort": {
             "persons": table("persons", birth="born"),
             "observation": table("periods", start="start", end="end", **gap),
-            "deaths": table("deaths", date="day"),
+            "deaths": table("deaths", date="day", late_days=late),
             "treated": "a",
             "comparator": "b",
             "outcomes": ["y", "z"],

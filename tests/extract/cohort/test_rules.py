@@ -2,6 +2,7 @@
 
 import random
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -31,6 +32,8 @@ def random_histories(seed, people=60):
             end, supply = (draw.choice([None, draw.randint(-2, 8)]) for _ in "es")
             end = None if end is None else day + end
             rows["rx"].append((person, draw.choice(drugs + "C"), day, end, supply))
+            if supply and draw.random() < 0.2:
+                rows["rx"].append((*rows["rx"][-1][:-1], -supply))
         for _ in range(draw.randint(0, 3)):
             rows["dx"].append((person, draw.choice("YZW"), draw.randint(-5, 50)))
         for _ in range(draw.choice([0, 0, 1, 1, 2])):
@@ -44,7 +47,14 @@ def slowly(people, rows, rules, study_end):
     """Walk each person's days one by one. Returns the attrition and the follow-up."""
 
     def own(table, person):
-        return [row[1:] for row in (*rows[table], *ANCHORS[table]) if row[0] == person]
+        found = [row[1:] for row in (*rows[table], *ANCHORS[table]) if row[0] == person]
+        return [row for row in found if table != "rx" or not is_reversed(row, found)]
+
+    def is_reversed(record, others):
+        code, day, _, supply = record
+        same = [r[3] for r in others if r[:2] == (code, day)]
+        paid, undone = (same.count(sign * abs(supply or 0)) for sign in (1, -1))
+        return supply and paid and undone and (supply < 0 or paid <= undone)
 
     def first(person, drug):
         return min((r[1] for r in own("rx", person) if r[0] == drug), default=None)
@@ -84,7 +94,8 @@ def slowly(people, rows, rules, study_end):
         if not all(passes):
             continue
         death = min((day for (day,) in own("deaths", person)), default=5000)
-        stops = [edge(1), death, study_end]
+        is_seen = death - edge(1) <= rules["late_days"]
+        stops = [death if is_seen else edge(1), study_end]
         if rules["follow"] == "on_treatment":
             covered = index
             for code, day, end, supply in sorted(own("rx", person), key=lambda r: r[1]):
@@ -127,6 +138,7 @@ def slowly(people, rows, rules, study_end):
 RULES = st.fixed_dictionaries(
     {
         "washout_days": st.integers(1, 15),
+        "late_days": st.sampled_from([0, 0, 5]),
         "observation_gap_days": st.integers(0, 3),
         "common_period": st.booleans(),
         "prior_outcome": st.sampled_from(["exclude", "keep"]),
@@ -202,6 +214,17 @@ def test_neither_the_order_of_rows_nor_the_threads_matter(tmp_path, monkeypatch)
         ({}, {"deaths": [(1, 7)]}, (COMPETING, 7)),
         ({}, {"deaths": [(1, 7)], "dx": [(1, "Y", 7)]}, (EVENT, 7)),
         ({}, {"rx": [(1, "B", 0, 9, None)]}, None),
+        (
+            {},
+            {"rx": [(1, "B", -9, None, 30), (1, "B", -9, None, -30)]},
+            (CENSORED, 1000),
+        ),
+        ({}, {"periods": [(1, -400, 9)], "deaths": [(1, 12)]}, (CENSORED, 9)),
+        (
+            {"late_days": 3},
+            {"periods": [(1, -400, 9)], "deaths": [(1, 12)]},
+            (COMPETING, 12),
+        ),
         # OHDSI's example: with an end on day 29, day 59 joins and day 60 does not.
         (ON_TREATMENT, {"rx": [(1, "A", 59, 70, None)]}, (CENSORED, 70)),
         (ON_TREATMENT, {"rx": [(1, "A", 60, 70, None)]}, (CENSORED, 29)),
@@ -221,6 +244,18 @@ def test_a_rule_at_its_boundary(tmp_path, rules, rows, expected):
         | {"rx": [(1, "A", 0, 29, None), *rows.get("rx", [])]}
     )
     assert fate(built(tiny(tmp_path, rules=rules, **rows))) == expected
+
+
+def test_a_period_runs_from_its_latest_start_to_its_earliest_end(tmp_path):
+    keys = tiny(tmp_path, periods=[(1, -400, 70)], rx=[(1, "A", 0, 29, None)])
+    periods = pd.read_csv(tmp_path / "periods.csv")
+    periods.assign(collected=[date(40), None, None], since=date(-300)).to_csv(
+        tmp_path / "periods.csv"
+    )
+    keys["cohort"]["observation"]["end"] = ["end", "collected"]
+    assert fate(built(keys)) == (CENSORED, 40)
+    keys["cohort"]["observation"]["start"] = ["start", "since"]
+    assert "at least 365 days" in complaint(keys)
 
 
 def test_death_can_be_the_outcome(tmp_path):
