@@ -10,7 +10,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from dips.core.installation import workflow_root
-from dips.version import DISTRIBUTION
 
 # The packages that are installed under another name than they are imported by.
 INSTALLED_AS = {"sklearn": "scikit-learn", "yaml": "pyyaml"}
@@ -18,11 +17,13 @@ _parsed = cache(Requirement)
 
 
 def own_requirements() -> list[str]:
-    """List the requirements that dips declares."""
-    project = workflow_root() / "pyproject.toml"
-    if project.exists():  # a checkout need not be installed
-        return list(tomllib.loads(project.read_text())["project"]["dependencies"])
-    return metadata.requires(DISTRIBUTION) or []
+    """List the requirements that dips declares.
+
+    They are read from the file, since dips has no installed metadata in a clone or in a
+    job's conda environment.
+    """
+    project = (workflow_root() / "pyproject.toml").read_text("utf-8")
+    return list(tomllib.loads(project)["project"]["dependencies"])
 
 
 def installed_versions(requirements: Iterable[str]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import shlex
 import sys
 
-from dips.core.installation import PACKAGE, workflow_root
+from dips.core.installation import is_checkout, workflow_root
 from dips.workflow.code_keys import script_of
 
 _BLAS_THREADS = (
@@ -19,13 +19,10 @@ def job_command(
 
     Snakemake's `script:` directive would do, but it fails if Python's path has a space.
     """
-    root, home = workflow_root(), PACKAGE.parent
-    python = ["python" if in_conda else sys.executable]
-    if in_conda or root == home:  # the job must import the code that was fingerprinted
-        python = [f"PYTHONPATH={home}", *python]
     # Snakemake sets these to the job's threads, which would change the last digits.
-    python = ["env", *(f"{name}=1" for name in _BLAS_THREADS), *python]
-    words = shlex.join([*python, str(script_of(rule))])
+    one_thread = " ".join(f"{name}=1" for name in _BLAS_THREADS)
+    python = _python_of_conda() if in_conda else _this_python()
+    words = f"env {one_thread} {python} {shlex.quote(str(script_of(rule)))}"
     words = words.replace("{", "{{").replace("}", "}}")
     own_packages = " --own-packages" if in_conda else ""
     return (
@@ -33,3 +30,20 @@ def job_command(
         f"--input {inputs} --output {{output:q}} "
         "--log {log:q} --threads {threads} <<< {params.settings:q}"
     )
+
+
+def _this_python() -> str:
+    """Return the shell words that start this Python, with this copy of dips."""
+    # A clone need not be installed, and another version of dips might be.
+    path = [f"PYTHONPATH={workflow_root()}"] if is_checkout() else []
+    return shlex.join([*path, sys.executable])
+
+
+def _python_of_conda() -> str:
+    """Return the shell words that start the Python of a job's conda environment.
+
+    It imports this copy of dips, and no other package from outside the environment.
+    """
+    path = shlex.quote(f"PYTHONPATH={workflow_root() / 'workflow' / 'conda'}")
+    # Not plain `python`: activating can leave a virtual environment first on the PATH.
+    return f'{path} "$CONDA_PREFIX/bin/python"'
