@@ -100,7 +100,8 @@ def test_labels_cannot_run_as_formulas(frame, tmp_path):
             exclude=["number", "bool"]
         )
         assert not text.stack().str.match(r"[=+@-]").any()
-    saved = pd.read_csv(tmp_path / "balance.csv")
+    # The parser of pandas 2 drops the last digits.
+    saved = pd.read_csv(tmp_path / "balance.csv", converters={"smd_after": float})
     assert saved["term"][0] == "'" + names["age"]
     np.testing.assert_array_equal(saved["smd_after"], result.balance["smd_after"])
 
