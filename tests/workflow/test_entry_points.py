@@ -1,6 +1,5 @@
 import hashlib
 import json
-import subprocess
 import sys
 
 import numpy as np
@@ -9,7 +8,8 @@ import pytest
 
 from benchmarks.designs.follow_up_designs import DESIGNS
 from tests.helpers import ROOT, patients, run
-from tests.workflow.project import Project, copy_compiled_code
+from tests.workflow.project import Project
+from tests.workflow.wheel import install_wheel
 
 DIPS = [sys.executable, "-m", "dips"]
 OUTCOME, GROUP = "Clean died/../'a' \"b\" $(x) {c} 死亡", "site `ls`; *"
@@ -128,17 +128,7 @@ def test_input_on_the_command_line_inherits_nothing_from_the_demo(tmp_path, warm
 
 @pytest.mark.usefixtures("finished")
 def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run(
-        [*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT],
-        check=True,
-    )
-    target = tmp_path / "site packages"
-    subprocess.run(
-        [*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")],
-        check=True,
-    )
-    copy_compiled_code(target)
+    target = install_wheel(tmp_path)
     project, dips = Project(tmp_path), ["env", f"PYTHONPATH={target}", *DIPS]
     project.call([*dips, "demo"])
     printed = project.call(
