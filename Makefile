@@ -11,9 +11,10 @@ unexport PYTHONDONTWRITEBYTECODE
 # Each stamp is remade when its pins change.
 BASE := .venv/.base
 DEV := .venv/.dev
+FLOORS := .venv-floors/.floors
 PEERS := .venv-bench/.peers
 
-.PHONY: run test test-slow test-slurm lint simulation pins
+.PHONY: run test test-slow test-slurm test-conda test-floors lint simulation pins
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
 .PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency
 
@@ -28,6 +29,24 @@ test-slow: $(DEV)
 
 test-slurm: $(DEV)
 	tests/with-slurm.sh $(BIN)/pytest -n 3 -m slurm tests/workflow/test_slurm.py
+
+test-conda: $(DEV)
+	$(BIN)/pytest -m conda tests/workflow/test_conda.py
+
+# Every reader, the released numbers, a whole run, and what older versions got wrong.
+FLOOR_TESTS := \
+	tests/extract/test_other_formats.py \
+	tests/extract/test_awkward_files.py \
+	tests/extract/test_text_files.py \
+	tests/extract/test_times.py::test_local_midnights_are_whole_days_apart \
+	tests/compatibility/test_format_1.py::test_a_released_config_gives_its_released_numbers[default] \
+	tests/compatibility/test_format_2.py::test_the_ensemble_gives_its_released_numbers_as_nearly_as_processors_agree \
+	tests/outputs/test_folder.py::test_a_file_system_without_flock_is_still_locked \
+	tests/outputs/test_report.py::test_the_page_is_self_contained_and_holds_no_ids_or_markup \
+	tests/cli/test_terminal.py::test_a_run_prints_its_progress_then_the_answer
+# The newest pyparsing warns about the oldest Matplotlib.
+test-floors: $(FLOORS)
+	.venv-floors/bin/pytest -W ignore::DeprecationWarning $(FLOOR_TESTS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .
@@ -88,6 +107,9 @@ pins:
 	$(COMPILE) -o envs/requirements.txt
 	$(COMPILE) --extra dev -c envs/requirements.txt -o envs/requirements-dev.txt
 	$(COMPILE) --extra bench -o envs/requirements-bench.txt
+	$(COMPILE) --resolution lowest-direct | $(COMPILE) --extra test -c - -o envs/requirements-floors.txt
+	{ sed '/- pip:/q' envs/environment.yaml; sed 's/^/      - /' envs/requirements.txt; } > envs/environment.new
+	mv envs/environment.new envs/environment.yaml
 
 $(BASE): envs/requirements.txt pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dips needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -98,6 +120,11 @@ $(BASE): envs/requirements.txt pyproject.toml
 
 $(DEV): $(BASE) envs/requirements-dev.txt
 	$(INSTALL) -r envs/requirements-dev.txt
+	touch $@
+
+$(FLOORS): envs/requirements-floors.txt
+	$(PYTHON) -m venv --clear .venv-floors
+	.venv-floors/bin/python -m pip install --quiet --no-compile -r envs/requirements-floors.txt
 	touch $@
 
 # Apart, because the peers hold some packages back.
