@@ -12,8 +12,8 @@ from tests.helpers import ROOT
 from tests.workflow.project import Project
 from tests.workflow.wheel import install_wheel
 
-# The jobs import SciPy, and Snakemake's own process does not.
-OUTER_SCIPY = "raise ImportError('this is not the SciPy of the conda environment')"
+# The jobs import Numba, and Snakemake's own process does not.
+OUTER_NUMBA = "raise ImportError('this is not the Numba of the conda environment')"
 
 PRINT_COMMAND = """
 from dips.workflow import commands
@@ -24,7 +24,7 @@ PROBE = """
 import json, joblib
 
 def look():
-    import scipy, dips.core.packages
+    import numba, dips.core.packages
     return dips.__file__, dips.core.packages.own_requirements()
 
 (in_worker,) = joblib.Parallel(2)([joblib.delayed(look)()])
@@ -34,11 +34,11 @@ print(json.dumps([look(), in_worker]))
 
 @pytest.fixture(params=["clone", "wheel"])
 def home(request, tmp_path_factory):
-    """The folder that holds dips. The wheel's also holds a SciPy that fails."""
+    """The folder that holds dips. The wheel's also holds a Numba that fails."""
     if request.param == "clone":
         return ROOT
     site_packages = install_wheel(tmp_path_factory.mktemp("wheel"))
-    (site_packages / "scipy.py").write_text(OUTER_SCIPY)
+    (site_packages / "numba.py").write_text(OUTER_NUMBA)
     return site_packages
 
 
@@ -67,7 +67,7 @@ def test_real_conda_gives_the_numbers_of_a_plain_run(
     own = tmp_path_factory.mktemp("local")
     user_packages = own / "lib" / "python3.11" / "site-packages"
     user_packages.mkdir(parents=True)
-    (user_packages / "scipy.py").write_text(OUTER_SCIPY)
+    (user_packages / "numba.py").write_text(OUTER_NUMBA)
     root = home if home == ROOT else home / "dips" / "_workflow"
     project = Project(unstarted.folder, root=root, **unstarted.keys)
     printed = project.call(
