@@ -125,6 +125,7 @@ $(DEV): $(BASE) envs/requirements-dev.txt
 $(FLOORS): envs/requirements-floors.txt
 	$(PYTHON) -m venv --clear .venv-floors
 	.venv-floors/bin/python -m pip install --quiet --no-compile -r envs/requirements-floors.txt
+	.venv-floors/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@
 
 # Apart, because the peers hold some packages back.
