@@ -16,7 +16,7 @@ PEERS := .venv-bench/.peers
 
 .PHONY: run test test-slow test-slurm test-conda test-floors lint simulation pins
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
-.PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency
+.PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency bench-cohort
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -38,6 +38,7 @@ FLOOR_TESTS := \
 	tests/extract/test_other_formats.py \
 	tests/extract/test_awkward_files.py \
 	tests/extract/test_text_files.py \
+	tests/extract/cohort/test_rules.py::test_irregular_records_are_counted \
 	tests/extract/test_times.py::test_local_midnights_are_whole_days_apart \
 	tests/compatibility/test_format_1.py::test_a_released_config_gives_its_released_numbers[default] \
 	tests/compatibility/test_format_2.py::test_the_ensemble_gives_its_released_numbers_as_nearly_as_processors_agree \
@@ -97,6 +98,10 @@ bench-clinical: $(BASE)
 
 bench-efficiency: $(BASE)
 	$(BIN)/python -m benchmarks.efficiency
+
+bench-cohort: $(DEV)
+	$(BIN)/python -m benchmarks.cohort
+	$(BIN)/python -m benchmarks.cohort_truth
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features

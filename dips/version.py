@@ -1,7 +1,6 @@
 """This module gives dips's version, and the packages whose versions a report lists."""
 
 __version__ = "1.4.0"
-DISTRIBUTION = "dips-ate"
 
 NUMERICAL_PACKAGES = (
     *("numpy", "scipy", "numba", "scikit-learn"),
