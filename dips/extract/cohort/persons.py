@@ -20,6 +20,12 @@ from dips.extract.table import Chooser, Table
 PERSONS = "the table of persons"
 
 
+def named_columns(header: list[str], keys: PersonsKeys) -> dict[str, int]:
+    """Return the positions of the `id` column, and of any `birth` column."""
+    birth = {"birth": keys["birth"]} if keys["birth"] else {}
+    return columns_named(header, {"id": keys["id"], **birth})
+
+
 def read_persons(
     keys: PersonsKeys,
     settings: TableSettings,
@@ -34,15 +40,10 @@ def read_persons(
 
 def persons_of(keys: PersonsKeys, settings: TableSettings) -> Patients:
     """Return the persons, numbered by row. A missing or repeated ID is refused."""
-    wanted = {
-        key: name
-        for key, name in (("id", keys["id"]), ("birth", keys["birth"]))
-        if name
-    }
     found: dict[str, int] = {}
 
     def choose(names: list[str]) -> list[int]:
-        found.update(columns_named(names, wanted))
+        found.update(named_columns(names, keys))
         return [found["id"]]
 
     with blaming(PERSONS, keys["file"]):

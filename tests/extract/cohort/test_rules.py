@@ -219,6 +219,7 @@ def test_neither_the_order_of_rows_nor_the_threads_matter(tmp_path, monkeypatch)
             {"rx": [(1, "B", -9, None, 30), (1, "B", -9, None, -30)]},
             (CENSORED, 1000),
         ),
+        ({}, {"rx": [(1, "B", -9, None, s) for s in (30, -30, 30)]}, (CENSORED, 1009)),
         ({}, {"periods": [(1, -400, 9)], "deaths": [(1, 12)]}, (CENSORED, 9)),
         (
             {"late_days": 3},
@@ -256,6 +257,17 @@ def test_a_period_runs_from_its_latest_start_to_its_earliest_end(tmp_path):
     assert fate(built(keys)) == (CENSORED, 40)
     keys["cohort"]["observation"]["start"] = ["start", "since"]
     assert "at least 365 days" in complaint(keys)
+
+
+def test_the_common_period_includes_both_its_ends(tmp_path):
+    starts = {"A": [5, 10, 30, 31], "B": [10, 30]}
+    rx = [
+        (day + 100 * (d == "B"), d, day, None, 1) for d in starts for day in starts[d]
+    ]
+    people = [row[0] for row in rx]
+    rows = {"rx": rx, "periods": [(person, -900, 900) for person in people]}
+    found = built(tiny(tmp_path, people, rules={"common_period": True}, **rows))
+    assert (found.steps[-1].treated, found.steps[-1].control) == (2, 0)
 
 
 def test_death_can_be_the_outcome(tmp_path):
