@@ -21,6 +21,7 @@ import pyarrow as pa
 
 from dips.config.settings import CleanSettings
 from dips.core.records import Entries, Manifest
+from dips.errors import DipsError
 from dips.extract.cleaned import code_table, cohort_table
 from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cohort.as_extract import read_cohort
@@ -69,9 +70,11 @@ def read_study(
 
 
 def _read_built(entries: Entries, settings: CleanSettings) -> Study:
-    study = load_study(
-        partial(read_cohort, entries, settings), settings, settings.source
-    )
+    read = partial(read_cohort, entries, settings)
+    try:
+        study = load_study(read, settings, settings.source)
+    except DipsError as error:  # of which a fault in the tables may be the cause
+        raise DipsError(*error.problems, *entries.warnings) from None
     doubts = Doubts([*entries.warnings], [*entries.shareable_warnings])
     rows = study.in_extract(np.arange(len(study.treated)))
     doubts.add(*dict.fromkeys(doubts_about_time(entries, rows, settings)))

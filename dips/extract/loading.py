@@ -301,7 +301,9 @@ class _Loader:
             )
         for target in targets:
             with self.problems.gathering():
-                self.doubts.add(*telling_codes(codes, target))
+                self.doubts.add(
+                    *telling_codes(codes, target, is_built=bool(self.settings.cohort))
+                )
         return codes
 
     @cached_property

@@ -78,5 +78,5 @@ def parts_of(
         return sorted({*columns.values(), *more(names)})
 
     reading, hints = settings.for_file(keys), [*wanted.values()]
-    for table in read_in_parts(path, reading, hints, Chooser(choose), ROWS_A_PART):
+    for table in read_in_parts(path, reading, hints, Chooser(choose), 2 * ROWS_A_PART):
         yield Part(path, table, columns)

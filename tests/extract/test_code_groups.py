@@ -110,6 +110,7 @@ def test_a_group_is_a_flag_of_its_codes(tmp_path, keys, codes, days, dots):
         (["56017270", "56017290", "56016970"], "0056-0172*", ["56017270", "56017290"]),
         (["B99", "C00.1", "C96.9", "C97", "D01"], "C00-C96", ["C00.1", "C96.9"]),
         (["G64z.00", "G64z.11", "G64..00", "H33z.00"], "G64z.", ["G64z.00", "G64z.11"]),
+        (["DB99", "DC001", "DC969", "DD01"], "DC00-DC96", ["DC001", "DC969"]),
         (["0389", "389", "0420"], "0389", ["0389"]),
         (["H33z.", "H33Z.", "G30..", "C10E."], "H33z*", ["H33z."]),
     ],
@@ -186,6 +187,11 @@ def test_a_group_may_keep_to_one_system_that_the_table_has(tmp_path):
 def test_a_group_that_misses_codes_is_named(tmp_path):
     assert "matches no code in 'dx'. The nearest are 'E11.9'" in complaint(
         tmp_path, ["E11.8"]
+    )
+    danish = {"records": records_of(["DI639", "DI649"])}
+    assert (
+        "the table has 'DI649'"
+        in group(tmp_path, ["DI63*", "I64*"], **danish).warnings[0]
     )
     assert "Write 'I21*'" in complaint(tmp_path, ["I21"])
     study = group(tmp_path, ["I21", "I10", "Z99"])

@@ -169,6 +169,12 @@ class Groups:
                 f"such as {_listed(longer[headings[0]])}. Write '{headings[0]}*' to "
                 "take them, or list them under the group's `exclude` to do without."
             )
+        for entry in (each for each in group["codes"] if not self._find(group, each)):
+            if keys := set[Key]().union(*(i.prefixed(entry) for i in own)) - seen:
+                found.append(
+                    f"Nobody has {entry!r}, but the table has {_listed(keys)}. Write "
+                    "it with that first letter, or remove it."
+                )
         return found
 
     def _near_matches(self, group: GroupKeys) -> str:
@@ -188,6 +194,11 @@ class Groups:
         names = lexicon.names_of_codes(near, self.settings)
         shown = (f"{c!r}" + (f" ({names[c]})" if c in names else "") for c in near)
         advice = f"The nearest are {', '.join(shown)}. " * bool(near)
+        if group["descendants"]:
+            advice += (
+                "Nothing below it in `code_hierarchy` is there either, so check that "
+                "table's `ancestor`, `descendant` and `complete`. "
+            )
         return f"{advice}Correct it; `dips codes` searches the tables' codes and names."
 
 

@@ -14,7 +14,7 @@ from dips.extract.codes.terms import Key, Terms
 
 # Such a code, as I21 or 410, may be a heading of longer ones. A concept's ID is not.
 _MAY_HAVE_SUBCODES = re.compile(r"[A-Z]\d[\w.]*|\d{3}(\.\d*)?")
-_END = r"([A-Z]\d\w(?:\.?\w+)?|\d{3}(?:\.\d+)?)"
+_END = r"([A-Z]{1,2}\d\w(?:\.?\w+)?|\d{3}(?:\.\d+)?)"
 _RANGE = re.compile(rf"{_END} ?[-\u2013] ?{_END}")
 _NDC_PREFIX = re.compile(r"(\d{4,5})-(?:(\d{3,4})-?)?\*|(\d{5}|\d{9})\*")
 _NDC_DIGITS, _READ_LENGTH = 11, 5
@@ -48,6 +48,13 @@ class CodeIndex:
             (code[:_READ_LENGTH], key)
             for code, key in self.spellings
             if code[_READ_LENGTH:] and key in terms.of_read and READ.fullmatch(code)
+        ]
+        # A prefix that `merge` took off, as the D of DI639, is still a way to write it.
+        self.spellings += [
+            (cell, key)
+            for key, cells in terms.wrapped.items()
+            for cell in cells
+            if key[0] == table and cell.replace(".", "").isalnum()
         ]
         self._alike: dict[str, list[tuple[str, Key]]] = defaultdict(list)
         for code, key in self.spellings:
@@ -134,6 +141,13 @@ class CodeIndex:
         if is_glob(entry) or not _MAY_HAVE_SUBCODES.fullmatch(entry):
             return set()
         return self._fitting(f"{entry}*") - self.find(entry)
+
+    def prefixed(self, entry: str) -> set[Key]:
+        """Return what an entry matches after one more letter, as I64* does DI649."""
+        if not _MAY_HAVE_SUBCODES.match(entry):
+            return set()
+        letters = {code[0] for code, _ in self.spellings if code[:2].isalpha()}
+        return set[Key]().union(*(self.find(letter + entry) for letter in letters))
 
     def _starting(self, stem: str) -> list[tuple[str, Key]]:
         later = self._in_order[bisect_left(self._in_order, stem) :]

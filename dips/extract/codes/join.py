@@ -8,13 +8,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from dips.config.settings import CleanSettings
 from dips.core.naming import tidy
 from dips.core.records import CodeCounts, Floats, Places
-from dips.errors import Problems
+from dips.errors import Problems, listing
 from dips.extract.codes.earlier import earlier_codes
 from dips.extract.codes.groups import Groups
 from dips.extract.codes.lexicon import names_of
@@ -78,6 +79,7 @@ def join_codes(
         for key in of_totals
     )
     problems.raise_any()
+    doubts.add(*_shared_with_controls(groups, settings))
     excluded |= _excluded_by_group(groups, settings)
 
     def is_kept(key: Key, rows: Places) -> bool:
@@ -145,6 +147,21 @@ def _excluded_by_group(groups: Groups, settings: CleanSettings) -> set[Key]:
             # Nobody who is analysed has those codes.
             named.append(groups.members.get(settings.outcome[0], set()))
     return set[Key]().union(*named)
+
+
+def _shared_with_controls(groups: Groups, settings: CleanSettings) -> Iterator[str]:
+    """Warn of each of a cohort's negative controls that has codes of an outcome."""
+    pairs = (
+        product(settings.negative_controls, settings.outcome) if settings.cohort else ()
+    )
+    for control, outcome in pairs:
+        first, second = (groups.members.get(name, set()) for name in (control, outcome))
+        if shared := sorted(map(":".join, first & second)):
+            yield (
+                f"The negative control {control!r} shares {listing(shared, 3)} with "
+                f"the outcome {outcome!r}, so a real effect would be taken for bias. "
+                "List those codes under the control's `exclude`."
+            )
 
 
 def _in_each_window(

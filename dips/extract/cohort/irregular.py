@@ -103,6 +103,15 @@ _ODDITIES = (
         many=0.001,
     ),
     _Oddity(
+        "Patients whose refills cover under a tenth of the time between them (kept)",
+        "(SELECT sum(last_day - day) AS covered, max(day) - min(day) AS between_them "
+        "FROM events WHERE $on_treatment AND code_group < 2 GROUP BY person, "
+        "code_group HAVING count(*) > 2)",
+        "covered < between_them / 10",
+        "Check that `days_supply` is in days, and not in packs.",
+        many=0.5,
+    ),
+    _Oddity(
         "Deaths of unknown people (left out)",
         "deaths",
         "person IS NULL AND day IS NOT NULL",

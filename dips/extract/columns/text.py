@@ -84,6 +84,8 @@ def spelt_out(name: str, raw: pa.Array) -> pa.Array:
 
 def identifiers(raw: pa.Array) -> pa.Array:
     """Return a column of IDs as text, with blanks and markers such as NA as nulls."""
+    if pa.types.is_integer(raw.type):
+        return raw.cast(pa.large_string())
     return blanked(spelt_out("id", raw), [])
 
 
@@ -142,7 +144,7 @@ def selected(raw: pa.Array, rows: Integers) -> pa.Array:
 def selectable(raw: pa.Array) -> pa.Array:
     """Convert the text that Polars writes to a type from which Arrow can pick rows."""
     with suppress(pa.ArrowNotImplementedError):
-        raw[:1].take(pa.array([0]))
+        raw[:1].take(pa.array([0] * len(raw[:1]), pa.int64()))
         return raw
     is_text = pa.types.is_string_view(raw.type)
     return raw.cast(pa.large_string()) if is_text else pa.array(raw.to_pylist())

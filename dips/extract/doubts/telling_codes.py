@@ -16,11 +16,11 @@ _ODDS_RATIO = 20
 _BEYOND_CHANCE = 1e-3  # the chance of a false alarm, over all the codes together
 
 
-def telling_codes(codes: Codes, target: Target) -> list[str]:
+def telling_codes(codes: Codes, target: Target, *, is_built: bool = False) -> list[str]:
     """Check whether any medical code gives away the treatment or a binary outcome.
 
     A code that copies it exactly is refused. For codes that nearly determine it, a
-    warning is returned.
+    warning is returned. `is_built` is whether code groups define the treatment.
     """
     if not ((rows := codes.rows) and target.is_binary and target.varies):
         return []
@@ -65,6 +65,13 @@ def telling_codes(codes: Codes, target: Target) -> list[str]:
         else "If a code records the outcome itself, list it under `exclude`, or leave "
         "out the patients who had it before treatment."
     )
+    if is_built and description == TREATMENT:
+        advice = (
+            "If a code is the treatment itself, such as a brand of it, add it to that "
+            "treatment's code group, since its patients are not new users. If it "
+            "follows from the decision to treat, list it under `exclude`. If it is a "
+            "reason to treat, keep it, and read the verdict on overlap."
+        )
     several = len({*ranked}) > 1
     return [
         f"The code{'s' * int(several)} {listed} nearly "

@@ -85,3 +85,18 @@ def test_stand_in_births_are_named(tmp_path):
     persons.loc[::10, "year_of_birth"] = 1900
     [warning] = warnings(omop(tmp_path, TABLES | {"person": persons}))
     assert "have no age" in warning
+
+
+def test_packs_given_as_days_are_named_beside_the_error_that_they_cause(tmp_path):
+    drugs = TABLES["drug_exposure"].assign(days_supply=2, drug_exposure_end_date=None)
+    keys = omop(tmp_path, TABLES | {"drug_exposure": drugs})
+    keys["cohort"]["follow"] = "on_treatment"
+    with pytest.raises(ValueError, match=r"(?s)`horizon`.*not in packs"):
+        warnings(keys)
+
+
+def test_a_negative_control_with_an_outcomes_code_is_named(tmp_path):
+    keys = omop(tmp_path, TABLES, negative_controls="control")
+    keys["code_groups"]["control"] = [BLEEDING + 1]
+    [warning] = warnings(keys)
+    assert f"shares 'conditions:{BLEEDING + 1}' with the outcome 'bleeding'" in warning

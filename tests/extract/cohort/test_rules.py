@@ -367,6 +367,14 @@ def test_ids_in_another_form_are_refused(tmp_path):
     )
 
 
+def test_a_file_may_have_none_of_the_groups_codes(tmp_path):
+    keys = tiny(tmp_path, periods=ALWAYS, rx=[(1, "A", 0, 29, None)])
+    (tmp_path / "rx_2001.csv").write_text("id,code,day,end,supply\n1,C,2001-02-03,,\n")
+    (tmp_path / "rx_2002.csv").write_text("id,code,day,end,supply\n")
+    keys["codes"][0] |= {"file": str(tmp_path / "rx*.csv"), "name": "rx"}
+    assert fate(built(keys)) == (CENSORED, 1000)
+
+
 def test_a_code_in_a_list_is_found_on_a_second_reading(tmp_path):
     dx = [(1, "K21.9;I21.4", 10), (1, "I21.4;J45.9", 20), (1, "J45.9;K21.9", 3)]
     keys = tiny(tmp_path, periods=ALWAYS, rx=[(1, "A", 0, 29, None)], dx=dx)
