@@ -69,9 +69,10 @@ def main(configfile: Path, config: list[str]) -> None:
             )
             continue
         event = f", event {analysis.event!r}" if analysis.event else ""
-        if analysis.times:
+        if analysis.is_built:
+            event = ""
+        elif analysis.times:
             event += f", follow-up {' to '.join(map(repr, analysis.times))}"
-        event *= not analysis.is_built
         event += f", horizon {analysis.horizon:g}" if analysis.horizon else ""
         print(
             f"\nOutcome {analysis.outcome!r} ({analysis.family}{event}), {analysis.p:,}"
@@ -97,9 +98,7 @@ def _print_reading(analysis: Analysis) -> None:
     """Say back which value is the event, how many had it, and the median follow-up."""
     if analysis.event:
         count = f"{analysis.events:,} patients{horizon(analysis)}"
-        reading = (
-            f"is {event_as_read(analysis)}," if not analysis.is_built else "occurs"
-        )
+        reading = "occurs" if analysis.is_built else f"is {event_as_read(analysis)},"
         print(f"  The event {reading} in {count}.")
     if analysis.times:
         advice = " Set `time_unit` to name it." * (not analysis.time_unit)

@@ -13,8 +13,11 @@ from dips.workflow.layout import results_folder
 
 def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
-    settings = parse_config(values, str(configfile), needs_input=False)
-    results = results_folder(settings.results)
+    if values.get("omop"):  # whose folder may be gone by now
+        results = results_folder(str(values.get("results") or "results"))
+    else:
+        settings = parse_config(values, str(configfile), needs_input=False)
+        results = results_folder(settings.results)
     if not results.is_dir():
         raise DipsError(
             f"{results}: no such folder. A relative `results` starts at the working "

@@ -58,16 +58,6 @@ class OutcomeReader:
     def _outcome(self, at: int) -> Outcome:
         """Code one outcome, with any follow-up, and screen it for suspect values."""
         column, vouched = self.columns[at], self.roles.is_vouched_for(at)
-        if self.settings.cohort:
-            coder = FollowUpCoder(
-                self.treated, self.settings, self.screen.table, self.screen.doubts
-            )
-            outcome, observed = coder.code_built(
-                column, self.columns[self.roles.follow_up[at][0]]
-            )
-            if observed and at not in self.roles.controls:
-                self.observed.append(observed)
-            return outcome
         if self.roles.follow_up.get(at):
             return self._followed(at)
         outcome = code_outcome(
@@ -80,9 +70,9 @@ class OutcomeReader:
         return outcome
 
     def _followed(self, at: int) -> Outcome:
-        """Code an outcome that has follow-up, and screen its times."""
+        """Code an outcome that has follow-up, and screen any times that were read."""
         roles = self.roles
-        for each in roles.follow_up[at]:
+        for each in () if self.settings.cohort else roles.follow_up[at]:
             column = self.columns[each]
             if self.settings.method_version >= 3:  # which deals with stand-in dates
                 column = replace(column, values=real_values(column))
@@ -94,16 +84,19 @@ class OutcomeReader:
         coder = FollowUpCoder(
             self.treated, self.settings, self.screen.table, self.screen.doubts
         )
-        outcome, observed = coder.code(
-            self.columns[at],
-            self.screen.table.variable_labels.get(at, ""),
-            TimeColumns(
-                start,
-                [self.columns[end] for end in roles.ends_of(at)],
-                self.columns.get(roles.single.get("study_end", -1)),
-            ),
-            vouched=self.roles.is_vouched_for(at),
+        times = TimeColumns(
+            start,
+            [self.columns[end] for end in roles.ends_of(at)],
+            self.columns.get(roles.single.get("study_end", -1)),
         )
+        if self.settings.cohort:
+            outcome, observed = coder.code_built(self.columns[at], times.ends[0])
+        else:
+            label = self.screen.table.variable_labels.get(at, "")
+            vouched = roles.is_vouched_for(at)
+            outcome, observed = coder.code(
+                self.columns[at], label, times, vouched=vouched
+            )
         if observed and at not in roles.controls:
             self.observed.append(observed)
         return outcome

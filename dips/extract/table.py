@@ -56,6 +56,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     # Whether a quotation mark that is never closed is refused, or else dropped.
     refuses_stray_quotes: bool = True
+    # The columns that dips built, in which no value is a code for missing.
+    built: set[int] = field(default_factory=set)
     everyone: pa.Array | None = None  # of a built cohort: the IDs of all the persons
 
     def locate(self, flagged: Flags) -> str:

@@ -53,6 +53,7 @@ def test_the_rule_is_cached_and_every_table_is_verified(tmp_path, warm):
     left_by_a_kill = study.results / "stages" / f"cohort-{'0' * 16}.spill"
     left_by_a_kill.mkdir()
     (left_by_a_kill / "duckdb_temp_storage_S32K-0.tmp").write_text("rows")
+    shutil.rmtree(tmp_path / "db")
     study.call(study.dips(command="purge"))
     assert not [*study.results.glob("stages/*")]
 

@@ -91,6 +91,7 @@ def with_group_columns(
     return replace(
         table,
         names=names,
+        built={*table.built, *range(len(table.names), len(names))},
         take=lambda at: held.pop(at) if at in held else table.take(at),
     )
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from dips.config.lookup import is_glob
-from dips.extract.codes.forms import READ
+from dips.extract.codes.forms import FLOAT, READ
 from dips.extract.codes.lexicon import bare, may_be_one
 from dips.extract.codes.terms import Key, Terms
 
@@ -17,7 +17,7 @@ _MAY_HAVE_SUBCODES = re.compile(r"[A-Z]\d[\w.]*|\d{3}(\.\d*)?")
 _END = r"([A-Z]{1,2}\d\w(?:\.?\w+)?|\d{3}(?:\.\d+)?)"
 _RANGE = re.compile(rf"{_END} ?[-\u2013] ?{_END}")
 _NDC_PREFIX = re.compile(r"(\d{4,5})-(?:(\d{3,4})-?)?\*|(\d{5}|\d{9})\*")
-_NDC_DIGITS, _READ_LENGTH = 11, 5
+_NDC_DIGITS, _READ_LENGTH, _LONGEST_ICD_STEM = 11, 5, 3
 
 
 def is_one_code(entry: str) -> bool:
@@ -55,6 +55,12 @@ class CodeIndex:
             for key, cells in terms.wrapped.items()
             for cell in cells
             if key[0] == table and cell.replace(".", "").isalnum()
+        ]
+        # Concept IDs that a data frame with gaps has saved as 1118084.0.
+        self.spellings += [
+            (whole[1], key)
+            for code, key in self.spellings
+            if (whole := FLOAT.fullmatch(code)) and len(whole[1]) > _LONGEST_ICD_STEM
         ]
         self._alike: dict[str, list[tuple[str, Key]]] = defaultdict(list)
         for code, key in self.spellings:

@@ -6,7 +6,7 @@ It decides which codes are adjusted for.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -95,45 +95,49 @@ def join_codes(
     }
     check_codes(len(by_window))
     by_name = Counter(name for name, _ in kept)
-    for name in dict.fromkeys(each.name for each in counts if not by_name[each.name]):
-        # A cohort's table may be there only for the treatments or the outcomes.
-        if (
-            not any(each.used for each in counts if each.name == name)
-            and settings.cohort
-        ):
-            continue
-        (doubts.note if settings.cohort else doubts.add)(
-            f"No code of {name!r} is adjusted for, since none is held by "
-            f"{settings.min_patients} patients and not excluded. Lower `min_patients`, "
-            "or group the codes."
-        )
+    counts = [replace(each, codes=by_name[each.name]) for each in counts]
+    _report_idle_tables(counts, settings, doubts)
     merged: dict[str, dict[str, list[str]]] = {}
     for table, code in kept:
         if others := terms.other_spellings((table, code)):
             merged.setdefault(f"{table}:*", {})[code] = others
     earlier = earlier_codes(history, counted, treated, settings.min_patients)
+    code_of = {windows.term(key, days): ":".join(key) for key, days in by_window}
     labels = _labels([*kept, *earlier], history, settings)
+    labels |= {
+        term: labels[code] + term.removeprefix(code)
+        for term, code in code_of.items()
+        if code in labels
+    }
+    of_forced = [windows.term(key, days) for key, days in by_window if key in forced]
+    rare = [rows for key, rows in counted.items() if key not in kept and len(rows) > 1]
     return Codes(
-        {windows.term(*each): rows for each, rows in by_window.items()},
-        frozenset(windows.term(*each) for each in by_window if each[0] in forced).union(
-            *of_totals["always_adjust"].values()
-        ),
-        tuple(replace(each, codes=by_name[each.name]) for each in counts),
-        count_codes(counted, kept, len(patients.of_row), settings),
-        stacked(
-            [rows for key, rows in counted.items() if key not in kept and len(rows) > 1]
-        ),
-        merged,
-        {":".join(key): rows for key, rows in earlier.items()},
-        {":".join(key): text for key, text in labels.items()}
-        | {
-            windows.term(key, days): labels[key] + windows.suffix(key[0], days)
-            for key, days in by_window
-            if key in labels
+        rows=dict(zip(code_of, by_window.values(), strict=True)),
+        forced=frozenset(of_forced).union(*of_totals["always_adjust"].values()),
+        counts=tuple(counts),
+        totals=count_codes(counted, kept, len(patients.of_row), settings),
+        rare=stacked(rare),
+        merged_spellings=merged,
+        earlier={":".join(key): rows for key, rows in earlier.items()},
+        labels=labels,
+        code_of=code_of,
+        groups={
+            name: sorted(map(":".join, own)) for name, own in groups.members.items()
         },
-        {windows.term(key, days): ":".join(key) for key, days in by_window},
-        {name: sorted(map(":".join, own)) for name, own in groups.members.items()},
     )
+
+
+def _report_idle_tables(
+    counts: list[CodeCounts], settings: CleanSettings, doubts: Doubts
+) -> None:
+    """Name the tables that give no term. A cohort's may hold only its treatments."""
+    idle = (e.name for e in counts if not e.codes and (e.used or not settings.cohort))
+    for name in dict.fromkeys(idle):
+        (doubts.note if settings.cohort else doubts.add)(
+            f"No code of {name!r} is adjusted for, since none is held by "
+            f"{settings.min_patients} patients and not excluded. Lower `min_patients`, "
+            "or group the codes."
+        )
 
 
 def _excluded_by_group(groups: Groups, settings: CleanSettings) -> set[Key]:
@@ -181,13 +185,13 @@ def _in_each_window(
 
 def _labels(
     keys: Collection[Key], history: History, settings: CleanSettings
-) -> Mapping[Key, str]:
-    """Return the codes' names. Where two share a name, each has its code added."""
-    names = names_of(keys, history.terms, settings)
+) -> dict[str, str]:
+    """Return the labels by table:code. Where two share a name, each gains its code."""
+    names = {":".join(k): n for k, n in names_of(keys, history.terms, settings).items()}
     uses = Counter(names.values())
-    names = {k: n if uses[n] == 1 else f"{n} [{':'.join(k)}]" for k, n in names.items()}
-    own = {key: tidy(settings.labels.get(":".join(key), "")) for key in keys}
-    return names | {key: text for key, text in own.items() if text}
+    names = {c: n if uses[n] == 1 else f"{n} [{c}]" for c, n in names.items()}
+    given = (code for code in map(":".join, keys) if code in settings.labels)
+    return names | {code: tidy(settings.labels[code]) for code in given}
 
 
 def stacked(codes: list[Places]) -> Places | None:

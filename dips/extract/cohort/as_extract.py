@@ -56,6 +56,7 @@ def read_cohort(entries: Entries, settings: CleanSettings, choose: Chooser) -> T
         lines=lines[entries.person],
         factors={*table.factors, names.index(TREATMENT)},
         notes=notes,
+        built={*range(len(table.names), len(names))},
         everyone=identifiers(whole[own["id"]]),
     )
     if "birth" in own:

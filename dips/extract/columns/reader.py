@@ -46,6 +46,8 @@ class ColumnReader:
     def typed(self, name: str, at: int, raw: pa.Array, declared: Declared) -> Column:
         """Read one column as numbers, dates or categories, less its missing codes."""
         labels, missing = self.table.value_labels.get(at, {}), self._missing_codes(name)
+        if at in self.table.built:
+            missing, declared = [], declared if declared != "time" else ""
         unwanted = {level_key(code) for code in missing}
         for code, label in labels.items():
             if level_key(label) in unwanted:

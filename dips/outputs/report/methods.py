@@ -20,7 +20,6 @@ _MISSING_COVARIATES = {
     "drop": ", as were those with a {covariate}.",
     "error": "; no covariate was missing.",
 }
-_OF_A_BUILT_COHORT = {"drop": "; those with a {covariate} were excluded."}
 _SPREADS = {"mad": "scaled median absolute deviation", "sd": "standard deviation"}
 
 
@@ -71,17 +70,14 @@ def _code_count(study: Findings) -> int:
 def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     """Write the methods text on exclusions, covariate coding and sampling weights."""
     config, drops = study.config, study.config.missing_outcome == "drop"
+    opening = f"Records without treatment{' or outcome' * drops} were excluded"
+    endings = _MISSING_COVARIATES
+    if config.cohort:
+        opening = "Treatment and outcome were known for everyone"
+        endings = endings | {"drop": "; those with a {covariate} were excluded."}
     yield (
-        (
-            "Treatment and outcome were known for everyone"
-            if config.cohort
-            else f"Records without treatment{' or outcome' * drops} were excluded"
-        )
-        + (
-            _MISSING_COVARIATES | _OF_A_BUILT_COHORT
-            if config.cohort
-            else _MISSING_COVARIATES
-        )[config.missing].format(
+        opening
+        + endings[config.missing].format(
             covariate="covariate that was still missing after imputation"
             if study.manifest.copies
             else "missing covariate"

@@ -112,6 +112,23 @@ def test_the_files_case_format_and_order_change_nothing(tmp_path, usual, name):
         pd.testing.assert_frame_equal(getattr(result, table), getattr(usual[1], table))
 
 
+def test_missing_codes_do_not_reach_the_built_columns(usual):
+    result = analysed(usual[0], missing_values=[-1, 0, 1, 60, 99], replicates=4)
+    pd.testing.assert_frame_equal(result.summary, usual[1].summary)
+
+
+def test_a_rate_is_of_first_events_in_the_unit_asked_for(usual):
+    entries = built(usual[0])
+    rows = entries.is_treated & (entries.status["bleeding"] >= 0)
+    events = (entries.status["bleeding"][rows] == EVENT).sum()
+    keys = {"family": "poisson", "horizon": None, "time_unit": "years"}
+    result = analysed(usual[0], estimators="unadjusted", **keys)
+    years = entries.days["bleeding"][rows].sum() / 365.25
+    assert row(result, "unadjusted", "mean_treated").estimate == pytest.approx(
+        events / years
+    )
+
+
 def test_a_study_equals_that_of_the_same_extract_made_by_hand(tmp_path, usual):
     keys, result = usual
     entries, persons = built(keys), omop_tables()["person"]
