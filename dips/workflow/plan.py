@@ -20,6 +20,7 @@ from dips.pipeline.graph import CLEAN, STAGES
 from dips.workflow import scheduling
 from dips.workflow.batches import Batch, batch_in, batches_of, folder_of
 from dips.workflow.job import shares_threads
+from dips.workflow.late_files import arrived
 from dips.workflow.layout import Layout
 from dips.workflow.scheduling import Shape
 
@@ -60,7 +61,7 @@ class Plan(Layout):
 
     @cached_property
     def _batches(self) -> dict[str, Batch]:
-        manifest: Manifest = load_json(self.manifest)
+        manifest: Manifest = load_json(arrived(self.manifest))
         return {
             each.folder: each for each in batches_of(manifest.analyses, self.config)
         }
