@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Runs a command with a throwaway one-node SLURM on loopback. Needs root, and Debian's
+# Runs a command with a throwaway three-node SLURM on loopback. Needs root, and Debian's
 # slurmctld, slurmd, slurmdbd, mariadb-server, slurm-client, munge and iproute2.
 set -euo pipefail
 
-cluster=$(dirname "$0")/slurm-local.sh
+cluster=$(dirname "$0")/slurm-nodes.sh
 SLURM_LOCAL_DIR=$(mktemp -d)
 export SLURM_LOCAL_DIR
 chmod 755 "$SLURM_LOCAL_DIR" # munge refuses a socket that others cannot reach

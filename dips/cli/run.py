@@ -1,7 +1,9 @@
 """`dips run` calls Snakemake on the workflow that comes with the package."""
 
+import builtins
 import json
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from dips.config.file import SOURCE_KEY, read_config_file
 from dips.core.installation import workflow_root
 from dips.core.naming import digest
 from dips.core.writing import write_text
-from dips.workflow import display
+from dips.workflow import display, internals
 from dips.workflow.frozen import COPIES
 
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
@@ -37,7 +39,15 @@ def main(configfile: Path, options: list[str], verbose: bool) -> None:
     elif not verbose and not any(each.startswith("--logger") for each in options):
         LoggerPluginRegistry().register_plugin("snakemake_logger_plugin_dips", display)
         words += ["--logger", "dips"]
-    cli.main([*words, "--rerun-incomplete", "--nolock", *options])
+    cli.main([*words, "--rerun-incomplete", "--nolock", *map(_as_a_name, options)])
+
+
+def _as_a_name(option: str) -> str:
+    """Quote a partition or account like `all`, or Snakemake takes it for a function."""
+    found = re.fullmatch(r"((?:\w+:)?slurm_(?:partition|account))=(\w+)", option)
+    if found and callable(getattr(builtins, found[2], None)):
+        return f"{found[1]}={found[2]!r}"
+    return option
 
 
 def _work_around_a_read_only_home() -> None:
@@ -65,7 +75,7 @@ def _with_packaged_profile(options: list[str], packaged: Path) -> list[str]:
         wanted = words[at + 1]
         if word in _PROFILE_FLAGS and wanted in ("slurm", "workflow/profiles/slurm"):
             if word == "--profile":
-                is_theirs = cli.get_profile_dir(wanted) is not None
+                is_theirs = internals.has_profile(wanted)
             else:
                 is_theirs = Path(wanted).is_dir() or Path("profiles", wanted).is_dir()
             words[at + 1] = wanted if is_theirs else str(packaged)

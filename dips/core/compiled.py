@@ -2,11 +2,13 @@
 
 Numba's own cache is not used. It notices edits only to a function's file, not to what
 that calls, and processes that write its index at once can leave one function's code
-under another's name.
+under another's name. Numba has no public way to replace that cache, so `_keep` uses
+parts of it that may move, and pyproject.toml caps its version.
 """
 
 import pickle
 import sys
+import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,12 +17,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
 from dips.core.naming import digest
 from dips.core.reach import ImportGraph
 from dips.core.writing import atomic
+from dips.errors import DipsWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,14 +37,39 @@ _IMPORTS = ImportGraph()
 def compiled(function: Function) -> Function:
     """Compile a function at its first call, or load the code of an earlier run."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    # Raised if neither the package's folder nor the home is writable.
-    with suppress(RuntimeError):
-        kept: Any = FunctionCache(function)
-        name = f"{function.__module__}.{function.__name__}"
-        code = _digest_of_reach(function.__module__)
-        kept._cache_file = _OneFileEach(Path(kept.cache_path), name, code)
-        dispatcher._cache = kept
+    try:
+        _keep(dispatcher, function)
+    except RuntimeError:  # neither the package's folder nor the home is writable
+        pass
+    except (ImportError, AttributeError, TypeError):
+        _warn_of_no_cache()
     return cast(Function, dispatcher)
+
+
+def _keep(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Give a compiled function dips's cache, or raise if Numba has no place for it."""
+    from numba.core.caching import FunctionCache
+    from numba.core.serialize import dumps
+
+    kept: Any = FunctionCache(function)
+    # Setting an attribute that Numba no longer reads would leave its own cache in use.
+    if not (hasattr(kept, "_cache_file") and hasattr(dispatcher, "_cache")):
+        raise AttributeError
+    name = f"{function.__module__}.{function.__name__}"
+    code = _digest_of_reach(function.__module__)
+    kept._cache_file = _OneFileEach(Path(kept.cache_path), name, code, dumps)
+    dispatcher._cache = kept
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        f"dips cannot keep compiled code with Numba {numba.__version__}, so every job "
+        "compiles it again. The results are the same. Install the version that dips "
+        "requires: see `pip check`.",
+        DipsWarning,
+        stacklevel=1,
+    )
 
 
 @cache
@@ -58,8 +84,10 @@ class _OneFileEach:
     Numba gives it a key that holds the argument types, the processor and its features.
     """
 
-    def __init__(self, folder: Path, name: str, code: str) -> None:
-        self.folder, self.name, self.code = folder, name, code
+    def __init__(
+        self, folder: Path, name: str, code: str, dumps: Callable[[Any], bytes]
+    ) -> None:
+        self.folder, self.name, self.code, self.dumps = folder, name, code, dumps
 
     def _path(self, key: Any) -> Path:
         target = digest(repr(key), numba.__version__, sys.version)
@@ -74,7 +102,7 @@ class _OneFileEach:
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        content = dumps((key, code))
+        content = self.dumps((key, code))
         with suppress(OSError):
             with atomic(self._path(key)) as stream:
                 stream.write(_checksum(content) + content)

@@ -10,7 +10,10 @@ In the process that plans a run:
     batches.py      groups analyses into jobs, and scheduling.py sizes the jobs
     caches.py       finds damaged or outdated cache files, and removes them
     display.py      shows the progress that progress.py follows
-    slurm.py        keeps the SLURM plugin from waiting for ever
+    failures.py     ends a failed run with its cause
+    slurm/          submits and follows the jobs on SLURM, through the cluster's faults
+    arrivals.py     tells when a node's files are here, and late_files.py waits for one
+    internals.py    holds every use of a part of Snakemake that is not public
 
 In a job, `job.py` handles arguments, logs and errors, and runs a rule of `method/`.
 `clean_job.py`, `summarize_job.py` and `report_job.py` do the other rules' work.

@@ -14,14 +14,17 @@ from typing import Any
 
 from rich import progress as bars
 from rich.console import Console
+from snakemake.logging import logger
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from dips.workflow.job import ERROR_MARK, LOGS_ARE_SHOWN, error_in
+from dips.workflow.failures import RunError, cause_of
+from dips.workflow.job import ERROR_MARK, LOGS_ARE_SHOWN
 from dips.workflow.plan import Plan
 from dips.workflow.progress import Progress
 
 _REFRESH_SECONDS = 0.5
+_CATCH_UP_SECONDS = 30
 _PLAIN_LINES = 10  # at most, for the replicates
 # Snakemake's words about a failure that has been shown already.
 _ECHOES = (
@@ -39,6 +42,7 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self.progress: Progress | None = None
         self._said: set[object] = set()
+        self._last_errors: set[str] = set()  # those after which nothing was printed
         self._stream = sys.stdout if self.common_settings.stdout else sys.stderr
         self._bar = bars.Progress(
             bars.SpinnerColumn(),
@@ -52,9 +56,9 @@ class LogHandler(LogHandlerBase):
         self._task = self._bar.add_task("Starting", total=None)
 
     @contextmanager
-    def following(self, progress: Progress, queue: Any) -> Iterator[None]:
+    def following(self, progress: Progress) -> Iterator[None]:
         """Show the run's progress, refreshed twice a second, while this block runs."""
-        queue.join()  # records reach a plugin through another thread
+        _catch_up()
         self.progress, ended = progress, threading.Event()
 
         def tick() -> None:
@@ -72,11 +76,22 @@ class LogHandler(LogHandlerBase):
         try:
             yield
         finally:
-            queue.join()
+            _catch_up()
             ended.set()
             ticker.join()
             if self._bar.live.is_started:
                 self._bar.stop()
+
+    def ends_with(self, failure: RunError) -> bool:
+        """Return whether a failure's causes are the last thing that was printed."""
+        return {ERROR_MARK + cause for cause in failure.problems} <= self._last_errors
+
+    def handle(self, record: logging.LogRecord) -> bool:
+        """Answer `_catch_up`, whose record `--quiet` must not filter out."""
+        if reached := getattr(record, "dips_reached", None):
+            reached.set()
+            return False
+        return super().handle(record)
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
@@ -100,7 +115,7 @@ class LogHandler(LogHandlerBase):
             case LogEvent.PROGRESS:
                 progress.jobs = record.done, record.total
             case LogEvent.JOB_ERROR:
-                self._once(_failure(progress, record))
+                self._once(cause_of(record))
                 progress.end(record.jobid, succeeded=False)
             case LogEvent.SHELLCMD:  # which is filtered out unless it was asked for
                 self._write(self.format(record))
@@ -137,23 +152,22 @@ class LogHandler(LogHandlerBase):
     def _write(self, text: str) -> None:
         if text in ("", "None"):  # as Snakemake formats an event without words
             return
+        is_error = text.startswith(ERROR_MARK)
+        self._last_errors = self._last_errors | {text} if is_error else set()
         if self._bar.live.is_started:
             self._bar.console.out(text, highlight=False)
         else:
             print(text, file=self._stream, flush=True)
 
 
-def _failure(progress: Progress, record: Any) -> str:
-    """Return the message for a failed job: its own, or else the likely cause."""
-    log = progress.log_of(record.jobid)
-    if log and (message := error_in(log)):
-        return message
-    # SLURM's reason, without the whole command that follows it.
-    reason = (record.rule_msg or "").partition("sbatch call:")[0].strip()
-    reason = reason or "It may have been killed for lack of memory."
-    logs = ", ".join(path for path in record.log if path and os.path.exists(path))
-    see = f" See {logs}." if logs else ""
-    return f"{ERROR_MARK}a job of `{record.rule_name}` failed. {reason}{see}"
+def _catch_up() -> None:
+    """Wait until the handler has had every record so far.
+
+    Records reach a plugin through a queue and another thread, so this sends one more.
+    """
+    reached = threading.Event()
+    logger.critical("", extra={"dips_reached": reached})
+    reached.wait(_CATCH_UP_SECONDS)
 
 
 def _left(seconds: float | None) -> str:
@@ -167,16 +181,16 @@ def _left(seconds: float | None) -> str:
 
 
 @contextmanager
-def shown_by(logger_manager: Any, plan: Plan | None) -> Iterator[bool]:
+def shown_by(logger_manager: Any, plan: Plan | None) -> Iterator[LogHandler | None]:
     """Show the progress of the jobs in this block, if this plugin is the run's logger.
 
-    Yield whether it is.
+    Yield its handler, or None if it is not.
     """
     for handler in logger_manager.get_log_handlers():
         if isinstance(handler, LogHandler):
             os.environ[LOGS_ARE_SHOWN] = "1"
-            with handler.following(Progress(plan), logger_manager.queue_listener.queue):
-                yield True
+            with handler.following(Progress(plan)):
+                yield handler
             return
     os.environ.pop(LOGS_ARE_SHOWN, None)
-    yield False
+    yield None

@@ -27,6 +27,7 @@ from dips.core.sharing import sharing
 from dips.errors import DipsError
 from dips.pipeline.graph import STAGES, run_stage
 from dips.workflow.code_keys import code_keys
+from dips.workflow.late_files import arrived
 
 ERROR_MARK = "dips: error: "
 # Set while the run shows what its jobs log, so that they need not print it.
@@ -34,6 +35,7 @@ LOGS_ARE_SHOWN = "DIPS_SHOWS_LOGS"
 _LOG_SECONDS, _SHOW_SECONDS = 1, 30
 _START_UP_SECONDS = 2
 _MANY_ROWS = 200_000
+_MORE_MEMORY = "Run with fewer cores or more memory."
 
 
 def shares_threads(rows: int) -> bool:
@@ -67,7 +69,8 @@ class Job:
 
         def make(at: int) -> None:
             folder = wanted[at]
-            inputs = [load(top / folder / name) for name in self.values["takes"]]
+            takes = (top / folder / name for name in self.values["takes"])
+            inputs = [load(arrived(path)) for path in takes]
             try:
                 product = run_stage(
                     stage,
@@ -175,12 +178,25 @@ def _check_code_once(rule: str, code: str, own_packages: bool, modules: int) -> 
     _check_code(rule, code, own_packages)
 
 
+def explain_os_error(error: OSError) -> str:
+    """Word a failure to read or write a file, with what to do about it."""
+    return (
+        f"{error}. Check the free space and the permissions under `results` and "
+        ".snakemake, then run again: finished work is kept."
+    )
+
+
 def error_in(log: Path) -> str:
     """Return the error message in a failed job's log, or "" if it left none."""
     with suppress(OSError):
         _, mark, message = log.read_text("utf-8", "replace").partition(ERROR_MARK)
         return (mark + message).rstrip()
     return ""
+
+
+def blames_memory(error: str) -> bool:
+    """Return whether a job's own error message says that it was short of memory."""
+    return error.endswith(_MORE_MEMORY)
 
 
 def done_in(log: Path) -> int:
@@ -243,17 +259,14 @@ def running() -> Iterator[Job]:
     except DipsError as error:
         job.fail(str(error))
     except OSError as error:
-        job.fail(
-            f"{error}. Check the free space and the permissions under `results`, then "
-            "run again: finished work is kept."
-        )
+        job.fail(explain_os_error(error))
     except MemoryError:
-        job.fail("the job ran out of memory. Run with fewer cores or more memory.")
+        job.fail(f"the job ran out of memory. {_MORE_MEMORY}")
     except BrokenExecutor:
         job.record(traceback.format_exc())
         job.fail(
-            "one of the job's processes was killed, probably for lack of memory. Run "
-            "with fewer cores or more memory."
+            "one of the job's processes was killed, probably for lack of memory. "
+            + _MORE_MEMORY
         )
     except Exception:
         job.record(traceback.format_exc())

@@ -1,19 +1,15 @@
-"""This module conducts one run of the workflow, from locking its folder to the answer.
-
-Snakemake's `onstart` and `onsuccess` are skipped in a module, and come after it has
-read the caches. So this wraps the workflow's own methods, which are not a public
-interface; tests/workflow covers each use of them.
-"""
+"""This module conducts one run of the workflow, from its lock to its answer."""
 
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
+from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
 from dips.core.artifacts import load
@@ -22,13 +18,15 @@ from dips.errors import DipsError
 from dips.outputs.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
 from dips.outputs.report.wording import as_text
 from dips.outputs.results_folder import ResultsFolder, lock
-from dips.workflow import caches, slurm
+from dips.workflow import caches, internals, late_files
+from dips.workflow.arrivals import has_arrived
 from dips.workflow.commands import job_command
 from dips.workflow.display import shown_by
+from dips.workflow.failures import RunError, causes_noted, plainly
 from dips.workflow.frozen import Frozen, command_line_values, overrides_as_typed
-from dips.workflow.job import ERROR_MARK, error_in
 from dips.workflow.plan import Plan
 from dips.workflow.simulation.plan import SimulationPlan
+from dips.workflow.slurm.leftovers import cancel_earlier_jobs
 
 _SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
 
@@ -39,24 +37,12 @@ def run_of(workflow: Any, config: Mapping[str, Any]) -> "Run":
 
     Each Snakemake module has one, although each `use rule` reads its Snakefile again.
     """
-    modifier = workflow.modifier
-    module = None if modifier.is_main_snakefile() else modifier.globals["__name__"]
-    runs: dict[str | None, Run] = vars(workflow).setdefault("_dips_runs", {})
+    module = internals.module_name(workflow)
+    runs: dict[str | None, Run] = internals.kept_on(workflow)
     if module not in runs:
-        try:
+        with plainly():
             runs[module] = Run(workflow, module, config)
-        except DipsError as error:
-            _stop(error)
     return runs[module]
-
-
-def _stop(error: Exception) -> NoReturn:
-    """Print an error's message, and end the process at once.
-
-    Snakemake would wrap any exception, even SystemExit, in its own report.
-    """
-    print(f"{ERROR_MARK}{error}", file=sys.stderr, flush=True)
-    os._exit(1)
 
 
 class Run:
@@ -87,8 +73,9 @@ class Run:
             self.folder = ResultsFolder(self.plan.results)
             self.outputs = self.published(REPORT, *TABLES, PROVENANCE, CHECKSUMS)
         if workflow.is_main_process:
-            workflow.execute = partial(self._execute, workflow.execute)
-            workflow.delete_output = partial(self._delete, workflow.delete_output)
+            internals.wrap("workflow.execute", workflow, self._execute)
+            internals.wrap("workflow.delete_output", workflow, self._delete)
+            internals.let_until_name_a_chain(workflow)
 
     def published(self, *names: str) -> list[str]:
         """Return the paths of these files in the results folder."""
@@ -98,14 +85,16 @@ class Run:
         """Fix the run's config and checksums, or on a cluster node load them."""
         workflow = self.workflow
         if not workflow.is_main_process:
+            late_files.arrived(os.environ.get(self._variable, os.curdir))
             return Frozen.from_the_run(self._variable)
         if self.module is None:
             given = workflow.config_settings
             keys = overrides_as_typed(given.config_args, given.config)
-            return Frozen.of(*command_line_values(workflow.overwrite_configfiles, keys))
+            return Frozen.of(
+                *command_line_values(internals.config_files(workflow), keys)
+            )
         where = f"The `config:` of module {self.module}"
-        paths = workflow.modifier.path_modifier
-        if paths.prefix or paths._prefix_replacements:
+        if internals.has_prefix(workflow):
             raise DipsError(
                 f"Module {self.module} takes no prefix. Set `results` in its config."
             )
@@ -119,13 +108,10 @@ class Run:
         """
         workflow, self._report_is_wanted = self.workflow, True
         if not self._is_published():  # whatever the files' times may say
-            workflow.dag.forcefiles.add(self.outputs[0])
+            internals.force(workflow, self.outputs[0])
         # The job replaces its outputs together or not at all. Snakemake would copy
         # patient rows to .snakemake, and after a failure put back only some files.
-        persistence, ours = workflow.persistence, set(map(Path, self.outputs))
-        backup, restore = persistence.backup_output, persistence.restore_output
-        persistence.backup_output = lambda path: path in ours or backup(path)
-        persistence.restore_output = lambda path: path in ours or restore(path)
+        internals.keep_no_backups(workflow, self.outputs)
         return self.plan.findings
 
     def _is_published(self) -> bool:
@@ -143,34 +129,48 @@ class Run:
 
     def _execute(self, execute: Callable[..., Any], **options: Any) -> Any:
         """Run Snakemake's jobs under the folder's lock, and then print the answer."""
-        machine = options["executor_plugin"].common_settings
-        if machine.dryrun_exec:
-            with self._refusals():
+        plugin = options["executor_plugin"]
+        if plugin.common_settings.dryrun_exec:
+            with plainly():
                 self._preview()
             return execute(**options)
-        with ExitStack() as held:
-            with self._refusals():
-                held.enter_context(self._locked())
-                self._prepare(on_cluster=machine.non_local_exec)
-            plan, started = self.plan if self._is_study() else None, time.time()
-            with shown_by(self.workflow.logger_manager, plan) as is_shown:
-                try:
-                    outcome = execute(**options)
-                except Exception:
-                    if plan and not is_shown:
-                        _repeat_errors(plan.results / "logs", since=started)
-                    raise
-            with self._refusals():
-                self._conclude(started)
+        with plainly(), self._locked():
+            self._prepare(on_cluster=plugin.common_settings.non_local_exec)
+            if plugin.name == "slurm":
+                options["executor_plugin"] = self._on_slurm(plugin)
+            started = time.time()
+            outcome = self._follow(partial(execute, **options))
+            self._conclude(started)
             return outcome
 
-    @contextmanager
-    def _refusals(self) -> Iterator[None]:
-        """End the process with a plain message if this block meets a user's error."""
-        try:
-            yield
-        except (DipsError, OSError) as error:
-            _stop(error)
+    def _on_slurm(self, plugin: Any) -> Any:
+        """Return Snakemake's record of the SLURM plugin, with dips's executor in it."""
+        # Not imported at the top, since the plugin brings pandas and calls SLURM.
+        from dips.workflow.slurm.executor import ServedRun, serving
+
+        served = ServedRun(self._own_folder(), self._has_arrived)
+        return replace(plugin, executor=serving(plugin.executor, served))
+
+    def _follow(self, execute: Callable[[], Any]) -> Any:
+        """Show the jobs' progress, and if any fail, raise an error with the causes."""
+        plan, display = self.plan if self._is_study() else None, None
+        with causes_noted(self._own_folder()) as causes:
+            try:
+                with shown_by(self.workflow.logger_manager, plan) as display:
+                    return execute()
+            except WorkflowError as error:
+                if not causes or isinstance(error, RunError):
+                    raise
+                failure = RunError(*causes.values())
+                failure.is_on_screen = bool(display and display.ends_with(failure))
+                raise failure from error
+
+    def _own_folder(self) -> Path:
+        """Return the folder that this run writes to."""
+        return self.plan.results if self._is_study() else self.experiments.folder
+
+    def _has_arrived(self, output: Path) -> bool:
+        return has_arrived(self.plan, output) if self.has_study else output.exists()
 
     def _locked(self) -> Any:
         if self._is_study():
@@ -203,15 +203,17 @@ class Run:
 
     def _prepare(self, *, on_cluster: bool) -> None:
         """Check the results folder, and pass the run's frozen settings to its jobs."""
+        cancel_earlier_jobs(self._own_folder(), needs_slurm=on_cluster)
         self._claim()
         self.frozen.hand_to_jobs(self._variable)
         self.workflow.register_envvars(self._variable)
         if self.has_study:
             self.plan.on_cluster = on_cluster
-        if on_cluster:
-            slurm.watch_jobs()
-            if self.module is None:  # or a node would open the user's file regardless
-                self.workflow.config_settings.configfiles = []
+        latency = self.workflow.execution_settings.latency_wait
+        late_files.allow_for(latency if on_cluster else None)
+        # A node would open the user's file regardless.
+        if on_cluster and self.module is None:
+            internals.hide_config_files(self.workflow)
 
     def _conclude(self, started: float) -> None:
         """Print the answer and remove outdated caches, once the jobs have succeeded.
@@ -241,20 +243,10 @@ class Run:
         if only_temp or dryrun:
             delete(only_temp=only_temp, dryrun=dryrun)
             return
-        with self._refusals(), self._locked():
+        with plainly(), self._locked():
             self._claim()
             ours = self.folder.files() if self._is_study() else []
             delete(only_temp=False, dryrun=False)
             if self._report_is_wanted:
                 self.folder.withdraw(ours)
                 caches.purge(self.plan.results)
-
-
-def _repeat_errors(logs: Path, since: float) -> None:
-    """Print the error messages in the logs written since the run began.
-
-    A cluster job's own output never reaches the terminal.
-    """
-    recent = (log for log in logs.rglob("*.log") if log.stat().st_mtime >= since)
-    for message in filter(None, dict.fromkeys(map(error_in, recent))):
-        print(f"\n{message}\n", file=sys.stderr)

@@ -53,7 +53,6 @@ def test_every_import_by_name_is_one_that_the_reach_allows_for():
         "dips.core.artifacts",  # the records of stages whose keys come before its own
         "dips.outputs.environment",  # in summarize, whose key covers all the code
         "dips.pipeline.graph",  # the stage's own module
-        "dips.workflow.slurm",
     }
 
 

@@ -2,6 +2,7 @@
 executor: slurm
 jobs: 100
 local-cores: 2
-retries: 2 # memory and time double at each retry
+retries: 2 # a job that was killed for memory or time asks for double
+slurm-no-requeue: true # dips resubmits a lost job itself, and sooner
 latency-wait: 60 # for a network file system to show a finished file
 rerun-incomplete: true
