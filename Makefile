@@ -27,7 +27,7 @@ test-slow: $(DEV)
 	$(PYTEST) -m slow
 
 test-slurm: $(DEV)
-	tests/with-slurm.sh $(BIN)/pytest -n 3 -m slurm tests/workflow/test_slurm.py
+	tests/with-slurm.sh $(BIN)/pytest -n 3 --dist worksteal -m slurm tests/workflow/test_slurm.py
 
 lint: $(DEV)
 	$(BIN)/ruff check .

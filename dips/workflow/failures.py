@@ -1,7 +1,9 @@
 """This module makes a run that fails end with its cause, and without a traceback."""
 
+import errno
 import logging
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,8 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 from dips.errors import DipsError
 from dips.workflow.job import ERROR_MARK, error_in, explain_os_error
+
+_NEARLY_FULL_BYTES = 2**20
 
 
 class RunError(DipsError, WorkflowError):
@@ -63,7 +67,11 @@ def cause_of(record: Any) -> str:
     logs = [path for path in record.log if path and os.path.exists(path)]
     if logs and (own := error_in(Path(logs[0]))):
         return own
-    reason = reason or "It may have been killed, for lack of memory or of disk space."
+    # A job that fills the disk cannot log that it has.
+    if logs and shutil.disk_usage(logs[0]).free < _NEARLY_FULL_BYTES:
+        full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return ERROR_MARK + explain_os_error(full)
+    reason = reason or "It may have been killed for lack of memory."
     see = f" See {', '.join(logs)}." if logs else ""
     return f"{ERROR_MARK}a job of `{record.rule_name}` failed. {reason}{see}"
 

@@ -135,8 +135,10 @@ class Run:
                 self._preview()
             return execute(**options)
         with plainly(), self._locked():
+            on_slurm = plugin.name == "slurm"
+            cancel_earlier_jobs(self._own_folder(), needs_slurm=on_slurm)
             self._prepare(on_cluster=plugin.common_settings.non_local_exec)
-            if plugin.name == "slurm":
+            if on_slurm:
                 options["executor_plugin"] = self._on_slurm(plugin)
             started = time.time()
             outcome = self._follow(partial(execute, **options))
@@ -203,7 +205,6 @@ class Run:
 
     def _prepare(self, *, on_cluster: bool) -> None:
         """Check the results folder, and pass the run's frozen settings to its jobs."""
-        cancel_earlier_jobs(self._own_folder(), needs_slurm=on_cluster)
         self._claim()
         self.frozen.hand_to_jobs(self._variable)
         self.workflow.register_envvars(self._variable)

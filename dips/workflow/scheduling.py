@@ -89,5 +89,8 @@ def runtime_minutes(seconds: float, attempt: int) -> int:
 
 
 def grown(amount: float, attempt: int) -> int:
-    """Double a request for memory or time at each retry of a job."""
+    """Double a request for memory or time at each attempt of a job.
+
+    On SLURM, only a kill for memory or time starts another attempt.
+    """
     return math.ceil(amount * 2 ** (attempt - 1))

@@ -5,7 +5,10 @@ import subprocess
 import sys
 
 import pytest
+from numba.core import caching
 
+from dips.core import compiled
+from dips.errors import DipsWarning
 from tests.workflow.project import copy_of_the_code
 
 
@@ -48,3 +51,17 @@ def test_compiled_code_follows_the_sources_and_the_processor(compiled_probe):
     for path in kept:
         path.write_bytes(path.read_bytes()[:100])
     assert call() == (2, 0)
+
+
+def test_numbas_own_cache_is_not_used_if_ours_has_no_place(monkeypatch):
+    class Moved(caching.FunctionCache):
+        def __init__(self, function):
+            super().__init__(function)
+            del self._cache_file
+
+    monkeypatch.setattr(caching, "FunctionCache", Moved)
+    compiled._warn_of_no_cache.cache_clear()
+    with pytest.warns(DipsWarning, match="cannot keep compiled code"):
+        double = compiled.compiled(lambda x: 2 * x)
+    assert double(4) == 8
+    assert double.stats.cache_path is None

@@ -35,6 +35,7 @@ def meet(project, slurm):
         command = project.dips(*SITE, "--latency-wait", "1", *options, replicates=60)
         printed = project.call(command, succeeds=succeeds, env=environment)
         assert "Traceback" not in printed
+        assert "dips: warning" not in printed  # of a part of the plugin that has moved
         assert set(project.table()["replicates"]) == {60 if succeeds else 40}
         return printed
 
@@ -84,6 +85,28 @@ def test_a_job_that_slurm_forgets_is_judged_by_its_files(meet, slurm):
     printed = meet({"state": "FORGOTTEN"}, {"polls": 0, "then": "FORGOTTEN"})
     assert "vanished from SLURM. Trying that job again." in printed
     assert len(slurm["requests"]) == 2
+
+
+def test_another_workflows_job_is_not_judged_by_its_files(project, slurm):
+    """Unlike those of dips, they may be half written."""
+    (project.folder / "Snakefile").write_text(
+        f"""
+module dips:
+    snakefile: {str(project.root / "Snakefile")!r}
+    config: {project.keys}
+use rule * from dips as dips_*
+rule theirs:
+    output: "theirs.txt"
+    resources: mem_mb=lambda wildcards, attempt: 100 * attempt, runtime=1
+    shell: "touch {{output}}"
+"""
+    )
+    fates = [{"polls": 0, "then": "FORGOTTEN"}, {"state": "FAILED"}]
+    profile = project.root / "workflow" / "profiles" / "slurm"
+    options = "--profile", profile, *SITE[2:-2], "--latency-wait", "1"
+    command = [project.python, "-m", "snakemake", "theirs", *options]
+    project.call(command, env=os.environ | {"PATH": slurm.install(*fates)})
+    assert [mb for mb, _ in slurm["requests"]] == [100, 200, 300]
 
 
 def test_a_job_that_was_taken_though_sbatch_failed_is_cancelled(meet, slurm):

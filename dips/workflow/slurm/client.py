@@ -54,22 +54,20 @@ def jobs_named(name: str, clusters: Iterable[str]) -> dict[str, SlurmJob] | None
     return jobs
 
 
-def accounted(name: str, clusters: Iterable[str]) -> dict[str, SlurmJob]:
+def accounted(name: str) -> dict[str, SlurmJob]:
     """Return by ID the accounting's records of the jobs of one name, and their steps.
 
     A step's ID is like "123.0". A site that keeps no accounts gives no records.
     """
-    jobs = {}
-    for cluster in clusters:
-        printed = _call(
-            cluster,
-            *("sacct", "--noheader", "--parsable2", "--starttime=now-7days"),
-            *(f"--name={name}", "--format=JobID,State,NodeList"),
-        )
-        for job, state, nodes in _rows(printed or "", 3):
-            # A state can be "CANCELLED by 1234".
-            jobs[job] = SlurmJob(job, state.partition(" ")[0], nodes=nodes)
-    return jobs
+    printed = _call(
+        "all",
+        *("sacct", "--noheader", "--parsable2", "--starttime=now-7days"),
+        *(f"--name={name}", "--format=JobID,State,NodeList"),
+    )
+    return {  # a state can be "CANCELLED by 1234"
+        job: SlurmJob(job, state.partition(" ")[0], nodes=nodes)
+        for job, state, nodes in _rows(printed or "", 3)
+    }
 
 
 def cancel(jobs: Iterable[SlurmJob]) -> bool:

@@ -195,12 +195,13 @@ class Executor(plugin.Executor):
             if (seen := states.get(sent.external_jobid)) is None
             or seen.state in ("FAILED", "COMPLETING")
         ]
-        records = client.accounted(name, clusters) if unclear else {}
+        records = client.accounted(name) if unclear else {}
         for sent in unclear:
             record = records.get(job := sent.external_jobid)
             if job not in states:
-                is_over = record is None or self._has_outputs(sent.job)
-                states[job] = SlurmJob(job, FORGOTTEN) if is_over else records[job]
+                # The accounting can miss an ending, and show a job as running for ever.
+                is_sure = record and (record.has_ended or not self._is_done(sent.job))
+                states[job] = records[job] if is_sure else SlurmJob(job, FORGOTTEN)
             elif record and record.state == "COMPLETED":  # its node is slow to clear up
                 states[job] = record
         return records | states
@@ -246,7 +247,7 @@ class Executor(plugin.Executor):
     def _settled(self, sent: Any, states: dict[str, SlurmJob], is_late: bool) -> bool:
         """Act on a job's ending, or return False to wait for more of its files."""
         job, seen = sent.job, states[sent.external_jobid]
-        if seen.state in ("COMPLETED", FORGOTTEN) and self._has_outputs(job):
+        if self._has_succeeded(job, seen):
             self.report_job_success(sent)
             if not self.workflow.executor_settings.keep_successful_logs:
                 with suppress(OSError):
@@ -269,11 +270,18 @@ class Executor(plugin.Executor):
         self._remedy(sent, ending)
         return True
 
-    def _has_outputs(self, job: Any) -> bool:
-        """Return whether all that a finished job wrote can be seen from here."""
-        if run := self._run_of(job):
-            return all(run.has_arrived(Path(output)) for output in job.output)
-        return True  # Snakemake checks another workflow's, which may be in storage
+    def _has_succeeded(self, job: Any, seen: SlurmJob) -> bool:
+        if seen.state == "COMPLETED":  # Snakemake checks another workflow's outputs
+            return not self._run_of(job) or self._is_done(job)
+        return seen.state == FORGOTTEN and self._is_done(job)
+
+    def _is_done(self, job: Any) -> bool:
+        """Return whether a job is one of dips's, and all its files can be seen here.
+
+        That proves that it finished, since dips's files appear only when complete.
+        """
+        run = self._run_of(job)
+        return bool(run and all(run.has_arrived(Path(path)) for path in job.output))
 
     def _run_of(self, job: Any) -> ServedRun | None:
         """Return the run that a job belongs to, or None if it is not one of dips's."""

@@ -6,6 +6,7 @@ others, even after a `kill -9`.
 """
 
 import json
+import shutil
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -80,6 +81,7 @@ def cancel_earlier_jobs(folder: Path, *, needs_slurm: bool) -> None:
     The caller holds the folder's lock, so those runs are over. A run that `needs_slurm`
     waits for a controller that is away, and any other goes on with a warning.
     """
+    patience = PATIENCE_SECONDS if needs_slurm and shutil.which("squeue") else 0
     for path in (folder / PRIVATE).glob("slurm-*.json"):
         try:
             noted = json.loads(path.read_bytes())
@@ -88,7 +90,7 @@ def cancel_earlier_jobs(folder: Path, *, needs_slurm: bool) -> None:
             is_ours = noted["folder"] == str(folder.resolve())
         except (ValueError, KeyError, TypeError):
             is_ours = False
-        if is_ours and not _cancelled(earlier, PATIENCE_SECONDS * needs_slurm):
+        if is_ours and not _cancelled(earlier, patience):
             if needs_slurm:
                 raise DipsError(
                     "SLURM's controller does not answer. Run again once `squeue` does."

@@ -11,13 +11,15 @@ _AWAY = re.compile(
     "|in standby mode|Communication connection failure|Unable to create job record"
     "|Resource temporarily unavailable|temporarily unable to accept job"
 )
+# By a sign in the refusal's words. The first that is found counts.
 _ADVICE = {
-    "partition": "Choose another slurm_partition (`sinfo` lists them), or run again "
-    "once this one takes jobs.",
-    "account": "Check slurm_account and slurm_partition in --default-resources.",
-    "No space left|quota exceeded": "Free some space, and run again.",
-    "": "Check slurm_account and slurm_partition, or change the request with "
-    "--set-resources or --set-threads.",
+    r"not found|No such file or directory: 's": "Run on a login node of the cluster.",
+    r"No space left|quota exceeded": "Free some space, and run again.",
+    r"\baccount\b": "Check slurm_account and slurm_partition in --default-resources.",
+    r"\bpartition\b": "Choose another slurm_partition (`sinfo` lists them), or run "
+    "again once this one takes jobs.",
+    r"": "Change the request with --set-resources or --set-threads, or choose another "
+    "slurm_account or slurm_partition.",
 }
 
 
@@ -56,9 +58,5 @@ class Refusal:
         if self.controller_is_away:
             advice = "Run again once `squeue` answers: finished work is kept."
         else:
-            advice = next(
-                text
-                for sign, text in _ADVICE.items()
-                if re.search(rf"\b(?:{sign})\b" if sign else "", self.words)
-            )
+            advice = _ADVICE[next(s for s in _ADVICE if re.search(s, self.words))]
         return f"a job of `{rule}` could not be submitted: {self.words}. {advice}"
