@@ -11,8 +11,6 @@ from functools import cache, partial, reduce
 from pathlib import Path
 from typing import Any
 
-from snakemake import cli
-
 from dips.errors import DipsError
 
 # Each part, and what is lost without it.
@@ -140,6 +138,8 @@ def let_until_name_a_chain(workflow: Any) -> None:
 
 def has_profile(name: str) -> bool:
     """Return whether Snakemake would find a profile of this name."""
+    from snakemake import cli  # which loads every plugin, and so pandas
+
     return _part("cli.get_profile_dir", cli, lambda name: None)(name) is not None
 
 

@@ -94,7 +94,7 @@ class FakeSlurm:
         with self.state() as state:
             for job in self._named(state, words):
                 for step, accounted in job.get("accounted", {}).items():
-                    print(f"{job['id']}{step}|{accounted}|n1")
+                    print(f"{job['id']}{step}|{accounted}|n1|local")
 
     def scancel(self, words):
         with self.state() as state:

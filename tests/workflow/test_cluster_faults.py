@@ -82,8 +82,12 @@ def test_a_partition_that_is_closed_for_a_time_is_waited_for(meet, slurm):
 
 
 def test_a_job_that_slurm_forgets_is_judged_by_its_files(meet, slurm):
-    printed = meet({"state": "FORGOTTEN"}, {"polls": 0, "then": "FORGOTTEN"})
-    assert "vanished from SLURM. Trying that job again." in printed
+    lost = {
+        "state": "FORGOTTEN",
+        "accounted": {"": "RUNNING"},
+    }  # as it will be for ever
+    printed = meet(lost, {"polls": 0, "then": "FORGOTTEN"}, options=["--retries", "0"])
+    assert "vanished from SLURM. Submitting it again." in printed
     assert len(slurm["requests"]) == 2
 
 
@@ -106,7 +110,7 @@ rule theirs:
     options = "--profile", profile, *SITE[2:-2], "--latency-wait", "1"
     command = [project.python, "-m", "snakemake", "theirs", *options]
     project.call(command, env=os.environ | {"PATH": slurm.install(*fates)})
-    assert [mb for mb, _ in slurm["requests"]] == [100, 200, 300]
+    assert [mb for mb, _ in slurm["requests"]] == [100, 100, 200]
 
 
 def test_a_job_that_was_taken_though_sbatch_failed_is_cancelled(meet, slurm):
@@ -176,12 +180,14 @@ def test_which_reasons_are_final(reason, partition, seconds, is_final):
     [
         ("", "error: Detected 1 oom-kill event(s) in StepId=5.0", Remedy.ASK_FOR_MORE),
         ("", "srun: error: n1: task 0: Killed", Remedy.ASK_FOR_MORE),
+        ("", "srun: error: Unable to confirm allocation for job 5", Remedy.RESUBMIT),
+        ("", "srun: error: Task launch for StepId=5.0 failed on node", Remedy.RESUBMIT),
         ("ran out. Run with fewer cores or more memory.", "", Remedy.ASK_FOR_MORE),
         ("'fate' has the values 'Killed' and 'Alive'.", "", Remedy.RETRY),
         ("", json.dumps({"outcome": "Killed"}), Remedy.RETRY),
     ],
 )
-def test_a_failed_jobs_logs_tell_whether_it_needs_memory(tmp_path, own, slurms, remedy):
+def test_a_failed_jobs_logs_tell_what_it_needs(tmp_path, own, slurms, remedy):
     (tmp_path / "own").write_text(own and ERROR_MARK + own)
     (tmp_path / "slurm").write_text(slurms)
     logs = [tmp_path / "own"], tmp_path / "slurm"

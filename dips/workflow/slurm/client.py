@@ -62,11 +62,11 @@ def accounted(name: str) -> dict[str, SlurmJob]:
     printed = _call(
         "all",
         *("sacct", "--noheader", "--parsable2", "--starttime=now-7days"),
-        *(f"--name={name}", "--format=JobID,State,NodeList"),
+        *(f"--name={name}", "--format=JobID,State,NodeList,Cluster"),
     )
     return {  # a state can be "CANCELLED by 1234"
-        job: SlurmJob(job, state.partition(" ")[0], nodes=nodes)
-        for job, state, nodes in _rows(printed or "", 3)
+        job: SlurmJob(job, state.partition(" ")[0], nodes=nodes, cluster=cluster)
+        for job, state, nodes, cluster in _rows(printed or "", 4)
     }
 
 

@@ -23,6 +23,13 @@ _KILLED = re.compile(
     r"Exceeded job memory limit|oom[-_]kill event|task \d+: (Out Of Memory|Killed)"
     r"|\d Killed  |Signals.SIGKILL|exit status 137"
 )
+# A job fails in its `srun` if its node's daemon or the controller is away just then.
+_NOT_LAUNCHED = re.compile(
+    r"srun: error: (Task launch for \S+ failed on node|Unable to confirm allocation"
+    r"|.*(Unable to contact slurm controller|Socket timed out))"
+)
+_NO_LOG = "It left no log: check that the nodes can write to this directory."
+_GO_ON = "Run again to go on: finished work is kept."
 
 
 class Remedy(Enum):
@@ -58,25 +65,25 @@ def ending_of(
     slurm_log: Path,
 ) -> Ending:
     """Judge a failed job by its state, its steps' states and its logs."""
+    said = _text_of(slurm_log)
+    own = next(filter(None, map(error_in, own_logs)), "")
+    written = [str(log) for log in (*own_logs, slurm_log) if log.exists()]
+    see = f"See {' and '.join(written)}." if written else _NO_LOG
+    is_short = blames_memory(own) if own else _KILLED.search(said)
     if job.state in _LOSSES:
         where = f" ({job.nodes})" if job.nodes else ""
-        advice = "Run again, or choose another slurm_partition: finished work is kept."
-        return Ending(Remedy.RESUBMIT, _LOSSES[job.state] + where, advice)
-    if job.state == "TIMEOUT":
+        return Ending(Remedy.RESUBMIT, _LOSSES[job.state] + where, _GO_ON)
+    if job.state == "TIMEOUT" or "DUE TO TIME LIMIT" in said:
         return _short_of("time", rule, "runtime", resources.get("runtime"), "minutes")
+    if _NOT_LAUNCHED.search(said) and not own:
+        return Ending(Remedy.RESUBMIT, "could not be started on its node", see)
     if job.state == "CANCELLED":
-        advice = "Run again to go on: finished work is kept."
-        return Ending(Remedy.RETRY, "was cancelled", advice)
-    own = next(filter(None, map(error_in, own_logs)), "")
-    signs = blames_memory(own) if own else _KILLED.search(_text_of(slurm_log))
-    if signs or "OUT_OF_MEMORY" in (job.state, *step_states):
+        return Ending(Remedy.RETRY, "was cancelled", _GO_ON)
+    if is_short or "OUT_OF_MEMORY" in (job.state, *step_states):
         return _short_of("memory", rule, "mem_mb", resources.get("mem_mb"), "MB")
-    event = "vanished from SLURM" if job.state == FORGOTTEN else f"ended as {job.state}"
-    if written := [str(log) for log in (*own_logs, slurm_log) if log.exists()]:
-        advice = f"See {' and '.join(written)}."
-    else:
-        advice = "It left no log: check that the nodes can write to this directory."
-    return Ending(Remedy.RETRY, event, advice, own, is_explained=bool(own))
+    if job.state == FORGOTTEN and not own:
+        return Ending(Remedy.RESUBMIT, "vanished from SLURM", see, is_explained=False)
+    return Ending(Remedy.RETRY, f"ended as {job.state}", see, own, bool(own))
 
 
 def _short_of(what: str, rule: str, resource: str, asked: Any, unit: str) -> Ending:

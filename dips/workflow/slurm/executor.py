@@ -198,12 +198,16 @@ class Executor(plugin.Executor):
         records = client.accounted(name) if unclear else {}
         for sent in unclear:
             record = records.get(job := sent.external_jobid)
-            if job not in states:
-                # The accounting can miss an ending, and show a job as running for ever.
-                is_sure = record and (record.has_ended or not self._is_done(sent.job))
-                states[job] = records[job] if is_sure else SlurmJob(job, FORGOTTEN)
-            elif record and record.state == "COMPLETED":  # its node is slow to clear up
+            if job in states:
+                if record and record.state == "COMPLETED":  # its node is clearing up
+                    states[job] = record
+            elif record and record.has_ended:
                 states[job] = record
+            elif record and record.cluster not in clusters:  # which is yet to be asked
+                self._submissions.note([record.cluster])
+                states[job] = SlurmJob(job, "UNKNOWN")
+            else:  # though the accounting may show it as running for ever
+                states[job] = SlurmJob(job, FORGOTTEN)
         return records | states
 
     def _cancel_strays(self, jobs: Iterable[SlurmJob]) -> None:
