@@ -18,7 +18,7 @@ from snakemake.logging import logger
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from dips.workflow.failures import RunError, cause_of
+from dips.workflow.failures import JOBS_FAILED, RunError, cause_of
 from dips.workflow.job import ERROR_MARK, LOGS_ARE_SHOWN
 from dips.workflow.plan import Plan
 from dips.workflow.progress import Progress
@@ -29,7 +29,7 @@ _PLAIN_LINES = 10  # at most, for the replicates
 # Snakemake's words about a failure that has been shown already.
 _ECHOES = (
     *("RuleException:", "Exiting because a job", "Shutting down", "Will exit after"),
-    *("Restored previous version", "WorkflowError:\nAt least one job", "Error in rule"),
+    *("Restored previous version", f"WorkflowError:\n{JOBS_FAILED}", "Error in rule"),
 )
 
 

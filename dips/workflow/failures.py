@@ -17,6 +17,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from dips.errors import DipsError
 from dips.workflow.job import ERROR_MARK, error_in, explain_os_error
 
+JOBS_FAILED = "At least one job"  # how Snakemake's error begins, with no cause in it
 _NEARLY_FULL_BYTES = 2**20
 
 

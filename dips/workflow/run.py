@@ -22,7 +22,7 @@ from dips.workflow import caches, internals, late_files
 from dips.workflow.arrivals import has_arrived
 from dips.workflow.commands import job_command
 from dips.workflow.display import shown_by
-from dips.workflow.failures import RunError, causes_noted, plainly
+from dips.workflow.failures import JOBS_FAILED, RunError, causes_noted, plainly
 from dips.workflow.frozen import Frozen, command_line_values, overrides_as_typed
 from dips.workflow.plan import Plan
 from dips.workflow.simulation.plan import SimulationPlan
@@ -161,7 +161,7 @@ class Run:
                 with shown_by(self.workflow.logger_manager, plan) as display:
                     return execute()
             except WorkflowError as error:
-                if not causes or isinstance(error, RunError):
+                if not (causes and str(error).startswith(JOBS_FAILED)):
                     raise
                 failure = RunError(*causes.values())
                 failure.is_on_screen = bool(display and display.ends_with(failure))

@@ -92,6 +92,37 @@ def assert_same(project, process, local):
     assert "Traceback" not in project.terminal
 
 
+# In this order each of three workers starts on a test of its own, the longest first.
+
+
+def test_a_large_extracts_queued_stages_ignore_an_edit_to_the_config(tmp_path):
+    """Through `snakemake --profile`, which names the user's own file to each node, and
+    with every file late."""
+    frame = patients(2000).assign(note="x" * 14_000)
+    python = late_file_system.python_in(tmp_path / "late")
+    project = Project(tmp_path, frame, python=python, exclude="note", shard_size=40)
+    expected = effects(run(frame, exclude="note"))
+    profile = ROOT / "workflow" / "profiles" / "slurm"
+    held = ["--set-resources", "clean:slurm_extra='--hold'"]
+    options = *site(profile=profile), *held, *LATE, *TABLES_ONLY, "--retries", "0"
+    process = project.start(project.command(*options))
+    [job, *_] = until(project, process, lambda: jobs(project, "PD"))
+    project.configure(covariates=["noise"])
+    slurm("scontrol", "release", job)
+    assert ended(project, process) == 0, project.terminal
+    assert project.terminal.count(SUBMITTED) == len(jobs(project)) >= 6
+    assert project.effects() == pytest.approx(expected, rel=1e-9)
+    assert late_file_system.missed(tmp_path / "late", by="login") >= 3
+
+
+def test_a_job_that_can_never_start_ends_the_run_and_is_not_retried(fitted):
+    process = fitted.start(fitted.dips(*site("wide"), shard_size=60))
+    assert ended(fitted, process) == 1, fitted.terminal
+    last = fitted.terminal.splitlines()[-1]
+    assert "can never start in partition wide (PartitionNodeLimit)" in last
+    assert jobs(fitted, field="%T") == ["CANCELLED"]
+
+
 def test_a_lost_node_costs_no_retry(fitted, local):
     process = fitted.start(fitted.dips(*site("all"), *TABLES_ONLY, "--retries", "0"))
     until(fitted, process, lambda: "n3" in jobs(fitted, "R", "%N"))
@@ -99,21 +130,6 @@ def test_a_lost_node_costs_no_retry(fitted, local):
     assert_same(fitted, process, local)
     assert "lost its node (n3). Submitting it again." in fitted.terminal
     assert "NODE_FAIL" in jobs(fitted, field="%T")
-    assert len(set(jobs(fitted, field="%m %l"))) == 1
-
-
-def test_a_submit_limit_is_waited_out_and_a_cancelled_job_asks_no_more(fitted, local):
-    options = *site(account="limited"), *TABLES_ONLY, *HELD, "--retries", "1"
-    process = fitted.start(fitted.dips(*options))
-    for said in "for now (AssocMaxSubmitJobLimit)", "Its reason: JobHeldUser":
-        until(fitted, process, lambda said=said: said in fitted.terminal)
-    slurm("scancel", jobs(fitted)[0])
-    for count in 3, 4:  # each job that ends makes room for another
-        until(fitted, process, lambda count=count: len(jobs(fitted)) >= count)
-        slurm("scontrol", "release", ",".join(jobs(fitted, "PD")))
-    assert_same(fitted, process, local)
-    assert "was cancelled. Trying that job again." in fitted.terminal
-    assert len(jobs(fitted)) == 4
     assert len(set(jobs(fitted, field="%m %l"))) == 1
 
 
@@ -139,47 +155,10 @@ def test_a_restarted_run_cancels_its_own_old_jobs_and_no_others(fitted):
     assert "Cancelled this run's SLURM jobs" in fitted.terminal
 
 
-def test_a_shard_killed_for_memory_is_retried_with_more(fitted, local):
-    too_little_at_first = "perturb:mem_mb=50 if attempt == 1 else 1500"
-    options = *site(), *TABLES_ONLY, "--set-resources", too_little_at_first
-    process = fitted.start(fitted.dips(*options, shard_size=60))
-    assert_same(fitted, process, local)
-    assert "ran out of memory (50 MB)" in fitted.terminal
-    assert jobs(fitted, field="%m") == ["50M", "1500M"]
-
-
 def test_a_request_past_the_partitions_time_is_lowered_aloud(fitted, local):
     process = fitted.start(fitted.dips(*site("short"), *TABLES_ONLY, shard_size=60))
     assert_same(fitted, process, local)
     assert "now asks for that partition's limit, 3:00" in fitted.terminal
-
-
-def test_a_job_that_can_never_start_ends_the_run_and_is_not_retried(fitted):
-    process = fitted.start(fitted.dips(*site("wide"), shard_size=60))
-    assert ended(fitted, process) == 1, fitted.terminal
-    last = fitted.terminal.splitlines()[-1]
-    assert "can never start in partition wide (PartitionNodeLimit)" in last
-    assert jobs(fitted, field="%T") == ["CANCELLED"]
-
-
-def test_a_large_extracts_queued_stages_ignore_an_edit_to_the_config(tmp_path):
-    """Through `snakemake --profile`, which names the user's own file to each node, and
-    with every file late."""
-    frame = patients(2000).assign(note="x" * 14_000)
-    python = late_file_system.python_in(tmp_path / "late")
-    project = Project(tmp_path, frame, python=python, exclude="note", shard_size=40)
-    expected = effects(run(frame, exclude="note"))
-    profile = ROOT / "workflow" / "profiles" / "slurm"
-    held = ["--set-resources", "clean:slurm_extra='--hold'"]
-    options = *site(profile=profile), *held, *LATE, *TABLES_ONLY, "--retries", "0"
-    process = project.start(project.command(*options))
-    [job, *_] = until(project, process, lambda: jobs(project, "PD"))
-    project.configure(covariates=["noise"])
-    slurm("scontrol", "release", job)
-    assert ended(project, process) == 0, project.terminal
-    assert project.terminal.count(SUBMITTED) == len(jobs(project)) >= 6
-    assert project.effects() == pytest.approx(expected, rel=1e-9)
-    assert late_file_system.missed(tmp_path / "late", by="login") >= 3
 
 
 def test_batches_with_codes_match_a_run_in_memory_on_late_files(tmp_path):
@@ -196,3 +175,27 @@ def test_batches_with_codes_match_a_run_in_memory_on_late_files(tmp_path):
     assert late_file_system.missed(tmp_path / "late", by=jobs(project)[0]) >= 8
     expected = run(None, **keys).summary
     pd.testing.assert_frame_equal(project.table(), expected, check_dtype=False)
+
+
+def test_a_submit_limit_is_waited_out_and_a_cancelled_job_asks_no_more(fitted, local):
+    options = *site(account="limited"), *TABLES_ONLY, *HELD, "--retries", "1"
+    process = fitted.start(fitted.dips(*options))
+    for said in "for now (AssocMaxSubmitJobLimit)", "Its reason: JobHeldUser":
+        until(fitted, process, lambda said=said: said in fitted.terminal)
+    slurm("scancel", jobs(fitted)[0])
+    for count in 3, 4:  # each job that ends makes room for another
+        until(fitted, process, lambda count=count: len(jobs(fitted)) >= count)
+        slurm("scontrol", "release", ",".join(jobs(fitted, "PD")))
+    assert_same(fitted, process, local)
+    assert "was cancelled. Trying that job again." in fitted.terminal
+    assert len(jobs(fitted)) == 4
+    assert len(set(jobs(fitted, field="%m %l"))) == 1
+
+
+def test_a_shard_killed_for_memory_is_retried_with_more(fitted, local):
+    too_little_at_first = "perturb:mem_mb=50 if attempt == 1 else 1500"
+    options = *site(), *TABLES_ONLY, "--set-resources", too_little_at_first
+    process = fitted.start(fitted.dips(*options, shard_size=60))
+    assert_same(fitted, process, local)
+    assert "ran out of memory (50 MB)" in fitted.terminal
+    assert jobs(fitted, field="%m") == ["50M", "1500M"]

@@ -157,7 +157,8 @@ class Executor(plugin.Executor):
 
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
         """Deal with the jobs that have ended, and yield the others."""
-        states = self._states(active_jobs) if active_jobs else {}
+        is_due = active_jobs and not self._stopping.is_set()
+        states = self._states(active_jobs) if is_due else {}
         ended, going = [], []
         for sent in active_jobs:
             seen = states.get(sent.external_jobid)
@@ -175,7 +176,9 @@ class Executor(plugin.Executor):
 
     async def sleep(self) -> None:
         """Wait for the next poll, or until the run is stopped."""
-        self._stopping.wait(self._interval)  # nothing else shares this event loop
+        # Blocking does no harm, since nothing else shares this event loop.
+        if self._stopping.wait(self._interval):
+            time.sleep(0.1)  # while the last submissions end
 
     def _states(self, active_jobs: list[Any]) -> dict[str, SlurmJob]:
         """Return by ID what SLURM says about this run's jobs and their steps.
