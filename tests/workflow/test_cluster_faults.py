@@ -113,6 +113,11 @@ rule theirs:
     assert [mb for mb, _ in slurm["requests"]] == [100, 100, 200]
 
 
+def test_a_job_whose_node_is_slow_to_clear_up_has_finished(meet):
+    printed = meet({"polls": 0, "then": "COMPLETING", "accounted": {"": "COMPLETED"}})
+    assert "Cancelled" not in printed
+
+
 def test_a_job_that_was_taken_though_sbatch_failed_is_cancelled(meet, slurm):
     unanswered = {"refusal": FAILED + "Socket timed out on send/recv operation"}
     printed = meet(unanswered | {"state": "PENDING"}, {"polls": 2})

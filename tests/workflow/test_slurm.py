@@ -145,9 +145,7 @@ def test_a_restarted_run_cancels_its_own_old_jobs_and_no_others(fitted):
 
     second = fitted.start(command)
     until(fitted, second, lambda: len(jobs(fitted)) == 7)
-    assert f"an earlier run of this study left: {', '.join(sorted(old))}." in (
-        fitted.terminal
-    )
+    assert f"an earlier run of this study left: {', '.join(old)}." in (fitted.terminal)
     assert jobs(fitted, "CA") == old
     os.killpg(second.pid, signal.SIGINT)
     assert ended(fitted, second) != 0

@@ -50,10 +50,13 @@ class Submissions:
     def _path(self, folder: Path) -> Path:
         return folder / PRIVATE / f"slurm-{digest(self.name)}.json"
 
-    def live(self) -> list[SlurmJob] | None:
-        """List the jobs that have not ended, or return None if SLURM is away."""
+    def live(self, *, or_ending: bool = False) -> list[SlurmJob] | None:
+        """List the jobs that are queued or running, or return None if SLURM is away."""
         jobs = client.jobs_named(self.name, self.clusters)
-        return None if jobs is None else [j for j in jobs.values() if not j.has_ended]
+        if jobs is None:
+            return None
+        unended = (job for job in jobs.values() if not job.has_ended)
+        return [job for job in unended if or_ending or job.state != "COMPLETING"]
 
     def close(self) -> None:
         """Cancel any job that is left as the run ends.
@@ -114,12 +117,13 @@ def _cancelled(earlier: Submissions, patience: float) -> bool:
             f"Cancelled the SLURM jobs that an earlier run of this study left: "
             f"{_ids(jobs)}. Finished work is kept."
         )
-        # A dying job deletes its outputs, and must not delete those of its successor.
-        deadline = time.monotonic() + _DYING_SECONDS
-        while earlier.live() and time.monotonic() < deadline:
-            time.sleep(_POLL_SECONDS)
+    # A dying job deletes its outputs, and must not delete those of its successor.
+    deadline = time.monotonic() + _DYING_SECONDS
+    while earlier.live(or_ending=True) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
     return True
 
 
 def _ids(jobs: list[SlurmJob]) -> str:
-    return listing(sorted(job.id for job in jobs), most=10).replace("'", "")
+    ids = sorted((job.id for job in jobs), key=lambda name: (len(name), name))
+    return listing(ids, most=10).replace("'", "")
