@@ -19,6 +19,7 @@ from dips.workflow.job import ERROR_MARK, error_in, explain_os_error
 
 JOBS_FAILED = "At least one job"  # how Snakemake's error begins, with no cause in it
 _NEARLY_FULL_BYTES = 2**20
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 class RunError(DipsError, WorkflowError):
@@ -45,6 +46,12 @@ def plainly() -> Iterator[None]:
         raise RunError(*error.problems) from None
     except OSError as error:
         raise RunError(explain_os_error(error)) from error
+    except WorkflowError as error:
+        # Snakemake words its failure to record a job as one of permissions.
+        cause = error.__context__
+        if isinstance(cause, OSError) and cause.errno in _NO_ROOM:
+            raise RunError(explain_os_error(cause)) from error
+        raise
 
 
 def _print_run_error(record: logging.LogRecord) -> bool:
