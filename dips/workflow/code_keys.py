@@ -48,6 +48,12 @@ def code_keys(rules: Iterable[str] = RULES) -> dict[str, str]:
     return keys
 
 
+def keys_in_conda(keys: dict[str, str]) -> dict[str, str]:
+    """Return the rules' keys for jobs that take their packages from conda."""
+    pins = digest((workflow_root() / "envs" / "environment.yaml").read_text("utf-8"))
+    return {rule: f"{key.partition('-')[0]}-{pins}" for rule, key in keys.items()}
+
+
 def cohort_format_key() -> str:
     """Return a digest of the code that defines how a cohort is cached."""
     return ImportGraph().reach(["dips.core.artifacts", "dips.core.records"]).digest

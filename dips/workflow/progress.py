@@ -11,6 +11,7 @@ from dips.workflow.plan import Plan
 
 _SHARDED = "perturb"
 _STEPS = {
+    "cohort": "Building the cohort",
     "clean": "Reading the extract",
     "trim": "Trimming",
     **dict.fromkeys(("ridge", "adaptive_lasso"), "Fitting the working models"),

@@ -76,3 +76,8 @@ def test_real_conda_gives_the_numbers_of_a_plain_run(
     )
     assert "Activating conda environment" in printed
     assert project.published()["summary.csv"] == finished.published()["summary.csv"]
+    plain, own = (
+        {path.name for path in each.results.rglob("ridge-*.npz")}
+        for each in (finished, project)
+    )
+    assert plain and own and not plain & own  # or one run could reuse the other's fits
