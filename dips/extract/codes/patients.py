@@ -52,6 +52,10 @@ class Patients:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def known_people(self) -> int:
+        return len(self._everyone)
+
     def locate(self, raw: pa.Array) -> Places:
         """Return each ID's patient, or SOMEONE_ELSE or NOBODY, taking it just as it is.
 

@@ -95,8 +95,8 @@ class RecordReader:
         hints = [*single_roles(keys).values(), *code_entries(keys)]
         if not keys["system"]:
             self._preview(reading, hints)
-        # Each part hashes all the patients' IDs again, so parts must not be smaller.
-        rows = max(ROWS_A_PART, len(self.patients))
+        # Each part hashes everyone's IDs again, so parts must not be smaller.
+        rows = max(ROWS_A_PART, self.patients.known_people)
         parts = read_in_parts(self.path, reading, hints, Chooser(self._choose), rows)
         # The first part goes alone, and settles the order of day and month.
         first = [self._read(part, settles=True) for part in islice(parts, 1)]
@@ -203,7 +203,11 @@ class RecordReader:
         at, index = self.layout.single["date"], self.patients.index_dates
         assert index is not None
         name = table.names[at]
-        days = read_days(table, at, table.take(at), self.settings, self.order)
+        raw = table.take(at)
+        # A cohort is few of a table's people, and typed dates hold no fault to find.
+        if self.settings.cohort and pa.types.is_date(raw.type):
+            raw, records = raw.take(records), np.arange(len(records))
+        days = read_days(table, at, raw, self.settings, self.order)
         days = days.with_months_found() if self._is_strict else days
         if settles:
             self.order = self.order or days.order

@@ -63,7 +63,9 @@ def cohort(settings: CohortSettings, spill: Path | None = None) -> Entries:
     with engine(settings.max_memory_gb, spill) as sql:
         sql.add(**tables)
         sql.values = _values(keys, _study_end(settings, reader))
-        sql.run(rules.REVERSED, rules.RECORDS, rules.EVENTS, rules.DIED)
+        may_reverse = (pc.min(tables["recorded"]["supply"]).as_py() or 0) < 0
+        sql.run(rules.REVERSED, rules.RECORDS if may_reverse else rules.UNREVERSED)
+        sql.run(rules.EVENTS, rules.DIED)
         if DEATH in outcomes and DEATH not in settings.code_groups:
             sql.values["death_group"] = groups.index(DEATH)
             sql.run(rules.DEATH_EVENTS)

@@ -29,6 +29,9 @@ SELECT recorded.* FROM recorded LEFT JOIN reversed
 WHERE size IS NULL OR (is_paid AND supply > 0)
 """
 
+# The same, without a copy, if no supply is negative.
+UNREVERSED = "CREATE VIEW records AS FROM recorded"
+
 EVENTS = """
 CREATE TABLE events AS
 SELECT code_group, person, day,

@@ -28,9 +28,8 @@ def telling_codes(codes: Codes, target: Target, *, is_built: bool = False) -> li
         np.nan_to_num(target.values, nan=2).astype(np.int8),
         target.description,
     )
-    counts = np.array(
-        [np.bincount(value[own], minlength=3)[:2] for own in rows.values()]
-    )
+    held_by = (value.take(own) for own in rows.values())
+    counts = np.array([[np.count_nonzero(own == v) for v in (0, 1)] for own in held_by])
     totals, names = np.bincount(value)[:2], np.array([codes.code_of[n] for n in rows])
     copies = (counts == [0, totals[1]]).all(1) | (counts == [totals[0], 0]).all(1)
     if copies.any():
