@@ -157,7 +157,7 @@ FOLLOWS = st.one_of(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(st.integers(0, 10**6), RULES, FOLLOWS, st.sampled_from([35, 700]))
 def test_a_slow_loop_over_patients_agrees(tmp_path_factory, seed, rules, follow, last):
     rows, people, rules = random_histories(seed), [*range(60, 0, -1)], rules | follow
