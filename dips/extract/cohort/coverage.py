@@ -31,25 +31,27 @@ def doubts_about_time(
     assert settings.cohort
     index = entries.index_day[rows].astype(np.int64)
     if (day := _pile_of_starts(index)) is not None:
+        day = _month_of(day, entries)[0]
         later = _shown(day + max(settings.cohort["washout_days"], _SETTLED), entries)
         yield (
             f"Far more patients start treatment just after {_shown(day, entries)} than "
             "later. If the treatments' table begins then, many are not new users: add "
             f"`index_date >= {later}` to `eligible`."
         )
+    first = index + settings.cohort["risk_start_day"]
+    # Those who start after `study_end` are meant to be left out.
+    last_day = np.datetime64(settings.study_end or "9999-12-31", "D").astype(int)
+    in_time = first <= last_day
     for name in settings.outcome:
-        status, first = (
-            entries.status[name][rows],
-            index + settings.cohort["risk_start_day"],
+        status = entries.status[name][rows]
+        lost, arms = (
+            (status == NO_DAY_AT_RISK)[in_time],
+            entries.is_treated[rows][in_time],
         )
-        lost = (
-            status[entries.is_treated[rows] == arm] == NO_DAY_AT_RISK for arm in (0, 1)
-        )
-        if max(each.mean() for each in lost) > _MANY_WITHOUT_A_DAY:
+        if (np.bincount(arms, lost) > _MANY_WITHOUT_A_DAY * np.bincount(arms)).any():
             yield (
                 "Over a tenth of an arm has no day at risk, and was left out. Check "
-                "the attrition, the ends of treatment and of observation, and "
-                "`study_end`."
+                "the attrition, and the ends of treatment and of observation."
             )
         unit = of_outcome(settings.time_unit, name) or "days"
         horizon = converted(
@@ -62,6 +64,7 @@ def doubts_about_time(
         )
         before, after = _without_events(first[known], days[known], had[known])
         if before is not None:
+            before = _month_of(before, entries)[0]
             yield (
                 f"There is almost no {name!r} before {_shown(before, entries)}, though "
                 "patients were at risk. If its codes are of a later coding system, add "
@@ -69,6 +72,7 @@ def doubts_about_time(
                 f"{_shown(before, entries)}` to `eligible`."
             )
         if after is not None:
+            after = _month_of(after, entries)[1]
             yield (
                 f"There is almost no {name!r} after {_shown(after, entries)}, though "
                 "patients were still at risk. If its codes are of an earlier coding "
@@ -79,6 +83,15 @@ def doubts_about_time(
                     else "end observation then too."
                 )
             )
+
+
+def _month_of(day: int, entries: Entries) -> tuple[int, int]:
+    """Return the first and last days of a day's month, since the day is a patient's."""
+    if not entries.are_dates:
+        return day - day % 30, day - day % 30 + 29
+    month = np.datetime64(day, "D").astype("M8[M]")
+    first, following = np.array([month, month + 1]).astype("M8[D]").astype(int)
+    return int(first), int(following) - 1
 
 
 def _shown(day: int, entries: Entries) -> str:

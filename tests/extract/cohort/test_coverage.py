@@ -33,18 +33,18 @@ def test_whole_tables_draw_no_warning(tmp_path):
         (
             "drug_exposure",
             "drug_exposure_start_date >= '2016-01-01'",
-            "just after 2016-01",
+            "just after 2016-01-01",
         ),
         (
             "condition_occurrence",
             "condition_start_date < '2018-01-01'",
-            "after 2017-12",
+            "after 2017-12-31",
         ),
         (
             "condition_occurrence",
             f"condition_concept_id < {BLEEDING} or condition_start_date >= "
             "'2016-01-01'",
-            "before 2016-01",
+            "before 2016-01-01",
         ),
     ],
 )
@@ -56,9 +56,7 @@ def test_a_table_of_fewer_years_is_named(tmp_path, table, keep, words):
     left = warnings(
         keys | ({"eligible": conditions} if conditions else advised(warning)[0])
     )
-    assert not [
-        each for each in left if each.startswith(("Far more", "There is almost"))
-    ]
+    assert left == []
 
 
 def test_deaths_just_after_enrolment_ends_are_named(tmp_path):
