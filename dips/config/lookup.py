@@ -10,6 +10,7 @@ from typing import Any
 from dips.core.globs import is_file_glob
 from dips.core.globs import is_glob as is_glob
 from dips.core.naming import name_key, tidy
+from dips.core.time_units import days_in_words
 
 
 def cluster_columns(cluster: str | list[str] | None) -> list[str]:
@@ -49,7 +50,7 @@ def windows_of(setting: int | str | list[int | str]) -> list[float]:
 
 
 def window_in_words(days: float) -> str:
-    return f"last {days:,.0f} day{'s' * (days != 1)}" if days < math.inf else "any time"
+    return f"last {days_in_words(days)}" if days < math.inf else "any time"
 
 
 def table_name(table: Mapping[str, Any]) -> str:

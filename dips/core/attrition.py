@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 
 from dips.core.records import FlowStep
+from dips.core.time_units import days_in_words
 
 EXPOSED = "Exposed"
 NOT_FIRST = "Started the other treatment earlier or on the same day"
@@ -35,7 +36,7 @@ _REMAINING = {
 
 
 def washout_step(days: int) -> str:
-    return f"Observed for under {days:,} day{'s' * (days != 1)} before it"
+    return f"Observed for under {days_in_words(days)} before it"
 
 
 def attrition(flow: Sequence[FlowStep]) -> list[FlowStep]:

@@ -1,4 +1,4 @@
-"""This module lists the units of time, and converts between them."""
+"""This module lists the units of time, converts between them and writes them out."""
 
 from typing import TYPE_CHECKING
 
@@ -35,3 +35,8 @@ def unit_named(word: str) -> str:
 def converted(times: "Floats", unit: str, to: str) -> "Floats":
     """Convert times to another unit, without moving one across a round number."""
     return times if unit == to else (times * DAYS_IN[unit] / DAYS_IN[to]).round(9)
+
+
+def days_in_words(days: float) -> str:
+    """Write a number of days for a sentence, such as "1 day" or "1,095 days"."""
+    return f"{days:,.0f} day{'s' * (days != 1)}"

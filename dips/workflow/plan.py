@@ -115,8 +115,8 @@ class Plan(Layout):
         def for_job(wildcards: Any) -> str:
             values = self.graph.settings(stage)
             if stage == CLEAN:
-                # The keys stay unsorted, since the order of `derived` matters.
                 built = {"entries": self.entries} if self.config.cohort else {}
+                # The keys stay unsorted, since the order of `derived` matters.
                 return json.dumps(values | {"files": self.files} | built)
             batch, makes = self.batch(wildcards.analysis), self.file(name, "")
             if stage.sharded:

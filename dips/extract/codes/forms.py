@@ -94,3 +94,8 @@ def mostly_twinned(one: set[str], other: set[str], fewest: int) -> bool:
     Two ways of writing one vocabulary overlap that much. Two vocabularies do not.
     """
     return len(one & other) >= max(fewest, min(len(one), len(other)) / 2)
+
+
+def in_eleven_digits(ndc: re.Match[str]) -> str:
+    """Write a dashed NDC in full. Its shorter forms lack a zero in one of the parts."""
+    return f"{ndc[1]:0>5}{ndc[2]:0>4}{ndc[3]:0>2}"

@@ -25,6 +25,7 @@ from dips.extract.codes.forms import (
     READ_PADDED,
     grouped,
     ignoring,
+    in_eleven_digits,
     mostly_twinned,
     skeleton,
     without_padding,
@@ -139,7 +140,7 @@ class Habits:
     def full_ndc(self) -> dict[str, str]:
         """Map each NDC that has dashes, with and without them, to its 11 digits."""
         found = filter(None, map(NDC.fullmatch, self.codes))
-        dashed = {ndc[0]: f"{ndc[1]:0>5}{ndc[2]:0>4}{ndc[3]:0>2}" for ndc in found}
+        dashed = {ndc[0]: in_eleven_digits(ndc) for ndc in found}
         plain = grouped(dashed, lambda code: code.replace("-", ""))
         return dashed | {
             code: dashed[own[0]] for code, own in plain.items() if not own[1:]

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from dips.config.settings import FileKeys, TableSettings
 from dips.core.naming import tidy
-from dips.extract.codes.forms import NDC
+from dips.extract.codes.forms import NDC, in_eleven_digits
 from dips.extract.codes.terms import Key, Terms
 from dips.extract.columns.text import selectable, spelt_out
 from dips.extract.long_tables import blaming, files_of, parts_of
@@ -25,8 +25,8 @@ def bare(code: str) -> str:
     """Drop a code's dots and hyphens, and a long one's leading zeros."""
     if code.isalnum() and code[0] != "0":
         return code
-    if ndc := NDC.fullmatch(code):  # whose shorter forms lack a zero in one part
-        code = f"{ndc[1]:0>5}{ndc[2]:0>4}{ndc[3]:0>2}"
+    if ndc := NDC.fullmatch(code):
+        code = in_eleven_digits(ndc)
     return re.sub(_LOST_ZEROS, r"\1", re.sub(_MARKS, "", code))
 
 

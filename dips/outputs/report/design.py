@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from dips.config.cohort import DEATH
 from dips.config.lookup import table_name, window_in_words, windows_of
+from dips.core.time_units import days_in_words
 from dips.errors import in_prose
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
@@ -25,7 +26,7 @@ def cohort_methods(study: Findings, findings: AnalysisFindings) -> Iterator[str]
         study.labels.value(config.treatment, arm)
         for arm in (rules.treated, rules.comparator)
     )
-    washout = f"for at least {_days(rules.washout_days)} before it" * bool(
+    washout = f"for at least {days_in_words(rules.washout_days)} before it" * bool(
         rules.washout_days
     )
     yield (
@@ -43,7 +44,7 @@ def cohort_methods(study: Findings, findings: AnalysisFindings) -> Iterator[str]
         ends.append("death")
     ends += [config.study_end] if config.study_end else []
     if is_on_treatment := rules.follow == "on_treatment":
-        grace = f"{_days(rules.grace_days)} after " * bool(rules.grace_days)
+        grace = f"{days_in_words(rules.grace_days)} after " * bool(rules.grace_days)
         ends += [f"{grace}the end of treatment", "the day before a switch"]
     yield (
         f"Follow-up ran from {start} to the first of {in_prose(ends)}"
@@ -51,7 +52,7 @@ def cohort_methods(study: Findings, findings: AnalysisFindings) -> Iterator[str]
         + "."
     )
     if is_on_treatment:
-        gap = _days(rules.gap_days + rules.grace_days)
+        gap = days_in_words(rules.gap_days + rules.grace_days)
         yield f"A gap of up to {gap} between records did not end treatment."
     prior = "had had the outcome before follow-up or " * (
         rules.prior_outcome == "exclude"
@@ -81,7 +82,3 @@ def look_backs(config: Config) -> Iterator[str]:
             )
         else:
             yield f"{records} counted from any time up to the day before {index}."
-
-
-def _days(count: int) -> str:
-    return f"{count:,} day{'s' * (count != 1)}"
