@@ -75,3 +75,9 @@ def advised(message):
     """Each `key: value` that a message offers, parsed as a config's line would be."""
     lines = re.findall(r"`(\w+): ([^`]+)`", message)
     return [read_overrides([f"{key}={value}"]) for key, value in lines]
+
+
+def listed(records, write):
+    """One record for each patient, whose codes `write` puts in one cell."""
+    cells = {"code": lambda own: write([*dict.fromkeys(own)]), "date": "max"}
+    return records.groupby("id", as_index=False).agg(cells)
