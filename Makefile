@@ -16,7 +16,7 @@ PEERS := .venv-bench/.peers
 
 .PHONY: run test test-slow test-slurm test-conda test-floors lint simulation pins
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
-.PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency bench-cohort
+.PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency bench-cohort bench-cores
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -64,6 +64,9 @@ bench: $(BASE) $(PEERS)
 	.venv-bench/bin/python -m benchmarks.speed $(if $(RHC),--rhc "$(RHC)")
 	.venv-bench/bin/python -m benchmarks.code_speed
 	$(BIN)/python -m benchmarks.scale
+
+bench-cores: $(BASE)
+	$(BIN)/python -m benchmarks.cores
 
 bench-codes: $(BASE)
 	$(BIN)/python -m benchmarks.codes

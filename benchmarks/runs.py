@@ -4,13 +4,16 @@ import json
 import os
 import re
 import resource
+import shutil
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.csv
@@ -39,23 +42,32 @@ def write_extract(
     return path
 
 
+@cache
+def extract(folder: Path, n: int, p: int, **kinds: int) -> Path:
+    return write_extract(folder / f"{n}-{p}-{sum(kinds.values())}.csv", n, p, **kinds)
+
+
+def ratio(words: str, value: float) -> None:
+    print(f"{words}: {value:.3g}", flush=True)
+
+
 def outcome_names(count: int) -> list[str]:
     return ["y", *(f"y{k}" for k in range(1, count))]
 
 
-def measured(command: list[str], folder: Path) -> dict[str, float]:
-    """Of a command and all that it starts. Memory that they share counts once."""
+def measured(command: list[str], folder: Path, memory: bool = True) -> dict[str, float]:
+    """Of a command and all that it starts. Memory that they share counts once.
+
+    Watching the memory takes some of a core, which a run on all of them would miss.
+    """
 
     def cpu() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    def stolen() -> float:
-        """The time for which a virtual machine's host kept its cores from it."""
-        return getattr(psutil.cpu_times(), "steal", 0.0)
-
     # dips is not installed in the peers' environment.
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    started, before, lost, peak = time.perf_counter(), cpu(), stolen(), 0
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    started, before, peak = time.perf_counter(), cpu(), 0
     process = psutil.Popen(
         command,
         cwd=folder,
@@ -63,7 +75,7 @@ def measured(command: list[str], folder: Path) -> dict[str, float]:
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
-    while process.poll() is None:
+    while memory and process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(each.memory_full_info().pss for each in family))
@@ -74,27 +86,42 @@ def measured(command: list[str], folder: Path) -> dict[str, float]:
     return {
         "wall_s": time.perf_counter() - started,
         "cpu_s": cpu() - before,
-        "stolen_s": stolen() - lost,
         "together_mb": peak / 2**20,
     }
 
 
-def run(extract: Path, cores: int, *options: str, **keys: object) -> dict[str, float]:
-    """The workflow, afresh, with each rule's time, largest memory and jobs."""
-    results = Path(extract.parent, f"{extract.stem}-{time.time_ns()}")
-    config = KEYS | {"input": extract.name, "results": results.name} | keys
-    (extract.parent / "study.json").write_text(json.dumps(config))
+def workflow(
+    path: Path, cores: int, *options: str, memory: bool = False, **keys: object
+) -> tuple[dict[str, float], Path]:
+    """Run the workflow afresh on an extract. Return what it took, and its folder."""
+    results = Path(path.parent, f"{path.stem}-{time.time_ns()}")
+    config = KEYS | {"input": path.name, "results": results.name} | keys
+    (path.parent / "study.json").write_text(json.dumps(config))
     command = [sys.executable, "-m", "dips", "run", "study.json", "--cores", str(cores)]
-    figures = measured([*command, *options], extract.parent)
+    return measured([*command, *options], path.parent, memory), results
+
+
+def jobs_of(results: Path) -> pd.DataFrame:
+    """Each job's rule, time, memory and replicates, from its log."""
+    jobs = []
     for log in (results / "logs").rglob("*.log"):
-        seconds, peak = re.findall(
-            r"in ([\d.]+) s, peak memory (\d+)", log.read_text()
-        )[0]
-        rule = log.stem.split("-")[0]
-        figures[f"{rule}_s"] = figures.get(f"{rule}_s", 0) + float(seconds)
-        figures[f"{rule}_mb"] = max(figures.get(f"{rule}_mb", 0), float(peak))
-        figures["jobs"] = figures.get("jobs", 0) + 1
-    return figures
+        found = re.search(
+            r"in ([\d.]+) s, peak memory (\d+) MB, with ([\d.]+) s", log.read_text()
+        )
+        rule, *rest = log.stem.split("-")
+        count = int(rest[1]) - int(rest[0]) if rule == "perturb" else 0
+        jobs.append((rule, *map(float, found.groups()), count))
+    return pd.DataFrame(jobs, columns=["rule", "wall_s", "mb", "cpu_s", "replicates"])
+
+
+def run(path: Path, cores: int, *options: str, **keys: object) -> dict[str, float]:
+    """The workflow, afresh, with each rule's time, largest memory and jobs."""
+    figures, results = workflow(path, cores, *options, **{"memory": True} | keys)
+    jobs = jobs_of(results)
+    shutil.rmtree(results)
+    for rule, own in jobs.groupby("rule"):
+        figures |= {f"{rule}_s": own["wall_s"].sum(), f"{rule}_mb": own["mb"].max()}
+    return figures | {"jobs": len(jobs)}
 
 
 def in_memory(folder: Path, then: str = "", **keys: object) -> dict[str, float]:

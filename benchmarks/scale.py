@@ -6,7 +6,6 @@ Name some of the parts on the command line to run those alone.
 import sys
 import tempfile
 import time
-from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -15,20 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import KEYS, seconds, show
 from benchmarks.designs.cleaning import first_cohort
-from benchmarks.runs import in_memory, outcome_names, run, write_extract
+from benchmarks.runs import extract, ratio, run
 from dips.config.validation import parse_config
 from dips.method.learners.glm.ridge_grid import until_hopeless
 from dips.method.learners.glm.ridge_tuning import best_of, tune_ridge, walked
 from dips.method.learners.glm.working import working_models
-
-
-@cache
-def extract(folder: Path, n: int, p: int, **kinds: int) -> Path:
-    return write_extract(folder / f"{n}-{p}-{sum(kinds.values())}.csv", n, p, **kinds)
-
-
-def ratio(words: str, value: float) -> None:
-    print(f"{words}: {value:.3g}", flush=True)
 
 
 def sizes(folder: Path) -> None:
@@ -57,39 +47,6 @@ def ridge(folder: Path) -> None:
     ratio(f"Ridge, {searched:.1f} s, over fitting every penalty", searched / every)
 
 
-def cores(folder: Path) -> None:
-    one, two = (run(extract(folder, 100_000, 100), count) for count in (1, 2))
-    large = run(extract(folder, 10**6, 100), 2, replicates=100)
-    runs = {"100,000, 1 core": one, "2 cores": two, "1,000,000, 2 cores": large}
-    show("1,000 replicates, and 100 of a million rows", pd.DataFrame(runs).sort_index())
-    ratio("One core's time over two cores'", one["wall_s"] / two["wall_s"])
-    ratio("Cores kept busy, of two", two["cpu_s"] / two["wall_s"])
-    ratio("Shards side by side over alone", two["perturb_s"] / one["perturb_s"])
-    # On two cores, wall = serial + parallel / 2 and CPU = serial + parallel.
-    unused = 2 * large["wall_s"] - large["cpu_s"]
-    whole = large["cpu_s"] + 9 * large["perturb_s"]
-    serial = unused - large["stolen_s"]
-    ratio(f"Serial share at a million rows, {serial:.0f} s", serial / whole)
-    ratio("The same, counting what the host took", unused / whole)
-
-
-def outcomes(folder: Path) -> None:
-    path, names = extract(folder, 2000, 20, outcomes=40), outcome_names(40)
-    runs = {
-        "workflow": run(path, 2, outcome=names),
-        "dips.estimate": in_memory(folder, input=path.name, outcome=names),
-        "with save": in_memory(
-            folder, ".save('saved')", input=path.name, outcome=names
-        ),
-    }
-    show("40 outcomes of 2,000 rows by 20", pd.DataFrame(runs).sort_index())
-    for name in "dips.estimate", "with save":
-        ratio(
-            f"The workflow's CPU over {name}",
-            runs["workflow"]["cpu_s"] / runs[name]["cpu_s"],
-        )
-
-
 def ten_million(folder: Path) -> None:
     found = run(extract(folder, 10**7, 30), 2, replicates=4, shard_size=2)
     show(
@@ -108,7 +65,7 @@ def ensemble(folder: Path) -> None:
     show("The ensemble, with 1,000 replicates", pd.DataFrame(runs).sort_index())
 
 
-PARTS = sizes, ridge, cores, outcomes, ten_million, ensemble
+PARTS = sizes, ridge, ten_million, ensemble
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

@@ -51,7 +51,8 @@ def warm(shared_folder):
             # joblib's processes inherit pipes, which the server cannot pass on.
             python.write_text(
                 f'#!/bin/sh\ncase "$*" in *loky* | *resource_tracker*)\n'
-                f'exec {shlex.quote(sys.executable)} "$@"\nesac\nexec {client} "$@"\n'
+                f'exec {shlex.quote(sys.executable)} "$@"\nesac\n'
+                f'DIPS_NO_FORK=1 exec {client} "$@"\n'
             )
             python.chmod(0o700)
     # Snakemake would set these for each job, but they are read at import.

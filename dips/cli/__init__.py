@@ -6,9 +6,9 @@ Each subcommand is a module, which is imported only when it is run.
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 
+from dips.cli.importing import subcommand
 from dips.errors import DipsError
 from dips.version import __version__
 
@@ -119,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(argv))
-    command = import_module(f"dips.cli.{arguments.pop('command')}")
+    command = subcommand(arguments.pop("command"))
     try:
         return command.main(**arguments) or 0
     except (DipsError, OSError) as error:

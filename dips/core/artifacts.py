@@ -5,6 +5,7 @@ carries checksums, and nothing is pickled.
 """
 
 import dataclasses
+import io
 import json
 import os
 import struct
@@ -12,18 +13,21 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
+from dips.core.checked import once
 from dips.core.naming import digest
 from dips.core.writing import atomic, write_text
 from dips.errors import DipsError
 
 _MAPPED_FROM_BYTES = 2**20  # arrays of at least this size are memory-mapped
 _ALIGNMENT = 64
+_NPY_MAGIC = 8  # the bytes before an NPY file's header
 # Of the ZIP format: two sizes in bytes, and the ID of an extra field for padding.
 _LOCAL_HEADER, _ZIP64_FIELD, _PADDING_FIELD = 30, 20, 0xD935
 _SIGNS_OF_DAMAGE = (
@@ -53,7 +57,15 @@ def save(path: str | Path, record: Any) -> None:
             padding = -(used + 4) % _ALIGNMENT
             member.extra = struct.pack("<HH", _PADDING_FIELD, padding) + bytes(padding)
             with archive.open(member, "w", force_zip64=True) as target:
-                np.save(target, np.ascontiguousarray(array), allow_pickle=False)
+                _write_array(target, np.ascontiguousarray(array))
+
+
+def _write_array(target: IO[bytes], array: np.ndarray) -> None:
+    """Write what `np.save` would, without the copy that it makes for an archive."""
+    np.lib.format.write_array_header_1_0(
+        target, np.lib.format.header_data_from_array_1_0(array)
+    )
+    target.write(array.reshape(-1).view(np.uint8).data)
 
 
 def load(path: str | Path) -> Any:
@@ -65,14 +77,20 @@ def load(path: str | Path) -> Any:
     return _rebuilt(json.loads(arrays["outline"].tobytes()), arrays)
 
 
+def load_item(path: str | Path, at: int) -> Any:
+    """Load one item of the tuple in an NPZ cache file, and import no other's code."""
+    arrays = check(path)
+    return _rebuilt(json.loads(arrays["outline"].tobytes())["tuple"][at], arrays)
+
+
 def check(path: str | Path) -> dict[str, np.ndarray]:
     """Verify the checksums of an NPZ cache file, and return its arrays by name."""
-    with _reading(path), zipfile.ZipFile(path) as archive:
+    with _reading(path), open(path, "rb") as stream, zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
         names = [f"array_{i}" for i in range(len(members) - 1)] + ["outline"]
         if [member.filename for member in members] != [f"{n}.npy" for n in names]:
             raise ValueError("wrong members")
-        return {n: _array(path, m) for n, m in zip(names, members, strict=True)}
+        return {n: _array(stream, m) for n, m in zip(names, members, strict=True)}
 
 
 def save_json(path: str | Path, record: Any) -> None:
@@ -100,22 +118,40 @@ def _reading(path: str | Path) -> Iterator[None]:
         raise DamagedCacheError(path) from error
 
 
-def _array(path: str | Path, member: zipfile.ZipInfo) -> Any:
+def _array(stream: IO[bytes], member: zipfile.ZipInfo) -> Any:
     """Read one array from an NPZ file, after verifying that array's checksum.
 
     A large array is memory-mapped instead of being copied into memory.
     """
-    with open(path, "rb") as stream:
-        stream.seek(max(member.header_offset, 0) + _LOCAL_HEADER - 4)
-        start = stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
-        stored = np.memmap(path, np.uint8, "r", start, (member.file_size,))
-        if zlib.crc32(stored.data) != member.CRC:
-            raise ValueError("wrong checksum")
-        if member.file_size < _MAPPED_FROM_BYTES:
-            return np.lib.format.read_array(stream, allow_pickle=False)
-        np.lib.format.read_magic(stream)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-        return np.asarray(np.memmap(path, dtype, "c", stream.tell(), shape))
+    stream.seek(max(member.header_offset, 0) + _LOCAL_HEADER - 4)
+    start = stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
+    if member.file_size < _MAPPED_FROM_BYTES:
+        stored = np.frombuffer(stream.read(member.file_size), np.uint8)
+        _verified(stored, member)
+        return _unpacked(stored).copy()
+    stored = np.memmap(stream, np.uint8, "c", start, (member.file_size,))
+    once(stream, member.filename, partial(_verified, stored, member))
+    return np.asarray(_unpacked(stored))
+
+
+def _verified(stored: np.ndarray, member: zipfile.ZipInfo) -> str:
+    if zlib.crc32(stored.data) != member.CRC:
+        raise ValueError("wrong checksum")
+    return "whole"
+
+
+def _unpacked(stored: np.ndarray) -> np.ndarray:
+    """Return a view of the array that these bytes of an NPY file hold."""
+    (length,) = struct.unpack_from("<H", stored.data, _NPY_MAGIC)
+    end = _NPY_MAGIC + 2 + length
+    shape, dtype = _header(stored[_NPY_MAGIC:end].tobytes())
+    return stored[end:].view(dtype).reshape(shape)
+
+
+@lru_cache(maxsize=1024)  # parsing takes longer than reading a small array
+def _header(text: bytes) -> tuple[tuple[int, ...], np.dtype]:
+    shape, _, dtype = np.lib.format.read_array_header_1_0(io.BytesIO(text))
+    return shape, dtype
 
 
 def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
@@ -144,6 +180,7 @@ def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+@cache
 def _record_class(name: str) -> Any:
     """Import the record class that a cache file names.
 
@@ -160,6 +197,8 @@ def _record_class(name: str) -> Any:
 
 def _rebuilt(outline: Any, arrays: dict[str, np.ndarray]) -> Any:
     """Rebuild a saved record from its JSON outline and its arrays."""
+    if not isinstance(outline, dict | list):  # as most are, and matching is slow
+        return outline
     match outline:
         case {"array": name}:
             return arrays[name]

@@ -75,6 +75,15 @@ def _alone(work: Callable[..., Result], *arguments: Any) -> Result:
     return work(*arguments)
 
 
+def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start some work on another thread, and return a function that awaits its result.
+
+    With one thread, that function does the work.
+    """
+    pool, _ = _pool.get() or (None, 1)
+    return pool.submit(copy_context().run, _alone, work).result if pool else work
+
+
 def all_of(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply a function to many quick items on several threads, and list the results.
 

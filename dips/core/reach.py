@@ -33,7 +33,7 @@ class Reach:
     def digest(self) -> str:
         """Return a digest of the files' present content."""
         # In an order that is the same in a checkout and in a wheel.
-        order = sorted(self.files, key=lambda p: (p.name, p.parent.name, p))
+        order = sorted(self.files, key=lambda p: (p.name, *p.parts[-2:-1], p.parts))
         return digest_of_sources(order)[:16]
 
 

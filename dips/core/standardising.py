@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dips.core.moments import mean_and_sd
-from dips.core.parallel import in_order
+from dips.core.parallel import all_of, in_order, threads_in_use
 from dips.core.records import Floats, Places, Sparse, Term
 
 # A covariate's values. Integers are the positions of the ones of a flag, which is a
@@ -56,6 +56,8 @@ def standardise(
     """
     n = len(weights)
     dense, used = np.empty((most_dense + 1, n)), 1
+    if threads_in_use() > 1:  # touching new memory takes longer than copying into it
+        all_of(lambda rows: rows.fill(0), np.array_split(dense, threads_in_use()))
     dense[0] = 1.0
     kept = [_Scaled(Term("", "", ""), dense[0], math.inf)]
     by_projection: dict[int, list[int]] = defaultdict(list)

@@ -5,13 +5,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from dips.core.checked import once
 from dips.core.globs import is_file_glob, names_under_glob, paths_named
 from dips.errors import DipsError
 
 
 def file_sha256(path: Path) -> str:
     with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        return once(
+            stream, "sha256", lambda: hashlib.file_digest(stream, "sha256").hexdigest()
+        )
 
 
 def files_under(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

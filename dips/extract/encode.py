@@ -56,8 +56,9 @@ class Encoder:
         Any other number or date gives itself and, for splines, its hinges. Missing
         values add an indicator.
         """
-        values = column.values[self.rows]
-        present = values[~np.isnan(values)]
+        values = column.values.take(self.rows)
+        is_missing = np.isnan(values)
+        present = values[~is_missing] if is_missing.any() else values
         gaps, first = len(values) - len(present), present[:_ROWS_TO_SEE_VARIETY]
         # The first rows are enough to show that a number has more than two values.
         is_continuous = column.kind != "category" and len(np.unique(first)) > 2
@@ -172,7 +173,7 @@ class Encoder:
 
     def _filled(self, column: Column) -> Floats:
         """Return a column's values, with the weighted mean in place of missing ones."""
-        values = column.values[self.rows]
+        values = column.values.take(self.rows)
         gaps = np.isnan(values)
         if gaps.any():
             values[gaps] = weighted_mean(values[~gaps], self.weights[~gaps])

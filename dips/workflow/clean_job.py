@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dips.config.settings import CleanSettings
 from dips.core.artifacts import load
+from dips.core.parallel import meanwhile
 from dips.core.records import Analysis
 from dips.extract.checksum import file_sha256
 from dips.extract.clean import clean, read_study
@@ -36,10 +37,13 @@ def run_clean(job: Job) -> None:
         (stages / CODES).unlink(missing_ok=True)
     cleaned = clean(read, settings, CleanedFiles(stages))
     written = [COHORT, CODES] if settings.codes else [COHORT]
+    checksums = meanwhile(
+        lambda: {each: file_sha256(stages / each) for each in written}
+    )
     manifest = replace(
         cleaned.manifest.of_files(sums, settings.other_files),
         analyses=_cache_cohorts(cleaned.recipes, job),
-        cleaned_files={name: file_sha256(stages / name) for name in written},
+        cleaned_files=checksums(),
     )
     job.save(job.output, manifest)
 

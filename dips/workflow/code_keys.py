@@ -21,10 +21,13 @@ RULES = ("cohort", *STAGES, *_PUBLISHING_RULES, "simulate", "tabulate_simulation
 _FITS = [name for name in STAGES if name != CLEAN.name]
 
 
+def script_named(name: str) -> Path:
+    return workflow_root() / "workflow" / "scripts" / f"{name}.py"
+
+
 def script_of(rule: str) -> Path:
     """Return the script that a rule's jobs run. The rules of `method/` share one."""
-    name = "stage" if rule in _FITS else rule
-    return workflow_root() / "workflow" / "scripts" / f"{name}.py"
+    return script_named("stage" if rule in _FITS else rule)
 
 
 def reach_of(rule: str, graph: ImportGraph) -> Reach:

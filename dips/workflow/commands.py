@@ -4,11 +4,17 @@ import shlex
 import sys
 
 from dips.core.installation import is_checkout, workflow_root
-from dips.workflow.code_keys import script_of
+from dips.workflow.code_keys import script_named, script_of
 
-_BLAS_THREADS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"),
-    *("MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+# Snakemake sets these to the job's threads, which would change the last digits.
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
 )
 
 
@@ -19,10 +25,9 @@ def job_command(
 
     Snakemake's `script:` directive would do, but it fails if Python's path has a space.
     """
-    # Snakemake sets these to the job's threads, which would change the last digits.
-    one_thread = " ".join(f"{name}=1" for name in _BLAS_THREADS)
     python = _python_of_conda() if in_conda else _this_python()
-    words = f"env {one_thread} {python} {shlex.quote(str(script_of(rule)))}"
+    scripts = shlex.join(map(str, (script_named("start"), script_of(rule))))
+    words = f"env {python} {scripts}"
     words = words.replace("{", "{{").replace("}", "}}")
     own_packages = " --own-packages" if in_conda else ""
     return (
@@ -32,18 +37,26 @@ def job_command(
     )
 
 
-def _this_python() -> str:
-    """Return the shell words that start this Python, with this copy of dips."""
+def job_environment() -> dict[str, str]:
+    """Return the variables that are set for a job outside conda."""
     # A clone need not be installed, and another version of dips might be.
-    path = [f"PYTHONPATH={workflow_root()}"] if is_checkout() else []
-    return shlex.join([*path, sys.executable])
+    return _ONE_THREAD | ({"PYTHONPATH": str(workflow_root())} if is_checkout() else {})
+
+
+def _assignments(variables: dict[str, str]) -> str:
+    return shlex.join(f"{name}={value}" for name, value in variables.items())
+
+
+def _this_python() -> str:
+    """Return the words of `env` that start this Python, with this copy of dips."""
+    return f"{_assignments(job_environment())} {shlex.quote(sys.executable)}"
 
 
 def _python_of_conda() -> str:
-    """Return the shell words that start the Python of a job's conda environment.
+    """Return the words of `env` that start the Python of a job's conda environment.
 
     It imports this copy of dips, and no other package from outside the environment.
     """
-    path = shlex.quote(f"PYTHONPATH={workflow_root() / 'workflow' / 'conda'}")
+    path = {"PYTHONPATH": str(workflow_root() / "workflow" / "conda")}
     # Not plain `python`: activating can leave a virtual environment first on the PATH.
-    return f'{path} "$CONDA_PREFIX/bin/python"'
+    return f'{_assignments(_ONE_THREAD | path)} "$CONDA_PREFIX/bin/python"'

@@ -213,8 +213,13 @@ def _without_needless_collection() -> Iterator[None]:
 
     Searching the libraries' objects for cycles would take 40% of a short job's time.
     """
+
+    def resume() -> None:
+        gc.freeze()
+        gc.enable()
+
     gc.disable()
-    timer = threading.Timer(_START_UP_SECONDS, gc.enable)
+    timer = threading.Timer(_START_UP_SECONDS, resume)
     timer.start()
     try:
         yield
@@ -248,12 +253,12 @@ def running() -> Iterator[Job]:
         given.code,
         given.own_packages,
     )
-    started = time.monotonic()
+    started = time.monotonic() - time.process_time()  # with Python's own start
     if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, job.interrupt)
     try:
         job.log.unlink(missing_ok=True)
-        job.check_code()
+        _check_code_once(job.rule, job.code, job.own_packages, len(sys.modules))
         with _without_needless_collection(), using(job.threads):
             yield job
     except DipsError as error:
@@ -271,7 +276,10 @@ def running() -> Iterator[Job]:
     except Exception:
         job.record(traceback.format_exc())
         raise
-    job.record(f"Finished in {time.monotonic() - started:.1f} s{_peak_memory()}.")
+    job.record(
+        f"Finished in {time.monotonic() - started:.2f} s{_peak_memory()}, with "
+        f"{sum(os.times()[:4]):.2f} s of CPU."
+    )
 
 
 def _peak_memory() -> str:

@@ -205,6 +205,12 @@ class Plan(Layout):
 
         return request
 
+    @property
+    def share_beside_replicates(self) -> float:
+        """Return the share of the cores that lets `diagnose` end with `perturb`."""
+        own = scheduling.DIAGNOSIS_IN_REPLICATES
+        return own / (own + self.config.replicates)
+
     def learner_threads(self, wildcards: Any) -> int:
         fits = self.graph.learner.parallel_fits(self.config)
         return min(fits, _MOST_CLUSTER_THREADS) if self.on_cluster else fits

@@ -12,7 +12,7 @@ from dips.workflow.job import Job
 
 def run_report(job: Job) -> None:
     """Draw the report, and replace the results folder's files as one set."""
-    findings, files = load(job.inputs[0])
+    findings, files, _ = load(job.inputs[0])
     files |= report_files(findings, job.threads)
     job.check_code()
     _copy_figures(files, Path(job.values["figures"]))

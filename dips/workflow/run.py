@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,11 +13,11 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 from snakemake.logging import logger
 
-from dips.core.artifacts import load
+from dips.core.artifacts import load_item
+from dips.core.checked import share_checks
 from dips.core.naming import digest
 from dips.errors import DipsError
 from dips.outputs.files import CHECKSUMS, PROVENANCE, REPORT, TABLES
-from dips.outputs.report.wording import as_text
 from dips.outputs.results_folder import ResultsFolder, lock
 from dips.workflow import caches, internals, late_files
 from dips.workflow.arrivals import has_arrived
@@ -24,12 +25,14 @@ from dips.workflow.code_keys import keys_in_conda
 from dips.workflow.commands import job_command
 from dips.workflow.display import shown_by
 from dips.workflow.failures import JOBS_FAILED, RunError, causes_noted, plainly
+from dips.workflow.forking.serving import jobs_forked
 from dips.workflow.frozen import Frozen, command_line_values, overrides_as_typed
 from dips.workflow.plan import Plan
 from dips.workflow.simulation.plan import SimulationPlan
 from dips.workflow.slurm.leftovers import cancel_earlier_jobs
 
 _SIMULATION_RULES = {"simulation", "simulate", "tabulate_simulation"}
+_FILES, _ANSWER = 1, 2  # among what the summarize job saves
 
 
 def run_of(workflow: Any, config: Mapping[str, Any]) -> "Run":
@@ -54,8 +57,10 @@ class Run:
     ) -> None:
         self.workflow, self.module = workflow, module
         self._variable = f"DIPS_RUN_{digest(module)}"
+        self._checks = share_checks() if workflow.is_main_process else None
         self.frozen = frozen = self._freeze(config)
         methods = {each.name for each in workflow.deployment_settings.deployment_method}
+        self._jobs_use_this_python = not methods
         if "CONDA" in methods and workflow.is_main_process:
             frozen.code = keys_in_conda(frozen.code)
         self.experiments = SimulationPlan(frozen.simulation, frozen.code)
@@ -144,9 +149,19 @@ class Run:
             if on_slurm:
                 options["executor_plugin"] = self._on_slurm(plugin)
             started = time.time()
-            outcome = self._follow(partial(execute, **options))
+            with self._jobs_forked(is_local=plugin.name == "local"):
+                outcome = self._follow(partial(execute, **options))
             self._conclude(started)
             return outcome
+
+    def _jobs_forked(self, *, is_local: bool) -> AbstractContextManager[None]:
+        """Return a context in which this machine's jobs share their imports."""
+        has_spare_core = (self.workflow.resource_settings.cores or 1) > 1
+        return jobs_forked(
+            self.frozen.code["report"].partition("-")[0],  # which digests every file
+            is_wanted=is_local and self._jobs_use_this_python,
+            looks_ahead=has_spare_core and not self.workflow.dag_settings.until,
+        )
 
     def _on_slurm(self, plugin: Any) -> Any:
         """Return Snakemake's record of the SLURM plugin, with dips's executor in it."""
@@ -230,11 +245,11 @@ class Run:
         findings = Path(self.plan.findings)
         if self._is_published():
             caches.remove_superseded(self.plan)
-            answer = as_text(load(findings)[0])
+            answer = load_item(findings, _ANSWER)
             print(f"\n{answer}\n\nResults are in {self.plan.results}")
         elif findings.exists() and findings.stat().st_mtime >= started:
             # The run was asked to stop before `report`.
-            self.folder.publish(load(findings)[1])
+            self.folder.publish(load_item(findings, _FILES))
             print(f"The tables, without a report, are in {self.plan.results}")
 
     def _delete(

@@ -13,10 +13,12 @@ from dips.core.records import Analysis
 
 # Each divides 1,000, so that raising `replicates` leaves whole shards behind.
 _SHARD_SIZES = (500, 250, 100, 50, 25, 20, 10, 5, 2, 1)
+# 125 or 250 shards go into 16, 32 or 64 cores with hardly a core idle at the end.
+_LARGE_COHORTS_SHARD_SIZES = (25, 8, 4, 2, 1)
 _LARGE_COHORT = 50_000
 _BASE_MB = 700
 LONGEST_SHARD_SECONDS = 600
-POINT_ESTIMATE_IN_REPLICATES = 40
+POINT_ESTIMATE_IN_REPLICATES, DIAGNOSIS_IN_REPLICATES = 40, 50
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,13 @@ def automatic_shard_size(shape: Shape, config: Config, *, on_cluster: bool) -> i
     That depends on neither the cores nor the total, so changing those reruns nothing.
     """
     each = replicate_seconds(shape, config)
-    # A job takes a second to start, and on a cluster up to a minute. A large cohort has
-    # shards enough for a server's cores even if they are longer.
     is_large = shape.n >= _LARGE_COHORT and not on_cluster
-    least = 60 if on_cluster else 6 if is_large else 3
-    seconds = min(max(10 * each, least), LONGEST_SHARD_SECONDS)
-    most = 25 if is_large else math.inf
-    return next((s for s in _SHARD_SIZES if s <= most and s * each <= seconds), 1)
+    # A shard lasts at least so many seconds, and has at least so many replicates, since
+    # a job takes up to a second to start and on a cluster up to a minute.
+    least, fewest = (60, 10) if on_cluster else (6, 4) if is_large else (3, 10)
+    seconds = min(max(fewest * each, least), LONGEST_SHARD_SECONDS)
+    sizes = _LARGE_COHORTS_SHARD_SIZES if is_large else _SHARD_SIZES
+    return next((size for size in sizes if size * each <= seconds), 1)
 
 
 def memory_mb(shape: Shape, config: Config, attempt: int, copies: float = 1.5) -> int:

@@ -12,6 +12,7 @@ from dips.extract.checksum import file_sha256
 from dips.extract.cleaned.files import CleanedFiles
 from dips.extract.cleaned.names import COHORT
 from dips.outputs.report.findings import Findings
+from dips.outputs.report.wording import as_text
 from dips.outputs.result import result_files
 from dips.outputs.summarize import summarize
 from dips.pipeline.graph import RESULTS
@@ -20,12 +21,15 @@ from dips.workflow.layout import Layout
 
 def findings_and_files(
     layout: Layout, manifest_path: Path
-) -> tuple[Findings, dict[str, bytes]]:
-    """Return what the report is drawn from, and the files to publish beside it."""
+) -> tuple[Findings, dict[str, bytes], str]:
+    """Return what the report is drawn from, the files to publish, and the answer.
+
+    The answer is the text that ends the run on the terminal.
+    """
     manifest = load_json(manifest_path)
     ids = _ids(layout, manifest) if manifest.has_ids else None
     result = summarize(manifest, partial(_results, layout), ids, layout.config)
-    return result.report_data, result_files(result)
+    return result.report_data, result_files(result), as_text(result.report_data)
 
 
 def _ids(layout: Layout, manifest: Manifest) -> pa.Array:

@@ -49,7 +49,7 @@ def test_every_import_by_name_is_one_that_the_reach_allows_for():
     }
     assert {module for module, _ in calls} == {
         "dips",  # dips.estimate, which no job uses
-        "dips.cli",
+        "dips.cli.importing",
         "dips.core.artifacts",  # the records of stages whose keys come before its own
         "dips.outputs.environment",  # in summarize, whose key covers all the code
         "dips.pipeline.graph",  # the stage's own module

@@ -85,7 +85,7 @@ rule diagnose:
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: plan.threads(share=0.25)  # beside the replicates
+    threads: plan.threads(share=plan.share_beside_replicates)
     resources:
         mem_mb=plan.memory(),
         runtime=plan.runtime(replicates=50),

@@ -107,10 +107,8 @@ def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
             elif role == "id":
                 ids = ids_by_row(study.in_extract(rows), array)
             elif role != "subgroup":  # whose rows have been selected already
-                values = np.full(study.copies.size, np.nan)
-                at = slice(None) if len(rows) == len(values) else rows
-                values[at] = to_floats(array, levels.get((role, source), ()))
-                columns.setdefault(role, {})[source] = values
+                own = to_floats(array, levels.get((role, source), ()))
+                columns.setdefault(role, {})[source] = _spread(own, rows, study)
 
     def only(role: str) -> Floats:
         (values,) = columns[role].values()
@@ -129,6 +127,15 @@ def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
         weights=only("sampling_weights") if has_weights else None,
         ids=ids,
     )
+
+
+def _spread(values: Floats, rows: Integers, study: Study) -> Floats:
+    """Return a new array with these rows' values, and NaN in the study's others."""
+    if len(rows) == study.copies.size:
+        return values.copy()
+    spread = np.full(study.copies.size, np.nan)
+    spread[rows] = values
+    return spread
 
 
 def ids_by_row(rows: Integers, ids: pa.ChunkedArray) -> pa.Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from dips.core.parallel import in_order
 from dips.core.writing import atomic
 from dips.extract.cleaned import code_table
 from dips.extract.cleaned.cohort_table import ids_by_row
@@ -36,11 +37,16 @@ class CleanedFiles:
 
     def read_cohort(self) -> Iterator[pa.Table]:
         """Yield the cohort a few columns at a time, to keep memory low."""
-        with pq.ParquetFile(self.folder / COHORT) as file:
-            width = max(_CELLS_AT_ONCE // max(file.metadata.num_rows, 1), 1)
-            names = file.schema_arrow.names
-            for first in range(0, len(names), width):
-                yield file.read(names[first : first + width], use_threads=False)
+        about = pq.read_metadata(self.folder / COHORT)
+        width = max(_CELLS_AT_ONCE // max(about.num_rows, 1), 1)
+        names = about.schema.to_arrow_schema().names
+
+        def read(first: int) -> pa.Table:
+            with pq.ParquetFile(self.folder / COHORT, metadata=about) as file:
+                return file.read(names[first : first + width], use_threads=False)
+
+        bytes_each = 32 * width * about.num_rows  # with the reader's own buffers
+        return in_order(read, range(0, len(names), width), bytes_each)
 
     def read_ids(self) -> pa.Array:
         """Return the patients' IDs, by their rows in the extract."""

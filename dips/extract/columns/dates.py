@@ -109,8 +109,9 @@ def from_compact(values: Floats) -> Floats | None:
 
     Return None unless every number is such a date.
     """
-    present = ~np.isnan(values)
-    if not present.any() or np.nanmin(values) < 19e6 or np.nanmax(values) > 21e6:
+    if any(((v < 19e6) | (v > 21e6)).any() for v in (values[:100], values)):
+        return None
+    if not (present := ~np.isnan(values)).any():
         return None
     distinct, positions = np.unique(values[present], return_inverse=True)
     days = np.full(len(values), np.nan)

@@ -19,6 +19,7 @@ from dips.outputs.report.style import (
     INK,
     TREATED,
     WIDTH,
+    label_rows,
     room_for,
     shortened,
     with_margins,
@@ -60,14 +61,11 @@ def forest(lines: list[ForestLine]) -> Figure:
         )
         axes.plot([low, high], [at, at], color=colour)
         axes.plot(middle, at, "s", color=colour, markersize=5)
-    axes.set_yticks(range(len(lines)), names)
+    label_rows(axes, names)
+    label_rows(axes, texts, side="right")
     axes.set(ylim=(len(lines) - 0.5, -0.5), xlabel=label)
     axes.locator_params(axis="x", nbins=6)
-    figures = axes.secondary_yaxis("right")
-    figures.set_yticks(range(len(lines)), texts)
-    for side, spine in (axes, "left"), (figures, "right"):
-        side.tick_params(axis="y", length=0)
-        side.spines[spine].set_visible(False)
+    axes.spines["left"].set_visible(False)
     return figure
 
 
@@ -98,7 +96,7 @@ def love(balance: Sequence[BalanceRow], labels: Labels) -> Figure:
         before, at, 20, "white", edgecolors=INK, label="Before weighting", clip_on=False
     )
     axes.scatter(after, at, 20, TREATED, label="After weighting", clip_on=False)
-    axes.set_yticks(at, names)
+    label_rows(axes, names)
     axes.set(
         xlim=(0, None),
         ylim=(-0.8, len(rows)),
@@ -242,7 +240,8 @@ def replicates(draws: Floats, found: Estimate) -> Figure:
     # A wild replicate would squeeze the rest into one bar.
     low, high = np.quantile(draws, [0.025, 0.975])
     limits = low - (high - low), high + (high - low)
-    axes.hist(np.clip(draws, *limits), min(40, 5 + len(draws) // 15), color="#b9c2cc")
+    counts, edges = np.histogram(np.clip(draws, *limits), min(40, 5 + len(draws) // 15))
+    _bars(axes, edges, counts, color="#b9c2cc")
     axes.axvline(factor * found.estimate, color=TREATED, label="Estimate")
     for end, name in (found.ci_low, "Interval"), (found.ci_high, None):
         axes.axvline(factor * end, color=INK, linestyle="--", linewidth=1, label=name)

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import ScaledTranslation
 
 # Distinguishable in greyscale and with the common colour blindnesses.
 TREATED, CONTROL, INK, FAINT = "#d55e00", "#0072b2", "#1c2430", "#8b95a1"
@@ -21,6 +23,7 @@ _STYLE: Any = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 8.5,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # or Matplotlib measures every tick label to place the title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": FAINT,
@@ -64,6 +67,19 @@ def room_for(labels: Iterable[str]) -> float:
     font, size = FontProperties(), text_to_path.get_text_width_height_descent
     points = max((size(label, font, False)[0] for label in labels), default=0)
     return 0.2 + 1.05 * points / 72  # a browser's font may be a little wider
+
+
+def label_rows(axes: Axes, labels: Iterable[str], side: str = "left") -> None:
+    """Write a label beside each of the rows 0, 1, 2 and so on, in place of ticks.
+
+    A tick takes five times as long to make and draw as its text alone.
+    """
+    edge, points, align = (0, -5, "right") if side == "left" else (1, 5, "left")
+    shift = ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
+    beside = axes.get_yaxis_transform() + shift
+    axes.set_yticks([])
+    for row, label in enumerate(labels):
+        axes.text(edge, row, label, transform=beside, ha=align, va="center_baseline")
 
 
 def svg(figure: Figure) -> str:
