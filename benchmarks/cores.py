@@ -98,17 +98,21 @@ def projected(path: Path, slots: int, times: dict, replicates: int) -> float:
     os.environ[replay.TIMES] = str(file)
     os.environ["DIPS_NO_FORK"] = "1" * times["on_cluster"]
     try:
-        options = "--snakefile", str(snakefile)
-        return workflow(path, slots, *options, replicates=replicates)[0]["wall_s"]
+        options = "--snakefile", str(snakefile), "--", "all"
+        took, results = workflow(path, slots, *options, replicates=replicates)
     finally:
         del os.environ["DIPS_NO_FORK"]
+    assert (results / "report.html").exists()
+    return took["wall_s"]
 
 
 def many_cores(folder: Path) -> None:
     path = extract(folder, 10**6, 100)
     # The last shard is short, which tells a shard's start from its replicates.
     one, results = workflow(path, 1, replicates=61)
-    alone, paired = jobs_of(results), jobs_of(workflow(path, 2, replicates=4)[1])
+    # With --until, no imports for later rules take the second core.
+    _, on_two = workflow(path, 2, "--until", "report", replicates=4)
+    alone, paired = jobs_of(results), jobs_of(on_two)
     rules = rule_times(alone, paired)
     show("A million rows by 100: each rule's seconds", pd.DataFrame(rules).T)
     times = {"rules": rules, "stages": str(results / "stages"), "on_cluster": False}
