@@ -128,7 +128,9 @@ def _recompute(config: dict[str, Any], scratch: Path, cores: str) -> Path:
 def _check_tables(results: Path, fresh: Path, *, older: bool) -> float:
     """Compare each published table with its recomputed one; return the largest gap."""
     names = [n for n in TABLES if n != PATIENT_ROWS or (results / n).exists()]
-    names += [name for name in OPTIONAL_TABLES if (fresh / name).exists()]
+    # An earlier release may not have had the table.
+    listed = ledger.recorded(results) if older else OPTIONAL_TABLES
+    names += [n for n in OPTIONAL_TABLES if n in listed and (fresh / n).exists()]
     found = {name: _compared(results / name, fresh / name, older) for name in names}
     for name in {SENSITIVITY, ledger.SECOND_NAMES[SENSITIVITY]} & {
         *ledger.recorded(results)

@@ -133,6 +133,7 @@ class Config(Strict):
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     min_cell: Annotated[int, Field(ge=0)] = 11
     labels: dict[Text, Text] = {}
+    title: Text | None = None
 
     @field_validator("estimators")
     @classmethod

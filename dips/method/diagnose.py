@@ -90,7 +90,7 @@ def diagnose(
         arm_weights((cohort.weights * treatment_weights)[arm], disclosure)
         for arm in cohort.arms
     )
-    balance = balance_rows(cohort, treatment_weights, estimand)
+    balance = balance_rows(cohort, treatment_weights, estimand, quartiles=True)
 
     def balance_by(factors: Floats | None) -> tuple[BalanceRow, ...]:
         if factors is None:

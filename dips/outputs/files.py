@@ -28,8 +28,10 @@ OPTIONAL_TABLES = {
     "calibration.csv": "negative_controls",
     "imputations.csv": "imputation",
     "attrition.csv": "cohort",
+    "subgroup_tests.csv": "subgroups",
 }
 PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
+MANUSCRIPT = "report.docx"
 CONFIG, REQUIREMENTS = "config.yaml", "requirements.txt"
 PATIENT_ROWS = "weights.parquet"
 SIGNATURE = "# Written by dips"  # how config.yaml and requirements.txt begin

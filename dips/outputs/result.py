@@ -48,6 +48,7 @@ class Result:
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
     imputations: pd.DataFrame = field(default_factory=pd.DataFrame)
     attrition: pd.DataFrame = field(default_factory=pd.DataFrame)
+    subgroup_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> list[str]:
@@ -65,7 +66,7 @@ class Result:
         """Write the result's files to a folder, replacing any earlier result there.
 
         The files are those that the workflow writes. `report=False` leaves out
-        report.html and its figures.
+        report.html, report.docx and the figures.
 
         Raises:
             DipsError: If a run is using the folder, or the folder holds a file that

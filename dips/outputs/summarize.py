@@ -41,6 +41,7 @@ from dips.core.records import Analysis, CompletedAnalysis, Manifest, first_skipp
 from dips.outputs import environment, provenance
 from dips.outputs.estimates.calibration import Calibration, calibrations
 from dips.outputs.estimates.pooling import subgroup_contrasts
+from dips.outputs.estimates.subgroup_tests import subgroup_tests
 from dips.outputs.masking import what_may_be_shown
 from dips.outputs.pooled_analysis import EstimatedCopy, PooledAnalysis
 from dips.outputs.report import doubts
@@ -75,6 +76,7 @@ def summarize(
         tuple(map(_for_the_report, fitted)),
         tuple(each.with_interval(config) for each in contrasts),
         environment.versions(),
+        tuple(subgroup_tests([each.draws for each in done], config)),
     )
     return Result(
         summary=frames.summary(
@@ -83,6 +85,7 @@ def summarize(
         subgroup_differences=frames.subgroup_differences(
             study.subgroup_differences, imputed=imputed
         ),
+        subgroup_tests=frames.subgroup_tests(study.subgroup_tests),
         coefficients=frames.coefficients(
             ((c.analysis, row) for c in every for row in c.models.coefficients),
             imputed=imputed,
@@ -95,7 +98,7 @@ def summarize(
         attrition=frames.attrition(
             [own[0] for own in gathered.analyses] * bool(config.cohort)
         ),
-        weights=pd.concat(gathered.weights, ignore_index=True),
+        weights=frames.all_weights(gathered.weights),
         replicates=frames.replicates(gathered.replicates),
         provenance=provenance.provenance(
             study.settings,
@@ -159,7 +162,7 @@ class _Gathered:
                 return skipped.reason
             completed = CompletedAnalysis(analysis, **products)
             own.append(EstimatedCopy(completed, self.config))
-            weights.append(frames.weights(completed, self.ids))
+            weights.append(frames.weights(completed, self.ids, self.config.headline))
             replicates += frames.replicates_by_estimator(completed)
         self.analyses.append([each.analysis for each in own])
         self.done.append(PooledAnalysis(own, completed.cohort, self.config))

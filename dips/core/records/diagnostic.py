@@ -26,6 +26,10 @@ class ArmBalance:
     mean_after: float = math.nan
     sd: float = math.nan  # before weighting
     step: float = 0.0  # to which the means and SD were rounded for privacy; 0 if not
+    # Before weighting, and only for a skewed number.
+    lower_quartile: float = math.nan
+    median: float = math.nan
+    upper_quartile: float = math.nan
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """This module compares the arms' covariate means, before and after weighting."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,9 +9,15 @@ from dips.core.records import ArmBalance, BalanceRow, Cohort, Floats, Places
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.estimands.base import Estimand
 
+_SKEWED = 1
+
 
 def balance_rows(
-    cohort: Cohort, treatment_weights: Floats, estimand: Estimand
+    cohort: Cohort,
+    treatment_weights: Floats,
+    estimand: Estimand,
+    *,
+    quartiles: bool = False,
 ) -> tuple[BalanceRow, ...]:
     """Compute each covariate's standardised difference, before and after weighting.
 
@@ -19,6 +26,7 @@ def balance_rows(
 
     SMD = (treated mean - control mean) / the estimand's scale. The means are weighted
     by the sampling weights before, and by those times `treatment_weights` (n,) after.
+    With `quartiles`, a skewed number also gets its quartiles in each arm.
     """
     before, after = cohort.weights, cohort.weights * treatment_weights
     totals = [(before[arm].sum(), after[arm].sum()) for arm in cohort.arms]
@@ -36,9 +44,44 @@ def balance_rows(
             control, treated = (
                 _in_arm(cohort, line, treatment_weights, a) for a in cohort.arms
             )
+            if quartiles and _is_skewed(line):
+                control, treated = (
+                    _with_quartiles(own, line, cohort, arm)
+                    for own, arm in zip((control, treated), cohort.arms, strict=True)
+                )
         return _compared(line, control, treated, estimand)
 
     return tuple(of_each_line(cohort, row))
+
+
+def _is_skewed(line: Line) -> bool:
+    """Return whether a number's skewness, over both arms, is beyond 1 either way."""
+    if line.is_indicator or not line.observed.any():
+        return False
+    x = line.values if line.observed.all() else line.values[line.observed]
+    x = x - x.mean()
+    squares = x * x
+    return bool(abs(squares @ x) / len(x) > _SKEWED * squares.mean() ** 1.5)
+
+
+def _with_quartiles(
+    found: ArmBalance, line: Line, cohort: Cohort, arm: slice
+) -> ArmBalance:
+    """Add an arm's quartiles, under the sampling weights.
+
+    They are not interpolated, since a value between two would give away a count.
+    """
+    known = line.observed[arm]
+    x, weights = line.values[arm][known], cohort.weights[arm][known]
+    if not len(x):
+        return found
+    low, median, high = np.quantile(
+        x,
+        [0.25, 0.5, 0.75],
+        method="inverted_cdf",
+        weights=weights if np.ptp(weights) else None,
+    ).tolist()
+    return replace(found, lower_quartile=low, median=median, upper_quartile=high)
 
 
 def _compared(

@@ -41,7 +41,11 @@ def _row(
     """
     state = shown.rows[row.term]
     if state == EXACT:
-        return row
+        # A quartile is a patient's value, and parts a quarter of the arm from the rest.
+        if sizes.min() >= 4 * shown.disclosure.min_cell:
+            return row
+        control, treated = map(_without_quartiles, (row.control, row.treated))
+        return replace(row, control=control, treated=treated)
     if state == MASKED:  # any of the row's numbers would reveal its count
         return BalanceRow(row.term, row.covariate, row.kind, masked=True)
     spread = float(np.nan_to_num([row.control.sd, row.treated.sd]).max())
@@ -66,6 +70,10 @@ def _row(
         smd_after=rounded(row.smd_after, step if unweighted else _FINEST_SMD),
         smd_scale=math.nan,
     )
+
+
+def _without_quartiles(arm: ArmBalance) -> ArmBalance:
+    return ArmBalance(arm.count, arm.mean_before, arm.mean_after, arm.sd)
 
 
 def _arm(arm: ArmBalance, step: float) -> ArmBalance:

@@ -36,6 +36,7 @@ from dips.outputs.report.labels import Labels
 if TYPE_CHECKING:
     from dips.method.inference.bounds import Bounds
     from dips.outputs.estimates.calibration import Calibration
+    from dips.outputs.estimates.subgroup_tests import SubgroupTest
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,7 @@ class Findings:
     fitted: tuple[AnalysisFindings, ...]
     subgroup_differences: tuple[Estimate, ...]
     versions: dict[str, str]
+    subgroup_tests: tuple[SubgroupTest, ...] = ()
 
     @cached_property
     def config(self) -> Config:
@@ -197,6 +199,25 @@ class Findings:
             if each.is_difference and each.estimator == self.config.headline
         )
         manifest = replace(self.manifest, warnings=self.manifest.shareable_warnings)
+        tests = (each for each in self.subgroup_tests if _may_be_shown(each, fitted))
         return replace(
-            self, manifest=manifest, fitted=fitted, subgroup_differences=contrasts
+            self,
+            manifest=manifest,
+            fitted=fitted,
+            subgroup_differences=contrasts,
+            subgroup_tests=tuple(tests),
         )
+
+
+def _may_be_shown(test: SubgroupTest, fitted: tuple[AnalysisFindings, ...]) -> bool:
+    """Return whether a test's subgroups all show its measure unrounded.
+
+    Otherwise its p-value could undo the rounding.
+    """
+    found = (
+        each.headline_estimates.get(test.measure)
+        for each in fitted
+        if each.analysis.outcome == test.outcome
+        and each.analysis.subgroup_column == test.column
+    )
+    return all(each and not each.step for each in found)

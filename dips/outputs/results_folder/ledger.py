@@ -12,6 +12,7 @@ from dips.extract.checksum import file_sha256
 from dips.outputs.files import (
     CHECKSUMS,
     CONFIG,
+    MANUSCRIPT,
     OPTIONAL_TABLES,
     PROVENANCE,
     REPORT,
@@ -22,13 +23,15 @@ from dips.outputs.files import (
 )
 
 # The names that dips falls back on if a user's file has the usual one. The earliest
-# releases wrote none of these three, so users may have such files in a results folder.
-SECOND_NAMES = {name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS, SENSITIVITY)}
+# releases wrote none of these, so users may have such files in a results folder.
+SECOND_NAMES = {
+    name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS, SENSITIVITY, MANUSCRIPT)
+}
 _FIXED_NAMES = (
     *(REPORT, *TABLES, *OPTIONAL_TABLES, PROVENANCE, CHECKSUMS),
     *(*SECOND_NAMES, *SECOND_NAMES.values()),
 )
-_FIGURE = r"dips-[a-z0-9_-]+\.svg"
+_FIGURE = r"dips-[a-z0-9_-]+\.(?:svg|pdf|png)"
 NAMES = "|".join([*map(re.escape, _FIXED_NAMES), f"figures/{_FIGURE}"])
 
 # Format 1 kept no checksums, so its files are recognised by these patterns of content.
@@ -37,6 +40,7 @@ _MARKS = {
     "calibration.csv": rb"\Aoutcome,subgroup,measure,.*,null_mean,",
     "imputations.csv": rb"\Aoutcome,subgroup,estimator,.*,imputation\n",
     "attrition.csv": rb"\Astep,treated,comparator",
+    "subgroup_tests.csv": rb"\Aoutcome,column,measure,statistic,",
     ".csv": rb"\Aoutcome,subgroup,",
     ".parquet": rb"(?s)\APAR1.*subgroup",
     ".html": rb"<h2>Provenance</h2>",

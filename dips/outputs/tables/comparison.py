@@ -15,6 +15,7 @@ _MAY_GROW = ("estimator", "measure")
 _LABELS = (
     *_ANALYSIS,
     "reference",
+    "column",
     *_MAY_GROW,
     "model",
     "term",
@@ -89,7 +90,8 @@ def _gaps(published: pd.DataFrame, found: pd.DataFrame, column: str) -> np.ndarr
         return np.where(same, 0.0, np.inf)
     a, b = (pd.to_numeric(each, errors="coerce").astype(float) for each in (a, b))
     sizes = b.abs().where(b != 0)
-    usual = sizes.groupby([found[name] for name in _ANALYSIS]).transform("median")
+    analyses = [found[name] for name in _ANALYSIS if name in found]
+    usual = sizes.groupby(analyses).transform("median") if analyses else sizes.median()
     gaps = (a - b).abs() / np.fmax(np.fmax(a.abs(), sizes), usual)
     return np.where(same | (a == b), 0.0, gaps.fillna(np.inf))
 

@@ -5,6 +5,7 @@ describes.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from itertools import zip_longest
 from typing import Any
 
@@ -25,6 +26,7 @@ from dips.method.estimators import balanced_treatment_weights
 from dips.method.inference.bounds import Bounds, factor, shares
 from dips.outputs.estimates.calibration import Calibration
 from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.estimates.subgroup_tests import SubgroupTest
 
 _KEY = ["outcome", "subgroup"]
 _QUANTITY = ["estimator", "estimand", "measure"]
@@ -64,6 +66,11 @@ def subgroup_differences(
 ) -> pd.DataFrame:
     columns = [*_KEY, "reference", *_QUANTITY, *_INTERVAL, "replicates"]
     return pd.DataFrame([*map(vars, estimates)], columns=columns + _POOLING * imputed)
+
+
+def subgroup_tests(tests: Iterable[SubgroupTest]) -> pd.DataFrame:
+    columns = [field.name for field in fields(SubgroupTest)]
+    return pd.DataFrame([*map(vars, tests)], columns=columns)
 
 
 def coefficients(
@@ -117,8 +124,8 @@ def sensitivity(found: Iterable[tuple[Analysis, Bounds]]) -> pd.DataFrame:
 def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
     """Build one analysis's rows of balance.csv, from diagnostics already masked."""
     table = []
-    for row, by_tilt in zip_longest(
-        diagnostics.balance_by_dips, diagnostics.balance_by_tilt
+    for row, by_tilt, by_headline in zip_longest(
+        diagnostics.balance_by_dips, diagnostics.balance_by_tilt, diagnostics.balance
     ):
         tilted = by_tilt or BalanceRow("", "", "")
         table.append(
@@ -137,6 +144,7 @@ def balance(analysis: Analysis, diagnostics: Diagnostics) -> pd.DataFrame:
                 "mean_treated_balanced": tilted.treated.mean_after,
                 "mean_control_balanced": tilted.control.mean_after,
                 "rounded": row.rounded,
+                "smd_headline": by_headline.smd_after,
             }
         )
     return pd.DataFrame(table)
@@ -191,7 +199,9 @@ def curves(found: Iterable[tuple[Analysis, Curve]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
+def weights(
+    completed: CompletedAnalysis, ids: pa.Array | None, headline: str
+) -> pd.DataFrame:
     """Build an analysis's part of weights.parquet: its patients' scores and weights."""
     cohort, scores = completed.cohort, completed.axes.scores
     order = np.argsort(cohort.row)
@@ -199,15 +209,19 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
     if ids is not None:
         columns["id"] = ids.take(cohort.row[order]).to_pandas()
     tilted = balanced_treatment_weights(completed.points)
+    own_arm = completed.smoothed.propensity
     by_row = {
         "treated": cohort.treated.astype(np.int64),
         "y": cohort.y,
         "ps_score": scores.propensity_score,
         "outcome_score_0": scores.outcome_scores[0],
         "outcome_score_1": scores.outcome_scores[1],
-        "propensity": completed.smoothed.propensity,
+        "propensity": own_arm,
         "weight": cohort.weights * completed.smoothed.treatment_weights,
         "balanced_weight": cohort.weights * (np.nan if tilted is None else tilted),
+        "headline_weight": cohort.weights
+        * completed.points[headline].treatment_weights,
+        "p_treated": np.where(cohort.treated, own_arm, 1 - own_arm).clip(0, 1),
     }
     if follow_up := cohort.follow_up:
         by_row |= {"time": follow_up.time, "status": follow_up.status}
@@ -229,6 +243,17 @@ def weights(completed: CompletedAnalysis, ids: pa.Array | None) -> pd.DataFrame:
             by_row[name] = np.where(cohort.observed, by_row[name], np.nan)
     columns |= {name: each[order] for name, each in by_row.items()}
     return pd.DataFrame(columns | copy_of(completed.analysis))
+
+
+def all_weights(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join the analyses' parts of weights.parquet.
+
+    Its newest columns go last, also after those that only a later analysis has.
+    """
+    table = pd.concat(parts, ignore_index=True)
+    for name in "headline_weight", "p_treated":
+        table[name] = table.pop(name)
+    return table
 
 
 def replicates_by_estimator(completed: CompletedAnalysis) -> Iterator[pd.DataFrame]:
