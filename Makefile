@@ -108,6 +108,7 @@ bench-cohort: $(DEV)
 
 bench-features: $(BASE)
 	$(BIN)/python -m benchmarks.features
+	$(BIN)/python -m benchmarks.subgroups
 
 # Needs uv. Pins are plain name==version lines.
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

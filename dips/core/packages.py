@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 from dips.core.installation import workflow_root
 
 # The packages that are installed under another name than they are imported by.
-INSTALLED_AS = {"sklearn": "scikit-learn", "yaml": "pyyaml"}
+INSTALLED_AS = {"docx": "python-docx", "sklearn": "scikit-learn", "yaml": "pyyaml"}
 _parsed = cache(Requirement)
 
 

@@ -26,7 +26,7 @@ def _copy_figures(files: Mapping[str, bytes], folder: Path) -> None:
     it before the job, and it may hold the user's own files.
     """
     for name, content in files.items():
-        if (path := PurePosixPath(name)).parent.name == "figures":
+        if (path := PurePosixPath(name)).match("figures/*.svg"):
             outcome, _, figure = path.name.removeprefix("dips-").rpartition("-")
             with atomic(folder / (outcome or "all-outcomes") / figure) as stream:
                 stream.write(content)

@@ -6,20 +6,37 @@ from contextlib import contextmanager, nullcontext
 
 import pytest
 
-from dips.outputs.report import confounding, figures, page
+from dips.core.naming import slug
+from dips.outputs.report import page
+from dips.outputs.report.document import Picture
+from dips.outputs.report.section import Section
 
-_DRAWINGS = "forest", "love", "overlap", "surface", "tuning", "replicates"
+
+def _blanks(sources):
+    files = {}
+    for source in sources:
+        if isinstance(source, Picture):
+            files |= {f"{source.name}.svg": b"<svg/>", f"{source.name}.png": b"blank"}
+        else:
+            names = (f"{slug(source.outcome)}-{n}.svg" for n in source.drawings())
+            files |= dict.fromkeys(names, b"<svg/>")
+    return files
 
 
 @contextmanager
 def blank_figures():
     """Drawing takes most of a report's time. The page keeps its captions."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in _DRAWINGS:
-            patch.setattr(figures, name, lambda *_: None)
-        patch.setattr(confounding.Confounding, "figure", lambda _: None)
-        patch.setattr(page, "svg", lambda _: "<svg/>")
+        patch.setattr(page, "drawn", _blanks)
+        patch.setattr(page, "word_file", lambda *_: b"blank")
         yield
+
+
+def figures_of(result, *, shareable=True):
+    """The first outcome's figures, drawn."""
+    study = result.report_data.shareable() if shareable else result.report_data
+    drawings = Section(study, study.outcomes[0]).drawings()
+    return {name: draw() for name, draw in drawings.items()}
 
 
 class Page:
@@ -31,6 +48,7 @@ class Page:
             [_text(cell) for cell in re.findall(r"<t[dh]\b.*?</t[dh]>", line, re.S)]
             for line in re.findall(r"<tr\b.*?</tr>", self.source, re.S)
         ]
+        self.main = _text(re.search("<main>.*</main>", self.source, re.S)[0])
         self.text = _text(self.source.partition("<body>")[2])
 
     def row(self, label):
@@ -44,7 +62,20 @@ class Page:
         return [_text(cell) for cell in re.findall(r"<td\b.*?</td>", line)[1:]]
 
     def paragraph(self, kind):
-        return _text(re.search(f'<p class="{kind}".*?</p>', self.source, re.S)[0])
+        """The text of every paragraph of a kind."""
+        found = re.findall(f'<p class="{kind}".*?</p>', self.source, re.S)
+        assert found, kind
+        return _text(" ".join(found))
+
+    def table(self, key):
+        """The rows of the first table of the main part's kind, without its header."""
+        body = re.search(
+            f'class="table {key}.*?<tbody>(.*?)</tbody>', self.source, re.S
+        )
+        return [
+            [_text(cell) for cell in re.findall(r"<td\b.*?</td>", line, re.S)]
+            for line in re.findall(r"<tr\b.*?</tr>", body[1], re.S)
+        ]
 
     def check(self, name):
         """A line of the verdict: its status and its words."""

@@ -5,19 +5,13 @@ import pandas as pd
 import pytest
 
 from benchmarks.designs.follow_up_designs import DESIGNS
-from dips.outputs.report.section import Section
 from tests.helpers import findings, row, run, warned
-from tests.outputs.page import Page, numbers
+from tests.outputs.page import Page, figures_of, numbers
 
 
 def study(name, n=1500, change=lambda frame: frame, **keys):
     frame = change(DESIGNS[name].draw(np.random.default_rng(2), n))
     return frame, run(frame, **DESIGNS[name].keys | keys)
-
-
-def figures(result):
-    shared = result.report_data.shareable()
-    return Section(shared, shared.fitted[0]).figures()
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +70,7 @@ def test_follow_up_and_numbers_at_risk_by_arm(competing):
         "Followed to the horizon": "time > 1",
     }.items():
         assert page.row(label) == [str(len(arm.query(query))) for arm in arms]
-    shown = [text.get_text() for text in figures(result)["curves"].axes[1].texts]
+    shown = [text.get_text() for text in figures_of(result)["curves"].axes[1].texts]
     assert shown == [
         str((arm["time"] >= t).sum()) for arm in arms for t in np.linspace(0, 1, 5)
     ]
@@ -85,7 +79,7 @@ def test_follow_up_and_numbers_at_risk_by_arm(competing):
 @pytest.mark.parametrize(("name", "cause"), [("curves", 1), ("competing", 2)])
 def test_no_drawn_step_is_a_few_patients(name, cause):
     frame, result = study("competing", 400)
-    for line, arm in zip(figures(result)[name].axes[0].lines, (1, 0), strict=True):
+    for line, arm in zip(figures_of(result)[name].axes[0].lines, (1, 0), strict=True):
         events = frame["time"][(frame["t"] == arm) & (frame["y"] == cause)]
         counts = np.diff([(events <= time).sum() for time in line.get_xdata()])
         assert counts[counts > 0].min() >= 11
@@ -103,13 +97,13 @@ def test_few_competing_events_are_not_shown(tmp_path):
     assert page.row("Competing event") == ["masked"] * 2
     assert sum(cells[1:] == ["masked"] * 2 for cells in page.rows) > 1
     assert all(
-        t.get_text()[0] == "~" for t in figures(result)["curves"].axes[1].texts[1:5]
+        t.get_text()[0] == "~" for t in figures_of(result)["curves"].axes[1].texts[1:5]
     )
 
 
 def test_few_events_leave_no_curves(tmp_path):
     _, result = study("censoring", 600, horizon=0.06)
-    assert "curves" not in figures(result)
+    assert "curves" not in figures_of(result)
     assert "Hazard ratio" not in [cells[0] for cells in Page(result, tmp_path).rows]
 
 
@@ -189,7 +183,7 @@ def test_a_few_missing_outcomes_are_not_the_gap_between_two_counts(tmp_path):
     assert page.row("Event")[0].startswith("about")
     assert "occurs in about" in page.check("Events")[1]
     assert (
-        figures(result)["curves"].axes[1].texts[0].get_text()
+        figures_of(result)["curves"].axes[1].texts[0].get_text()
         == f"{treated - 10} to {treated - 1}"
     )
     assert not warned(result, "separation")
@@ -203,7 +197,9 @@ def test_a_curve_is_drawn_no_finer_than_its_rounded_estimate():
     keys = {"headline": "unadjusted", "missing_outcome": "weight"}
     _, result = study("censoring", 300, ending, **keys)
     step = 100 * result.report_data.shareable().fitted[0].effect.step
-    risks = [line.get_ydata()[-1] for line in figures(result)["curves"].axes[0].lines]
+    risks = [
+        line.get_ydata()[-1] for line in figures_of(result)["curves"].axes[0].lines
+    ]
     assert step >= 1
     assert [risk / step for risk in risks] == pytest.approx(
         np.round(risks / np.r_[step])

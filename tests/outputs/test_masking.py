@@ -8,15 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dips.outputs.report.section import Section
 from tests.helpers import patients, row, run
 from tests.outputs import recovery
-from tests.outputs.page import Page, numbers
-
-
-def figures(result):
-    study = result.report_data.shareable()
-    return Section(study, study.fitted[0]).figures()
+from tests.outputs.page import Page, figures_of, numbers
 
 
 def arms(treated, controls, seed=0):
@@ -79,7 +73,7 @@ def test_a_crude_headline_does_not_give_the_events(tmp_path, events, keys):
     assert "<11 treated and at least 11 controls" in page.check("Events")[1]
     assert not re.search("(Risk|Mean) if|(Risk|Odds) ratio|Ratio of|E-value", page.text)
     shown = numbers(page.paragraph("answer").partition("was about ")[2])[0]
-    shared = figures(result)
+    shared = figures_of(result)
     drawn = {
         x for line in shared["forest"].axes[0].lines[2::2] for x in line.get_xdata()
     }
@@ -167,7 +161,7 @@ def test_a_model_of_one_category_does_not_show_its_cells(tmp_path):
     assert [cells[1] for cells in page.rows if cells[0] == "site=west"] == [
         "masked"
     ] * 2
-    assert set(figures(result)) == {"forest", "love"}
+    assert set(figures_of(result)) == {"forest", "love"}
     assert re.search(
         r"about \d+% of 300 treated", page.check("Effective sample size")[1]
     )

@@ -36,7 +36,9 @@ def test_every_rule_is_listed_with_what_it_does(project):
 def test_snakemakes_report_shows_every_figure_with_its_caption(project):
     project.call(project.command("--report", "snakemake.html"))
     page = (project.folder / "snakemake.html").read_text()
-    figures = [path.stem.split("-")[-1] for path in project.results.glob("figures/*")]
+    figures = [
+        path.stem.split("-")[-1] for path in project.results.glob("figures/*.svg")
+    ]
     assert len(figures) > 5
     assert all(f"{name}.svg" in page for name in figures)
     assert page.count("Small counts are masked") == len(figures)
@@ -46,7 +48,11 @@ def test_snakemakes_report_shows_every_figure_with_its_caption(project):
 def test_every_kind_of_figure_has_a_caption():
     captions = (ROOT / "workflow" / "report" / "figure.rst").read_text()
     page = (ROOT / "dips" / "outputs" / "report" / "outcome.html.j2").read_text()
-    kinds = {*re.findall(r'figure\(s, "(\w+)"', page), "negative_controls"}
+    main = "".join(
+        p.read_text() for p in ROOT.glob("dips/outputs/report/main_part/*.py")
+    )
+    kinds = {*re.findall(r'figure\(s, "(\w+)"', page)}
+    kinds |= {*re.findall(r'Picture\(\s*"\w+",\s*"(\w+)"', main)}
     assert set(re.findall(r'(?m)^"(\w+)": ', captions)) == kinds
 
 

@@ -122,6 +122,8 @@ class Followed:
     # Censoring at the horizon is not counted.
     ended: Integers
     mean_time: tuple[float, ...]
+    ticks: Floats  # round times from 0, for a figure's axis
+    at_ticks: Integers  # (arm, tick): as `at_risk`
 
 
 @dataclass(frozen=True)

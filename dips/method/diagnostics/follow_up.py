@@ -16,6 +16,7 @@ from dips.core.records import (
     Followed,
     Reweighting,
 )
+from dips.core.time_units import round_times
 from dips.method.averaging.means import Means
 
 UNLIKELY = 0.05  # a chance of having a known outcome counts as small below this
@@ -30,6 +31,7 @@ def followed(cohort: Cohort) -> Followed | None:
         return None
     known = np.ones(cohort.n, bool) if cohort.observed is None else cohort.observed
     grid, at_risk, ended, means = follow_up.grid, [], [], []
+    ticks, at_ticks = np.array(round_times(follow_up.horizon)), []
     endings = {
         CENSORED: follow_up.lost,
         EVENT: follow_up.status == EVENT,
@@ -37,6 +39,7 @@ def followed(cohort: Cohort) -> Followed | None:
     }
     for arm in cohort.arms:
         time = follow_up.time[arm][known[arm]]
+        at_ticks.append(len(time) - np.searchsorted(time, ticks))
         at_risk.append(len(time) - np.searchsorted(time, grid))
         ended.append(
             [
@@ -45,7 +48,14 @@ def followed(cohort: Cohort) -> Followed | None:
             ]
         )
         means.append(float(time.mean()))
-    return Followed(grid, np.array(at_risk), np.array(ended), tuple(means))
+    return Followed(
+        grid,
+        np.array(at_risk),
+        np.array(ended),
+        tuple(means),
+        ticks,
+        np.array(at_ticks),
+    )
 
 
 def person_time(cohort: Cohort) -> tuple[float, ...]:

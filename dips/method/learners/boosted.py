@@ -43,14 +43,19 @@ class Boosted(Learner[BoostSettings]):
     def describe(
         self, cohort: Cohort, fitted: Fitted, config: Config
     ) -> ModelDescription:
+        from dips.method.learners.flexible import lessons
+        from dips.method.learners.trees.recalibration import is_recalibrated
+
         methods = (
             "Extending the published method, the propensity and each arm's outcome "
             f"were predicted by gradient-boosted trees (Friedman, 2001) with "
-            f"{config.folds}-fold cross-fitting. "
-            "Given 80 or more informative records, the outcome "
-            "predictions were then recalibrated by a regression on the three boosted "
-            "scores and on linear splines and products selected by the adaptive LASSO."
+            f"{config.folds}-fold cross-fitting."
         )
+        recalibration = (
+            "The outcome predictions were then recalibrated by a regression on the "
+            "three boosted scores and on linear splines and products selected by the "
+            "adaptive LASSO."
+        ) * is_recalibrated(next(lessons(cohort))[1].cohort)
         caveat = Check(
             "Working models",
             "warn",
@@ -59,7 +64,7 @@ class Boosted(Learner[BoostSettings]):
             "Use `models: ensemble`.",
         )
         return ModelDescription(
-            methods=(methods, *screening_sentences(cohort)),
+            methods=(methods, recalibration, *screening_sentences(cohort)),
             in_replicates=FIXED_SCORES,
             without_terms="Boosted trees have no coefficients.",
             checks=(caveat,),

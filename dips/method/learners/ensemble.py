@@ -67,7 +67,7 @@ class Ensemble(Learner[EnsembleSettings]):
             f"by a stack of four learners with {config.folds}-fold cross-fitting: a "
             "linear model with adaptive ridge penalties, the same on smooth curves and "
             "greedily grown steps and products, gradient-boosted trees, and a neural "
-            "network. Their non-negative weights maximised the held-out likelihood "
+            "network, whose non-negative weights maximised the held-out likelihood "
             "(van der Laan et al., 2007)."
         )
         caveat = (

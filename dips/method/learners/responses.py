@@ -14,7 +14,7 @@ from dips.method.outcomes.base import OutcomeKind
 
 OF_KNOWN_OUTCOMES = ("censoring", "observation")  # the models of whose outcome is seen
 # With fewer events, the competing or censoring hazard depends on the arm alone.
-_FEWEST_EVENTS = 10
+FEWEST_EVENTS = 10
 _LEAST_EXPOSURE = 1e-3  # times the mean; keeps finite the rate of an event at time 0
 
 
@@ -82,7 +82,7 @@ def responses(cohort: Cohort) -> dict[str, Response]:
             endings["censoring"] = follow_up.lost
         for name, ended in endings.items():
             ended = ended if known is None else ended & known
-            if name == "outcome" or ended.sum() >= _FEWEST_EVENTS:
+            if name == "outcome" or ended.sum() >= FEWEST_EVENTS:
                 sets = risk_sets(cohort, of_censoring=name == "censoring")
                 found[name] = Response(1.0 * ended, count.KIND, known, risk_sets=sets)
     if known is not None:

@@ -13,7 +13,6 @@ import numpy as np
 
 from dips.config.choices import EstimatorChoice
 from dips.core.records import (
-    Analysis,
     Cohort,
     Events,
     Flags,
@@ -91,12 +90,14 @@ class OutcomeKind(ABC):
         """Return the least and greatest outcome, the range for an arm's mean."""
         return cohort.y.min(), cohort.y.max()
 
-    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
-        """Return any sentences that this kind of outcome adds to the methods paragraph.
+    def methods(
+        self, estimator: EstimatorChoice, *, is_censored: bool
+    ) -> tuple[str, ...]:
+        """Return any sentences that this kind of outcome adds to the methods.
 
         They say what is estimated, where that is more than the arms' means.
         """
-        return ""
+        return ()
 
     def center_and_scale(self, cohort: Cohort) -> tuple[float, float]:
         """Return the centre and scale by which the outcome is standardised for fitting.

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from dips.config.choices import EstimatorChoice
-from dips.core.records import Analysis
 from dips.method.outcomes.binary import Binary
 from dips.method.outcomes.time_to_event import (
     AREA,
@@ -29,16 +27,6 @@ class CompetingRisks(TimeToEvent):
     regression = "cause-specific Cox"
     curve, area = "Aalen-Johansen", "restricted mean time lost"
     ratio = "cause-specific hazard ratio"
-
-    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
-        model = (
-            " Their hazard had a model of its own, on the arm alone if there were "
-            "fewer than 10."
-        )
-        return (
-            f"{super().methods(analysis, estimator)} Risks are cumulative incidences, "
-            f"allowing for the competing events.{model * estimator.augments}"
-        )
 
 
 KIND = CompetingRisks()

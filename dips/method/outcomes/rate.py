@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.core.records import Analysis, Cohort
+from dips.core.records import Cohort
 from dips.method.outcomes.count import Count
 from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED, RATIO
 
@@ -31,14 +31,14 @@ class Rate(Count):
         highest = np.max(cohort.y[followed] / cohort.person_time[followed])
         return 0.0, max(highest, cohort.y.sum() / cohort.person_time.sum())
 
-    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
-        times = " to ".join(analysis.times)
+    def methods(
+        self, estimator: EstimatorChoice, *, is_censored: bool
+    ) -> tuple[str, ...]:
         if not estimator.adjusts:
-            return f"Each arm's rate was its events over its person-time ({times})."
+            return ("Each arm's rate was its events over its person-time.",)
         return (
             "Each arm's rate was its weighted number of events over its weighted "
-            f"person-time ({times}), whose logarithm was the "
-            "outcome model's offset."
+            "person-time, whose logarithm was the outcome model's offset.",
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
-from dips.core.records import Analysis, Floats
+from dips.core.records import Floats
 from dips.method.outcomes.binary import Binary
 from dips.method.outcomes.measures import (
     DIFFERENCE,
@@ -96,26 +96,23 @@ class TimeToEvent(Binary):
     regression = "Cox"
     curve, area, ratio = "Kaplan-Meier", "restricted mean survival time", "hazard ratio"
 
-    def methods(self, analysis: Analysis, estimator: EstimatorChoice) -> str:
+    def methods(
+        self, estimator: EstimatorChoice, *, is_censored: bool
+    ) -> tuple[str, ...]:
         weighted = "weighted " * estimator.adjusts
         curves = f"from {weighted}{self.curve} curves"
         if estimator.augments:
+            what = "both treatment and censoring" if is_censored else "treatment"
             curves = (
-                "by augmented inverse weighting for both treatment and censoring, as "
-                "were the curves at 20 equal steps"
+                f"by augmented inverse weighting for {what}, as were the curves at 20 "
+                "equal steps"
             )
-        horizon = f"{analysis.horizon:,g} {analysis.time_unit}".strip()
+        shifted = ", each shifted to agree with the augmented curves"
         return (
-            f"Follow-up ({' to '.join(analysis.times)}) was cut at a horizon of "
-            f"{horizon}. Risks at the horizon were estimated {curves}. The "
-            f"{self.area} and the marginal {self.ratio} up to the horizon came from "
-            f"the {weighted}{self.curve} curves and a {weighted}Cox model of "
-            "treatment alone with Efron's ties"
-            + (
-                ", each shifted to agree with the augmented curves."
-                if estimator.augments
-                else "."
-            )
+            f"Risks at the horizon were estimated {curves}.",
+            f"The {self.area} and the marginal {self.ratio} up to the horizon came "
+            f"from the {weighted}{self.curve} curves and a {weighted}Cox model of "
+            f"treatment alone with Efron's ties{shifted * estimator.augments}.",
         )
 
 

@@ -5,8 +5,6 @@ import numpy as np
 from dips.core.records import CENSORED, COMPETING, EVENT, Followed, Integers
 from dips.outputs.masking.shown import Shown
 
-_AT_RISK_COLUMNS = 5
-
 
 def endings(followed: Followed, arm: int, shown: Shown) -> list[str]:
     """Return how one arm's follow-up ended, as four counts in text, masked as needed.
@@ -48,16 +46,16 @@ def at_risk(followed: Followed, arm: int, shown: Shown) -> dict[float, str]:
     They are rounded if subtracting one from another, or from a count in the follow-up
     table, would reveal a small count, or if the arm's size is hidden.
     """
-    knots = np.linspace(0, len(followed.grid) - 1, _AT_RISK_COLUMNS).astype(int)
-    counts, disclosure = followed.at_risk[arm, knots], shown.disclosure
+    counts, disclosure = followed.at_ticks[arm], shown.disclosure
+    every = np.append(counts, followed.at_risk[arm, -1])  # with those at the horizon
     ended = _endings(followed, arm)
-    between = np.r_[-np.diff(counts), counts, ended, counts[-1] - ended[-1]]
+    between = np.r_[-np.diff(every), every, ended, every[-1] - ended[-1]]
     is_exact = _is_exact(arm, shown) and not disclosure.hides(between).any()
     return {
         time: disclosure.cell(count)
         if is_exact or disclosure.hides(count)
         else disclosure.roughly(count)
-        for time, count in zip(followed.grid[knots], counts, strict=True)
+        for time, count in zip(followed.ticks, counts, strict=True)
     } | {0.0: disclosure.text(shown.with_outcome[arm])}
 
 

@@ -83,6 +83,10 @@ _WORKS = {
         "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: "
         "introducing the E-value. Annals of Internal Medicine 2017;167:268-274."
     ),
+    "Welch, 1951": (
+        "Welch BL. On the comparison of several mean values: an alternative approach. "
+        "Biometrika 1951;38:330-336."
+    ),
     "Zou, 2006": (
         "Zou H. The adaptive lasso and its oracle properties. Journal of the American "
         "Statistical Association 2006;101:1418-1429."

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dips.core.records import Benchmark
 from dips.method.inference.bounds import Bounds, factor, shares
+from dips.method.outcomes.evalue import EValue
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.report import wording
 from dips.outputs.report.labels import Labels
@@ -39,6 +40,20 @@ def _times(multiple: float) -> str:
     return "over 100" if multiple > 100 else f"{float(f'{multiple:.2g}'):g}"
 
 
+def e_value_in_words(found: EValue) -> str:
+    """Explain an E-value, and give that of the interval."""
+    text = (
+        f"The E-value is {found.estimate:.2f}: to explain the estimate away, an "
+        "unmeasured confounder would need a risk ratio at least that large with both "
+        "treatment and outcome, beyond the covariates."
+    )
+    if found.limit == 1:
+        text += " The interval already includes no effect."
+    elif found.limit > 1:
+        text += f" For the interval to include no effect, {found.limit:.2f} would do."
+    return f"{text} {found.approximation}".strip()
+
+
 class Confounding:
     """This class describes how far an omitted confounder could move one estimate.
 
@@ -54,7 +69,9 @@ class Confounding:
         return wording.number(self.effect.definition.factor * value, places)
 
     def _range(self, ends: tuple[float, float]) -> str:
-        return "" if math.isnan(ends[0]) else " to ".join(map(self._number, ends))
+        if math.isnan(ends[0]):
+            return ""
+        return " to ".join(map(self._number, wording.possible(self.effect, *ends)))
 
     @property
     def in_short(self) -> str:
@@ -102,7 +119,7 @@ class Confounding:
         (low, high), limits = bounds.ends(k), self._range(bounds.limits(k))
         return (
             f"{text} A confounder twice as strong as {self.labels.of(like.covariate)}, "
-            "the strongest covariate in the table, would put the difference anywhere "
+            "the strongest measured one, would put the difference anywhere "
             f"from {self._range((low, high))}{' ' * bool(unit)}{unit}"
             + (f" ({limits}, allowing for chance)" if limits else "")
             + (
@@ -158,7 +175,8 @@ class Confounding:
         furthest = estimate - sign * factor(height, width) * bounds.scale.size
         for level in MaxNLocator(6).tick_values(unit * estimate, unit * furthest):
             k = sign * (estimate - level / unit) / bounds.scale.size
-            if level and 0.1 < k / factor(height, width) < 0.95:
+            can_be = wording.possible(self.effect, *[level / unit] * 2)
+            if level and len({*can_be}) == 1 and 0.1 < k / factor(height, width) < 0.95:
                 contour(k, color=FAINT, linewidth=0.7)
                 x, y = 100 * width, 100 * k**2 * (1 - width) / width
                 if y < 100 * height:

@@ -9,9 +9,7 @@ from scipy.special import ndtri
 
 from dips.outputs.report import tables, wording
 from dips.outputs.report.findings import AnalysisFindings, Findings
-from dips.outputs.report.style import CONTROL, FAINT, TREATED, WIDTH
-
-_RATIO_TICKS = (0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 100)
+from dips.outputs.report.style import CONTROL, FAINT, TREATED, WIDTH, ratio_ticks
 
 
 def _measure(findings: AnalysisFindings) -> str:
@@ -91,15 +89,16 @@ def calibration_sentences(study: Findings) -> list[str]:
     return sentences
 
 
-def control_figure(study: Findings) -> Figure | None:
+def can_be_plotted(study: Findings) -> bool:
+    return any(map(_point, study.controls))
+
+
+def control_figure(study: Findings) -> Figure:
     """Plot the estimates of the negative controls and outcomes against their SEs.
 
-    There is a panel for the ratios, and one for any continuous outcomes. The result is
-    None if no control can be plotted.
+    There is a panel for the ratios, and one for any continuous outcomes.
     """
     panels = [*dict.fromkeys(_measure(each) for each in study.controls if _point(each))]
-    if not panels:
-        return None
     figure = Figure((WIDTH, 3.6))
     for axes, measure in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
@@ -165,13 +164,5 @@ def _panel(
         )
     axes.set(ylim=(0, ses[-1]), xlabel="Difference, in SDs of the outcome", ylabel="SE")
     if controls[0].kind.has_ratios:
-        (low, high), ticks = axes.get_xlim(), dict[float, str]()
-        candidates = _RATIO_TICKS if high - low > 1 else np.arange(5, 31) / 10
-        for ratio in sorted(candidates, key=lambda each: abs(math.log(each))):
-            at = math.log(ratio)
-            if low <= at <= high and all(
-                abs(at - t) > (high - low) / 12 for t in ticks
-            ):
-                ticks[at] = f"{ratio:g}"
-        axes.set_xticks([*ticks], [*ticks.values()])
+        ratio_ticks(axes)
         axes.set(xlabel="Ratio (log scale)", ylabel="SE of the log ratio")

@@ -1,17 +1,21 @@
 """This module draws the report's figures, from aggregates and never patient rows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dips.config.choices import ESTIMATORS
 from dips.core.records import BalanceRow, Floats, Histogram, TuningCurve
 from dips.method.diagnostics.outcome_rows import LARGEST_SMD
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.report import wording
+from dips.outputs.report.arms import Arms
+from dips.outputs.report.findings import AnalysisFindings
+from dips.outputs.report.forest import Line, Panel, forest
 from dips.outputs.report.labels import Labels
 from dips.outputs.report.style import (
     CONTROL,
@@ -20,6 +24,7 @@ from dips.outputs.report.style import (
     TREATED,
     WIDTH,
     label_rows,
+    legend_label,
     room_for,
     shortened,
     with_margins,
@@ -29,44 +34,38 @@ MOST_IN_LOVE_PLOT = 30
 _PROBABILITY_TICKS = np.array([1e-8, 1e-6, 1e-4, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5])
 
 
-class ForestLine(NamedTuple):
-    """A forest line is one labelled estimate, with its interval, in the forest plot."""
-
-    label: str
-    found: Estimate
-    is_headline: bool
-
-
-def forest(lines: list[ForestLine]) -> Figure:
-    """Draw a forest plot of estimates and intervals, with their numbers alongside."""
-    first = lines[0].found
-    label, factor = first.definition.heading, first.definition.factor
-    names = [shortened(line.label) for line in lines]
-    texts = [wording.with_interval(line.found, like=first) for line in lines]
-    figure = with_margins(
-        (WIDTH, 0.75 + 0.26 * len(lines)),
-        (room_for(names), room_for(texts), 0.45, 0.05),
-    )
-    axes = figure.subplots()
-    axes.axvline(0, color=FAINT, linewidth=0.8)
-    for at, (_, found, is_headline) in enumerate(lines):
-        colour, places = (
-            TREATED if is_headline else INK,
-            wording.decimals_like(found, first),
+def estimators(findings: AnalysisFindings) -> Figure:
+    """Draw a forest plot of each estimator's difference, the headline's first."""
+    like = findings.effect
+    lines = [
+        Line(
+            ESTIMATORS[each.estimator].label,
+            each,
+            stands_out=each.estimator == findings.headline,
+            text=wording.with_interval(each, like=like),
         )
-        # Rounded, or the SVG's coordinates would reveal more digits than the text.
-        low, middle, high = (
-            round(factor * each, places)
-            for each in (found.ci_low, found.estimate, found.ci_high)
+        for each in findings.differences
+    ]
+    return forest([Panel(like.definition.heading, lines)])
+
+
+def about_estimators(findings: AnalysisFindings) -> str:
+    """Explain the names in the forest plot of the estimators."""
+    names = {each.estimator for each in findings.differences}
+    sentences = [
+        f"Orange is the main analysis, by {ESTIMATORS[findings.headline].label}."
+    ]
+    if names & {"dips_aug", "dips_balanced"}:
+        sentences.append(
+            "DiPS is the published Double-index Propensity Score, and its augmented "
+            "and balanced forms are extensions of it."
         )
-        axes.plot([low, high], [at, at], color=colour)
-        axes.plot(middle, at, "s", color=colour, markersize=5)
-    label_rows(axes, names)
-    label_rows(axes, texts, side="right")
-    axes.set(ylim=(len(lines) - 0.5, -0.5), xlabel=label)
-    axes.locator_params(axis="x", nbins=6)
-    axes.spines["left"].set_visible(False)
-    return figure
+    if names & {"ipw_alas", "dr_alas"}:
+        sentences.append(
+            "IPW is inverse probability weighting, DR doubly robust, and ALAS the "
+            "adaptive LASSO."
+        )
+    return " ".join(sentences)
 
 
 def imbalance(row: BalanceRow) -> float:
@@ -140,7 +139,7 @@ def _mark_hidden(
     )
 
 
-def overlap(histogram: Histogram) -> Figure:
+def overlap(histogram: Histogram, arms: Arms) -> Figure:
     """Draw the arms' mirrored propensity histograms, before and after weighting."""
     figure = with_margins((WIDTH, 2.6), (0.6, 0.3, 0.45, 0.55), wspace=0.1)
     edges, panels = histogram.edges, figure.subplots(1, 2, sharey=True)
@@ -157,10 +156,8 @@ def overlap(histogram: Histogram) -> Figure:
     for axes, title, shares in zip(
         panels, titles, (histogram.before, histogram.after), strict=True
     ):
-        for arm, sign, colour, label in (
-            (1, 1, TREATED, "Treated"),
-            (0, -1, CONTROL, "Controls"),
-        ):
+        for arm, sign, colour in (1, 1, TREATED), (0, -1, CONTROL):
+            label = legend_label(arms.headings[arm])
             heights = sign * 100 * np.nan_to_num(shares[arm])
             _bars(axes, edges, heights, color=colour, label=label)
             _mark_hidden(axes, edges, shares[arm], sign, colour)
@@ -174,7 +171,7 @@ def overlap(histogram: Histogram) -> Figure:
     return figure
 
 
-def surface(surfaces: Floats) -> Figure:
+def surface(surfaces: Floats, arms: Arms) -> Figure:
     """Draw a heat map of the DiPS over transformed propensity and outcome scores."""
     grids = np.clip(surfaces, 0, 1)
     figure = with_margins(
@@ -186,7 +183,7 @@ def surface(surfaces: Floats) -> Figure:
     names = (
         ["Outcome score"]
         if len(grids) == 1
-        else ["Controls' outcome score", "Treated's outcome score"]
+        else [f"Outcome score ({shortened(each, 14)})" for each in arms.headings]
     )
     for axes, grid, name in zip(panels, grids, names, strict=True):
         edges = np.linspace(0, 1, len(grid) + 1)

@@ -12,6 +12,7 @@ from dips.core.records import Analysis, Manifest
 from dips.extract.columns.categories import truth
 
 _MISSING = " (missing)"
+_NONE_OF = ("no", "not", "without")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ class Labels:
         if (truth(control), truth(treated)) == (False, True):
             return "without", f"with {self.of(treatment)}"
         if truth(control) is False and treated != levels[1]:
+            return "without", f"with {treated}"
+        if control.casefold() in (f"{no} {treated}".casefold() for no in _NONE_OF):
             return "without", f"with {treated}"
         if (control, treated) == levels and not all(map(_is_a_word, levels)):
             control, treated = (f"{self.of(treatment)} = {each}" for each in levels)

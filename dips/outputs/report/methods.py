@@ -1,126 +1,128 @@
-"""This module writes the report's methods paragraph, to match the study's config."""
+"""This module writes the report's methods, which say only what the study did."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 
 from dips.config.choices import ESTIMATORS, LEARNERS, PRESETS
-from dips.config.expressions.words import for_display
 from dips.config.lookup import cluster_columns
+from dips.core.records import COMPETING
 from dips.errors import in_prose
 from dips.method.balancing.holding import holds_balancing
-from dips.outputs.report.design import cohort_methods, look_backs
+from dips.method.learners.responses import FEWEST_EVENTS
+from dips.outputs.report import design, times, wording
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.wording import percent
 
-_MISSING_COVARIATES = {
-    "indicator": (
-        "; a {covariate} was given an indicator, and filled with the mean or, if "
-        "binary, the mode."
-    ),
-    "drop": ", as were those with a {covariate}.",
-    "error": "; no covariate was missing.",
-}
 _SPREADS = {"mad": "scaled median absolute deviation", "sd": "standard deviation"}
+_MOST_NAMED = 8
+
+Topic = Callable[[Findings, AnalysisFindings], Iterable[str]]
 
 
-def methods_paragraph(study: Findings, findings: AnalysisFindings) -> str:
-    headline, trim = ESTIMATORS[findings.headline], study.config.trim
-    sentences = [
-        _question(study, findings),
-        *cohort_methods(study, findings),
-        *_records(study, findings),
-        *(findings.models.methods if headline.uses_learner or trim else ()),
-        _dips(study, findings) if headline.uses_dips else "",
-        findings.headline_methods,
-        findings.kind.methods(findings.analysis, headline),
-        *(_reweightings(findings) if headline.adjusts else ()),
-        *_outcome_tilts(study, findings),
-        *_inference(study, findings),
-        *_imputation(study, findings),
-        *_subgroups(study),
-        *_hidden_confounding(study, findings),
-        f"Analyses used dips {study.versions['dips']}.",
-    ]
-    return " ".join(filter(None, sentences))
+def methods_paragraphs(study: Findings) -> dict[str, str]:
+    """Return the paragraphs of the methods, by their leading words."""
+    topics: dict[str, list[Topic]] = {
+        "Design.": [_question, design.cohort_methods, design.exclusions, _follow_up],
+        "Covariates.": [design.covariates],
+        "Estimation.": [_estimation, _reweightings, _outcome_tilts],
+        "Inference.": [_inference, _imputation],
+        "Further analyses.": [_subgroups, _variants, _hidden_confounding],
+    }
+    paragraphs = {
+        lead: " ".join(
+            text for topic in own for text in _for_every_outcome(study, topic)
+        )
+        for lead, own in topics.items()
+    }
+    paragraphs["Software."] = f"Analyses used dips {study.versions['dips']}."
+    return {lead: text for lead, text in paragraphs.items() if text}
 
 
-def _question(study: Findings, findings: AnalysisFindings) -> str:
-    """Write the methods paragraph's opening: the effect estimated, in whom, and how."""
-    analysis, headline = findings.analysis, ESTIMATORS[findings.headline]
-    control, treated = findings.shown.sizes
-    records = findings.shown.disclosure.text(control + treated)
-    count = len(study.manifest.covariates) + _code_count(study)
-    method = f"the estimator {headline.label}"
-    if headline.uses_dips:
-        method = "the Double-index Propensity Score (DiPS; Cheng et al., 2020)"
-    how = f", with {count:,} candidate covariate{'s' * (count != 1)}, using {method}"
-    return (
-        f"We estimated the average effect of {study.labels.of(study.config.treatment)} "
-        f"on {study.labels.of(analysis.outcome)}{study.estimand.wording.among} in "
-        f"{records} records"
-        f"{how if headline.adjusts else ''}."
-    )
+def _for_every_outcome(study: Findings, topic: Topic) -> Iterator[str]:
+    """Give a topic's sentences once, and name the outcomes of any that is not general."""
+    whose: dict[str, list[str]] = {}
+    for each in study.outcomes:
+        for sentence in dict.fromkeys(filter(None, topic(study, each))):
+            whose.setdefault(sentence, []).append(each.analysis.outcome)
+    names = {e.analysis.outcome: study.labels.event(e.analysis) for e in study.outcomes}
+    for own, sentences in groupby(whose, key=whose.__getitem__):
+        others = [name for outcome, name in names.items() if outcome not in own]
+        who = in_prose(map(names.__getitem__, own), _MOST_NAMED)
+        if len(own) > _MOST_NAMED > len(others):
+            who = f"every outcome but {in_prose(others)}"
+        for sentence in sentences:
+            yield (
+                f"For {who}, {sentence[0].lower()}{sentence[1:]}"
+                if others
+                else sentence
+            )
 
 
-def _code_count(study: Findings) -> int:
-    """Count the codes, such as diagnoses, that are adjusted for, over all tables."""
-    return sum({each.name: each.codes for each in study.manifest.codes}.values())
-
-
-def _records(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
-    """Write the methods text on exclusions, covariate coding and sampling weights."""
-    config, drops = study.config, study.config.missing_outcome == "drop"
-    opening = f"Records without treatment{' or outcome' * drops} were excluded"
-    endings = _MISSING_COVARIATES
-    if config.cohort:
-        opening = "Treatment and outcome were known for everyone"
-        endings = endings | {"drop": "; those with a {covariate} were excluded."}
+def _question(study: Findings, _: AnalysisFindings) -> Iterator[str]:
+    """Write the methods' opening: the effect that was estimated, and in whom."""
+    first, arms = study.outcomes[0], wording.arms(study)
+    control, treated = first.shown.sizes
+    records = f" in {first.shown.disclosure.text(control + treated)} records"
+    digests = {each.analysis.patients_digest for each in study.outcomes}
+    names = (study.labels.event(each.analysis) for each in study.outcomes)
     yield (
-        opening
-        + endings[config.missing].format(
-            covariate="covariate that was still missing after imputation"
-            if study.manifest.copies
-            else "missing covariate"
-        )
+        f"We estimated the average effect of {arms.contrast} on "
+        f"{in_prose(names, _MOST_NAMED)}{arms.in_own_words(study.estimand.wording.among)}"
+        f"{records * (len(digests) == 1)}."
     )
-    if config.eligible:
-        conditions = "; ".join(map(for_display, config.eligible))
-        yield f"Eligible records met these conditions: {conditions}."
-    if derived := [
-        f"{name} = {for_display(text)}" for name, text in config.derived.items()
-    ]:
-        yield f"These variables were derived: {'; '.join(derived)}."
-    if pooled := study.manifest.pooled_levels:
-        yield (
-            f"Levels of {in_prose(map(study.labels.of, pooled))} with fewer than "
-            f"{config.rare_level} records, and under 2% of them, were pooled."
-        )
-    if tables := study.manifest.codes:
-        undated = [*dict.fromkeys(each.name for each in tables if not each.is_dated)]
-        yield (
-            f"The covariates included an indicator for each of {_code_count(study):,} "
-            f"codes held by at least {config.min_patients} patients."
-        )
-        if counts := study.manifest.code_counts:
-            yield f"Counts of codes were covariates too: {in_prose(counts)}."
-        yield from look_backs(config)
-        if undated:
-            yield f"Records of {in_prose(undated)} were all taken to precede treatment."
-    if config.sampling_weights:
-        yield (
-            f"Every fit and sum was weighted by {config.sampling_weights}, and any "
-            "record with a weight of zero was excluded."
-        )
-    if trim := config.trim:
-        yield (
-            f"Records with a model propensity outside {trim:g} to {1 - trim:g} were "
-            "excluded (Crump et al., 2009) and all models refitted, so the effect is "
-            "for those who remained."
+
+
+def _follow_up(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    analysis = findings.analysis
+    if analysis.horizon:
+        horizon = times.duration(analysis.horizon, analysis)
+        yield f"Follow-up was cut at a horizon of {horizon}."
+    later = [
+        times.duration(each.analysis.horizon, each.analysis)
+        for own in study.later_horizons
+        for each in (own.study.outcomes if own.study else ())
+        if each.analysis.outcome == analysis.outcome
+    ]
+    if later:
+        yield f"The whole analysis was repeated with a horizon of {in_prose(later)}."
+    followed = findings.diagnostics.followed
+    if followed and followed.ended[:, COMPETING].any():
+        name = times.competing_event(analysis, study.config, study.labels)
+        yield f"Risks are cumulative incidences, allowing for {name}" + (
+            "." if name == times.UNNAMED else " as a competing event."
         )
 
 
-def _reweightings(findings: AnalysisFindings) -> Iterator[str]:
+def _estimation(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Write the methods text on the working models, the weights and the estimate."""
+    headline, followed = ESTIMATORS[findings.headline], findings.diagnostics.followed
+    if headline.uses_dips:
+        yield (
+            "We adjusted for the covariates with the Double-index Propensity Score "
+            "(DiPS; Cheng et al., 2020)."
+        )
+    elif headline.adjusts:
+        yield f"We adjusted for the covariates with the estimator {headline.label}."
+    if headline.uses_learner or study.config.trim:
+        yield from findings.models.methods
+    yield _dips(study, findings) if headline.uses_dips else ""
+    yield findings.headline_methods
+    is_censored = any(
+        each.model == "censoring" and any(each.lost)
+        for each in findings.diagnostics.reweightings
+    )
+    yield from findings.kind.methods(headline, is_censored=is_censored)
+    competing = followed.ended[:, COMPETING, -1].sum() if followed else 0
+    if competing and headline.augments:
+        on = "the covariates" if competing >= FEWEST_EVENTS else "the arm alone"
+        yield f"The competing event's hazard had a model of its own, on {on}."
+
+
+def _reweightings(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     """Write the methods text on the weights for censoring and for missing outcomes."""
+    if not ESTIMATORS[findings.headline].adjusts:
+        return
     alike = "fitted in the same way as the outcome's"
     if findings.models.completes:
         alike = "with slopes for each arm, and a ridge penalty on those not selected"
@@ -154,17 +156,18 @@ def _outcome_tilts(study: Findings, findings: AnalysisFindings) -> Iterator[str]
                 "The weights of the records with an outcome were then tilted to the "
                 "target population's covariate means."
             )
-        elif each.has_model:
+        elif each.has_model and any(each.lost):
             yield (
                 "The hazard of censoring was then tilted, so each arm's uncensored "
                 "records had the covariate means of the whole arm."
             )
     if findings.diagnostics.person_time:
+        treated = wording.arms(study).members(1)
         both = len(study.estimand.reweighted_arms) == 2
         yield (
             "The rates were then standardised, by a tilt and the outcome model, "
             "to the covariates of "
-            + ("the two arms' average" if both else "the treated's")
+            + ("the two arms' average" if both else f"{treated}'s")
             + " person-time, so they describe time at risk and not patients."
         )
     if findings.diagnostics.code_correction:
@@ -182,7 +185,7 @@ def _dips(study: Findings, findings: AnalysisFindings) -> str:
         "plugin": "the plug-in bandwidth",
         "cv": "a cross-validated bandwidth",
     }.get(str(config.bandwidth), f"{config.bandwidth} times the plug-in bandwidth")
-    floor, weights = "", words.weights
+    floor, weights = "", wording.arms(study).in_own_words(words.weights)
     if (
         PRESETS[config.preset].floors_propensity
         or ESTIMATORS[findings.headline].balances
@@ -209,7 +212,7 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         f"{unit} received a standard exponential weight and "
         f"{_repeated(study, findings)}."
     )
-    ratios = ", on the log scale for ratios" if findings.kind.has_ratios else ""
+    ratios = ", on the log scale for ratios" * _has_ratios(study)
     spread = f"Standard errors are the replicates' {_SPREADS[config.se]}"
     if study.manifest.copies:
         is_corrected = findings.student_intervals or config.cluster
@@ -236,6 +239,10 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
             "All three were corrected for the effective number of clusters, using the "
             "t distribution."
         )
+
+
+def _has_ratios(study: Findings) -> bool:
+    return any(each.kind.has_ratios for each in study.outcomes)
 
 
 def _repeated(study: Findings, findings: AnalysisFindings) -> str:
@@ -265,17 +272,19 @@ def _repeated(study: Findings, findings: AnalysisFindings) -> str:
 def _imputation(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     if not (copies := study.manifest.copies):
         return
-    ratios = ", with ratios on the log scale" * findings.kind.has_ratios
+    ratios = ", with ratios on the log scale" * _has_ratios(study)
     yield (
         f"All of this was done in each of {copies} imputed copies of the data, and the "
         f"results were pooled by Rubin's rules (Rubin, 1987){ratios}."
     )
     if math.isfinite(share := findings.effect.missing_information):
         yield (
-            f"{percent(study.config.level)} intervals and p-values are from the t "
+            f"The {percent(study.config.level)} intervals and p-values are from the t "
             "distribution with small-sample degrees of freedom (Barnard and Rubin, "
-            f"1999), and the fraction of missing information was {share:.0%}."
+            "1999)."
         )
+        if findings is study.outcomes[0]:
+            yield f"The fraction of missing information was {share:.0%}."
 
 
 def _hidden_confounding(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
@@ -300,15 +309,30 @@ def _hidden_confounding(study: Findings, findings: AnalysisFindings) -> Iterator
         yield "An E-value was computed (VanderWeele and Ding, 2017)."
 
 
-def _subgroups(study: Findings) -> Iterator[str]:
+def _subgroups(study: Findings, _: AnalysisFindings) -> Iterator[str]:
     if columns := study.config.subgroups:
         yield (
             f"The analysis was repeated within each level of "
             f"{in_prose(map(study.labels.of, columns))}, without adjustment for "
             "multiple comparisons."
         )
+        if any(each.df for each in study.subgroup_tests):
+            welch = ", corrected for three or more levels (Welch, 1951)"
+            yield (
+                "Heterogeneity of the difference was tested by a Wald test, with "
+                "variances from the replicates"
+                f"{welch * any(each.df > 1 for each in study.subgroup_tests)}."
+            )
         if study.config.trim:
             yield (
                 "Each subgroup was trimmed by its own propensity model, so together "
                 "they need not be the trimmed cohort."
             )
+
+
+def _variants(study: Findings, _: AnalysisFindings) -> Iterator[str]:
+    if names := [each.name for each in study.variants if not each.skipped]:
+        yield (
+            "The whole analysis was repeated for each sensitivity analysis: "
+            f"{in_prose(names)}."
+        )

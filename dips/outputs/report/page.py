@@ -1,39 +1,50 @@
-"""This module assembles report.html and its figures, from the study's findings."""
+"""This module assembles report.html, report.docx and their figures, from the findings.
+
+`main_part/` writes what a reader needs, for both files. The page adds an appendix for
+the analyst, in which `section.py` prepares each outcome's details.
+"""
 
 import base64
-import json
 import re
-from collections import ChainMap, Counter
-from pathlib import Path, PurePath
-from typing import Any
+from collections import ChainMap
+from pathlib import Path
 
 import jinja2
 from markupsafe import Markup, escape
 
-from dips.config.cohort import as_given
 from dips.core.naming import slug
-from dips.outputs.files import REPORT
-from dips.outputs.report import controls, wording
+from dips.outputs.files import MANUSCRIPT, REPORT
+from dips.outputs.report import controls, doubts, wording
+from dips.outputs.report.document import Document, Picture
 from dips.outputs.report.findings import Findings
+from dips.outputs.report.main_part import main_part
 from dips.outputs.report.section import Section
-from dips.outputs.report.style import styled, svg
+from dips.outputs.report.settings import shareable_settings
+from dips.outputs.report.style import exported, styled
+from dips.outputs.report.word import word_file
 
-_CONTROLS = "figures/dips-negative_controls.svg"
-_TABLES = ("codes", "code_groups", "code_names", "code_hierarchy", "cohort")
+_FOR_JOURNALS = ("svg", "pdf", "png")
 
 
 def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
-    """Return the report's page and figures, by their paths in the results folder."""
+    """Return the report's files, by their paths in the results folder."""
     study = study.shareable()
-    sections = [Section(study, each) for each in study.outcomes]
-    figures = _all_figures(sections, processes)
-    images = {
-        outcome: {name: _address(image) for name, image in own.items()}
-        for outcome, own in figures.items()
-    }
-    with styled():
-        of_controls = controls.control_figure(study)
-        together = {_CONTROLS: svg(of_controls).encode()} if of_controls else {}
+    document = main_part(study)
+    sections = [Section(study, each, document) for each in study.outcomes]
+    figures = _all_figures([*document.pictures, *sections], processes)
+    pngs = {each.name: figures[f"{each.name}.png"] for each in document.pictures}
+    return {
+        REPORT: _page(study, document, sections, figures).encode(),
+        MANUSCRIPT: word_file(document, pngs),
+    } | {f"figures/dips-{name}": figures[name] for name in sorted(figures)}
+
+
+def _page(
+    study: Findings,
+    document: Document,
+    sections: list[Section],
+    figures: dict[str, bytes],
+) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -42,56 +53,54 @@ def report_files(study: Findings, processes: int = 1) -> dict[str, bytes]:
         lstrip_blocks=True,
     )
     templates.filters["keys_as_code"] = _keys_as_code
-    html = templates.get_template("report.html.j2").render(
+    templates.filters["block_kind"] = lambda block: type(block).__name__
+    return templates.get_template("report.html.j2").render(
         study=study,
         config=study.config,
+        document=document,
         sections=sections,
-        images=images,
-        doubts=Counter(
-            name for each in sections for name in each.doubted
-        ).most_common(),
+        images={
+            name.removesuffix(".svg"): _address(image)
+            for name, image in figures.items()
+            if name.endswith(".svg")
+        },
         labels=study.labels,
-        control_image=_address(together[_CONTROLS]) if together else "",
+        arms=wording.arms(study),
+        extract_warnings=doubts.extract_warnings(study),
         control_rows=controls.control_rows(study),
-        calibration_sentences=controls.calibration_sentences(study),
         level=wording.percent(study.config.level),
-        settings=_shareable_settings(study.settings),
-    )
-    return (
-        {REPORT: html.encode()}
-        | together
-        | {
-            f"figures/dips-{slug(outcome)}-{name}.svg": image
-            for outcome, own in figures.items()
-            for name, image in own.items()
-        }
+        settings=shareable_settings(study.settings),
     )
 
 
-def _all_figures(
-    sections: list[Section], processes: int
-) -> dict[str, dict[str, bytes]]:
-    """Draw every outcome's figures as SVG, in one or several processes.
+def _all_figures(sources: list[Picture | Section], processes: int) -> dict[str, bytes]:
+    """Draw every figure, in one or several processes, and return the files by name.
 
     Threads would not help: an outcome takes half a second, all of it under Python's
     lock.
     """
     if processes == 1:
-        return _by_outcome(sections)
+        return drawn(sources)
     from joblib import Parallel, delayed
 
-    shares = (delayed(_by_outcome)(sections[at::processes]) for at in range(processes))
-    drawn = ChainMap(*Parallel(processes, max_nbytes=None)(shares))
-    return {section.outcome: drawn[section.outcome] for section in sections}
+    shares = (delayed(drawn)(sources[at::processes]) for at in range(processes))
+    return dict(ChainMap(*Parallel(processes, max_nbytes=None)(shares)))
 
 
-def _by_outcome(sections: list[Section]) -> dict[str, dict[str, bytes]]:
-    return {section.outcome: _figures(section) for section in sections}
-
-
-def _figures(section: Section) -> dict[str, bytes]:
+def drawn(sources: list[Picture | Section]) -> dict[str, bytes]:
+    """Draw the main part's pictures in every format, and the appendix's as SVG."""
+    files = {}
     with styled():
-        return {name: svg(each).encode() for name, each in section.figures().items()}
+        for source in sources:
+            if isinstance(source, Picture):
+                figure = source.draw()
+                files |= {
+                    f"{source.name}.{e}": exported(figure, e) for e in _FOR_JOURNALS
+                }
+                continue
+            for name, draw in source.drawings().items():
+                files[f"{slug(source.outcome)}-{name}.svg"] = exported(draw(), "svg")
+    return files
 
 
 def _address(image: bytes) -> str:
@@ -105,40 +114,3 @@ def _address(image: bytes) -> str:
 def _keys_as_code(sentence: str) -> Markup:
     """Escape a sentence for HTML, and set what is between backticks as code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
-
-
-def _of_a_table(keys: Any) -> Any:
-    """Return a table's keys, or several tables', less the unset ones and any folder."""
-    if isinstance(keys, list):
-        return [*map(_of_a_table, keys)]
-    if not isinstance(keys, dict):
-        return keys
-    return {
-        key: PurePath(value).name
-        if key == "file" and isinstance(value, str)
-        else _of_a_table(value)
-        for key, value in keys.items()
-        if value not in (None, [])
-    }
-
-
-def _shareable_settings(config: dict[str, Any]) -> dict[str, str]:
-    """Return the config's keys that are set, as text for the report, without folders.
-
-    A path can hold a user's or a project's name, and the file's name is enough.
-    """
-    shown = {
-        key: _of_a_table(value) if key in _TABLES else value
-        for key, value in as_given(config).items()
-    }
-    extract = (
-        None if config["cohort"] else PurePath(config["input"] or "a data frame").name
-    )
-    shown |= {"input": extract, "results": None, "labels": None}
-    if not config["codes"]:
-        shown |= dict.fromkeys(("lookback_days", "min_patients"))
-    return {
-        key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-        for key, value in shown.items()
-        if value not in (None, [], {})
-    }

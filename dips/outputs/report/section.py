@@ -1,23 +1,21 @@
-"""This module prepares the text, tables and figures of one outcome in the report."""
+"""This module prepares one outcome's text, tables and figures for the appendix."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from matplotlib.figure import Figure
 
 from dips.config.choices import ESTIMATORS
+from dips.core.naming import slug
 from dips.core.records import COMPETING, EVENT, Check
-from dips.method.outcomes.evalue import EValue
-from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED, RATIO
 from dips.outputs.report import doubts, figures, tables, wording
-from dips.outputs.report.citations import cited_in
-from dips.outputs.report.confounding import Confounding
-from dips.outputs.report.curves import risk_curves
-from dips.outputs.report.figures import ForestLine
+from dips.outputs.report.confounding import Confounding, e_value_in_words
+from dips.outputs.report.curves import has_curves, risk_curves
+from dips.outputs.report.document import Document, Table
 from dips.outputs.report.findings import AnalysisFindings, Findings
-from dips.outputs.report.methods import methods_paragraph
-from dips.outputs.report.table_one import TableOneRow, population_rows, table_one
+from dips.outputs.report.main_part import sensitivity, subgroups
 
 _MOST_SELECTED = 60
 _WORST_FIRST = ("fail", "warn", "ok", "note")
@@ -33,16 +31,24 @@ def _without_counts(check: Check) -> str:
 
 
 class Section:
-    """A section is one outcome's part of the report, ready for `outcome.html.j2`.
+    """A section is one outcome's part of the appendix, ready for `outcome.html.j2`.
 
     Its properties give the template sentences and rows of text, from findings that have
-    already been masked for sharing.
+    already been masked for sharing. It leaves out what `document`, the main part, has.
     """
 
     most_in_love_plot = figures.MOST_IN_LOVE_PLOT
 
-    def __init__(self, study: Findings, findings: AnalysisFindings) -> None:
+    def __init__(
+        self,
+        study: Findings,
+        findings: AnalysisFindings,
+        document: Document | None = None,
+    ) -> None:
         self.study, self.findings = study, findings
+        self.is_first = findings is study.outcomes[0]
+        self.stem = slug(findings.analysis.outcome)
+        self._drawn = {each.name for each in document.pictures} if document else set()
         self.outcome, self.kind = findings.analysis.outcome, findings.kind
         self.effect, self.models = findings.effect, findings.models
         self.estimator = ESTIMATORS[findings.headline]
@@ -70,46 +76,6 @@ class Section:
     def as_read(self) -> str:
         return wording.as_read(self.findings)
 
-    @property
-    def overview(self) -> list[str]:
-        """Return this outcome's cells in the report's opening table of all outcomes.
-
-        They are the treated mean, the control mean, the difference and the ratio. A
-        cell is empty if the outcome has no such value, or masking withholds it.
-        """
-        own, effect = self.findings.headline_estimates, self.effect
-        measure, places = effect.definition, wording.decimals_like(effect, effect)
-        means = [
-            wording.number(measure.factor * found.estimate, places)
-            + found.definition.unit
-            if (found := own.get(each.name)) and not found.step
-            else ""
-            for each in (MEAN_TREATED, MEAN_CONTROL)
-        ]
-        ratio = own.get(RATIO.name)
-        return [
-            *means,
-            wording.with_interval(effect),
-            wording.with_interval(ratio) if ratio else "",
-        ]
-
-    @property
-    def calibrated(self) -> str:
-        """Format the estimate calibrated by negative controls, or return "" if none."""
-        found = self.findings.calibration
-        if not (found and found.calibrated):
-            return ""
-        is_usual = found is self.findings.calibrations[0]
-        return "odds ratio " * (not is_usual) + wording.with_interval(found.calibrated)
-
-    @cached_property
-    def methods(self) -> str:
-        return methods_paragraph(self.study, self.findings)
-
-    @property
-    def references(self) -> list[str]:
-        return cited_in(self.methods)
-
     @cached_property
     def checks(self) -> list[Check]:
         """Return the verdict's lines, the worst first, each doubt under its cause."""
@@ -131,29 +97,11 @@ class Section:
             check for check in self.checks if check.status == "fail" and check.leads
         ]
 
-    @cached_property
-    def extract_warnings(self) -> list[str]:
-        return doubts.extract_warnings(self.study)
-
     @property
     def doubts(self) -> int:
-        """Count the points that the report asks the reader to check for this outcome.
-
-        They are the causes of the checks' warnings, the warnings about the extract, and
-        the subgroups that have a doubt of their own.
-        """
+        """Count the causes of this outcome's warnings, and its subgroups in doubt."""
         own = sum(check.status == "warn" and check.leads for check in self.checks)
-        return own + len(self.extract_warnings) + len(self.subgroup_doubts)
-
-    @property
-    def doubted(self) -> list[str]:
-        """Return the names of the checks that found a cause of doubt for this outcome.
-
-        "Extract" and "Subgroup" are added if the extract or a subgroup raised a doubt.
-        """
-        names = [check.name for check in self.checks if check.leads]
-        names += ["Extract"] * bool(self.extract_warnings)
-        return [*dict.fromkeys(names + ["Subgroup"] * bool(self.subgroup_doubts))]
+        return own + len(self.subgroup_doubts)
 
     @property
     def subgroup_doubts(self) -> dict[str, list[str]]:
@@ -171,21 +119,22 @@ class Section:
         return found
 
     @property
-    def unsupported_subgroups(self) -> list[str]:
-        """Name the subgroups in which a check failed, and did not merely warn."""
+    def tables_not_in_main_part(self) -> list[Table]:
+        """Return the tables of subgroups and variants, if the main part had no room."""
         return [
-            each.subgroup
-            for each in self.subgroups
-            if not each.skipped
-            and any(c.status == "fail" for c in self.study.of(each).checks)
+            part.table(self.study, [self.findings])
+            for part in (subgroups, sensitivity)
+            if not any(
+                each is self.findings for each in part.outcomes_shown(self.study)
+            )
         ]
 
     @property
     def has_rounded_estimates(self) -> bool:
         """Return whether any estimate shown was visibly rounded to hide a count."""
-        lines = self._estimator_lines() + self._subgroup_lines()
-        own = self.findings.headline_estimates.values()
-        return any(map(wording.is_coarse, (*own, *(line.found for line in lines))))
+        fitted = (self.study.of(each) for each in self.subgroups if not each.skipped)
+        own = (*self.findings.headline_estimates.values(), *self.findings.differences)
+        return any(map(wording.is_coarse, (*own, *(each.effect for each in fitted))))
 
     @property
     def measures(self) -> list[list[str]]:
@@ -200,7 +149,7 @@ class Section:
         }
         rows = []
         for name, found in self.findings.headline_estimates.items():
-            label = found.definition.heading
+            label = tables.measure_label(found, self.findings.analysis, self.study)
             rows.append(tables.estimate_row(label, found, self.effect))
             if beside := calibrated.get(name):
                 rows.append(
@@ -212,17 +161,13 @@ class Section:
     def estimators(self) -> list[list[str]]:
         """Return a table row for each estimator's difference, the headline's first."""
         return [
-            tables.estimate_row(line.label, line.found, self.effect)
-            for line in self._estimator_lines()
+            tables.estimate_row(ESTIMATORS[each.estimator].label, each, self.effect)
+            for each in self.findings.differences
         ]
 
-    def _estimator_lines(self) -> list[ForestLine]:
-        lines = [ForestLine(self.headline, self.effect, is_headline=True)]
-        for found in self.findings.differences:
-            if found.estimator != self.findings.headline:
-                label = ESTIMATORS[found.estimator].label
-                lines.append(ForestLine(label, found, is_headline=False))
-        return lines
+    @property
+    def about_estimators(self) -> str:
+        return figures.about_estimators(self.findings)
 
     @property
     def subgroup_differences(self) -> list[list[str]]:
@@ -238,8 +183,8 @@ class Section:
         ]
 
     @property
-    def e_value(self) -> EValue | None:
-        return self.findings.e_value
+    def e_value(self) -> str:
+        return e_value_in_words(self.findings.e_value) if self.findings.e_value else ""
 
     @property
     def flow(self) -> list[list[str]]:
@@ -247,32 +192,12 @@ class Section:
 
     @property
     def follow_up(self) -> list[list[str]]:
-        return tables.follow_up_rows(self.findings.diagnostics, self.shown)
+        return tables.follow_up_rows(self.findings, self.study)
 
     @property
     def terms(self) -> int:
-        """Count the rows of the full balance table, which Table 1 may abridge."""
+        """Count the rows of the full balance table, which the Love plot may abridge."""
         return len(self.findings.diagnostics.balance)
-
-    @cached_property
-    def table_one(self) -> list[TableOneRow]:
-        return table_one(self.findings.diagnostics.balance, self.study.manifest)
-
-    @property
-    def terms_shown(self) -> int:
-        """Count the rows of the balance table that Table 1 shows."""
-        return sum(bool(row.term) for row in self.table_one)
-
-    @property
-    def population(self) -> list[list[str]]:
-        """Return the table rows that contrast the overlap population with the two arms.
-
-        There are none unless the estimand is the ATO and the headline is adjusted.
-        """
-        found = self.findings.diagnostics
-        if not (self.study.estimand.is_a_blend and self.estimator.adjusts):
-            return []
-        return population_rows(found.balance, found.treated_share, self.study.manifest)
 
     @property
     def attrition(self) -> list[list[str]]:
@@ -302,7 +227,7 @@ class Section:
 
     @property
     def model_names(self) -> list[str]:
-        return tables.model_names(self.models.coefficients)
+        return tables.model_names(self.models.coefficients, wording.arms(self.study))
 
     @cached_property
     def _all_selected(self) -> list[list[str]]:
@@ -318,37 +243,25 @@ class Section:
         """Count the selected model terms that the report's table has no room for."""
         return len(self._all_selected[_MOST_SELECTED:])
 
-    def _subgroup_lines(self) -> list[ForestLine]:
-        unsupported = self.unsupported_subgroups
-        return [
-            ForestLine(
-                self.labels.subgroup(each.subgroup)
-                + " (unsupported)" * (each.subgroup in unsupported),
-                self.study.of(each).effect,
-                is_headline=True,
-            )
-            for each in self.subgroups
-            if not each.skipped
-        ]
-
-    def figures(self) -> dict[str, Figure]:
-        """Draw the figures that apply to this outcome and may be shown, by name."""
+    def drawings(self) -> dict[str, Callable[[], Figure]]:
+        """Return a function that draws each figure that may be shown, by its name."""
         findings, diagnostics = self.findings, self.findings.diagnostics
-        drawn = {
-            "forest": figures.forest(self._estimator_lines() + self._subgroup_lines()),
-            "love": figures.love(diagnostics.balance, self.labels),
+        arms = wording.arms(self.study)
+        own: dict[str, Callable[[], Figure]] = {
+            "forest": partial(figures.estimators, findings),
+            "love": partial(figures.love, diagnostics.balance, self.labels),
         }
         for name, status in ("curves", EVENT), ("competing", COMPETING):
-            if figure := risk_curves(findings, self.labels, status):
-                drawn[name] = figure
+            if has_curves(findings, status):
+                own[name] = partial(risk_curves, findings, self.study, status)
         if self.confounding:
-            drawn["confounding"] = self.confounding.figure()
+            own["confounding"] = self.confounding.figure
         if self.shown.shows_scores:
-            drawn["overlap"] = figures.overlap(diagnostics.overlap)
+            own["overlap"] = partial(figures.overlap, diagnostics.overlap, arms)
             if self.estimator.uses_dips:
-                drawn["surface"] = figures.surface(diagnostics.surfaces)
+                own["surface"] = partial(figures.surface, diagnostics.surfaces, arms)
             if findings.curves and self.estimator.uses_learner:
-                drawn["tuning"] = figures.tuning(findings.curves)
+                own["tuning"] = partial(figures.tuning, findings.curves)
         if math.isfinite(self.effect.se) and len(findings.draws):
-            drawn["replicates"] = figures.replicates(findings.draws, self.effect)
-        return drawn
+            own["replicates"] = partial(figures.replicates, findings.draws, self.effect)
+        return {n: d for n, d in own.items() if f"{self.stem}-{n}" not in self._drawn}

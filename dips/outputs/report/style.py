@@ -1,6 +1,7 @@
-"""This module sets the style of the report's figures, and exports them as SVG."""
+"""This module sets the style of the report's figures, and exports them as files."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
@@ -17,6 +19,14 @@ from matplotlib.transforms import ScaledTranslation
 TREATED, CONTROL, INK, FAINT = "#d55e00", "#0072b2", "#1c2430", "#8b95a1"
 WIDTH = 7.2  # inches
 _MOST_MARGIN = 0.85  # of the width; labels that need more are cut off
+_PRINT_DPI = 300
+_RATIO_TICKS = (0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 100)
+# What each format would record of the time and the software.
+_METADATA = {
+    "svg": ("Date", "Creator", "Format", "Type"),
+    "pdf": ("CreationDate", "Creator", "Producer"),
+    "png": ("Software",),
+}
 
 _STYLE: Any = {
     "font.family": "sans-serif",
@@ -30,6 +40,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
     "svg.fonttype": "none",  # the browser has fonts for scripts that ours lacks
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "dips",
     "text.parse_math": False,  # a label such as "$11-$25k" is not a formula
 }
@@ -69,25 +80,59 @@ def room_for(labels: Iterable[str]) -> float:
     return 0.2 + 1.05 * points / 72  # a browser's font may be a little wider
 
 
-def label_rows(axes: Axes, labels: Iterable[str], side: str = "left") -> None:
+def label_rows(
+    axes: Axes, labels: Iterable[str], side: str = "left", flush_at: float = 0
+) -> list[Text]:
     """Write a label beside each of the rows 0, 1, 2 and so on, in place of ticks.
 
-    A tick takes five times as long to make and draw as its text alone.
+    With `flush_at`, labels on the left all start that many inches from the axes. A tick
+    takes five times as long to make and draw as its text alone.
     """
-    edge, points, align = (0, -5, "right") if side == "left" else (1, 5, "left")
-    shift = ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
+    edge, inches, align = (0, -0.07, "right") if side == "left" else (1, 0.07, "left")
+    if flush_at:
+        inches, align = -flush_at, "left"
+    shift = ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
     beside = axes.get_yaxis_transform() + shift
     axes.set_yticks([])
-    for row, label in enumerate(labels):
+    return [
         axes.text(edge, row, label, transform=beside, ha=align, va="center_baseline")
+        for row, label in enumerate(labels)
+    ]
 
 
-def svg(figure: Figure) -> str:
-    """Return a figure as SVG text, undated so that every run gives the same bytes."""
-    text = io.StringIO()
-    blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    figure.savefig(text, format="svg", metadata=blank)
-    return text.getvalue()
+def ratio_ticks(axes: Axes, most: int = 12) -> None:
+    """Label an x-axis that holds logarithms with round ratios, at most `most`."""
+    (low, high), ticks = axes.get_xlim(), dict[float, str]()
+    fine = [each / 10 for each in range(5, 31)]
+    finest = [each / 50 for each in range(40, 63)]
+    candidates = (
+        _RATIO_TICKS if high - low > 1 else fine if high - low > 0.2 else finest
+    )
+    for ratio in sorted(candidates, key=lambda each: abs(math.log(each))):
+        at = math.log(ratio)
+        if low <= at <= high and all(abs(at - t) > (high - low) / most for t in ticks):
+            ticks[at] = f"{ratio:g}"
+    axes.set_xticks([*ticks], [*ticks.values()])
+
+
+def exported(figure: Figure, ending: str) -> bytes:
+    """Return a figure as an SVG, PDF or PNG file, undated so that every run agrees."""
+    file = io.BytesIO()
+    # Saving would otherwise leave a figure with fixed margins to be fitted next time.
+    fits = figure.get_layout_engine() is not None
+    with matplotlib.rc_context({"figure.constrained_layout.use": fits}):
+        figure.savefig(
+            file,
+            format=ending,
+            metadata=dict.fromkeys(_METADATA[ending]),
+            dpi="figure" if ending == "svg" else _PRINT_DPI,
+        )
+    return file.getvalue()
+
+
+def legend_label(label: str) -> str:
+    """Shorten a user's label for a legend, which leaves out any that starts with _."""
+    return shortened(label, 30).replace("_", "\u200b_", label.startswith("_"))
 
 
 def shortened(label: str, most: int = 36) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 
 from dips.core.disclosure import step_places
@@ -10,26 +10,16 @@ from dips.core.records import ArmBalance, BalanceRow, Manifest
 from dips.method.diagnostics.outcome_rows import LARGEST_SMD
 from dips.outputs.report import wording
 from dips.outputs.report.checks.population import most_shifted
+from dips.outputs.report.document import Row
 from dips.outputs.report.figures import imbalance
 from dips.outputs.report.labels import Labels
+from dips.outputs.report.level_order import in_natural_order
 
 _MOST_COLUMNS, _MOST_CODES, _MOST_SHIFTED = 100, 25, 8
 _FIGURES = 6
 
 
-@dataclass(frozen=True)
-class TableOneRow:
-    """This class holds the text and formatting of a row of the report's Table 1."""
-
-    label: str
-    cells: list[str]  # treated, controls and SMD, before and then after
-    term: str = ""  # as in balance.csv; empty for the heading above a category's levels
-    is_indented: bool = False
-    flagged: bool = False  # whether the SMD after weighting is too large
-    rounded: bool = False  # by masking
-
-
-def table_one(balance: Sequence[BalanceRow], manifest: Manifest) -> list[TableOneRow]:
+def table_one(balance: Sequence[BalanceRow], manifest: Manifest) -> list[Row]:
     """Build the rows of Table 1, which describes each arm before and after weighting.
 
     If there are too many, the least balanced are kept. Codes are ranked apart from the
@@ -49,37 +39,58 @@ def table_one(balance: Sequence[BalanceRow], manifest: Manifest) -> list[TableOn
 
 def _of_covariate(
     name: str, rows: list[BalanceRow], manifest: Manifest
-) -> Iterator[TableOneRow]:
+) -> Iterator[Row]:
     """Yield a covariate's rows of Table 1, with any levels indented under a heading."""
     labels, kind = Labels.in_study(manifest), manifest.covariates.get(name)
-    order = {
-        f"{name}={each}": at for at, each in enumerate(manifest.levels.get(name, ()))
-    }
+    levels = in_natural_order(manifest.levels.get(name, ()))
+    order = {f"{name}={each}": at for at, each in enumerate(levels)}
     has_levels = kind == "multi_select" or any(row.kind == "level" for row in rows)
     if has_levels or rows[0].kind == "missing":
-        yield TableOneRow(labels.heading(name), [""] * _FIGURES)
+        yield Row([labels.heading(name), *[""] * _FIGURES])
     for row in sorted(
         rows, key=lambda row: order.get(row.term, len(order)) * has_levels
     ):
-        found = _row(row, labels.heading(row.term), is_date=kind == "date")
-        if row.kind == "missing":
-            found = replace(found, label="Missing", is_indented=True)
+        label, is_missing = labels.heading(row.term), row.kind == "missing"
+        if is_missing:
+            label = "Missing"
         elif has_levels:
-            level = labels.value(name, row.term.removeprefix(f"{name}="))
-            found = replace(found, label=level, is_indented=True)
-        yield found
+            label = labels.value(name, row.term.removeprefix(f"{name}="))
+        yield Row(
+            [label + " \u2020" * row.rounded, *_cells(row, is_date=kind == "date")],
+            is_indented=is_missing or has_levels,
+            term=row.term,
+            flags_last=abs(row.smd_after) > LARGEST_SMD,
+        )
+        arms = row.treated, row.control
+        if kind != "date" and all(math.isfinite(arm.median) for arm in arms):
+            cells = ["Median (IQR)", *(_quartiles(arm, row) for arm in arms)]
+            yield Row(cells + [""] * (_FIGURES - 2), is_indented=True)
 
 
-def _row(row: BalanceRow, label: str, *, is_date: bool) -> TableOneRow:
-    """Format one row of the balance table as a row of Table 1."""
+def _cells(row: BalanceRow, *, is_date: bool) -> list[str]:
+    """Format the treated, the controls and the SMD, before and then after weighting."""
     if row.masked:
-        return TableOneRow(label, ["masked"] * _FIGURES, row.term)
+        return ["masked"] * _FIGURES
     treated_before, treated_after = _described(row, row.treated, is_date)
     control_before, control_after = _described(row, row.control, is_date)
-    cells = [treated_before, control_before, wording.number(row.smd_before, 2)]
-    cells += [treated_after, control_after, wording.number(row.smd_after, 2)]
-    flagged = abs(row.smd_after) > LARGEST_SMD
-    return TableOneRow(label, cells, row.term, flagged=flagged, rounded=row.rounded)
+    return [
+        *(treated_before, control_before, wording.number(row.smd_before, 2)),
+        *(treated_after, control_after, wording.number(row.smd_after, 2)),
+    ]
+
+
+def _quartiles(arm: ArmBalance, row: BalanceRow) -> str:
+    """Format an arm's median and quartiles, with no decimals if they are all whole."""
+    every = [
+        (each.median, each.lower_quartile, each.upper_quartile)
+        for each in (arm, row.treated, row.control)
+    ]
+    spread = max(high - low for _, low, high in every)
+    places = _decimals(spread or arm.sd, arm.median)
+    if all(abs(v - round(v)) < 1e-6 * arm.sd for own in every for v in own):
+        places = 0
+    median, low, high = (wording.number(value, places) for value in every[0])
+    return f"{median} ({low} to {high})"
 
 
 def population_rows(

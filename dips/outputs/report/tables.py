@@ -7,26 +7,34 @@ from collections.abc import Iterable, Sequence
 from dips.core.disclosure import Disclosure, step_places
 from dips.core.records import (
     COMPETING,
+    Analysis,
     CodeCounts,
     Coefficient,
-    Diagnostics,
     FlowStep,
     Manifest,
 )
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.masking.follow_up import endings
 from dips.outputs.masking.shown import MASKED, Shown
-from dips.outputs.report import wording
+from dips.outputs.report import times, wording
+from dips.outputs.report.arms import Arms
+from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.labels import Labels
 
 
-def _model_name(model: str) -> str:
-    """Turn a model's name in coefficients.csv into a column heading for the report.
-
-    For example, outcome_0 becomes "Outcome, controls".
-    """
-    name, _, arm = model.partition("_")
-    return name.capitalize() + {"": "", "0": ", controls", "1": ", treated"}[arm]
+def measure_label(found: Estimate, analysis: Analysis, study: Findings) -> str:
+    """Name a measure with its unit, in the study's words for its arms and events."""
+    measure, name = found.definition, study.labels
+    competing = times.competing_event(analysis, study.config, name)
+    head, stock, tail = measure.label.partition(times.UNNAMED)
+    own = wording.arms(study).in_own_words
+    label = own(head) + competing * bool(stock) + own(tail)
+    unit = measure.unit
+    if measure.quantity is not None and not (unit or measure.is_ratio):
+        unit = analysis.time_unit
+    elif analysis.time_unit and not (analysis.horizon or measure.is_ratio):
+        unit = f"per person-{analysis.time_unit.removesuffix('s')}"
+    return f"{label} ({unit})" if unit else label
 
 
 def estimate_row(label: str, found: Estimate, like: Estimate) -> list[str]:
@@ -93,27 +101,34 @@ def irregular_rows(manifest: Manifest, disclosure: Disclosure) -> list[list[str]
     ]
 
 
-def follow_up_rows(diagnostics: Diagnostics, shown: Shown) -> list[list[str]]:
+def follow_up_rows(findings: AnalysisFindings, study: Findings) -> list[list[str]]:
     """Return the follow-up table's rows: a label, then the treated and the controls.
 
     For a rate the one row is person-time. For a time to an event the rows say how
     follow-up ended, and give its mean length. Other outcomes have no rows.
     """
-    if times := diagnostics.person_time:
-        return [["Person-time", *map(_three_figures, times[::-1])]]
+    analysis, diagnostics = findings.analysis, findings.diagnostics
+    unit, size = times.shown_unit(analysis)
+    if person_time := diagnostics.person_time:
+        return [[f"Person-{unit or 'time'}", *map(_three_figures, person_time[::-1])]]
     if not (followed := diagnostics.followed):
         return []
-    labels = "Event", "Competing event", "Censored earlier", "Followed to the horizon"
-    columns = (endings(followed, arm, shown) for arm in (1, 0))
+    competing = times.competing_event(analysis, study.config, study.labels)
+    named = f" ({competing})" * (competing != times.UNNAMED)
+    labels = (
+        "Event",
+        f"Competing event{named}",
+        "Censored earlier",
+        "Followed to the horizon",
+    )
+    columns = (endings(followed, arm, findings.shown) for arm in (1, 0))
     rows = [list(row) for row in zip(labels, *columns, strict=True)]
     if not followed.ended[:, COMPETING].any():
         del rows[1]
+    means = (_three_figures(each / size) for each in followed.mean_time[::-1])
     return [
         *rows,
-        [
-            "Mean follow-up, to the horizon",
-            *map(_three_figures, followed.mean_time[::-1]),
-        ],
+        ["Mean follow-up, to the horizon" + f" ({unit})" * bool(unit), *means],
     ]
 
 
@@ -123,8 +138,13 @@ def _three_figures(value: float) -> str:
     return wording.number(round(value, places), max(places, 0))
 
 
-def model_names(coefficients: Iterable[Coefficient]) -> list[str]:
-    return list(dict.fromkeys(_model_name(row.model) for row in coefficients))
+def model_names(coefficients: Iterable[Coefficient], arms: Arms) -> list[str]:
+    """Return a heading for each model, such as "Outcome (Controls)" for outcome_0."""
+    models = dict.fromkeys(row.model.partition("_")[::2] for row in coefficients)
+    return [
+        name.capitalize() + (f" ({arms.headings[int(arm)]})" if arm else "")
+        for name, arm in models
+    ]
 
 
 def selected_terms(
@@ -137,9 +157,9 @@ def selected_terms(
     by_term: dict[str, dict[str, float]] = defaultdict(dict)
     for row in coefficients:
         if row.selected and row.term not in ("(intercept)", "(treatment)"):
-            by_term[row.term][_model_name(row.model)] = row.standardised
+            by_term[row.term][row.model] = row.standardised
     ranked = sorted(by_term.items(), key=lambda item: -max(map(abs, item[1].values())))
-    models = model_names(coefficients)
+    models = dict.fromkeys(row.model for row in coefficients)
 
     def cell(term: str, value: float | None) -> str:
         """Format a term's coefficient, or mask it if the term's balance row is masked.

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 from dips.core.disclosure import step_places
 from dips.core.records import Analysis
+from dips.method.outcomes import kind_of
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
 from dips.outputs.estimates.estimate import Estimate
+from dips.outputs.report import times
+from dips.outputs.report.arms import Arms
 from dips.outputs.report.doubts import warnings
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
@@ -56,11 +59,29 @@ def number(value: float, places: int) -> str:
     )
 
 
+def possible(found: Estimate, low: float, high: float) -> tuple[float, float]:
+    """Cut limits for an estimate to what its measure can be, such as 0% to 100%.
+
+    An estimate that is itself impossible is left to show it, with its limits.
+    """
+    measure, (least, most) = found.definition, kind_of(found.family).bounds
+    if measure.is_ratio:
+        least, most = 0, math.inf
+    elif measure.quantity is not None and measure.factor == 1:  # a length of time
+        least, most = (-math.inf if measure.compares_arms else 0), math.inf
+    elif measure.compares_arms:
+        least, most = least - most, most - least
+    if not least <= found.estimate <= most:
+        return low, high
+    return max(low, least), min(high, most)
+
+
 def span(found: Estimate, places: int, factor: float = 1) -> str:
     """Format an estimate's interval as "0.7 to 0.9", or as "" if it has none."""
     if math.isnan(found.ci_low):
         return ""
-    low, high = (number(factor * end, places) for end in (found.ci_low, found.ci_high))
+    ends = possible(found, found.ci_low, found.ci_high)
+    low, high = (number(factor * end, places) for end in ends)
     return f"{low} to {high}"
 
 
@@ -85,25 +106,21 @@ def with_interval(found: Estimate, lead: str = "", like: Estimate | None = None)
     )
 
 
-def horizon(analysis: Analysis) -> str:
-    """Return a phrase such as " by day 365", or "" if the outcome has no horizon."""
-    if not analysis.horizon:
-        return ""
-    unit = analysis.time_unit.removesuffix("s") or "time"
-    return f" by {unit} {analysis.horizon:,g}"
+def arms(study: Findings) -> Arms:
+    return Arms.of(study.manifest, study.config.treatment)
+
+
+def population(study: Findings) -> str:
+    """Name the patients whom the effect is for, such as "the whole cohort"."""
+    words = study.estimand.wording
+    who = words.trimmed_population if study.config.trim else words.population
+    return arms(study).in_own_words(who)
 
 
 def event_as_read(analysis: Analysis) -> str:
     """Name the value that was taken as the event, as in "status = Died (code 0)"."""
     code = f" (code {analysis.event_code})" * bool(analysis.event_code)
     return f"{analysis.outcome} = {analysis.event}{code}"
-
-
-def median_follow_up(analysis: Analysis) -> str:
-    """Give the median follow-up to three digits, with its unit or else its column."""
-    median = float(f"{analysis.median_time:.3g}")
-    unit = analysis.time_unit or f"in the units of {analysis.times[-1]}"
-    return f"{median:,.10g} {unit}"
 
 
 def as_read(findings: AnalysisFindings) -> str:
@@ -115,18 +132,20 @@ def as_read(findings: AnalysisFindings) -> str:
         sentences += [line.finding for line in findings.checks if line.name == "Events"]
     if analysis.times:
         ending = ", before the cut at the horizon" * bool(analysis.horizon)
-        sentences.append(f"Median follow-up was {median_follow_up(analysis)}{ending}.")
+        sentences.append(
+            f"Median follow-up was {times.median_follow_up(analysis)}{ending}."
+        )
     return " ".join(sentences)
 
 
 def answer(study: Findings, findings: AnalysisFindings) -> str:
     """State an outcome's headline result in one sentence, fit for an abstract."""
-    config, words, effect = study.config, study.estimand.wording, findings.effect
+    config, effect = study.config, findings.effect
     analysis, labels, measure = findings.analysis, study.labels, effect.definition
-    without, with_it = labels.arms(config.treatment, study.manifest.arm_labels)
+    without, with_it = arms(study).phrases
     places = decimals_like(effect, effect)
-    who = words.trimmed_population if config.trim else words.population
-    what = f"{findings.kind.quantity} of {labels.event(analysis)}{horizon(analysis)}"
+    who, when = population(study), times.by_horizon(analysis)
+    what = f"{findings.kind.quantity} of {labels.event(analysis)}{when}"
     ends = span(effect, places, measure.factor)
     unit = measure.unit
     if analysis.time_unit and not analysis.horizon:

@@ -30,13 +30,18 @@ def recalibrated(cohort: Cohort, scores: Scores) -> tuple[Floats, Floats]:
     With fewer than 80 rows whose outcome differs from the median, the predictions are
     returned unchanged.
     """
-    if (cohort.y != np.median(cohort.y)).sum() < _FEWEST_INFORMATIVE_ROWS:
+    if not is_recalibrated(cohort):
         return scores.predictions
     control, treated = _regressed(cohort, scores, [])
     pairs = _missed_products(
         cohort, cohort.y - np.where(cohort.treated, treated, control)
     )
     return _regressed(cohort, scores, pairs) if pairs else (control, treated)
+
+
+def is_recalibrated(cohort: Cohort) -> bool:
+    """Return whether enough outcomes differ from the median to recalibrate by."""
+    return bool((cohort.y != np.median(cohort.y)).sum() >= _FEWEST_INFORMATIVE_ROWS)
 
 
 def _missed_products(cohort: Cohort, residual: Floats) -> list[tuple[int, int]]:

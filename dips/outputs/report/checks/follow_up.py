@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 from dips.core.records import Check, Reweighting
 from dips.method.diagnostics.follow_up import UNLIKELY
+from dips.outputs.report import times
+from dips.outputs.report.checks.advice import arms_in
 from dips.outputs.report.checks.evidence import Evidence
 
 _FEW_AT_RISK, _SMALL_SHARE_AT_RISK = 20, 0.05
@@ -22,10 +24,10 @@ def at_risk(evidence: Evidence) -> Iterator[Check]:
         return
     start, end = followed.at_risk[:, 0], followed.at_risk[:, -1]
     few = (end < _FEW_AT_RISK) | (end < _SMALL_SHARE_AT_RISK * start)
-    arms = [name for name, own in zip(("controls", "treated"), few, strict=True) if own]
+    arms = [arms_in(evidence).members(arm) for arm in (0, 1) if few[arm]]
     yield Check.judged(
         "At risk",
-        f"Few of the {' or the '.join(arms)} are still at risk at the horizon."
+        f"Few of {' or '.join(arms)} are still at risk at the horizon."
         if arms
         else f"At the horizon, each arm has {_FEW_AT_RISK} or more, and at least "
         f"{_SMALL_SHARE_AT_RISK:.0%}, still at risk.",
@@ -83,8 +85,8 @@ def _observation(found: Reweighting, evidence: Evidence) -> Check:
     )
     return Check.judged(
         "Missing outcomes",
-        f"{treated} treated and {control} controls have no outcome, and the rest are "
-        f"weighted to stand for them. {_strain(found, 'having one')}",
+        f"{arms_in(evidence).counts(control, treated)} have no outcome, and the rest "
+        f"are weighted to stand for them. {_strain(found, 'having one')}",
         doubtful=_is_strained(found),
         advice=(
             "A few patients stand in for many. Restrict the extract to the kinds of "
@@ -106,8 +108,9 @@ def proportional_hazards(evidence: Evidence) -> Iterator[Check]:
             "There are too few events or replicates to tell whether it is constant.",
         )
         return
+    until = times.duration(drift.time, evidence.recap.analysis)
     finding = (
-        f"The hazard ratio is about {drift.early:.2g} up to time {drift.time:,g}, and "
+        f"The hazard ratio is about {drift.early:.2g} up to {until}, and "
         f"{drift.late:.2g} after."
     )
     changes = abs(math.log(drift.late / drift.early)) > math.log(_NOTABLE_DRIFT)

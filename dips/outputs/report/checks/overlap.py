@@ -7,6 +7,7 @@ from dips.core.disclosure import round_step, rounded
 from dips.core.records import Check
 from dips.method.diagnostics.overlap import POOR_OVERLAP, RARITY
 from dips.outputs.report.checks import population
+from dips.outputs.report.checks.advice import arms_in
 from dips.outputs.report.checks.evidence import Evidence
 
 NO_OVERLAP = 0.2
@@ -41,7 +42,7 @@ def support(evidence: Evidence) -> Iterator[Check]:
         patients = disclosure.smallest_group if found.share_in_regions else 2
         step = round_step(max(patients / rows, 0.01))
         amount = f"About {max(rounded(share, step), step):.0%}"
-    finding = (
+    finding = arms_in(evidence).in_own_words(
         f"{amount} of the {words.members} are at propensities where "
         f"{words.scarce_arm} over {RARITY} times rarer than overall."
     )
@@ -65,7 +66,7 @@ def target_population(evidence: Evidence) -> Iterator[Check]:
     if evidence.estimand.is_a_blend and evidence.headline.adjusts:
         yield Check("Target population", "note", population.sentence(evidence))
     if trim := evidence.config.trim:
-        words = evidence.estimand.wording
+        words, arms = evidence.estimand.wording, arms_in(evidence)
         if not any(span.high for span in evidence.shown.flow[-2]):
             yield Check("Target population", "note", "Trimming removed nobody.")
             return
@@ -73,9 +74,9 @@ def target_population(evidence: Evidence) -> Iterator[Check]:
         yield Check(
             "Target population",
             "warn",
-            f"Trimming removed {treated} treated and {control} "
-            f"controls. The effect is for patients with a model propensity from "
-            f"{trim:g} to {1 - trim:g}, not for {words.population}.",
+            f"Trimming removed {arms.counts(control, treated)}. The effect is for "
+            f"patients with a model propensity from {trim:g} to {1 - trim:g}, not for "
+            f"{arms.in_own_words(words.population)}.",
             f"Say so when you report it. {words.trim_cost}".strip(),
             has_counts=True,
         )

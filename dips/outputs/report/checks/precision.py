@@ -10,6 +10,8 @@ from dataclasses import replace
 
 from dips.core.records import Check
 from dips.method.balancing.holding import holds_balancing
+from dips.outputs.masking.events import events_by_arm
+from dips.outputs.report.checks.advice import arms_in
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.labels import capitalised
 
@@ -106,28 +108,9 @@ def events(evidence: Evidence) -> Iterator[Check]:
     """Check that each arm has enough events, and enough patients without the event."""
     if not (found := evidence.diagnostics.events):
         return
-    analysis, disclosure = evidence.recap.analysis, evidence.disclosure
-
-    def events_in(count: int, size: int) -> str:
-        """Format an arm's number of events, so that no small count is revealed.
-
-        Examples are "57", "<11", "all but <11" and "about 60".
-        """
-        if disclosure.hides(count):
-            return disclosure.cell(count)
-        if disclosure.hides(size - count):
-            return f"all but {disclosure.cell(size - count)}"
-        if evidence.shown.hides_events and count not in (0, size):
-            # With the difference, one arm's count would give the other's.
-            return f"at least {disclosure.min_cell}"
-        if evidence.shown.exact_sizes and all(
-            s.is_exact for s in evidence.shown.with_outcome
-        ):
-            return f"{count:,}"
-        return "all" if count == size else disclosure.roughly(count)
-
-    control, treated = map(
-        events_in, found.counts, evidence.diagnostics.tallies.outcome[:, :2].sum(axis=1)
+    analysis = evidence.recap.analysis
+    counts = arms_in(evidence).counts(
+        *events_by_arm(evidence.diagnostics, evidence.shown)
     )
     unlabelled = replace(evidence.labels, texts={}).event(analysis)
     outcome = capitalised(evidence.labels.event(analysis), unlabelled)
@@ -136,7 +119,7 @@ def events(evidence: Evidence) -> Iterator[Check]:
     scarce = "events" if min(found.counts) < _FEW_EVENTS else "patients without it"
     yield Check.judged(
         "Events",
-        f"{what} occurs in {treated} treated and {control} controls{when}.",
+        f"{what} occurs in {counts}{when}.",
         doubtful=min(found.limiting) < _FEW_EVENTS,
         advice=(
             f"With so few {scarce} the interval may be too narrow, most of all if an "

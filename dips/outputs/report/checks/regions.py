@@ -10,7 +10,7 @@ from dips.errors import listing
 from dips.extract.table import number_text
 from dips.method.diagnostics.overlap import POOR_OVERLAP
 from dips.outputs.masking.shown import EXACT, MASKED
-from dips.outputs.report.checks.advice import eligible_line
+from dips.outputs.report.checks.advice import arms_in, eligible_line
 from dips.outputs.report.checks.evidence import Evidence
 from dips.outputs.report.checks.overlap import NO_OVERLAP, not_supported
 
@@ -66,7 +66,7 @@ def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
         who = f"with any of {len(parts):,} indicators ({names})"
     return (
         f"There is {'almost ' * bool(region.strays)}no "
-        f"{('control', 'treated patient')[region.arm]} among "
+        f"{arms_in(evidence).one(region.arm)} among "
         f"{_how_many(region, evidence)} {who}."
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dips.config.choices import PRESETS
 from dips.core.disclosure import rounded
 from dips.core.records import ArmWeights, Check
+from dips.outputs.report.checks.advice import arms_in
 from dips.outputs.report.checks.evidence import Evidence
 
 
@@ -21,6 +22,7 @@ def _beside_useful_sizes(evidence: Evidence) -> Iterator[tuple[ArmWeights, int]]
 def effective_size(evidence: Evidence) -> Iterator[Check]:
     """Check that each arm's effective sample size after weighting is large enough."""
     disclosure, remedy = evidence.disclosure, evidence.estimand.wording.remedy
+    arms = arms_in(evidence)
 
     def effective(arm: ArmWeights) -> str:
         """Format an arm's effective sample size, as a count or a rough percentage.
@@ -40,7 +42,8 @@ def effective_size(evidence: Evidence) -> Iterator[Check]:
     )
     yield Check.judged(
         "Effective sample size",
-        f"After weighting: {treated} treated, {control} controls.",
+        f"After weighting: {treated} {arms.after_a_count(1)}, {control} "
+        f"{arms.after_a_count(0)}.",
         doubtful=any(
             arm.effective_size < max(30, useful / 4)
             for arm, useful in _beside_useful_sizes(evidence)
@@ -53,15 +56,16 @@ def effective_size(evidence: Evidence) -> Iterator[Check]:
 def largest_weights(evidence: Evidence) -> Iterator[Check]:
     """Check that a few patients do not carry too much of their arm's total weight."""
     control, treated = evidence.diagnostics.weights
-    remedy = evidence.estimand.wording.remedy
+    remedy, arms = evidence.estimand.wording.remedy, arms_in(evidence)
     doubtful = any(
         arm.heaviest_share > max(0.2, 4 * arm.heaviest_rows / useful)
         for arm, useful in _beside_useful_sizes(evidence)
     )
     finding = (
-        f"The heaviest {treated.heaviest_rows:,} treated carry "
+        f"The heaviest {treated.heaviest_rows:,} {arms.after_a_count(1)} carry "
         f"{treated.heaviest_share:.0%} of their arm's weight, and the heaviest "
-        f"{control.heaviest_rows:,} controls {control.heaviest_share:.0%}."
+        f"{control.heaviest_rows:,} {arms.after_a_count(0)} "
+        f"{control.heaviest_share:.0%}."
     )
     if not evidence.shown.is_plain:
         arm = "An" if doubtful else "Neither"

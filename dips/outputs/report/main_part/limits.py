@@ -1,0 +1,102 @@
+"""This module tells the reader what the checks found, without the analyst's advice."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from dips.core.records import Check
+from dips.errors import in_prose
+from dips.outputs.report import doubts
+from dips.outputs.report.document import Block, Heading, Items, Paragraph
+from dips.outputs.report.findings import AnalysisFindings, Findings
+
+_MOST_NAMED = 6
+_NARROW = "The interval may be too narrow."
+_LEFT_OVER = "Some confounding may remain."
+_FEW = "The estimate rests on few patients."
+# What a doubt means for the estimate, where its finding does not say.
+_MEANINGS = {
+    "Empty regions": "The estimate for such patients is an extrapolation.",
+    "Overlap": "The estimate for such patients is an extrapolation.",
+    "Earlier history": "The estimate is not adjusted for that.",
+    "Balance": _LEFT_OVER,
+    "Linearity": _LEFT_OVER,
+    "Effective sample size": _FEW,
+    "Largest weights": _FEW,
+    "Censoring weights": _FEW,
+    "Missing outcomes": _FEW,
+    "At risk": "The end of the curves is uncertain.",
+    "Hazard ratio": "One hazard ratio misdescribes that, but the risks stand.",
+    "Events": "With so few in a group, the interval may be too narrow.",
+    "Clusters": _NARROW,
+    "Extreme outcomes": _NARROW,
+}
+_WITHOUT_COUNTS = {
+    "Empty regions": "One arm has almost nobody of some kind of patient.",
+    "Effective sample size": "An arm's effective size after weighting is small.",
+    "Events": "An arm has few events, or few patients without one.",
+    "Missing covariates": "A confounder has missing values.",
+    "Missing outcomes": "Some kinds of patient seldom have an outcome.",
+    "Target population": "Trimming removed some patients.",
+}
+
+
+def doubts_of(findings: AnalysisFindings) -> list[Check]:
+    """List an analysis's doubts that follow from no other, the failures first."""
+    leads = (check for check in findings.checks if check.leads)
+    return sorted(leads, key=lambda check: check.status != "fail")
+
+
+def failures_of(findings: AnalysisFindings) -> list[Check]:
+    return [check for check in doubts_of(findings) if check.status == "fail"]
+
+
+def for_a_reader(check: Check, *, counts: bool = True) -> str:
+    """Return a doubt's finding, and what that means for the estimate.
+
+    Without `counts`, a finding that quotes any is replaced by a general sentence.
+    """
+    finding = check.finding
+    if check.has_counts and not counts:
+        finding = _WITHOUT_COUNTS.get(check.name, f"{check.name}: in doubt.")
+    return f"{finding} {_MEANINGS.get(check.name, '')}".strip()
+
+
+def blocks(study: Findings) -> Iterator[Block]:
+    yield Heading("Limitations")
+    by_name: dict[str, list[tuple[AnalysisFindings, Check]]] = defaultdict(list)
+    for each in study.outcomes:
+        for check in doubts_of(each):
+            by_name[check.name].append((each, check))
+    items = [
+        Paragraph(_doubt(study, found), lead=f"{name}.")
+        for name, found in by_name.items()
+    ]
+    if queries := len(doubts.extract_warnings(study)):
+        count = f"{queries} queries" if queries > 1 else "a query"
+        text = (
+            f"Reading the data raised {count}, listed in the appendix for the analyst."
+        )
+        items.append(Paragraph(text, lead="Data."))
+    yield Items(items) if items else Paragraph("No check raised a doubt.")
+    every = [check for each in study.outcomes for check in each.checks]
+    unsettled = {check.name for check in every if check.is_doubt or check.cause}
+    passed = [c.name for c in every if c.status == "ok" and c.name not in unsettled]
+    if passed:
+        names = in_prose(name.lower() for name in dict.fromkeys(passed))
+        yield Paragraph(f"{names}.", "small passed", "Checks passed:")
+
+
+def _doubt(study: Findings, found: list[tuple[AnalysisFindings, Check]]) -> str:
+    """Word one kind of doubt by its gravest case, and name the outcomes that share it."""
+    gravest, _ = min(found, key=lambda pair: pair[1].status != "fail")
+    text = " ".join(for_a_reader(check) for each, check in found if each is gravest)
+    if not study.outcomes[1:]:
+        return text
+    names = {e.analysis.outcome: study.labels.event(e.analysis) for e, _ in found}
+    own = names.pop(gravest.analysis.outcome)
+    is_everyones = len(names) + 1 == len(study.outcomes)
+    if is_everyones and len({check.finding for _, check in found}) == 1:
+        return f"For every outcome: {text}"
+    others = in_prose(names.values(), _MOST_NAMED)
+    others = "every other outcome" if is_everyones and len(names) > 1 else others
+    return f"For {own}: {text}" + f" This check also doubts {others}." * bool(names)

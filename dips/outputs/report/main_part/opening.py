@@ -1,0 +1,94 @@
+"""This module writes the report's title and its answer, with the main caveat."""
+
+from collections.abc import Iterator
+
+from dips.errors import in_prose
+from dips.outputs.report import wording
+from dips.outputs.report.confounding import Confounding
+from dips.outputs.report.document import Block, Paragraph
+from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.main_part.limits import doubts_of, failures_of, for_a_reader
+
+_MOST_IN_A_TITLE, _MOST_NAMED = 3, 8
+
+
+def title(study: Findings) -> str:
+    """Return the config's `title`, or else one made of the treatment and outcomes."""
+    names = [study.labels.event(each.analysis) for each in study.outcomes]
+    on = f"{len(names)} outcomes" if names[_MOST_IN_A_TITLE:] else in_prose(names)
+    return study.config.title or f"Effect of {wording.arms(study).contrast} on {on}"
+
+
+def blocks(study: Findings) -> Iterator[Block]:
+    first = study.outcomes[0]
+    for check in failures_of(first):
+        yield Paragraph(f"{check.finding} Do not rely on the estimate below.", "alarm")
+    sentences = [wording.answer(study, first), wording.calibrated_answer(study, first)]
+    yield Paragraph(" ".join(filter(None, sentences)), "answer")
+    if text := " ".join([*_relative(study, first), *_other_outcomes(study)]):
+        yield Paragraph(text, "lead")
+    yield Paragraph(" ".join(_caveat(study, first)), "caveat", "Main caveat.")
+
+
+def _relative(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Give the first outcome's ratio, and any hazard ratio, in a sentence."""
+    lead = f"{wording.percent(study.config.level)} CI "
+    ratios = [
+        f"{found.definition.label.lower()} was {wording.with_interval(found, lead)}"
+        for name in ("ratio", "hazard_ratio")
+        if (found := findings.headline_estimates.get(name)) and found.estimate > 0
+    ]
+    if ratios:
+        yield f"The {', and the '.join(ratios)}."
+
+
+def _other_outcomes(study: Findings) -> Iterator[str]:
+    """Say which of the other outcomes are higher or lower, and which are unsupported."""
+    if not (others := study.outcomes[1:]):
+        return
+
+    def names(own: list[AnalysisFindings]) -> str:
+        return in_prose((study.labels.event(e.analysis) for e in own), _MOST_NAMED)
+
+    supported = [each for each in others if not failures_of(each)]
+    clear = [each for each in supported if each.effect.excludes_no_effect]
+    groups = {
+        "higher": [each for each in clear if each.effect.estimate > 0],
+        "lower": [each for each in clear if each.effect.estimate < 0],
+    }
+    ways = [f"{way} for {names(own)}" for way, own in groups.items() if own]
+    count = f"{len(others)} other outcomes" if others[1:] else "other outcome"
+    level, arms = wording.percent(study.config.level), wording.arms(study)
+    if not study.config.replicates:
+        yield f"The estimates for the {count} are under Results."
+    elif ways:
+        yield (
+            f"Of the {count}, the estimate was {' and '.join(ways)} {arms.phrases[1]}, "
+            f"by a difference whose {level} interval excludes zero."
+        )
+        if unclear := len(supported) - len(clear):
+            yield f"For {unclear} more, the interval includes zero."
+    elif supported:
+        yield f"For the {count}, no supported difference has an interval without zero."
+    if unsupported := [each for each in others if failures_of(each)]:
+        yield f"These data do not support an estimate for {names(unsupported)}."
+    if study.config.replicates:
+        yield "No interval is adjusted for multiple comparisons."
+
+
+def _caveat(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """State the gravest doubt about the first outcome, and the untestable assumption."""
+    doubts = [check for check in doubts_of(findings) if check.status == "warn"]
+    if doubts:
+        yield for_a_reader(doubts[0])
+    causes = "treatment and outcome"
+    if any(any(each.lost) for each in findings.diagnostics.reweightings):
+        causes += ", and of the outcome and its being censored or missing"
+    yield (
+        "This is an observational estimate. It is causal only if the covariates "
+        f"include every common cause of {causes}, which no check can test."
+    )
+    if findings.bounds and findings.effect.excludes_no_effect:
+        yield Confounding(findings.bounds, findings.effect, study.labels).in_short
+    if doubts[1:] or any(map(doubts_of, study.outcomes[1:])):
+        yield "Limitations lists every doubt that the checks raised."
