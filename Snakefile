@@ -23,6 +23,7 @@ if this_run.has_study:
 
     include: "workflow/rules/common.smk"
     include: "workflow/rules/clean.smk"
+    include: "workflow/rules/variants.smk"
     include: "workflow/rules/fit.smk"
     include: "workflow/rules/estimate.smk"
     include: "workflow/rules/publish.smk"

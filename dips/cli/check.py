@@ -6,15 +6,18 @@ from itertools import islice
 from pathlib import Path
 
 from dips.config.file import read_config_file, read_overrides
+from dips.config.keys import Config
 from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config
+from dips.config.variants import variants_of
 from dips.core.attrition import attrition, attrition_lines
 from dips.core.parallel import using
-from dips.core.records import Analysis, FlowStep
-from dips.errors import listing
+from dips.core.records import Analysis, FlowStep, Manifest
+from dips.errors import DipsError, listing
 from dips.extract.clean import clean, read_study
 from dips.outputs.report.doubts import skipped
 from dips.outputs.report.wording import event_as_read, horizon, median_follow_up
+from dips.pipeline.graph import Graph
 
 _THREADS = 4  # few enough for a login node
 _WIDEST_STEP = 56
@@ -23,9 +26,8 @@ _MOST_MERGES = 50  # a code table can have thousands
 
 def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
-    settings = CleanSettings.of(parse_config(values, str(configfile)))
-    with using(_THREADS):
-        manifest = clean(partial(read_study, settings), settings).manifest
+    study = parse_config(values, str(configfile))
+    settings, manifest = CleanSettings.of(study), _manifest(study)
     control, treated = manifest.arm_labels
     print(f"Treatment {settings.treatment!r}: {treated!r} against {control!r}")
     for kind in Counter(manifest.covariates.values()):
@@ -91,7 +93,40 @@ def main(configfile: Path, config: list[str]) -> None:
         print(f"\nNote: {note}")
     for warning in manifest.warnings:
         print(f"\nWarning: {warning}")
-    print("\nReady to run.")
+    unfitted = _check_variants(study, manifest)
+    print(f"\nReady to run{f', except for {listing(unfitted)}' * bool(unfitted)}.")
+
+
+def _manifest(config: Config) -> Manifest:
+    settings = CleanSettings.of(config)
+    with using(_THREADS):
+        return clean(partial(read_study, settings), settings).manifest
+
+
+def _check_variants(study: Config, main: Manifest) -> list[str]:
+    """Print each variant's sizes and new warnings, and list those that cannot run."""
+    cleaned, unfitted = {Graph(study).cleaning: main}, []
+    for variant in variants_of(study):
+        print(f"\n{'Variant' if variant.name else 'Later'} {variant.label}")
+        try:
+            if (key := Graph(variant.config).cleaning) not in cleaned:
+                cleaned[key] = _manifest(variant.config)
+        except DipsError as error:
+            print(f"  Warning: it cannot be fitted, and will be left out: {error}")
+            unfitted.append(variant.label)
+            continue
+        manifest = cleaned[key]
+        for each in filter(variant.reports, manifest.analyses):
+            if not each.is_optional and each.copy == manifest.analyses[0].copy:
+                last, events = each.flow[-1], f", {each.events:,} with the event"
+                print(
+                    f"  Outcome {each.outcome!r}: {last.treated:,} treated and "
+                    f"{last.control:,} controls{events * bool(each.event)}"
+                )
+        for warning in manifest.warnings:
+            if warning not in main.warnings:
+                print(f"  Warning: {warning}")
+    return unfitted
 
 
 def _print_reading(analysis: Analysis) -> None:

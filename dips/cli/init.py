@@ -29,7 +29,7 @@ outcome:            # a column, or a list of them
 # event:            # its event value, if it is binary and not so coded
 # family:           # gaussian, binomial or poisson; inferred unless it is a count
 # follow_up:        # for a time to an event: a column of times, or [start, end] dates
-# horizon:          # and the time at which to compare the risks
+# horizon:          # and the time at which to compare the risks, or a list of times
 
 # Uncomment the columns that were measured BEFORE treatment. One measured later biases
 # the estimate, and no check can always tell.
@@ -56,7 +56,8 @@ lookback_days: [365, all] # a code is a covariate for the last year, and for any
 # models: linear    # or ensemble, if the report says that lines do not fit
 
 replicates: 1000
-"""
+
+{variants}"""
 _OMOP_TEMPLATE = """\
 # Fill in the codes and `horizon`, then check and run the study:
 #   dips codes {name} "part of a name"
@@ -90,6 +91,14 @@ covariates: [age, gender_concept_id] # and index_year, code groups, or columns o
 # study_end:            # the last day for which the tables are complete
 
 replicates: 1000
+
+{variants}  # longer washout: {{cohort: {{washout_days: 730}}}}
+"""
+_VARIANTS = """\
+# The study again with some keys changed, shown beside it. Remove any not needed.
+variants:
+  ensemble: {models: ensemble} # flexible models, in case lines do not fit; slower
+  # trimmed: {trim: 0.05}
 """
 _FEWEST_ROWS_TO_NAME = 11
 
@@ -128,6 +137,7 @@ def main(extract: str, output: Path, **options: str | None) -> None:
         name=_quoted(str(output)),
         reading="\n".join(f"{key}: {_quoted(value)}" for key, value in reading.items()),
         columns="\n".join(lines),
+        variants=_VARIANTS,
     )
     write_text(output, text)
     print(f"Wrote {output}, listing {len(lines):,} columns of {table.rows:,} rows.")
@@ -147,6 +157,7 @@ def _for_omop(folder: str, output: Path) -> None:
         name=_quoted(str(output)),
         folder=_quoted(folder),
         has=has,
+        variants=_VARIANTS,
         descendants=", descendants: true" * bool(found["code_hierarchy"]),
     )
     write_text(output, text)

@@ -4,9 +4,15 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from dips.config.changes import IMPLIED, config_of
+from dips.config.lookup import table_name
+from dips.config.settings import CleanSettings
+from dips.config.validation import parse_config
 from dips.core.globs import names_under_glob, paths_named
 from dips.errors import DipsError, listing
 from dips.extract.checksum import input_sha256
+
+_NAME_FILES = ("input", "codes", "code_names", "code_hierarchy", "cohort")
 
 
 def find_inputs(
@@ -42,7 +48,52 @@ def find_inputs(
         path = _table(keys, sha256, results, beside)
         are_same &= _has_checksum("Table", path, sha256)
         keys["file"] = str(path.absolute())
+    if config.get("variants"):
+        config["variants"], same = _of_variants(results, published, config, beside)
+        are_same &= same
     return config, are_same
+
+
+def _of_variants(
+    results: Path, published: dict[str, Any], now: dict[str, Any], beside: Path | None
+) -> tuple[dict[str, Any], bool]:
+    """Return `variants` with their files' present paths, and if all are unchanged.
+
+    `now` is the main study's config, with its own files found.
+    """
+    study = parse_config(published["config"], needs_input=False)
+    then, moved = (
+        CleanSettings.from_values(c).files for c in (published["config"], now)
+    )
+    paths, variants, are_same = dict(zip(then, moved, strict=True)), {}, True
+    for record in published["variants"]:
+        keys = study.variants[record["name"]]
+        own = config_of(study, keys).model_dump(mode="json")
+        for name in CleanSettings.from_values(own).files:
+            if name in paths:
+                continue
+            # A variant that was not fitted has no checksums, and may lack its file.
+            sha256 = record["sha256"].get(name)
+            path = _found(name, sha256, results, beside)
+            if sha256:
+                path = path or _table({"file": name}, sha256, results, beside)
+                are_same &= _has_checksum("Variant", path, sha256)
+            paths[name] = str(path.absolute()) if path else name
+        for table in own["codes"]:
+            table["name"] = table_name(table)
+        blocks = (
+            own["code_names"],
+            own["code_hierarchy"],
+            *(own["cohort"] or {}).values(),
+        )
+        for table in *own["codes"], *blocks:
+            if isinstance(table, dict):
+                table["file"] = paths[table["file"]]
+        own["input"] = None if own["cohort"] else paths[own["input"] or ""]
+        located = {key: own[key] for key in _NAME_FILES}
+        implied = keys.get(IMPLIED, {}) | located
+        variants[record["name"]] = keys | {"input": own["input"], IMPLIED: implied}
+    return variants, are_same
 
 
 def say(subject: str, finding: str) -> None:
@@ -81,16 +132,22 @@ def _table(
     keys: dict[str, Any], sha256: str | None, results: Path, beside: Path | None
 ) -> Path:
     """Find one table's file, where the config says or else in the folder `beside`."""
-    name = Path(keys["file"]).expanduser()
+    if not (path := _found(keys["file"], sha256, results, beside)):
+        raise DipsError(
+            f"{Path(keys['file']).expanduser()}: no such file. Put that table beside "
+            "the extract, or for a built cohort give the tables' folder with --input."
+        )
+    return path
+
+
+def _found(
+    file: str, sha256: str | None, results: Path, beside: Path | None
+) -> Path | None:
+    name = Path(file).expanduser()
     places = [start / name for start in (Path(), *results.absolute().parents)]
     if beside:  # a glob may be of the files in a folder of its own
         places += [beside / name.name, beside / name.parent.name / name.name]
-    if not (path := _best_of(places, sha256)):
-        raise DipsError(
-            f"{name}: no such file. Put that table beside the extract, or for a built "
-            "cohort give the tables' folder with --input."
-        )
-    return path
+    return _best_of(places, sha256)
 
 
 def _say_how_matches_differ(then: list[str], now: list[str]) -> None:

@@ -13,6 +13,7 @@ from dips.workflow.layout import results_folder
 
 def main(configfile: Path, config: list[str]) -> None:
     values = read_config_file(configfile) | read_overrides(config)
+    values |= {"variants": None}  # which share the study's folder
     if values.get("omop"):  # whose folder may be gone by now
         results = results_folder(str(values.get("results") or "results"))
     else:

@@ -34,7 +34,7 @@ from dips.config.types import (
     Encoding,
     Family,
     HeaderRow,
-    Horizon,
+    Horizons,
     Preset,
     Strict,
     Text,
@@ -77,7 +77,7 @@ class Config(Strict):
     follow_up: dict[Text, Times] | Times | None = None
     time_unit: TimeUnit | dict[Text, TimeUnit] | None = None
     study_end: DayOrColumn | None = None
-    horizon: Horizon | dict[Text, Horizon] | None = None
+    horizon: Horizons | dict[Text, Horizons] | None = None
     censored: dict[Text, Texts] | Texts = []
     competing: dict[Text, Texts] | Texts = []
     censoring: Annotated[Literal["covariates", "arm"], Word] = "covariates"
@@ -134,6 +134,8 @@ class Config(Strict):
     min_cell: Annotated[int, Field(ge=0)] = 11
     labels: dict[Text, Text] = {}
     title: Text | None = None
+    # `parse_config` validates each variant's keys, and adds those that they imply.
+    variants: dict[Text, dict[Text, Any]] = {}
 
     @field_validator("estimators")
     @classmethod

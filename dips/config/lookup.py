@@ -31,6 +31,13 @@ def of_outcome(setting: Any, outcome: str) -> Any:
     return next(own, None)
 
 
+def first_horizons(setting: Any) -> Any:
+    """Return `horizon` with only the first time of each list, which is the headline."""
+    if isinstance(setting, dict):
+        return {outcome: first_horizons(own) for outcome, own in setting.items()}
+    return setting[0] if isinstance(setting, list) else setting
+
+
 def glob_matches(pattern: str, name: str) -> bool:
     return fnmatchcase(name.casefold(), tidy(pattern).casefold())
 

@@ -4,10 +4,11 @@
 that validation, so a job needs no pydantic, which is slow to import.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypedDict
+from typing import Any, Literal, Self, TypedDict
 
-from dips.config.lookup import table_name
+from dips.config.lookup import first_horizons, table_name
 from dips.core.stage import Settings
 
 # The end, or the start and the end. Of a list of ends, the first filled one counts.
@@ -246,6 +247,12 @@ class CleanSettings(CohortSettings, FileSettings):
     models: str
     solver: str
     labels: dict[str, str]
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> Self:
+        """Build the settings with the first horizon. Later ones are run as variants."""
+        first = first_horizons(values["horizon"])
+        return super().from_values({**values, "horizon": first})
 
     @property
     def study_end_column(self) -> str | None:

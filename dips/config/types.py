@@ -86,6 +86,14 @@ def _one_start(times: list[Any]) -> list[Any]:
     return times
 
 
+def _distinct_times(times: float | list[float]) -> float | list[float]:
+    """Drop a list's repeated times, and give a list of one as that time."""
+    if not isinstance(times, list):
+        return times
+    first, *later = dict.fromkeys(times)
+    return [first, *later] if later else first
+
+
 def _known_unit(word: str) -> str:
     if not (unit := unit_named(word)):
         raise ValueError("should be a unit of time")
@@ -144,6 +152,10 @@ Encoding = Annotated[str, AfterValidator(_known_encoding)]
 Delimiter = Annotated[str, AfterValidator(_one_character)]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], Word]
 Horizon = Annotated[float, Field(gt=0)]
+Horizons = Annotated[
+    Horizon | Annotated[list[Horizon], Field(min_length=1)],
+    AfterValidator(_distinct_times),
+]
 Differences = Annotated[
     list[Annotated[Text, Word, one_of(CODE_DIFFERENCES)]], BeforeValidator(_list)
 ]

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from dips.config.changes import resolved_variants
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
 from dips.config.cohort import cohort_conflicts, group_conflicts, with_usual_covariates
 from dips.config.expressions.parser import described, parse
@@ -37,7 +39,13 @@ _EXPECTED = {
         "should be a column of times, [start, end] or [start, [end, other end]], or "
         "map outcomes to one of those"
     ),
-    "horizon": "should be a time above 0, or map outcomes to times",
+    "horizon": (
+        "should be a time above 0 or a list of such times, or map outcomes to those"
+    ),
+    "variants": (
+        "should map each name to the keys that it changes, such as "
+        "{trimmed: {trim: 0.05}}"
+    ),
     "competing": "should be a list of values, or map outcomes to lists of values",
     "censored": "should be a list of values, or map outcomes to lists of values",
     "time_unit": (
@@ -144,6 +152,15 @@ def parse_config(
     values: Mapping[str, Any], where: str = "config", *, needs_input: bool = True
 ) -> Config:
     """Return a study's config, or raise an error for bad keys and conflicting ones."""
+    parse_one = partial(_parsed, needs_input=needs_input)
+    config = parse_one(values, where)
+    if config.variants:
+        config.variants = resolved_variants(values, config, where, parse_one)
+    return config
+
+
+def _parsed(values: Mapping[str, Any], where: str, *, needs_input: bool) -> Config:
+    """Validate the keys of one study, without looking into those of its variants."""
     problems = Problems()
     if needs_input and not (values.get("input") or values.get("cohort")):
         problems.add(

@@ -3,9 +3,11 @@
 The data pass through its files and folders in this order.
 
     summarize.py        runs the summarize rule, which calls on the files below
+    gathering.py        reads the analyses one at a time, and makes their findings
     pooled_analysis.py  keeps what is needed of each analysis, without patient rows
     estimates/          computes SEs, intervals and p-values, pooled and calibrated
     masking/            decides which numbers to hide, so that no small count shows
+    variants/           sets the variants and later horizons beside the main study
     tables/             builds the published tables, and compares two sets of them
     environment.py      records the code, packages and machine that made the result
     provenance.py       assembles the content of provenance.json

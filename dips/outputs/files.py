@@ -29,6 +29,7 @@ OPTIONAL_TABLES = {
     "imputations.csv": "imputation",
     "attrition.csv": "cohort",
     "subgroup_tests.csv": "subgroups",
+    "variants.csv": "variants",
 }
 PROVENANCE, REPORT, CHECKSUMS = "provenance.json", "report.html", "checksums.sha256"
 MANUSCRIPT = "report.docx"

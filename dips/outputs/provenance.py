@@ -37,6 +37,7 @@ def provenance(
     manifest: Manifest,
     tuning: list[dict[str, Any]],
     warnings: list[str],
+    variants: list[dict[str, Any]],
 ) -> dict[str, Any]:
     """Return the content of provenance.json, as a dictionary."""
     control, treated = manifest.arm_labels
@@ -59,4 +60,5 @@ def provenance(
         "code_groups": manifest.code_groups,
         "irregular_records": manifest.irregular,
         "notes": [*manifest.notes],
+        "variants": variants,
     }

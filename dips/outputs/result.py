@@ -24,6 +24,7 @@ from dips.outputs.files import (
 from dips.outputs.report import doubts, wording
 from dips.outputs.report.findings import Findings
 from dips.outputs.results_folder import ResultsFolder
+from dips.outputs.variants.text import variants_as_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +50,7 @@ class Result:
     imputations: pd.DataFrame = field(default_factory=pd.DataFrame)
     attrition: pd.DataFrame = field(default_factory=pd.DataFrame)
     subgroup_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variants: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> list[str]:
@@ -60,7 +62,7 @@ class Result:
         return doubts.warnings(self.report_data)
 
     def __repr__(self) -> str:
-        return wording.as_text(self.report_data)
+        return wording.as_text(self.report_data) + variants_as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the result's files to a folder, replacing any earlier result there.

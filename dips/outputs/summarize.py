@@ -28,60 +28,59 @@ Satterthwaite's df is from `dips/method/inference/influence.py`. Rubin's rules a
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 
-from dips.core.records import Analysis, CompletedAnalysis, Manifest, first_skipped
-from dips.outputs import environment, provenance
-from dips.outputs.estimates.calibration import Calibration, calibrations
-from dips.outputs.estimates.pooling import subgroup_contrasts
-from dips.outputs.estimates.subgroup_tests import subgroup_tests
-from dips.outputs.masking import what_may_be_shown
-from dips.outputs.pooled_analysis import EstimatedCopy, PooledAnalysis
+from dips.core.records import CompletedAnalysis, Manifest
+from dips.outputs import provenance
+from dips.outputs.gathering import Gathered, ResultsOf
 from dips.outputs.report import doubts
-from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.result import Result
 from dips.outputs.tables import frames
+from dips.outputs.variants import joining
+from dips.outputs.variants.fitted import FittedVariant
 
 if TYPE_CHECKING:
     from dips.config.keys import Config
 
-ResultsOf = Callable[[Analysis], Mapping[str, Any]]
-
 
 def summarize(
-    manifest: Manifest, results_of: ResultsOf, ids: pa.Array | None, config: Config
+    manifest: Manifest,
+    results_of: ResultsOf,
+    ids: pa.Array | None,
+    config: Config,
+    variants: Iterable[FittedVariant] = (),
 ) -> Result:
     """Combine all of a study's analyses into its tables and the report's data.
 
     `results_of` returns what the stages produced for one analysis. It is called for one
     analysis at a time, so that all the cohorts are never in memory together. `ids`
-    holds the extract's patient IDs, if it has any.
+    holds the extract's patient IDs, if it has any. `variants`, which include the later
+    horizons, are asked for only once the study itself has been fitted.
     """
-    gathered, imputed = _Gathered(results_of, ids, config), bool(manifest.copies)
-    for _, copies in groupby(manifest.analyses, key=lambda each: each.key):
-        gathered.add([*copies])
-    done, fitted = gathered.done, _findings(gathered.done, manifest, config)
+
+    def rows_of(
+        completed: CompletedAnalysis,
+    ) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+        weights = frames.weights(completed, ids, config.headline)
+        return weights, [*frames.replicates_by_estimator(completed)]
+
+    gathered = Gathered(manifest, results_of, config, keep=rows_of)
+    done, fitted, imputed = gathered.done, gathered.findings(), bool(manifest.copies)
     every = [copy for each in done for copy in each.copies]
-    contrasts = subgroup_contrasts([each.draws for each in done])
-    study = Findings(
-        config.model_dump(mode="json"),
-        replace(manifest, analyses=tuple(own[0] for own in gathered.analyses)),
-        tuple(map(_for_the_report, fitted)),
-        tuple(each.with_interval(config) for each in contrasts),
-        environment.versions(),
-        tuple(subgroup_tests([each.draws for each in done], config)),
+    study = gathered.study(fitted)
+    if variants := [*variants]:
+        study = joining.with_variants(study, [each.counted for each in done], variants)
+    summary = frames.summary(
+        ((each.analysis, row) for each in fitted for row in each.estimates),
+        imputed=imputed,
     )
     return Result(
-        summary=frames.summary(
-            (row for each in fitted for row in each.estimates), imputed=imputed
-        ),
+        summary=joining.summary_with_horizons(summary, variants),
+        variants=joining.variants_table(summary, variants),
         subgroup_differences=frames.subgroup_differences(
             study.subgroup_differences, imputed=imputed
         ),
@@ -98,13 +97,14 @@ def summarize(
         attrition=frames.attrition(
             [own[0] for own in gathered.analyses] * bool(config.cohort)
         ),
-        weights=frames.all_weights(gathered.weights),
-        replicates=frames.replicates(gathered.replicates),
+        weights=frames.all_weights([weights for weights, _ in gathered.kept]),
+        replicates=frames.replicates([e for _, own in gathered.kept for e in own]),
         provenance=provenance.provenance(
             study.settings,
             manifest,
             [each.tuning for each in every],
             doubts.warnings(study, shareable=True),
+            joining.variants_provenance(variants),
         ),
         report_data=study,
         curves=frames.curves(
@@ -120,78 +120,3 @@ def summarize(
             for draws in each.draws
         ),
     )
-
-
-class _Gathered:
-    """This class collects what the tables need from each analysis, one at a time."""
-
-    def __init__(
-        self, results_of: ResultsOf, ids: pa.Array | None, config: Config
-    ) -> None:
-        self.results_of, self.ids, self.config = results_of, ids, config
-        self.analyses: list[list[Analysis]] = []  # imputed copies, fitted or not
-        self.done: list[PooledAnalysis] = []
-        self.weights: list[pd.DataFrame] = []
-        self.replicates: list[pd.DataFrame] = []
-        self._unfitted: dict[str, str] = {}  # why a negative control was skipped
-
-    def add(self, copies: list[Analysis]) -> None:
-        """Add one analysis, given as its imputed copies, or record why it was skipped.
-
-        An analysis is skipped if any of its copies is, or if its outcome could not be
-        fitted in the whole cohort. Without imputation there is one copy.
-        """
-        first, reasons = copies[0], (each.skipped for each in copies)
-        reason = self._unfitted.get(first.outcome) or next(filter(None, reasons), "")
-        if reason := reason or self._pool(copies):
-            self.analyses.append([replace(each, skipped=reason) for each in copies])
-            if not first.in_subgroup:
-                self._unfitted[first.outcome] = reason
-
-    def _pool(self, copies: list[Analysis]) -> str:
-        """Load an analysis's imputed copies, pool them, and store the results.
-
-        Return "" on success. If a copy could not be fitted, store nothing and return
-        the reason.
-        """
-        own, weights = [], []
-        replicates: list[pd.DataFrame] = []
-        for analysis in copies:
-            products = self.results_of(analysis)
-            if skipped := first_skipped(products.values()):
-                return skipped.reason
-            completed = CompletedAnalysis(analysis, **products)
-            own.append(EstimatedCopy(completed, self.config))
-            weights.append(frames.weights(completed, self.ids, self.config.headline))
-            replicates += frames.replicates_by_estimator(completed)
-        self.analyses.append([each.analysis for each in own])
-        self.done.append(PooledAnalysis(own, completed.cohort, self.config))
-        self.weights += weights
-        self.replicates += replicates
-        return ""
-
-
-def _findings(
-    done: list[PooledAnalysis], manifest: Manifest, config: Config
-) -> list[AnalysisFindings]:
-    """Return each fitted analysis's findings: estimates, checks and diagnostics.
-
-    The calibration by negative controls and the masking of small counts are settled
-    here, since each needs all the analyses at once.
-    """
-    calibrated: dict[tuple[str, ...], list[Calibration]] = defaultdict(list)
-    if config.negative_controls:
-        estimates = (own for each in done for own in each.comparable())
-        for found in calibrations(estimates, config.level):
-            calibrated[found.plain.outcome, found.plain.subgroup].append(found)
-    allowed = what_may_be_shown([each.counted for each in done], config.min_cell)
-    return [
-        each.findings(shown, tuple(calibrated[*each.analysis.key.values()]), manifest)
-        for each, shown in zip(done, allowed, strict=True)
-    ]
-
-
-def _for_the_report(findings: AnalysisFindings) -> AnalysisFindings:
-    """Return the findings without the balance tables that only balance.csv uses."""
-    needed = replace(findings.diagnostics, balance_by_dips=(), balance_by_tilt=())
-    return replace(findings, diagnostics=needed)

@@ -7,12 +7,14 @@ comes last, and takes every analysis's RESULTS.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dips.config.choices import LEARNERS
+from dips.config.lookup import first_horizons
 from dips.config.settings import (
     CleanSettings,
     DiagnoseSettings,
@@ -122,6 +124,20 @@ class Graph:
         """Return the last stage that makes a product, such as `ipw` for "points"."""
         return self._makers[product]
 
+    @property
+    def fits(self) -> list[Stage]:
+        """List the stages that run for each analysis under this config, in order."""
+        return [
+            *[TRIM] * bool(self.config.trim),
+            *self.learner.stages,
+            *AFTER_THE_LEARNER,
+        ]
+
+    @property
+    def cleaning(self) -> str:
+        """Return a text that is equal for configs whose extracts are cleaned alike."""
+        return json.dumps(self.settings(CLEAN))  # in order, which matters in `derived`
+
     def upstream(self, stage: Stage) -> list[Stage]:
         """List the stages that make this stage's inputs, in its arguments' order."""
         return self._upstream[stage.name]
@@ -130,7 +146,14 @@ class Graph:
         """Return the values of the keys that a stage reads, in JSON's types."""
         of_learner = self.learner.settings.key_names() if stage.calls_learner else ()
         keys = {*stage.settings.key_names(), *of_learner}
-        return self.config.model_dump(mode="json", include=keys)
+        values = self.config.model_dump(mode="json", include=keys)
+        if stage == CLEAN:
+            # Studies that differ only in what `clean` ignores can then share its work.
+            hinges = self.learner.hinges
+            alike = (name for name in LEARNERS if learner_named(name).hinges == hinges)
+            values["models"] = next(alike)
+            values["horizon"] = first_horizons(values["horizon"])
+        return values
 
 
 def run_stage(
@@ -144,8 +167,9 @@ def run_stage(
 ) -> Any:
     """Call a stage's function on its inputs, and return its product.
 
-    If an optional analysis (a subgroup or a negative control) cannot be fitted, the
-    product is `Skipped`, which later stages pass along, so the study goes on.
+    If an optional analysis (a subgroup, a negative control or a variant's) cannot be
+    fitted, the product is `Skipped`, which later stages pass along, so the study goes
+    on.
     """
     if skipped := first_skipped(inputs):
         return skipped

@@ -6,8 +6,10 @@ In the process that plans a run:
     frozen.py       fixes the config, the extract and the code as the run starts
     layout.py       names every cache file for what it depends on
     code_keys.py    digests the code, and fingerprints.py the data, for those names
-    plan.py         gives each rule its inputs, command and resources
-    batches.py      groups analyses into jobs, and scheduling.py sizes the jobs
+    batches.py      groups analyses into jobs, and scheduling.py estimates their cost
+    division.py     gives one job to each fit, however many variants share it
+    plan.py         gives each rule its files and settings
+    resources.py    gives each job its threads, memory and time
     caches.py       finds damaged or outdated cache files, and removes them
     display.py      shows the progress that progress.py follows
     failures.py     ends a failed run with its cause

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from dips.core.artifacts import DamagedCacheError, load, load_json
-from dips.core.records import Manifest
+from dips.core.records import Manifest, Skipped
 from dips.extract.checksum import file_sha256
+from dips.pipeline.graph import CLEAN
 from dips.workflow.batches import RECEIPTS, folder_of
 from dips.workflow.layout import Layout
 
@@ -15,8 +16,9 @@ def has_arrived(layout: Layout, output: Path) -> bool:
     A shared file system need not show files in the order in which they were written.
     """
     try:
-        if output == Path(layout.manifest):
-            return _has_cohorts(layout, load_json(output))
+        if output in {Path(each.manifest) for each in layout.studies}:
+            manifest = load_json(output)
+            return isinstance(manifest, Skipped) or _has_cohorts(layout, manifest)
         if output.is_relative_to(layout.stages / RECEIPTS):
             return all((layout.stages / name).exists() for name in load(output))
     except (OSError, DamagedCacheError):
@@ -26,7 +28,7 @@ def has_arrived(layout: Layout, output: Path) -> bool:
 
 def _has_cohorts(layout: Layout, manifest: Manifest) -> bool:
     fitted = (folder_of(each) for each in manifest.analyses if not each.skipped)
-    cohorts = [Path(layout.file("clean", folder)) for folder in fitted]
+    cohorts = [Path(layout.path_of(CLEAN, folder)) for folder in fitted]
     # These have fixed names, so the file that is seen may be an earlier study's.
     return all(map(Path.exists, cohorts)) and all(
         file_sha256(layout.stages / name) == sha256

@@ -13,30 +13,32 @@ from typing import Any
 from dips.config.settings import CleanSettings
 from dips.core.artifacts import DamagedCacheError, check, load, load_json
 from dips.core.globs import paths_named
-from dips.core.records import Manifest
+from dips.core.records import Manifest, Skipped
 from dips.core.writing import partial_pattern
 from dips.errors import DipsError
 from dips.extract.checksum import input_sha256
 from dips.extract.cleaned.names import CODES, COHORT, is_a_users_file
 from dips.outputs.results_folder import ledger
 from dips.pipeline.graph import STAGES
-from dips.workflow.batches import RECEIPTS, batches_of, folder_of
+from dips.workflow.batches import RECEIPTS, folder_of
+from dips.workflow.division import Division
 from dips.workflow.layout import ANALYSIS_PATTERN, Layout
 
 _DIGEST, _STAGE = "[0-9a-f]{16}", f"(?:{'|'.join(STAGES)})"
-_WHOLE_STUDY = "(?:cohort|clean|summarize|summary)"  # the last is of formats 1 and 2
+# The last of these is of formats 1 and 2.
+_WHOLE_STUDY = "(?:(?:cohort|clean)(?:_variant)?|summarize|summary)"
 # Each folder, and the names that dips gives to files in it.
 _CACHES = {
     "stages": rf"{_WHOLE_STUDY}-{_DIGEST}\.(?:json|(?:ids\.)?npz|ids\.parquet)",
-    rf"stages/cohort-{_DIGEST}\.spill": r"[^/]+",  # which a killed job leaves
+    rf"stages/cohort(?:_variant)?-{_DIGEST}\.spill": r"[^/]+",  # of a killed job
     f"stages/{ANALYSIS_PATTERN}": rf"(?:cohort|{_STAGE}-{_DIGEST})\.npz",
     f"stages/{ANALYSIS_PATTERN}/{_STAGE}-{_DIGEST}": r"\d+-\d+\.npz",
     rf"stages/report-{_DIGEST}": r"\.snakemake_timestamp",
     rf"stages/report-{_DIGEST}/[\w-]+": r"\w+\.svg",
 }
 _LOGS = {
-    "logs": rf"(?:cohort|clean|summarize|report)-{_DIGEST}\.log",
-    f"logs/{ANALYSIS_PATTERN}": rf"{_STAGE}(?:-\d+-\d+)?\.log",
+    "logs": rf"(?:(?:cohort|clean)(?:_variant)?|summarize|report)-{_DIGEST}\.log",
+    f"logs/{ANALYSIS_PATTERN}": rf"{_STAGE}(?:-\d+-\d+)?(?:-{_DIGEST})?\.log",
 }
 
 
@@ -76,7 +78,7 @@ def cleaned_files(results: Path) -> list[Path]:
 
 def claim_cleaned_files(layout: Layout) -> None:
     """Refuse a study whose `clean` would replace its own input, or a user's file."""
-    names = CleanSettings.of(layout.config).files
+    names = {n for each in layout.studies for n in CleanSettings.of(each.config).files}
     sources = {
         path.resolve() for name in filter(None, names) for path in paths_named(name)
     }
@@ -109,14 +111,16 @@ def purge(results: Path) -> int:
 
 def remove_superseded(layout: Layout) -> None:
     """Remove the cached cohorts and fits that the published study does not use."""
-    path = Path(layout.manifest)
-    if not path.exists():
+    studies = layout.studies
+    if not all(Path(each.manifest).exists() for each in studies):
         return
-    current = {path, Path(layout.findings), Path(layout.entries)}
-    manifest: Manifest = load_json(path)
-    folders = _folders(layout, manifest) | {Path(layout.figure_copies)}
-    for batch in batches_of(manifest.analyses, layout.config):
-        folders |= {*layout.stages.glob(f"{RECEIPTS}/*/{Path(batch.folder).name}")}
+    current = {Path(path) for each in studies for path in (each.manifest, each.entries)}
+    current.add(Path(layout.findings))
+    division, folders = Division(studies), {Path(layout.figure_copies)}
+    for manifest in division.manifests.values():
+        folders |= _folders(layout, manifest)
+    for name in {Path(each.batch.folder).name for each in division.works}:
+        folders |= {*layout.stages.glob(f"{RECEIPTS}/*/{name}")}
     superseded = [
         file
         for file in cache_files(layout.results)
@@ -132,8 +136,8 @@ def repair(layout: Layout) -> Iterator[Path]:
     If a file that `clean` wrote is missing or changed, its manifest is removed too,
     which makes Snakemake run it again.
     """
-    path = Path(layout.manifest)
-    yield from _removed_if_damaged([path], load_json)
+    manifests = {Path(each.manifest) for each in layout.studies}
+    yield from _removed_if_damaged(manifests, load_json)
     # A cohort outlives its manifest, so every one is checked.
     files = [file for file in cache_files(layout.results) if file.suffix == ".npz"]
     yield from _removed_if_damaged(files, check)
@@ -141,8 +145,10 @@ def repair(layout: Layout) -> Iterator[Path]:
         is_receipt = file.is_relative_to(layout.stages / RECEIPTS)
         if is_receipt and file.exists() and _vouches_for_lost_files(file, layout):
             file.unlink()
-    if path.exists():  # only `clean` can bring back what lies beside it
-        manifest: Manifest = load_json(path)
+    # Only `clean` can bring back what lies beside its manifest.
+    for path in filter(Path.exists, manifests):
+        if isinstance(manifest := load_json(path), Skipped):
+            continue
         cohorts = [folder / "cohort.npz" for folder in _folders(layout, manifest)]
         changed = [
             layout.stages / name
@@ -160,8 +166,10 @@ def _vouches_for_lost_files(file: Path, layout: Layout) -> bool:
     return not all((layout.stages / name).exists() for name in load(file))
 
 
-def _folders(layout: Layout, manifest: Manifest) -> set[Path]:
+def _folders(layout: Layout, manifest: Manifest | Skipped) -> set[Path]:
     """Return the cache folder of each of the manifest's fitted analyses."""
+    if isinstance(manifest, Skipped):
+        return set()
     return {layout.stages / folder_of(a) for a in manifest.analyses if not a.skipped}
 
 

@@ -1,11 +1,13 @@
 """The clean job writes the cleaned cohort, each analysis's matrix, and the manifest."""
 
 from dataclasses import replace
+from functools import partial
 
 from dips.config.settings import CleanSettings
 from dips.core.artifacts import load
 from dips.core.parallel import meanwhile
-from dips.core.records import Analysis
+from dips.core.records import Analysis, Entries, Manifest, Skipped
+from dips.errors import DipsError
 from dips.extract.checksum import file_sha256
 from dips.extract.clean import clean, read_study
 from dips.extract.cleaned.files import CleanedFiles
@@ -25,13 +27,16 @@ from dips.workflow.job import Job
 def run_clean(job: Job) -> None:
     """Clean the extract, and write the manifest last, once all that it lists exists."""
     settings, stages = CleanSettings.from_values(job.values), job.output.parent
+    entries = load(job.values["entries"]) if settings.cohort else None
+    if job.values.get("is_optional"):
+        job.save(job.output, _clean_variant(settings, entries, job))
+        return
     sums: list[str | None] = []
 
     def read() -> Study:
         with as_at_the_start(settings.files, job.values["files"]) as found:
             sums.extend(found)
-            entries = load(job.values["entries"]) if settings.cohort else None
-            return read_study(settings, entries=entries)
+            return _read(settings, entries)
 
     if not is_a_users_file(stages / CODES):  # it may be an earlier config's
         (stages / CODES).unlink(missing_ok=True)
@@ -46,6 +51,29 @@ def run_clean(job: Job) -> None:
         cleaned_files=checksums(),
     )
     job.save(job.output, manifest)
+
+
+def _clean_variant(
+    settings: CleanSettings, entries: Entries | Skipped | None, job: Job
+) -> Manifest | Skipped:
+    """Clean a variant's extract and return its manifest, or why it cannot be fitted.
+
+    No Parquet file is written, since those are the main study's.
+    """
+    # A file that changed during the run is an error, which must not be cached.
+    with as_at_the_start(settings.files, job.values["files"]) as sums:
+        try:
+            cleaned = clean(partial(_read, settings, entries), settings)
+        except DipsError as error:
+            return Skipped(str(error))
+    manifest = cleaned.manifest.of_files(sums, settings.other_files)
+    return replace(manifest, analyses=_cache_cohorts(cleaned.recipes, job))
+
+
+def _read(settings: CleanSettings, entries: Entries | Skipped | None) -> Study:
+    if isinstance(entries, Skipped):
+        raise DipsError(entries.reason)
+    return read_study(settings, entries=entries)
 
 
 def _cache_cohorts(recipes: list[CohortRecipe], job: Job) -> tuple[Analysis, ...]:

@@ -6,6 +6,7 @@ takes all this from a file that the run wrote, and nothing from the user's confi
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from dips.config.file import SOURCE_KEY, read_config_file, read_overrides
 from dips.config.keys import Config
 from dips.config.settings import CleanSettings
 from dips.config.validation import parse_config, validated
+from dips.config.variants import variants_of
 from dips.core.globs import paths_named
 from dips.core.installation import workflow_root
 from dips.core.naming import digest
@@ -35,8 +37,9 @@ class Frozen(BaseModel):
     study_values: dict[str, Any] | None
     simulation_values: dict[str, Any]
     code: dict[str, str]  # each rule's key, from `code_keys`
-    files: list[str] = []  # the digests of the extract and of each code table
-    extract_mb: float = 0  # roughly what its numbers take in memory
+    # The digest of each extract and table of the study and its variants, by its path.
+    files: dict[str, str] = {}
+    extract_mb: float = 0  # roughly what the largest one's numbers take in memory
 
     @property
     def study(self) -> Config | None:
@@ -67,10 +70,15 @@ class Frozen(BaseModel):
             code=code_keys(),
         )
         if study:
-            names = CleanSettings.of(study).files
-            frozen.files = [input_digest(name, input_sha256(name)) for name in names]
-            frozen.extract_mb = sum(
-                _megabytes(p) for n in filter(None, names) for p in paths_named(n)
+            configs = study, *(each.config for each in variants_of(study))
+            lists = [CleanSettings.of(each).files for each in configs]
+            frozen.files = {
+                name: input_digest(name, input_sha256(name))
+                for name in dict.fromkeys(chain(*lists))
+            }
+            frozen.extract_mb = max(
+                sum(_megabytes(p) for n in filter(None, names) for p in paths_named(n))
+                for names in lists
             )
         return frozen
 

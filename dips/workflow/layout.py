@@ -1,6 +1,6 @@
 """This module gives the path of each of a study's cache files and logs."""
 
-from collections.abc import Iterator
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,15 +8,17 @@ from typing import Any
 
 from dips.config.keys import Config
 from dips.config.settings import CleanSettings, CohortSettings
+from dips.config.variants import Variant, variants_of
 from dips.core.naming import digest
-from dips.core.records import Analysis, Manifest
+from dips.core.records import Analysis
 from dips.core.stage import Stage
 from dips.extract.cleaned.names import CODES, COHORT
-from dips.pipeline.graph import CLEAN, RESULTS, STAGES, Graph
-from dips.workflow.batches import Batch, batches_of, folder_of, parts_of
+from dips.pipeline.graph import CLEAN, Graph
+from dips.workflow.batches import folder_of
 from dips.workflow.scheduling import Shape, automatic_shard_size
 
-ANALYSIS_PATTERN = r"[\w-]+/[\w-]+/[0-9a-f]{16}"
+KEY_PATTERN = "[0-9a-f]{16}"
+ANALYSIS_PATTERN = rf"[\w-]+/[\w-]+/{KEY_PATTERN}"
 
 
 def results_folder(results: str) -> Path:
@@ -33,13 +35,25 @@ def results_folder(results: str) -> Path:
 class Layout:
     """A layout names a study's cache files for the data, keys and code they depend on.
 
-    A file with the right name is therefore never stale.
+    A file with the right name is therefore never stale, and a variant whose stage has
+    the same data, keys and code as the main study's names the very same file.
     """
 
     config: Config
-    files: list[str]  # the digests of the extract and of each table
+    files: dict[str, str]  # the digest of each extract and table, by its path
     code: dict[str, str]  # each rule's key, from `code_keys`
     on_cluster: bool = False
+    # In a variant's layout: which variant it is, and the main study's layout.
+    variant: Variant | None = None
+    main: "Layout | None" = None
+
+    @cached_property
+    def studies(self) -> list["Layout"]:
+        """List this main study's layout, and then those of its variants."""
+        return [self] + [
+            Layout(each.config, self.files, self.code, self.on_cluster, each, self)
+            for each in variants_of(self.config)
+        ]
 
     @property
     def results(self) -> Path:
@@ -53,37 +67,37 @@ class Layout:
     def graph(self) -> Graph:
         return Graph(self.config)
 
-    def _key(self, stage: Stage) -> str:
+    def key_of(self, stage: Stage) -> str:
         """Digest a stage's config keys and code, and those of every stage before it."""
         if stage == CLEAN:  # a cohort's folder is named for its content
             return ""
-        above = [self._key(each) for each in self.graph.upstream(stage)]
-        return digest(self.graph.settings(stage), self.code[stage.name], above)
+        above = [self.key_of(each) for each in self.graph.upstream(stage)]
+        key = digest(self.graph.settings(stage), self.code[stage.name], above)
+        total = self.config.replicates
+        # Studies that divide other totals could each claim a shard for its own job.
+        is_apart = stage.sharded and total != (self.main or self).config.replicates
+        return digest(key, total) if is_apart else key
 
-    def file(self, stage: str, analysis: str = "{analysis}") -> str:
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """Map the name of `clean`, and of each stage that is run, to its key."""
+        return {stage.name: self.key_of(stage) for stage in (CLEAN, *self.graph.fits)}
+
+    def name_of(self, stage: Stage) -> str:
+        """Return the name of a stage's file, or of the folder that has its shards."""
+        name = "cohort" if stage == CLEAN else f"{stage.name}-{self.keys[stage.name]}"
+        return name if stage.sharded else f"{name}.npz"
+
+    def path_of(self, stage: Stage, folder: str) -> str:
         """Return the path of a stage's output, in an analysis's or a batch's folder."""
-        key = self._key(STAGES[stage])
-        name = f"{stage}-{key}" if key else "cohort"
-        return f"{self.stages}/{analysis}/{name}.npz"
+        return f"{self.stages}/{folder}/{self.name_of(stage)}"
 
-    def files_of(self, product: str, analysis: Analysis) -> list[str]:
-        """List the files that hold one analysis's product: one, or one a shard."""
-        stage = self.graph.maker(product)
-        if stage.sharded:
-            return self._shards(stage, folder_of(analysis), self.cut_of(analysis))
-        return [self.file(stage.name, folder_of(analysis))]
-
-    def shard_pattern(self, stage: str, analysis: str = "{analysis}") -> str:
-        """Return the path of a file of replicates, with `{first}` and `{last}`
-        unfilled.
-        """
-        return self.file(stage, analysis).removesuffix(".npz") + "/{first}-{last}.npz"
-
-    def _shards(
+    def shards(
         self, stage: Stage, folder: str, cut: list[tuple[int, int]]
     ) -> list[str]:
-        pattern = self.shard_pattern(stage.name, folder)
-        return [pattern.format(first=first, last=last) for first, last in cut]
+        """List the files that hold these ranges of replicates."""
+        top = self.path_of(stage, folder)
+        return [f"{top}/{first}-{last}.npz" for first, last in cut]
 
     def cut_of(self, analysis: Analysis) -> list[tuple[int, int]]:
         """Divide an analysis's replicates among jobs, as ranges of replicate numbers.
@@ -92,7 +106,7 @@ class Layout:
         already run them all, its division is kept.
         """
         other = self._cut(analysis, on_cluster=not self.on_cluster)
-        files = self._shards(self.graph.maker("replicates"), folder_of(analysis), other)
+        files = self.shards(self.graph.maker("replicates"), folder_of(analysis), other)
         if all(Path(shard).exists() for shard in files):
             return other
         return self._cut(analysis, on_cluster=self.on_cluster)
@@ -103,25 +117,6 @@ class Layout:
             Shape.of(analysis), self.config, on_cluster=on_cluster
         )
         return [(first, min(first + size, total)) for first in range(0, total, size)]
-
-    def declared_files(self, manifest: Manifest) -> Iterator[str]:
-        """Yield the outputs of all the jobs whose results `summarize` needs."""
-        for batch in batches_of(manifest.analyses, self.config):
-            cuts = [*map(self.cut_of, batch.members)]
-            for stage in map(self.graph.maker, RESULTS):
-                if not stage.sharded:
-                    yield from self.outputs_of(stage, batch)
-                    continue
-                for part in parts_of(
-                    batch, cuts, self.config, on_cluster=self.on_cluster
-                ):
-                    assert part.part is not None
-                    yield from self._shards(stage, part.folder, cuts[part.part[0]])
-
-    def outputs_of(self, stage: Stage, batch: Batch) -> list[str]:
-        """List a stage's outputs for a batch: one file, or for `clean` each cohort."""
-        folders = map(folder_of, batch.members) if stage == CLEAN else [batch.folder]
-        return [self.file(stage.name, folder) for folder in folders]
 
     def log(self, name: str) -> str:
         """Return the path of the log with this name.
@@ -135,16 +130,15 @@ class Layout:
     def cohort_values(self) -> dict[str, Any]:
         """Return the cohort rule's config keys, and the digests of its files."""
         settings = CohortSettings.of(self.config).as_needed()
-        digests = dict(
-            zip(CleanSettings.of(self.config).files, self.files, strict=True)
-        )
-        files = {name: digests[name] for name in settings.table_files}
+        files = {name: self.files[name] for name in settings.table_files}
         return vars(settings) | {"files": files}
 
     @cached_property
     def entries(self) -> str:
         """Return the path of the file in which `cohort` keeps who entered the study."""
-        return f"{self.stages}/cohort-{self.cohort_digest}.npz"
+        is_main = self.cohort_digest == (self.main or self).cohort_digest
+        rule = "cohort" if is_main else "cohort_variant"
+        return f"{self.stages}/{rule}-{self.cohort_digest}.npz"
 
     @cached_property
     def cohort_digest(self) -> str:
@@ -153,7 +147,9 @@ class Layout:
     @property
     def manifest(self) -> str:
         """Return the path of the file in which `clean` lists the study's analyses."""
-        return f"{self.stages}/clean-{self.study_digest}.json"
+        is_main = self.study_digest == (self.main or self).study_digest
+        rule = "clean" if is_main else "clean_variant"
+        return f"{self.stages}/{rule}-{self.study_digest}.json"
 
     @property
     def cleaned_files(self) -> list[Path]:
@@ -162,15 +158,22 @@ class Layout:
         return [self.stages / name for name in names]
 
     @cached_property
+    def clean_values(self) -> dict[str, Any]:
+        """Return the clean rule's config keys, and the digests of its files."""
+        files = [self.files[name] for name in CleanSettings.of(self.config).files]
+        return self.graph.settings(CLEAN) | {"files": files}
+
+    @cached_property
     def study_digest(self) -> str:
         """Digest all that `clean` depends on: its inputs, keys and code."""
-        return digest(self.files, self.graph.settings(CLEAN), self.code[CLEAN.name])
+        files = self.clean_values["files"]
+        return digest(files, self.graph.cleaning, self.code[CLEAN.name])
 
     @cached_property
     def key(self) -> str:
         """Digest all that the published files depend on: data, config and code."""
         config = self.config.model_dump(mode="json")
-        return digest(self.study_digest, config, self.code)
+        return digest(self.files, json.dumps(config), self.code)
 
     @property
     def findings(self) -> str:

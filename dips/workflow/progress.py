@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dips.core.artifacts import load_json
 from dips.workflow.batches import folder_of
 from dips.workflow.job import done_in
 from dips.workflow.plan import Plan
@@ -12,7 +11,9 @@ from dips.workflow.plan import Plan
 _SHARDED = "perturb"
 _STEPS = {
     "cohort": "Building the cohort",
+    "cohort_variant": "Building the cohort for a variant",
     "clean": "Reading the extract",
+    "clean_variant": "Reading the extract for a variant",
     "trim": "Trimming",
     **dict.fromkeys(("ridge", "adaptive_lasso"), "Fitting the working models"),
     **dict.fromkeys(("boost", "ensemble"), "Fitting the flexible models"),
@@ -48,25 +49,21 @@ class Progress:
             if not self._total:
                 self._count_shards(self.plan)
             first, last = int(wildcards["first"]), int(wildcards["last"])
-            files = (
-                self.plan.shard_pattern(rule, folder_of(each)).format(
-                    first=first, last=last
-                )
-                for each in self.plan.batch(wildcards["analysis"]).members
-            )
-            self._shards[job] = (last - first) * len({*files} - self._made_earlier)
+            work = self.plan.division.work(wildcards["key"], wildcards["analysis"])
+            files = {
+                work.layout.shards(work.stage, folder_of(each), [(first, last)])[0]
+                for each in work.batch.members
+            }
+            self._shards[job] = (last - first) * len(files - self._made_earlier)
 
     def _count_shards(self, plan: Plan) -> None:
-        """Count the study's replicates, and those that earlier runs have done."""
-        for analysis in load_json(plan.manifest).analyses:
-            for shard in (
-                [] if analysis.skipped else plan.files_of("replicates", analysis)
-            ):
-                first, last = map(int, Path(shard).stem.split("-"))
-                self._total += last - first
-                if Path(shard).exists():
-                    self._finished += last - first
-                    self._made_earlier.add(shard)
+        """Count the replicates of the study and its variants, and those done before."""
+        for shard in plan.division.shards():
+            first, last = map(int, Path(shard).stem.split("-"))
+            self._total += last - first
+            if Path(shard).exists():
+                self._finished += last - first
+                self._made_earlier.add(shard)
 
     def end(self, job: int, *, succeeded: bool) -> None:
         self._running.pop(job, None)

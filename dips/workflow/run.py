@@ -226,8 +226,8 @@ class Run:
         self._claim()
         self.frozen.hand_to_jobs(self._variable)
         self.workflow.register_envvars(self._variable)
-        if self.has_study:
-            self.plan.on_cluster = on_cluster
+        for layout in self.plan.studies if self.has_study else ():
+            layout.on_cluster = on_cluster
         latency = self.workflow.execution_settings.latency_wait
         late_files.allow_for(latency if on_cluster else None)
         # A node would open the user's file regardless.

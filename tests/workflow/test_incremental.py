@@ -67,7 +67,7 @@ def test_a_new_outcome_or_subgroup_reruns_no_others_fits(project):
     before = project.shards()
 
     def ridge_log():
-        logs = project.results.glob("logs/**/ridge.log")
+        logs = project.results.glob("logs/**/ridge-*.log")
         return max(logs, key=os.path.getmtime).read_text()
 
     assert project.run(outcome=["y", "noise"]) == EVERYTHING

@@ -175,6 +175,17 @@ def test_batches_with_codes_match_a_run_in_memory_on_late_files(tmp_path):
     pd.testing.assert_frame_equal(project.table(), expected, check_dtype=False)
 
 
+def test_a_node_finds_a_variants_job(fitted):
+    changes = {"eligible": "age > 45", "preset": "paper"}
+    keys = {"shard_size": 60, "variants": {"older": changes}}
+    process = fitted.start(fitted.dips(*site(), *TABLES_ONLY, **keys))
+    assert ended(fitted, process) == 0, fitted.terminal
+    assert len(jobs(fitted)) == 2
+    expected = run(fitted.extract, replicates=60, **changes).summary
+    found = fitted.table("variants.csv").drop(columns="variant")
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
 def test_a_submit_limit_is_waited_out_and_a_cancelled_job_asks_no_more(fitted, local):
     options = *site(account="limited"), *TABLES_ONLY, *HELD, "--retries", "1"
     process = fitted.start(fitted.dips(*options))

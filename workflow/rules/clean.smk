@@ -31,7 +31,7 @@ checkpoint clean:
     input:
         extract=ancient(plan.extract),
         code_tables=ancient(plan.code_tables),
-        entries=plan.entries if plan.config.cohort else [],
+        entries=plan.built_cohort,
     output:
         manifest=plan.manifest,
         cohort=plan.stages / "cohort.parquet",
@@ -46,6 +46,6 @@ checkpoint clean:
         mem_mb=plan.clean_memory,
         runtime=plan.clean_runtime,
     params:
-        settings=plan.settings("clean"),
+        settings=plan.clean_settings,
     shell:
         command("clean")

@@ -10,7 +10,7 @@ rule transform_scores:
     output:
         axes=plan.file("transform_scores"),
     log:
-        plan.log("{analysis}/transform_scores"),
+        plan.log("{analysis}/transform_scores-{key}"),
     localrule: plan.scores_are_cheap
     conda:
         ENVIRONMENT
@@ -32,7 +32,7 @@ rule smooth:
     output:
         smoothed=plan.file("smooth"),
     log:
-        plan.log("{analysis}/smooth"),
+        plan.log("{analysis}/smooth-{key}"),
     localrule: plan.scores_are_cheap
     conda:
         ENVIRONMENT
@@ -55,14 +55,14 @@ rule ipw:
     output:
         points=plan.file("ipw"),
     log:
-        plan.log("{analysis}/ipw"),
+        plan.log("{analysis}/ipw-{key}"),
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
     threads: plan.threads()
     resources:
         mem_mb=plan.balancing_memory,
-        runtime=plan.runtime(replicates=1000 if plan.graph.learner.slow else 20),
+        runtime=plan.runtime(replicates=20, if_flexible=1000),
     params:
         settings=plan.settings("ipw"),
     shell:
@@ -80,12 +80,12 @@ rule diagnose:
     output:
         diagnostics=plan.file("diagnose"),
     log:
-        plan.log("{analysis}/diagnose"),
+        plan.log("{analysis}/diagnose-{key}"),
     priority: 1
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
-    threads: plan.threads(share=plan.share_beside_replicates)
+    threads: plan.threads(beside_replicates=True)
     resources:
         mem_mb=plan.memory(),
         runtime=plan.runtime(replicates=50),
@@ -105,7 +105,7 @@ rule perturb:
     output:
         replicates=plan.shard_pattern("perturb"),
     log:
-        plan.log("{analysis}/perturb-{first}-{last}"),
+        plan.log("{analysis}/perturb-{first}-{last}-{key}"),
     conda:
         ENVIRONMENT
     threads: 1

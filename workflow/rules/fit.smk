@@ -2,7 +2,6 @@
 # common.smk explains the paths. `fitted` holds each patient's scores from both models.
 
 
-# A flexible learner fits the propensity for trimming on one thread.
 rule trim:
     """Drop the patients whose propensity is outside `trim` to 1 - `trim`: dips/method/trim.py"""
     input:
@@ -10,14 +9,14 @@ rule trim:
     output:
         cohort=plan.file("trim"),
     log:
-        plan.log("{analysis}/trim"),
+        plan.log("{analysis}/trim-{key}"),
     localrule: plan.learner_is_cheap
     conda:
         ENVIRONMENT
-    threads: 1 if plan.graph.learner.slow else plan.threads()
+    threads: plan.trim_threads
     resources:
         mem_mb=plan.learner_memory,
-        runtime=plan.runtime(replicates=25_000 if plan.graph.learner.slow else 2000),
+        runtime=plan.runtime(replicates=2000, if_flexible=25_000),
     params:
         settings=plan.settings("trim"),
     shell:
@@ -31,7 +30,7 @@ rule ridge:
     output:
         ridges=plan.file("ridge"),
     log:
-        plan.log("{analysis}/ridge"),
+        plan.log("{analysis}/ridge-{key}"),
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
@@ -53,7 +52,7 @@ rule adaptive_lasso:
     output:
         fitted=plan.file("adaptive_lasso"),
     log:
-        plan.log("{analysis}/adaptive_lasso"),
+        plan.log("{analysis}/adaptive_lasso-{key}"),
     localrule: plan.fits_are_cheap
     conda:
         ENVIRONMENT
@@ -74,7 +73,7 @@ rule boost:
     output:
         fitted=plan.file("boost"),
     log:
-        plan.log("{analysis}/boost"),
+        plan.log("{analysis}/boost-{key}"),
     conda:
         ENVIRONMENT
     threads: plan.learner_threads
@@ -94,7 +93,7 @@ rule ensemble:
     output:
         fitted=plan.file("ensemble"),
     log:
-        plan.log("{analysis}/ensemble"),
+        plan.log("{analysis}/ensemble-{key}"),
     conda:
         ENVIRONMENT
     threads: plan.learner_threads

@@ -7,8 +7,9 @@ rule summarize:
     """Turn the replicates into intervals, judge the checks, and build the tables: dips/outputs/summarize.py"""
     input:
         manifest=manifest,
+        variants=[*plan.variant_manifests.values()],
         cohort=plan.stages / "cohort.parquet",
-        results=lambda wildcards: plan.stage_files(manifest(wildcards)),
+        results=stage_results,
     output:
         findings=plan.findings,
     log:
@@ -23,7 +24,7 @@ rule summarize:
     params:
         settings=plan.whole_config,
     shell:
-        command("summarize", "{input.manifest:q}")
+        command("summarize")
 
 
 # `update` keeps the last set of published files until the new one is whole. The job also

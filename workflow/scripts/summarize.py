@@ -9,4 +9,4 @@ with running() as job:
 
     config = parse_config(job.values["config"])
     layout = Layout(config, job.values["files"], job.values["code"])
-    job.save(job.output, findings_and_files(layout, manifest_path=job.inputs[0]))
+    job.save(job.output, findings_and_files(layout))

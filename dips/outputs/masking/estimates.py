@@ -76,7 +76,7 @@ def shown_estimates(
     """
     if not shown.guards_estimates:
         return estimates
-    step = round_step(2 * max(crude.one_patient))
+    step = round_step(shown.patients_a_step * max(crude.one_patient))
     as_crude = {e.estimator for e in estimates if e.is_difference and crude.is_near(e)}
     return tuple(
         _coarsened(found, rounded(found.estimate, step), step)

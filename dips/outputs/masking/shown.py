@@ -33,6 +33,7 @@ class Shown:
     hides_competing: bool  # whether an arm has few competing events
     guards_estimates: bool  # whether a crude estimate would give a count away
     shows_scores: bool  # whether the models' scores may be plotted
+    patients_a_step: int = 2  # a guarded estimate is rounded to so many patients' worth
 
     @property
     def sizes(self) -> tuple[Span, ...]:

@@ -1,12 +1,13 @@
 """This module lists a study's doubts, giving each cause only once."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from dips.core.records import Analysis, Check
 from dips.errors import in_prose
 from dips.extract.doubts.leakage import TREATMENT, nearly_determines
 from dips.outputs.report.causes import followers, repeats
-from dips.outputs.report.findings import AnalysisFindings, Findings
+from dips.outputs.report.findings import AnalysisFindings, Findings, VariantFindings
 
 
 def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
@@ -36,7 +37,51 @@ def warnings(study: Findings, *, shareable: bool = False) -> list[str]:
         ]
 
     of_extract = extract_warnings(study, shareable=shareable)
-    return sentences(failed=True) + of_extract + sentences(failed=False)
+    of_variants = variant_warnings(study, shareable=shareable)
+    return sentences(failed=True) + of_extract + sentences(failed=False) + of_variants
+
+
+def variant_warnings(study: Findings, *, shareable: bool = False) -> list[str]:
+    """List the variants and later horizons that were not fitted, and their new doubts.
+
+    If `shareable`, a doubt is only named. Its counts could be subtracted from the
+    study's.
+    """
+    sentences = []
+    for variant in *study.later_horizons, *study.variants:
+        for each in variant, *(variant.study.later_horizons if variant.study else ()):
+            texts = _of_variant(study, each, shareable)
+            sentences += [f"[{each.name}] {text}" for text in dict.fromkeys(texts)]
+    return sentences
+
+
+def _of_variant(
+    study: Findings, variant: VariantFindings, shareable: bool
+) -> Iterator[str]:
+    """Yield a variant's warnings, less those that the main study has too."""
+    if not (own := variant.study):
+        reason = variant.error if variant.error and not shareable else variant.skipped
+        yield f"This was not fitted{'.' if reason == variant.skipped else ':'} {reason}"
+        return
+    known = {each.analysis.outcome: each.checks for each in study.outcomes}
+    for each in own.outcomes:
+        outcome = each.analysis.outcome
+        for check in own_doubts(own, each):
+            earlier = (e for e in known.get(outcome, ()) if e.status == check.status)
+            if any(repeats(check, e) for e in earlier):
+                continue
+            if shareable or not check.finding:
+                yield f"For {outcome}, there is a doubt under {check.name}."
+            else:
+                lead = f"For {outcome}: " * (len(own.outcomes) > 1)
+                yield f"{lead}{check.finding} {advice(own, each, check)}".strip()
+    new = [
+        text for text in extract_warnings(own) if text not in study.manifest.warnings
+    ]
+    if not shareable:
+        yield from new
+    elif new:
+        yield "Its extract has warnings of its own, which `dips check` prints."
 
 
 def extract_warnings(study: Findings, *, shareable: bool = False) -> list[str]:

@@ -7,8 +7,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+from dips.config.changes import given_changes
 from dips.config.choices import ESTIMATORS
 from dips.config.keys import Config
 from dips.core.records import (
@@ -26,7 +28,7 @@ from dips.method.estimands.base import Estimand
 from dips.method.outcomes import kind_of
 from dips.method.outcomes.base import OutcomeKind
 from dips.method.outcomes.evalue import EValue
-from dips.method.outcomes.measures import DIFFERENCE
+from dips.method.outcomes.measures import DIFFERENCE, MEAN_CONTROL, MEAN_TREATED
 from dips.method.outcomes.time_to_event import COMPETING_RISK
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.masking.estimates import Crude, shown_contrast, shown_estimates
@@ -89,6 +91,12 @@ class AnalysisFindings:
         found = [estimate for estimate in self.estimates if estimate.is_difference]
         return sorted(found, key=lambda estimate: estimate.estimator != self.headline)
 
+    @property
+    def has_crude_mean(self) -> bool:
+        """Return whether the headline's mean in either arm is nearly the crude one."""
+        means = (self.headline_estimates[m.name] for m in (MEAN_CONTROL, MEAN_TREATED))
+        return any(map(self.crude.is_near, means))
+
     def shareable(self) -> AnalysisFindings:
         """Return an analysis's findings, hiding estimates that reveal small counts.
 
@@ -140,6 +148,36 @@ class AnalysisFindings:
 
 
 @dataclass(frozen=True)
+class VariantFindings:
+    """This class holds the findings of one variant of a study, or one later horizon."""
+
+    name: str  # for a later horizon, such as "horizon 730"
+    changes: dict[str, Any]  # the keys as the user gave them
+    skipped: str  # why it was not fitted, in a sentence that can be shared, or ""
+    study: Findings | None  # its own findings, unless it was skipped
+    error: str = ""  # why it was not fitted in full, which may quote patients' values
+
+    def shareable(self) -> VariantFindings:
+        """Return only what masking has made safe beside the main study.
+
+        For each outcome, that is `shown.sizes`, the headline's estimates, and the names
+        and statuses of the checks.
+        """
+        study = self.study
+        if study:
+            fitted = tuple(_headline_only(each.shareable()) for each in study.outcomes)
+            manifest = replace(
+                study.manifest,
+                analyses=tuple(each.analysis for each in fitted),
+                warnings=(),
+                shareable_warnings=(),
+            )
+            study = Findings(study.settings, manifest, fitted, (), study.versions)
+        changes = _without_folders(self.changes)
+        return replace(self, changes=changes, study=study, error="")
+
+
+@dataclass(frozen=True)
 class Findings:
     """This class holds all that the report and the terminal say about a whole study."""
 
@@ -149,6 +187,8 @@ class Findings:
     subgroup_differences: tuple[Estimate, ...]
     versions: dict[str, str]
     subgroup_tests: tuple[SubgroupTest, ...] = ()
+    variants: tuple[VariantFindings, ...] = ()
+    later_horizons: tuple[VariantFindings, ...] = ()
 
     @cached_property
     def config(self) -> Config:
@@ -200,13 +240,45 @@ class Findings:
         )
         manifest = replace(self.manifest, warnings=self.manifest.shareable_warnings)
         tests = (each for each in self.subgroup_tests if _may_be_shown(each, fitted))
+        variants = {
+            name: _without_folders(given_changes(keys))
+            for name, keys in self.settings["variants"].items()
+        }
         return replace(
             self,
+            settings=self.settings | {"variants": variants},
             manifest=manifest,
             fitted=fitted,
             subgroup_differences=contrasts,
             subgroup_tests=tuple(tests),
+            variants=tuple(each.shareable() for each in self.variants),
+            later_horizons=tuple(each.shareable() for each in self.later_horizons),
         )
+
+
+def _headline_only(found: AnalysisFindings) -> AnalysisFindings:
+    """Remove from a variant's analysis the details that hold counts of its patients."""
+    return replace(
+        found,
+        estimates=tuple(found.headline_estimates.values()),
+        checks=tuple(replace(each, finding="", advice="") for each in found.checks),
+        diagnostics=replace(found.diagnostics, balance=()),
+        e_value=None,
+        bounds=None,
+        calibrations=(),
+        risk_curves=(),
+        draws=found.draws[:0],
+    )
+
+
+def _without_folders(value: Any, key: str = "") -> Any:
+    """Cut each path in a variant's keys to its name, as a folder may name a user."""
+    if isinstance(value, dict):
+        return {name: _without_folders(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [*map(_without_folders, value)]
+    is_path = isinstance(value, str) and key in ("input", "omop", "file")
+    return PurePath(value).name if is_path else value
 
 
 def _may_be_shown(test: SubgroupTest, fitted: tuple[AnalysisFindings, ...]) -> bool:

@@ -13,6 +13,7 @@ _ANALYSIS = ["outcome", "subgroup"]
 # A later release may add estimators and measures, and columns at the end.
 _MAY_GROW = ("estimator", "measure")
 _LABELS = (
+    "variant",
     *_ANALYSIS,
     "reference",
     "column",

@@ -48,9 +48,13 @@ def copy_of(analysis: Analysis) -> dict[str, int]:
     return {_COPY: analysis.copy} if analysis.copy else {}
 
 
-def summary(estimates: Iterable[Estimate], *, imputed: bool) -> pd.DataFrame:
-    columns = [*_SUMMARY, *_POOLING * imputed]
-    return pd.DataFrame([*map(vars, estimates)], columns=columns)
+def summary(
+    rows: Iterable[tuple[Analysis, Estimate]], *, imputed: bool
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        [vars(row) | {"horizon": analysis.horizon or np.nan} for analysis, row in rows],
+        columns=[*_SUMMARY, *_POOLING * imputed, "horizon"],
+    )
 
 
 def imputations(rows: Iterable[tuple[Analysis, Estimate]]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """These checks ask whether the propensity and outcome models suit the data."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dips.core.records import Check, Departure
 from dips.errors import listing
@@ -8,6 +9,7 @@ from dips.method.learners.responses import OF_KNOWN_OUTCOMES
 from dips.outputs.report.checks.evidence import Evidence
 
 _CLEAR_DEPARTURE = 0.01
+_TRY_FLEXIBLE = "Use `models: ensemble`, and compare the estimates."
 
 
 def adjustment(evidence: Evidence) -> Iterator[Check]:
@@ -110,8 +112,27 @@ def _of_form(name: str, tested: list[Departure], evidence: Evidence) -> Check:
         or "No curve or product that was tried fits clearly better.",
         doubtful=sentences,
         advice=(
-            "Use `models: ensemble`, and compare the estimates. If clinicians go by a "
-            "score, a ratio or a threshold, add it under `derived` too."
+            f"{_TRY_FLEXIBLE} If clinicians go by a score, a ratio or a threshold, add "
+            "it under `derived` too."
         ),
         terms=(term for each in clear for term in each.terms),
+    )
+
+
+def beside_flexible_models(check: Check, variant: str, estimate: str) -> Check:
+    """Make a check that asks for flexible models cite the variant that has them.
+
+    `estimate` is that variant's difference in words, or "" if it may not be shown.
+    """
+    if not check.advice.startswith(_TRY_FLEXIBLE):
+        return check
+    if not estimate:
+        cited = f"Compare the estimate of the variant {variant!r}, in variants.csv."
+        return replace(check, advice=check.advice.replace(_TRY_FLEXIBLE, cited))
+    quoted = f"With flexible models (the variant {variant!r}), the difference is"
+    compared = "If the two estimates differ much, make those models the study's own."
+    return replace(
+        check,
+        finding=f"{check.finding} {quoted} {estimate}.",
+        advice=check.advice.replace(_TRY_FLEXIBLE, compared),
     )
