@@ -41,7 +41,8 @@ def resolved_variants(
     `values` are the keys that `study` was parsed from, by the function `parse`.
     """
     problems, resolved = Problems(), {}
-    for name, keys in study.variants.items():
+    given, study = study.variants, study.model_copy(update={"variants": {}})
+    for name, keys in given.items():
         place = f"{where}: in the variant {name!r}"
         with problems.gathering():
             keys = _as_json(keys, place)
@@ -119,7 +120,9 @@ def _with_implied(
             rebuilt = config_of(study, changes | {IMPLIED: fewer})
             if rebuilt.model_dump(mode="json") == wanted:
                 implied = fewer
-    return changes | ({IMPLIED: implied} if implied else {})
+    keys = changes | ({IMPLIED: implied} if implied else {})
+    assert config_of(study, keys).model_dump(mode="json") == wanted
+    return keys
 
 
 def _as_json(keys: dict[str, Any], place: str) -> dict[str, Any]:

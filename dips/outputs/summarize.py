@@ -72,15 +72,15 @@ def summarize(
     done, fitted, imputed = gathered.done, gathered.findings(), bool(manifest.copies)
     every = [copy for each in done for copy in each.copies]
     study = gathered.study(fitted)
-    if variants := [*variants]:
-        study = joining.with_variants(study, [each.counted for each in done], variants)
+    if others := [*variants]:
+        study = joining.with_variants(study, [each.counted for each in done], others)
     summary = frames.summary(
         ((each.analysis, row) for each in fitted for row in each.estimates),
         imputed=imputed,
     )
     return Result(
-        summary=joining.summary_with_horizons(summary, variants),
-        variants=joining.variants_table(summary, variants),
+        summary=joining.summary_with_horizons(summary, others),
+        variants=joining.variants_table(summary, others),
         subgroup_differences=frames.subgroup_differences(
             study.subgroup_differences, imputed=imputed
         ),
@@ -104,7 +104,7 @@ def summarize(
             manifest,
             [each.tuning for each in every],
             doubts.warnings(study, shareable=True),
-            joining.variants_provenance(variants),
+            joining.variants_provenance(others),
         ),
         report_data=study,
         curves=frames.curves(

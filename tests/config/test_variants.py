@@ -63,14 +63,14 @@ def test_defaults_follow_as_in_a_separate_run(keys, changes, tmp_path):
 @pytest.mark.parametrize(
     ("change", "merged"),
     [
-        ({"c": "3"}, {"a b": "1", "b": "2", "c": "3"}),
-        ({"A_B": "3"}, {"A_B": "3", "b": "2"}),
-        ({"a b": None}, {"b": "2"}),
+        ({"c": "x + 3"}, {"a b": "x + 1", "b": "x + 2", "c": "x + 3"}),
+        ({"A_B": "x + 3"}, {"A_B": "x + 3", "b": "x + 2"}),
+        ({"a b": None}, {"b": "x + 2"}),
         ({}, {}),
     ],
 )
 def test_mappings_merge_and_null_removes_an_entry(change, merged, tmp_path):
-    study = STUDY | {"derived": {"a b": "1", "b": "2"}}
+    study = STUDY | {"derived": {"a b": "x + 1", "b": "x + 2"}}
     separate = study | {"derived": merged}
     assert_equals_separate(study, {"derived": change}, separate, tmp_path)
     [found] = variants_of(
@@ -133,7 +133,7 @@ def test_a_key_added_to_a_resolved_variant_counts(tmp_path):
     ids=lambda each: "" if isinstance(each, dict) else each,
 )
 def test_a_fault_names_its_variant(changes, message):
-    keys = {"derived": {"bmi": "1"}, "variants": {"ok": {"seed": 2}, "v": changes}}
+    keys = {"derived": {"bmi": "x + 1"}, "variants": {"ok": {"seed": 2}, "v": changes}}
     with pytest.raises(DipsError, match=re.escape(f"in the variant 'v': {message}")):
         parse_config(STUDY | keys)
 

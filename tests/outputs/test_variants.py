@@ -102,7 +102,7 @@ def test_the_linearity_check_quotes_the_flexible_variant():
     quoted = float(line.finding.split("'trees'), the difference is ")[1].rstrip("."))
     expected = row(run(frame, **QUICK | flexible), "dips_balanced").estimate
     assert quoted == pytest.approx(expected, abs=0.006)
-    assert line.is_doubt and "models: ensemble" not in " ".join(result.warnings)
+    assert line.is_doubt and "models: ensemble" not in line.advice
 
 
 def shown_of(variants, frame=FRAME, **keys):

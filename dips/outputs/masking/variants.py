@@ -19,6 +19,7 @@ from dips.config.keys import Config
 from dips.config.settings import CohortSettings
 from dips.core.disclosure import Disclosure, Span, round_step
 from dips.core.naming import name_key
+from dips.core.records import Integers
 from dips.outputs.masking.shown import Shown
 from dips.outputs.masking.study import Counted
 
@@ -109,7 +110,7 @@ def _known_counts(
     yield disclosure.span(1)
     conditions = name_key(" ".join(c for e in variants for c in e.config.eligible))
     drops_gaps = any(each.config.missing == "drop" for each in variants)
-    wholes = {}
+    wholes: dict[str, Integers] = {}
     for each in main:
         counted, counts = each.counted, []
         if counted.analysis.in_subgroup:
