@@ -16,7 +16,8 @@ from dips.core.records import Analysis, FlowStep, Manifest
 from dips.errors import DipsError, listing
 from dips.extract.clean import clean, read_study
 from dips.outputs.report.doubts import skipped
-from dips.outputs.report.wording import event_as_read, horizon, median_follow_up
+from dips.outputs.report.times import by_horizon, median_follow_up
+from dips.outputs.report.wording import event_as_read
 from dips.pipeline.graph import Graph
 
 _THREADS = 4  # few enough for a login node
@@ -132,7 +133,7 @@ def _check_variants(study: Config, main: Manifest) -> list[str]:
 def _print_reading(analysis: Analysis) -> None:
     """Say back which value is the event, how many had it, and the median follow-up."""
     if analysis.event:
-        count = f"{analysis.events:,} patients{horizon(analysis)}"
+        count = f"{analysis.events:,} patients{by_horizon(analysis)}"
         reading = "occurs" if analysis.is_built else f"is {event_as_read(analysis)},"
         print(f"  The event {reading} in {count}.")
     if analysis.times:

@@ -4,10 +4,9 @@ from itertools import combinations
 
 import pytest
 
-from dips.outputs.report.section import Section
 from dips.outputs.report.style import styled
 from tests.helpers import patients, run
-from tests.outputs.page import Page
+from tests.outputs.page import Page, figures_of
 
 STUDIES = {
     "binary": (patients(family="binomial"), {}),
@@ -24,9 +23,9 @@ STUDIES = {
 @pytest.mark.parametrize("name", STUDIES)
 def test_no_panel_or_legend_is_cut_off_or_covers_another(name):
     frame, keys = STUDIES[name]
-    study = run(frame, replicates=10, **keys).report_data
+    result = run(frame, replicates=10, **keys)
     with styled():
-        figures = Section(study, study.outcomes[0]).figures()
+        figures = figures_of(result, shareable=False)
         assert {"overlap", "tuning", "replicates", "confounding"} <= set(figures)
         for title, figure in figures.items():
             figure.draw_without_rendering()

@@ -1,4 +1,4 @@
-"""The report's main part and the Word file, against the data and the published tables."""
+"""The report's main part and the Word file, against the data and the tables."""
 
 import io
 import re

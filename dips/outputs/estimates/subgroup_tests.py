@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dips.core.records import Floats
 from dips.method.inference.heterogeneity import heterogeneity, rank_correlation
 from dips.outputs.estimates.pooling import PooledDraws
 
@@ -63,7 +64,7 @@ def _tested(family: list[PooledDraws], config: Config) -> tuple[float, int, floa
         for own in [each.df if math.isfinite(each.df) else draws.copies[0].df]
     ]
     # Subgroups share no patient, so only a cluster that spans them can link them.
-    correlation = np.eye(len(usable))
+    correlation: Floats = np.eye(len(usable))
     if config.cluster:
         correlation = rank_correlation(np.array([each.replicates for each in usable]))
     statistic, p_value = heterogeneity(

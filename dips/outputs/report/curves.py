@@ -35,7 +35,7 @@ def has_curves(findings: AnalysisFindings, status: int = EVENT) -> bool:
 def risk_curves(
     findings: AnalysisFindings, study: Findings, status: int = EVENT
 ) -> Figure:
-    """Draw each arm's cumulative risk over time, with its band and the numbers at risk."""
+    """Draw each arm's risk over time, with its band and the numbers at risk."""
     followed, shown = findings.diagnostics.followed, findings.shown
     assert followed
     names = [*map(legend_label, wording.arms(study).columns)]

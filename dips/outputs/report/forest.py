@@ -26,7 +26,7 @@ _LONGEST_LABEL = 44
 
 
 class Line(NamedTuple):
-    """A line is a label with an estimate, or with only some `text`, such as a heading."""
+    """A line is a label with an estimate, or with only some `text`."""
 
     label: str
     found: Estimate | None = None

@@ -40,7 +40,7 @@ def methods_paragraphs(study: Findings) -> dict[str, str]:
 
 
 def _for_every_outcome(study: Findings, topic: Topic) -> Iterator[str]:
-    """Give a topic's sentences once, and name the outcomes of any that is not general."""
+    """Give a topic's sentences once, naming the outcomes if not all share one."""
     whose: dict[str, list[str]] = {}
     for each in study.outcomes:
         for sentence in dict.fromkeys(filter(None, topic(study, each))):
@@ -64,12 +64,12 @@ def _question(study: Findings, _: AnalysisFindings) -> Iterator[str]:
     first, arms = study.outcomes[0], wording.arms(study)
     control, treated = first.shown.sizes
     records = f" in {first.shown.disclosure.text(control + treated)} records"
+    among = arms.in_own_words(study.estimand.wording.among)
     digests = {each.analysis.patients_digest for each in study.outcomes}
     names = (study.labels.event(each.analysis) for each in study.outcomes)
     yield (
         f"We estimated the average effect of {arms.contrast} on "
-        f"{in_prose(names, _MOST_NAMED)}{arms.in_own_words(study.estimand.wording.among)}"
-        f"{records * (len(digests) == 1)}."
+        f"{in_prose(names, _MOST_NAMED)}{among}{records * (len(digests) == 1)}."
     )
 
 

@@ -89,7 +89,7 @@ def _all_figures(sources: list[Picture | Section], processes: int) -> dict[str, 
 
 def drawn(sources: list[Picture | Section]) -> dict[str, bytes]:
     """Draw the main part's pictures in every format, and the appendix's as SVG."""
-    files = {}
+    files: dict[str, bytes] = {}
     with styled():
         for source in sources:
             if isinstance(source, Picture):

@@ -166,7 +166,7 @@ def _add_table(file: Any, block: Table) -> None:
 
 def _widths(block: Table) -> list[int]:
     """Share the page's width among the columns, by the length of their texts."""
-    sizes = []
+    sizes: list[int] = []
     for heading, *texts in zip(
         block.header, *(r.cells for r in block.rows), strict=True
     ):

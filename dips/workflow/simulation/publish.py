@@ -8,7 +8,7 @@ import pandas as pd
 
 from dips.core.writing import write_text
 from dips.outputs.files import write_table
-from dips.outputs.report.style import styled, svg
+from dips.outputs.report.style import exported, styled
 from dips.workflow.simulation import tables
 from dips.workflow.simulation.config import TABLES
 from dips.workflow.simulation.figures import dot_plot
@@ -25,5 +25,6 @@ def publish(shards: list[Path], config: dict[str, Any], stamp: Path) -> None:
         table = getattr(tables, name)(repetitions)
         write_table(table, folder / f"{name}.csv")
         with styled():
-            write_text(folder / f"{name}.svg", svg(dot_plot(name, table)))
+            image = exported(dot_plot(name, table), "svg")
+            write_text(folder / f"{name}.svg", image.decode())
     write_text(stamp, json.dumps(config, indent=2))

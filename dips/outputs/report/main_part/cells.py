@@ -38,7 +38,7 @@ def marked_outcome(study: Findings, findings: AnalysisFindings) -> str:
 
 
 def counts(findings: AnalysisFindings) -> list[str]:
-    """Return "events / patients" for the treated and the controls, or patients alone."""
+    """Return "events / patients" for each arm, or the patients alone."""
     pairs = events_and_sizes(findings.analysis, findings.diagnostics, findings.shown)
     return [f"{events} / {size}" if events else size for events, size in pairs[::-1]]
 
@@ -64,7 +64,7 @@ def means(findings: AnalysisFindings, prefix: str = "mean") -> list[str]:
 
 
 def effect(findings: AnalysisFindings, measure: str) -> str:
-    """Return an estimate with its interval, or "" if the outcome has no such measure."""
+    """Return an estimate with its interval, or "" if there is no such measure."""
     if found := findings.headline_estimates.get(measure):
         return "about " * wording.is_coarse(found) + wording.with_interval(found)
     return WITHHELD * any(each.name == measure for each in findings.kind.measures)

@@ -87,7 +87,7 @@ def blocks(study: Findings) -> Iterator[Block]:
 
 
 def _doubt(study: Findings, found: list[tuple[AnalysisFindings, Check]]) -> str:
-    """Word one kind of doubt by its gravest case, and name the outcomes that share it."""
+    """Word one kind of doubt by its gravest case, and name the other outcomes."""
     gravest, _ = min(found, key=lambda pair: pair[1].status != "fail")
     text = " ".join(for_a_reader(check) for each, check in found if each is gravest)
     if not study.outcomes[1:]:

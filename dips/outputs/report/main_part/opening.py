@@ -43,7 +43,7 @@ def _relative(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
 
 
 def _other_outcomes(study: Findings) -> Iterator[str]:
-    """Say which of the other outcomes are higher or lower, and which are unsupported."""
+    """Say which other outcomes are higher or lower, and which are unsupported."""
     if not (others := study.outcomes[1:]):
         return
 
@@ -77,7 +77,7 @@ def _other_outcomes(study: Findings) -> Iterator[str]:
 
 
 def _caveat(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
-    """State the gravest doubt about the first outcome, and the untestable assumption."""
+    """State the gravest doubt about the first outcome, and what must be assumed."""
     doubts = [check for check in doubts_of(findings) if check.status == "warn"]
     if doubts:
         yield for_a_reader(doubts[0])

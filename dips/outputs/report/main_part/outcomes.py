@@ -1,4 +1,4 @@
-"""This module gives every outcome's estimates in one table and forest, and the curves."""
+"""This module gives all the outcomes one table and one forest, and adds the curves."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -58,7 +58,10 @@ def _table(study: Findings) -> Table:
     for each in every:
         figures = [cells.effect(each, measure) for measure in columns]
         label = cells.marked_outcome(study, each)
-        own = [label, *cells.counts(each), *cells.means(each), *figures]
+        # Its events could be subtracted from those at the first horizon.
+        is_later = not any(each is first for first in study.outcomes)
+        counts = ["", ""] if is_later else cells.counts(each)
+        own = [label, *counts, *cells.means(each), *figures]
         rows.append(Row(own + [_calibrated(each)] * calibrates))
         if len(every) <= _MOST_IN_DETAIL:
             rows += _further_rows(study, each, len(rows[-1].cells))
@@ -75,7 +78,7 @@ def _table(study: Findings) -> Table:
         rows,
         [" ".join(_notes(study, every, rows))],
         groups=[
-            *(("", 1), (cells.counts_heading(every), 2)),
+            *(("", 1), (cells.counts_heading(study.outcomes), 2)),
             *((estimated, 2), ("", len(headings))),
         ],
     )
@@ -110,7 +113,7 @@ def _notes(
 ) -> Iterator[str]:
     estimator = ESTIMATORS[study.config.headline]
     who = wording.population(study)
-    yield f"The counts are unweighted. The estimates are by {estimator.label}, for {who}."
+    yield f"Counts are unweighted. Estimates are by {estimator.label}, for {who}."
     yield cells.direction(study, every)
     if any(each.analysis.horizon for each in every):
         yield "Events are counted up to the horizon, and the risks allow for censoring."
@@ -120,9 +123,7 @@ def _notes(
             "With a competing event, a risk is a cumulative incidence and the hazard "
             "ratio is cause-specific."
         )
-    if any(each.diagnostics.reweightings for each in every) and any(
-        each.shown.with_outcome != each.shown.sizes for each in every
-    ):
+    if any(each.shown.with_outcome != each.shown.sizes for each in study.outcomes):
         yield "The patients counted are those whose outcome is known."
     if any(map(_calibrated, every)):
         yield (

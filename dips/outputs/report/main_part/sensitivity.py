@@ -161,8 +161,8 @@ def _negative_controls(study: Findings) -> Iterator[Block]:
             " ".join(sentences)
             or "They are too few, or lack the intervals, to calibrate by."
         )
-        + " Calibration assumes that an outcome's bias is like theirs, and says nothing "
-        "of bias that they do not share. The appendix lists them."
+        + " Calibration assumes that an outcome's bias is like theirs, and says "
+        "nothing of bias that they do not share. The appendix lists them."
     )
     if controls.can_be_plotted(study):
         level = wording.percent(study.config.level)

@@ -61,7 +61,7 @@ def _level(study: Findings, subgroup: Analysis) -> str:
 
 
 def _p_value(study: Findings, overall: AnalysisFindings, column: str) -> str:
-    """Return the p-value for heterogeneity of the difference, or "" if there is none."""
+    """Return the p-value for heterogeneity of the difference, or "" without one."""
     wanted = overall.analysis.outcome, column, overall.effect.measure
     tests = (
         t for t in study.subgroup_tests if (t.outcome, t.column, t.measure) == wanted
