@@ -180,7 +180,7 @@ def test_hiding_a_known_confounder_gives_bounds_that_hold_the_truth(tmp_path):
     words = Page(result, tmp_path).paragraph("confounding")
     assert f"account for {like.robustness_value:.0%} of" in words
     assert (
-        "twice as strong as age, the strongest covariate in the table, would put "
+        "twice as strong as age, the strongest measured one, would put "
         f"the difference anywhere from {found.estimate - bias:.3f} to "
         f"{found.estimate + bias:.3f}"
     ) in words

@@ -90,7 +90,9 @@ def test_the_verdict_recommends_it_and_the_report_says_who_it_is_for(tmp_path):
     means = [
         np.average(frame["x0"], weights=weights * (frame["t"] == arm)) for arm in (0, 1)
     ]
-    at = page.rows.index(["Covariate", "Treated", "Controls", "Overlap population"])
+    at = page.rows.index(
+        ["Characteristic", "Treated", "Controls", "Overlap population"]
+    )
     assert page.rows[at + 1][::3] == ["Severity", f"{np.mean(means):.2f}"]
     assert "Li F, Morgan KL" in page.text
 

@@ -1,4 +1,4 @@
-"""A reader who tries to recover small counts from report.html and balance.csv alone.
+"""A reader who tries to recover small counts from the report and balance.csv alone.
 
 In one arm, the unknowns are the numbers of patients by subgroup, by which outcomes they
 have, and by each covariate's value. Every published figure constrains them, and an
@@ -26,6 +26,8 @@ VALUES = {
     "age": ["known", None],
 }
 KEYS = {"outcome": OUTCOMES, "subgroups": "group", "rare_level": 0}
+# Each variant keeps the patients with these values of one column.
+VARIANTS = {"site": ["a", "b", "c"], "flag": [0]}
 
 
 def small_cohort(seed):
@@ -75,6 +77,8 @@ class Reader:
             for name in list(VALUES)[1:]:
                 self._between(within * (self.of(name) - self.of("group")), 0, 0)
         self._read_flows(page, column=1 - arm)
+        self._read_subgroups(page, column=1 - arm)
+        self._read_variants(page, column=1 - arm)
         self._read_balance(balance, ["control", "treated"][arm], steps)
 
     def of(self, name, value=...):
@@ -104,12 +108,27 @@ class Reader:
         }.items():
             texts = [cells[1 + column] for cells in page.rows if cells[0] == step]
             for outcome, text in zip(OUTCOMES, texts, strict=True):
-                ends = numbers(text)
-                if text.startswith("<"):
-                    ends = [1, SMALL]
-                elif text.startswith("about"):
-                    ends = [ends[0] - 10, ends[0] + 10]
-                self._between(self.of("group") * rows(outcome), ends[0], ends[-1])
+                self._read_count(self.of("group") * rows(outcome), text)
+
+    def _read_count(self, patients, text):
+        if not (ends := numbers(text)):
+            return
+        if text.startswith("<"):
+            ends = [1, SMALL]
+        elif text.startswith("about"):
+            ends = [ends[0] - 10, ends[0] + 10]
+        self._between(patients, ends[0], ends[-1])
+
+    def _read_subgroups(self, page, column):
+        for outcome, label, text in _by_outcome(page.table("subgroups"), column):
+            if label in VALUES["group"]:
+                rows = self.analysed(outcome, f"group={label}")
+                self._read_count(self.of("group") * rows, text)
+
+    def _read_variants(self, page, column):
+        for outcome, label, text in _by_outcome(page.table("variants"), column):
+            kept = sum(self.of(label, value) for value in VARIANTS[label])
+            self._read_count(kept * self.analysed(outcome), text)
 
     def _read_balance(self, balance, arm, steps):
         levels = balance.groupby(["outcome", "subgroup", "covariate"])[
@@ -207,6 +226,16 @@ class Reader:
         return solved.x[: len(self.truth)].round() if solved.success else None
 
 
+def _by_outcome(table, column):
+    """Each row under an outcome's heading: the outcome, its label, and one count."""
+    for cells in table:
+        label = cells[0].split()[0]
+        if label.endswith(":"):
+            outcome = label[:-1]
+        else:
+            yield outcome, label, cells[1 + column]
+
+
 def _known(age):
     return None if np.isnan(age) else "known"
 
@@ -225,7 +254,14 @@ def recovered_from(frame, page, balance, steps):
 def recovered(seed, folder, **keys):
     """What `recovered_from` finds in the results of one small cohort."""
     frame = small_cohort(seed)
-    result = run(frame, estimators=["dips"], **KEYS, **keys)
+    variants = {
+        name: {
+            "eligible": [f"{name} in [{', '.join(map(str, kept))}]"],
+            "subgroups": [],
+        }
+        for name, kept in VARIANTS.items()
+    }
+    result = run(frame, estimators=["dips"], variants=variants, **KEYS, **keys)
     steps = {
         (*each.analysis.key.values(), line.term): {
             "control": line.control.step,

@@ -39,4 +39,4 @@ def test_no_panel_or_legend_is_cut_off_or_covers_another(name):
 
 def test_figures_too_wide_for_the_page_still_leave_a_report(tmp_path):
     result = run(patients().eval("y = 1e40 * y"), replicates=20)
-    assert "Estimators compared" in Page(result, tmp_path, drawn=True).text
+    assert "by estimator" in Page(result, tmp_path, drawn=True).text

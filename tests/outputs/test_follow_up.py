@@ -23,7 +23,7 @@ def competing(tmp_path_factory):
 
 def test_the_page_has_the_summarys_figures(competing):
     _, result, page, _ = competing
-    assert "risk of y = 1 by time 1 was" in page.paragraph("answer")
+    assert "risk of y = 1 by 1 (in the units of time) was" in page.paragraph("answer")
     for label, measure, factor in [
         ("Risk if treated (%)", "mean_treated", 100),
         ("Mean time lost to the event: difference", "time_lost_difference", 1),
@@ -71,8 +71,8 @@ def test_follow_up_and_numbers_at_risk_by_arm(competing):
     }.items():
         assert page.row(label) == [str(len(arm.query(query))) for arm in arms]
     shown = [text.get_text() for text in figures_of(result)["curves"].axes[1].texts]
-    assert shown == [
-        str((arm["time"] >= t).sum()) for arm in arms for t in np.linspace(0, 1, 5)
+    assert shown[:12] == [
+        str((arm["time"] >= t).sum()) for arm in arms for t in np.linspace(0, 1, 6)
     ]
 
 
@@ -142,13 +142,13 @@ def test_a_late_horizon_strains_the_weights(competing):
         (
             "censoring",
             {"headline": "unadjusted"},
-            ["horizon of 1.", "from Kaplan-Meier curves"],
+            ["horizon of 1 (", "from Kaplan-Meier curves"],
             ["model of censoring", "weighted"],
         ),
         ("competing", {"headline": "unadjusted"}, [], ["a model of its own"]),
         ("rate", {"headline": "unadjusted"}, ["its person-time"], ["offset"]),
         ("competing", {}, ["Aalen-Johansen", "cumulative incidences"], ["Kaplan"]),
-        ("rate", {}, ["weighted person-time (time)", "offset"], ["horizon"]),
+        ("rate", {}, ["weighted person-time", "offset"], ["horizon"]),
         (
             "missing",
             {},

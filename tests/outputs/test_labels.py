@@ -186,20 +186,17 @@ def test_several_outcomes_open_with_every_answer_and_verdict(data, tmp_path):
         result.summary.query("estimator == 'dips_balanced'"),
     )
     own = summary.query("outcome == 'y'").set_index("measure")
-    assert page.rows[0] == [
-        "Outcome",
-        "Treated",
-        "Untreated",
-        "Difference",
-        "Ratio",
-        "Verdict",
+    assert page.row("Outcome") == [
+        *["Statin use", "No statin use"] * 2,
+        *("Difference (95% CI)", "Risk ratio (95% CI)"),
     ]
-    treated, control, difference, ratio, verdict = page.row("Colorectal cancer")
+    *_, treated, control, difference, ratio = page.row("Colorectal cancer \u2021")
     assert [treated, control] == [
         f"{own.estimate[f'mean_{a}']:.1%}" for a in ("treated", "control")
     ]
     assert difference.startswith(f"{100 * own.estimate['difference']:.1f} (")
     assert ratio.startswith(f"{own.estimate['ratio']:.2f} (")
-    assert verdict.endswith("to check")
-    doubt = page.text.index("Replicates (every outcome)")
-    assert doubt < page.text.index("Colorectal cancer")
+    assert "risk of colorectal cancer was" in page.paragraph("answer")
+    assert "with statin use was higher for z," in page.paragraph("lead")
+    assert page.main.count("With 30 replicates") == 2  # the caveat, and Limitations
+    assert "Replicates. For every outcome: With 30" in page.main

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from dataclasses import replace
 
 import docx
 import numpy as np
@@ -13,9 +14,11 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from dips.core.time_units import round_times
+from dips.outputs.report.confounding import Confounding
 from dips.outputs.report.level_order import in_natural_order
 from dips.outputs.report.main_part.target_trial import FOR_THE_AUTHORS
 from dips.outputs.report.page import report_files
+from dips.outputs.report.wording import span
 from tests.helpers import patients, run
 from tests.outputs.page import Page, figures_of, numbers
 
@@ -256,13 +259,21 @@ def test_the_methods_leave_out_what_was_not_done(study, tmp_path):
     assert not re.search("filled|horizon|Heterogeneity|For y", said)
 
 
-def test_limits_stay_within_what_a_risk_can_be(tmp_path):
+def test_limits_stay_within_what_a_risk_can_be():
     frame = patients(300, family="binomial")
-    frame["y"] = 1 * (frame["age"] + 3 * frame["noise"] + 20 * frame["t"] > 62)
-    result = run(frame, replicates=20, min_cell=0, always_adjust="*")
-    page = Page(result, tmp_path)
-    assert result.sensitivity["ci_high"].max() > 1
-    assert max(numbers(page.paragraph("confounding"))) == 100
+    frame["y"] = 1 * ((frame["age"] + 20 * frame["t"] > 58) ^ (frame.index % 50 == 0))
+    result = run(frame, replicates=20, min_cell=0)
+    risk, difference = (
+        result.report_data.fitted[0].headline_estimates[name]
+        for name in ("mean_treated", "difference")
+    )
+    assert span(replace(risk, ci_low=-0.2, ci_high=1.3), 0, 100) == "0 to 100"
+    assert span(replace(difference, ci_low=-1.2, ci_high=0.9), 0, 100) == "-100 to 90"
+    assert span(replace(risk, estimate=1.2, ci_high=1.3), 0, 100).endswith("to 130")
+    bounds = result.report_data.fitted[0].bounds
+    wide = replace(bounds, scale=replace(bounds.scale, size=100))
+    words = Confounding(wide, difference, result.report_data.labels).paragraph
+    assert "from -100.0 to 100.0 percentage points (-100.0 to 100.0," in words
 
 
 def test_the_headlines_own_columns():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dips.outputs.report.main_part import main_part
 from tests.helpers import patients, row, run
 from tests.outputs import recovery
 from tests.outputs.page import Page, figures_of, numbers
@@ -47,9 +48,10 @@ def test_the_page_reads_the_same_however_few_were_lost(tmp_path, first):
         page = Page(run(frame, outcome=[first, *{"y", "z"} - {first}]), tmp_path)
         steps = ("In the extract", "Excluded: outcome missing", "Analysed")
         flows = [cells[1] for cells in page.rows if cells[0] in steps]
-        sizes = re.findall(r"of ([\d to]+) treated,|in ([\d to]+) records", page.text)
+        sizes = re.findall(r"of ([\d to]+) treated,|N = ([\d to]+)", page.text)
         assert len(sizes) == 4
-        seen.add(str([flows, sizes]))
+        in_table = [cells[1:3] for cells in page.table("outcomes")]
+        seen.add(str([flows, sizes, in_table, "records." in page.paragraph("methods")]))
     assert len(seen) == 1
     assert ("239 to 248" if first == "y" else "250 to 259") in flows
 
@@ -71,7 +73,10 @@ def test_a_crude_headline_does_not_give_the_events(tmp_path, events, keys):
     assert row(result).estimate == pytest.approx(events / 300 - 40 / 340)
     page = Page(result, tmp_path)
     assert "<11 treated and at least 11 controls" in page.check("Events")[1]
-    assert not re.search("(Risk|Mean) if|(Risk|Odds) ratio|Ratio of|E-value", page.text)
+    assert not re.search("(Risk|Mean) if|Odds ratio|ratio was|E-value", page.text)
+    (cells,) = page.table("outcomes")
+    assert cells[1:5] == ["<11 / 300", "at least 11 / 340", "withheld", "withheld"]
+    assert cells[6:] in ([], ["withheld"])
     shown = numbers(page.paragraph("answer").partition("was about ")[2])[0]
     shared = figures_of(result)
     drawn = {
@@ -245,3 +250,33 @@ def test_a_large_study_loses_nothing(tmp_path):
         result.balance, run(frame, **keys, min_cell=0).balance
     )
     assert "found, by someone who knows how columns" in Page(result, tmp_path).text
+
+
+def test_subgroups_events_do_not_give_a_small_count_by_subtraction(tmp_path):
+    def events(frame, *columns):
+        page = Page(run(frame, subgroups=[*columns], exclude=["g", "h"]), tmp_path)
+        return [
+            cells[1].split(" / ")[0] for cells in page.table("subgroups") if cells[1]
+        ]
+
+    frame, place = arms(400, 400)
+    frame["g"] = np.where(place < 200, "a", "b")
+    frame["h"] = np.where(place < 230, "a", "b")
+    frame["y"] = 1 * (place % 2 == 0)
+    assert events(frame, "g", "h") == ["200", "100", "100", "115", "85"]
+    between = frame.assign(y=frame["y"].mask(place.between(206, 229), 0))
+    assert events(between, "g", "h") == ["188", "100", "88", "masked", "masked"]
+    few = frame.assign(y=frame["y"].mask(place > 206, 0))
+    assert events(few, "g") == ["104", "masked", "masked"]
+
+
+def test_the_flow_diagram_has_only_the_flow_tables_numbers(tmp_path):
+    frame, place = arms(300, 340)
+    frame["y"] = frame["y"].mask((frame["t"] == 1) & (place < 3))
+    study = run(frame).report_data.shareable()
+    diagram = main_part(study).pictures[0].draw()
+    assert [each.get_text() for each in diagram.axes[0].texts if each.get_text()] == [
+        "In the extract\nTreated: 298 to 307\nControls: 340",
+        "Excluded: outcome missing\nTreated: <11; Controls: 0",
+        "Analysed\nTreated: 297\nControls: 340",
+    ]

@@ -11,6 +11,7 @@ from benchmarks.designs.analysing import analysed
 from benchmarks.designs.drawn import Drawn
 from dips.core.records import Histogram
 from dips.outputs.report import figures
+from dips.outputs.report.arms import Arms
 from tests.helpers import checks, patients, public_data, refusal, row, run, warned
 from tests.outputs.page import Page, numbers
 from tests.outputs.verdicts import QUICK, advised, assert_repaired, drawn, leads
@@ -194,6 +195,8 @@ def test_rotterdam_leads_with_the_women_without_nodes():
 def test_the_overlap_figure_says_how_much_masking_left_out():
     before = np.array([[0.5, 0.3, 0.2], [np.nan, np.nan, 0.9]])
     after = np.array([[0.5, 0.3, 0.2], [np.nan, np.nan, 0.57]])
-    figure = figures.overlap(Histogram(np.arange(4.0), before, before, after))
+    figure = figures.overlap(
+        Histogram(np.arange(4.0), before, before, after), Arms(("a", "b"), ("", ""), "")
+    )
     texts = [[text.get_text() for text in axes.texts] for axes in figure.axes]
     assert texts == [["Hatched: 10% in all"], ["Hatched: 43% in all"]]

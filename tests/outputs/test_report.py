@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from html import escape
 from xml.etree import ElementTree
 
 import causaldata
@@ -46,7 +47,7 @@ def test_the_page_is_self_contained_and_holds_no_ids_or_markup(awkward):
     assert not re.search(r'(src|href)="(?!data:|#)', html)
     assert "<script" not in html
     assert "&lt;script&gt;" in html
-    assert len(figures(html)) == len(list(folder.glob("figures/*.svg"))) == 7
+    assert len(figures(html)) == len(list(folder.glob("figures/*.svg"))) == 9
     for text in figures(html):
         assert not [
             node for node in ElementTree.fromstring(text).iter() if "script" in node.tag
@@ -64,12 +65,17 @@ def test_a_small_loss_cannot_be_had_by_subtraction(awkward):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_in_a_browser(awkward, tmp_path):
-    probe = """<script>onload = () => document.title = JSON.stringify([document.title,
-        [...document.images].filter(i => i.naturalWidth).length,
-        document.documentElement.scrollWidth <= innerWidth])</script>"""
-    # The page's own policy forbids every script, this probe included.
-    page = re.sub(r"<meta http-equiv[^>]+>", probe, awkward[1])
-    (tmp_path / "page.html").write_text(page)
+    """In a frame as wide as a phone, since a window cannot be made so narrow."""
+    probe = """<script>onload = () => {
+        const page = frames[0].document, title = page.title;
+        page.querySelectorAll("details").forEach(each => each.open = true);
+        document.title = JSON.stringify([title,
+            [...page.images].filter(i => i.naturalWidth).length,
+            page.documentElement.scrollWidth <= 390])}</script>"""
+    # The page's own policy would hide a script that escaped.
+    inner = escape(re.sub(r"<meta http-equiv[^>]+>", "", awkward[1]))
+    frame = f'<meta charset="utf-8">{probe}<iframe width=390 srcdoc="{inner}"></iframe>'
+    (tmp_path / "page.html").write_text(frame)
     flags = [
         "--headless",
         "--disable-gpu",
@@ -86,7 +92,7 @@ def test_in_a_browser(awkward, tmp_path):
     ]
     command = ["chromium", *flags, (tmp_path / "page.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert '<title>["Effect of t on y",7,true]</title>' in dom
+    assert '<title>["Effect of t on y",9,true]</title>' in dom
 
 
 def test_few_events_cannot_be_had_from_the_risks(tmp_path):
@@ -108,10 +114,9 @@ def test_lalonde_against_cps_is_not_supported_but_its_att_is(tmp_path):
     html = report(ate, tmp_path, drawn=False)
     alarm = re.search(r'class="alarm".*?</p>', html)
     assert alarm.start() < html.index('class="answer"')
-    assert all(
-        word in alarm[0]
-        for word in ("ATE is not supported", "estimand: ato", "estimand: att")
-    )
+    assert "ATE is not supported" in alarm[0]
+    advice = html.partition("</main>")[2]
+    assert all(f"estimand: {name}" in advice for name in ("ato", "att"))
     att = run(
         frame,
         **keys,

@@ -96,8 +96,8 @@ def test_the_answer(page, result, risks):
 def test_the_measures(page, result, arms, risks):
     treated, control = risks
     odds_ratio = treated / (1 - treated) / (control / (1 - control))
-    assert page.row("Risk if treated (%)")[0] == f"{100 * treated:.1f}"
-    assert page.row("Risk if untreated (%)")[0] == f"{100 * control:.1f}"
+    assert page.row("Risk with new (%)")[0] == f"{100 * treated:.1f}"
+    assert page.row("Risk with old (%)")[0] == f"{100 * control:.1f}"
     assert page.row("Odds ratio")[0] == f"{odds_ratio:.2f}"
     ratio = headline(result, measure="ratio")
     assert page.row("Risk ratio") == [
@@ -119,7 +119,7 @@ def test_the_difference_between_subgroups(page, result):
 def test_the_cohort_flow(page, data, arms):
     totals = data["drug"].value_counts()[["new", "old"]]
     analysed = [len(arm) for arm in arms]
-    assert page.row("Records")[:2] == ["Treated", "Controls"]
+    assert page.row("Records")[:2] == ["New", "Old"]
     for step, counts in {
         "In the extract": totals,
         "Excluded: outcome missing": totals - analysed,
@@ -129,7 +129,7 @@ def test_the_cohort_flow(page, data, arms):
 
 
 def test_table_one(page, arms):
-    assert page.row("Covariate") == ["Treated", "Controls", "SMD"] * 2
+    assert page.row("Characteristic")[2:] == ["SMD", "New", "Old", "SMD"]
     ages = [arm["age"] for arm in arms]
     after = [np.average(arm["age"], weights=arm["weight"]) for arm in arms]
     scale = np.sqrt((ages[0].var() + ages[1].var()) / 2)
@@ -150,11 +150,11 @@ def test_table_one(page, arms):
 def test_the_verdicts_figures(page, arms):
     sizes = [(arm["weight"].sum() ** 2 / (arm["weight"] ** 2).sum()) for arm in arms]
     assert page.check("Effective sample size")[1].startswith(
-        f"After weighting: {sizes[0]:,.0f} of {len(arms[0]):,} treated, "
-        f"{sizes[1]:,.0f} of {len(arms[1]):,} controls."
+        f"After weighting: {sizes[0]:,.0f} of {len(arms[0]):,} with new, "
+        f"{sizes[1]:,.0f} of {len(arms[1]):,} with old."
     )
     deaths = [(arm["died"] == "yes").sum() for arm in arms]
-    assert f"{deaths[0]} treated and {deaths[1]} controls" in page.check("Events")[1]
+    assert f"{deaths[0]} with new and {deaths[1]} with old" in page.check("Events")[1]
     expected = []
     for arm in arms:
         heaviest = arm["weight"].nlargest(max(11, len(arm) // 100))
@@ -179,14 +179,14 @@ def test_a_continuous_outcome_in_the_treated(data, tmp_path):
     page, found = Page(result, tmp_path), headline(result)
     observed = data["pressure"][data["drug"] == "new"].mean()
     assert page.paragraph("answer").startswith(
-        f"In the treated, the estimated mean of pressure was {observed:.2f} with new "
+        f"In the new arm, the estimated mean of pressure was {observed:.2f} with new "
         f"and {observed - found.estimate:.2f} with old, a difference of "
         f"{found.estimate:+.2f} ("
     )
-    assert page.row("Mean if treated")[0] == f"{observed:.2f}"
+    assert page.row("Mean with new")[0] == f"{observed:.2f}"
     ratio = np.exp(0.91 * found.estimate / data["pressure"].std())
     assert f"The E-value is {e_value_of(ratio):.2f}:" in page.text
-    assert "on pressure among the treated in 1,900 records" in page.paragraph("methods")
+    assert "on pressure among the new arm in 1,900 records" in page.paragraph("methods")
 
 
 def test_the_balance_check_warns_exactly_when_an_smd_is_left(page, data, tmp_path):

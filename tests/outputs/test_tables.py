@@ -15,11 +15,11 @@ def test_the_columns(frame, tmp_path):
     released = {
         "summary.csv": (
             "outcome subgroup estimator estimand measure estimate se ci_low ci_high"
-            " p_value n replicates"
+            " p_value n replicates horizon"
         ),
         "weights.parquet": (
             "outcome subgroup row id treated y ps_score outcome_score_0 outcome_score_1"
-            " propensity weight balanced_weight"
+            " propensity weight balanced_weight headline_weight p_treated"
         ),
         "coefficients.csv": (
             "outcome subgroup model term ridge coefficient selected covariate"
@@ -29,7 +29,7 @@ def test_the_columns(frame, tmp_path):
             "outcome subgroup term smd_before smd_after mean_treated_before"
             " mean_control_before mean_treated_after mean_control_after covariate"
             " masked smd_balanced mean_treated_balanced mean_control_balanced"
-            " rounded"
+            " rounded smd_headline"
         ),
         "replicates.parquet": (
             "outcome subgroup replicate estimator mean_treated mean_control failure"

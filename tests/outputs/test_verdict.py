@@ -53,8 +53,9 @@ def test_an_unsupported_subgroup_reaches_the_top(tmp_path):
     result = run(frame, subgroups="ward", covariates=["age", "sex"])
     page = Page(result, tmp_path)
     assert "No check raised a doubt" not in page.text
-    status, words = page.check("Subgroup")
-    assert (status, "ward=icu is not supported" in words) == ("Problem", True)
+    assert "further doubts" in page.paragraph("caveat")
+    assert "do not support an estimate for ward = icu." in page.main
+    assert page.table("subgroups")[-1][0] == "icu (not supported)"
     assert "NOT SUPPORTED" in next(
         s for s in repr(result).splitlines() if "  ward=icu" in s
     )
@@ -157,7 +158,7 @@ def test_the_methods_leave_out_nothing_that_was_done(tmp_path):
     page = Page(result, tmp_path)
     for phrase in (
         "always included age and lab.",
-        "a weight of zero was excluded",
+        "excluded if they had a sampling weight of zero",
         "Levels of site with fewer than 10 records",
         "negative odds raised to 0",
         "Each subgroup was trimmed by its own propensity model",

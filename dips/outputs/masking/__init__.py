@@ -33,6 +33,7 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
         for at, each in enumerate(analyses)
         if disclosure.hides(each.tallies.without_outcome).any()
     }
+    guarded |= _subgroups_few_events_apart(study)
     for family in study.families:
         outcomes = [analyses[at].tallies.outcome for at in family.parts]
         left_over = analyses[family.whole].tallies.outcome - sum(outcomes)
@@ -60,3 +61,17 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
         )
         for at, each in enumerate(analyses)
     ]
+
+
+def _subgroups_few_events_apart(study: Study) -> set[int]:
+    """Return the subgroups whose events are within a few of a nested subgroup's.
+
+    If those over 65 have 43 events and those over 75 have 40, those between have 3.
+    """
+    found = set()
+    for first, second, arms in study.nested_pairs():
+        a, b = study.analyses[first], study.analyses[second]
+        if a.analysis.in_subgroup and a.analysis.outcome == b.analysis.outcome:
+            gaps = abs(a.tallies.outcome - b.tallies.outcome)[arms]
+            found |= {second} if study.disclosure.hides(gaps).any() else set()
+    return found

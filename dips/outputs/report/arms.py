@@ -49,6 +49,13 @@ class Arms:
         """Return the headings in a table's order, which has the treated first."""
         return [*self.headings[::-1]]
 
+    @property
+    def in_a_sentence(self) -> tuple[str, str]:
+        """Return the two treatments, such as "no statin" and "statin"."""
+        if self.headings[1] == "Treated":
+            return "no treatment", "treatment"
+        return self.names or (f"no {self.contrast}", self.contrast)
+
     def after_a_count(self, arm: int) -> str:
         """Return what follows a number of patients: "controls", or "with warfarin"."""
         return self.phrases[arm] if self.names else ("controls", "treated")[arm]

@@ -65,11 +65,11 @@ def _question(study: Findings, _: AnalysisFindings) -> Iterator[str]:
     control, treated = first.shown.sizes
     records = f" in {first.shown.disclosure.text(control + treated)} records"
     among = arms.in_own_words(study.estimand.wording.among)
-    digests = {each.analysis.patients_digest for each in study.outcomes}
+    flows = {each.shown.flow for each in study.outcomes}
     names = (study.labels.event(each.analysis) for each in study.outcomes)
     yield (
         f"We estimated the average effect of {arms.contrast} on "
-        f"{in_prose(names, _MOST_NAMED)}{among}{records * (len(digests) == 1)}."
+        f"{in_prose(names, _MOST_NAMED)}{among}{records * (len(flows) == 1)}."
     )
 
 

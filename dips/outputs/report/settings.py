@@ -9,6 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from dips.config.cohort import as_given
+from dips.method.estimands import estimand_named
 
 _PATHS = ("file", "input", "omop")
 _USERS_OWN_KEYS = ("derived",)  # whose names are columns', even if one is "file"
@@ -39,16 +40,20 @@ def shareable_settings(config: dict[str, Any]) -> dict[str, str]:
 
 
 def changes_in_words(changes: Mapping[str, Any]) -> str:
-    """Write a variant's keys for a reader, as in "washout days set to 180"."""
+    """Write a variant's shareable keys for a reader, as in "washout days set to 180"."""
     parts = []
     for key, value in changes.items():
         name, value = key.replace("_", " "), value if value != [] else None
         if key == "cohort" and isinstance(value, dict):
             parts.append(changes_in_words(value))
+        elif key == "estimand" and value:
+            parts.append(
+                "the effect in "
+                f"{estimand_named(value.strip().lower()).wording.population}"
+            )
         elif value is None:
             parts.append(f"no setting for {name}")
         else:
-            shown = _without_folders(value, key)
-            items = shown if isinstance(shown, list) else [shown]
+            items = value if isinstance(value, list) else [value]
             parts.append(f"{name} set to {', '.join(map(_text, items))}")
     return "; ".join(parts)

@@ -66,14 +66,16 @@ def means(findings: AnalysisFindings, prefix: str = "mean") -> list[str]:
 def effect(findings: AnalysisFindings, measure: str) -> str:
     """Return an estimate with its interval, or "" if there is no such measure."""
     if found := findings.headline_estimates.get(measure):
-        return "about " * wording.is_coarse(found) + wording.with_interval(found)
+        # A narrow cell then breaks only between the estimate and its interval.
+        text = wording.with_interval(found).replace(" to ", "\u00a0to\u00a0")
+        return "about " * wording.is_coarse(found) + text
     return WITHHELD * any(each.name == measure for each in findings.kind.measures)
 
 
 def interval(study: Findings) -> str:
     """Return " (95% CI)" for a column's heading, or "" if there are no intervals."""
     config = study.config
-    return f" ({wording.percent(config.level)} CI)" if config.replicates else ""
+    return f" ({wording.percent(config.level)}\u00a0CI)" if config.replicates else ""
 
 
 def effect_columns(
@@ -92,7 +94,7 @@ def effect_columns(
 
 def direction(study: Findings, analyses: Iterable[AnalysisFindings]) -> str:
     """Say which arm is subtracted from which, and the unit of a difference in risks."""
-    control, treated = wording.arms(study).headings
+    control, treated = wording.arms(study).in_a_sentence
     in_points = any(each.effect.definition.factor == 100 for each in analyses)
     return f"Each effect compares {treated} with {control}." + (
         " A difference in risks is in percentage points." * in_points

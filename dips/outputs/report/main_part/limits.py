@@ -71,6 +71,8 @@ def blocks(study: Findings) -> Iterator[Block]:
         Paragraph(_doubt(study, found), lead=f"{name}.")
         for name, found in by_name.items()
     ]
+    if text := _in_subgroups(study):
+        items.append(Paragraph(text, lead="Subgroups."))
     if queries := len(doubts.extract_warnings(study)):
         count = f"{queries} queries" if queries > 1 else "a query"
         text = (
@@ -84,6 +86,27 @@ def blocks(study: Findings) -> Iterator[Block]:
     if passed:
         names = in_prose(name.lower() for name in dict.fromkeys(passed))
         yield Paragraph(f"{names}.", "small passed", "Checks passed:")
+
+
+def _in_subgroups(study: Findings) -> str:
+    """Name the subgroups that are unsupported, not fitted, or in doubt."""
+    states: dict[str, dict[str, None]] = defaultdict(dict)
+    for each in study.manifest.analyses:
+        if each.is_control or not each.in_subgroup:
+            continue
+        column = each.subgroup_column
+        level = study.labels.value(column, each.subgroup.removeprefix(f"{column}="))
+        name = f"{study.labels.of(column)} = {level}"
+        if each.skipped:
+            states["No estimate could be made for {}."][name] = None
+        elif failures_of(study.of(each)):
+            states["These data do not support an estimate for {}."][name] = None
+        elif doubts.own_doubts(study, study.of(each)):
+            states["The table of subgroups gives the doubts about {}."][name] = None
+    sentences = [words.format(in_prose(names)) for words, names in states.items()]
+    if sentences and study.outcomes[1:]:
+        sentences.append("Each of these holds for at least one outcome.")
+    return " ".join(sentences)
 
 
 def _doubt(study: Findings, found: list[tuple[AnalysisFindings, Check]]) -> str:

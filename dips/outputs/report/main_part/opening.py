@@ -6,6 +6,7 @@ from dips.errors import in_prose
 from dips.outputs.report import wording
 from dips.outputs.report.confounding import Confounding
 from dips.outputs.report.document import Block, Paragraph
+from dips.outputs.report.doubts import extract_warnings, own_doubts
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.main_part.limits import doubts_of, failures_of, for_a_reader
 
@@ -57,19 +58,17 @@ def _other_outcomes(study: Findings) -> Iterator[str]:
         "lower": [each for each in clear if each.effect.estimate < 0],
     }
     ways = [f"{way} for {names(own)}" for way, own in groups.items() if own]
-    count = f"{len(others)} other outcomes" if others[1:] else "other outcome"
     level, arms = wording.percent(study.config.level), wording.arms(study)
+    unclear = [each for each in supported if not each.effect.excludes_no_effect]
     if not study.config.replicates:
-        yield f"The estimates for the {count} are under Results."
+        yield "The other outcomes' estimates are under Results."
     elif ways:
         yield (
-            f"Of the {count}, the estimate was {' and '.join(ways)} {arms.phrases[1]}, "
-            f"by a difference whose {level} interval excludes zero."
+            f"The estimate {arms.phrases[1]} was {', and '.join(ways)}, with {level} "
+            "intervals for the difference that exclude zero."
         )
-        if unclear := len(supported) - len(clear):
-            yield f"For {unclear} more, the interval includes zero."
-    elif supported:
-        yield f"For the {count}, no supported difference has an interval without zero."
+    if unclear and study.config.replicates:
+        yield f"For {names(unclear)}, the {level} interval includes zero."
     if unsupported := [each for each in others if failures_of(each)]:
         yield f"These data do not support an estimate for {names(unsupported)}."
     if study.config.replicates:
@@ -90,5 +89,7 @@ def _caveat(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     )
     if findings.bounds and findings.effect.excludes_no_effect:
         yield Confounding(findings.bounds, findings.effect, study.labels).in_short
-    if doubts[1:] or any(map(doubts_of, study.outcomes[1:])):
-        yield "Limitations lists every doubt that the checks raised."
+    others = (each for each in study.fitted if each is not findings)
+    in_others = any(own_doubts(study, e) for e in others if not e.analysis.is_control)
+    if doubts[1:] or in_others or extract_warnings(study):
+        yield "The checks raised further doubts, which are under Limitations."

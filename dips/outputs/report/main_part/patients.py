@@ -36,9 +36,7 @@ def blocks(study: Findings) -> Iterator[Block]:
 def _whose_patients(study: Findings) -> str:
     """Say which outcome's patients are described, if the outcomes' differ."""
     first, *others = study.outcomes
-    if all(
-        e.analysis.patients_digest == first.analysis.patients_digest for e in others
-    ):
+    if all(each.shown.flow == first.shown.flow for each in others):
         return ""
     return (
         f"These are the patients analysed for {study.labels.event(first.analysis)}. "

@@ -93,10 +93,9 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
                     own += figures(found)
                 rows.append(Row(own, is_indented=True))
                 if doubt := _doubt(study, each):
+                    level = f"{study.labels.heading(column)}: {_level(study, each)}"
                     whose = f"{name}, " * bool(outcomes[1:])
-                    notes.append(
-                        f"{whose}{study.labels.subgroup(each.subgroup)}. {doubt}"
-                    )
+                    notes.append(f"{whose}{level}. {doubt}")
     method = (
         f"{cells.direction(study, outcomes)} The analysis was repeated within each "
         "subgroup. The p-value tests whether the difference is the same at every level "

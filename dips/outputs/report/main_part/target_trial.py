@@ -36,7 +36,7 @@ def table(study: Findings) -> Table:
 def _components(study: Findings) -> Iterator[tuple[str, str, str]]:
     config, arms = study.config, wording.arms(study)
     rules, estimator = config.cohort, ESTIMATORS[config.headline]
-    control, treated = arms.names or (f"no {arms.contrast}", arms.contrast)
+    control, treated = arms.in_a_sentence
     on_treatment = bool(rules and rules.follow == "on_treatment")
     yield "Eligibility", *_eligibility(study)
     yield (
