@@ -49,7 +49,7 @@ def _for_every_outcome(study: Findings, topic: Topic) -> Iterator[str]:
     for own, sentences in groupby(whose, key=whose.__getitem__):
         others = [name for outcome, name in names.items() if outcome not in own]
         who = in_prose(map(names.__getitem__, own), _MOST_NAMED)
-        if len(own) > _MOST_NAMED > len(others):
+        if len(own) > 2 * len(others):
             who = f"every outcome but {in_prose(others)}"
         for sentence in sentences:
             yield (

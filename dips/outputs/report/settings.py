@@ -40,7 +40,7 @@ def shareable_settings(config: dict[str, Any]) -> dict[str, str]:
 
 
 def changes_in_words(changes: Mapping[str, Any]) -> str:
-    """Write a variant's shareable keys for a reader, as in "washout days set to 180"."""
+    """Write a variant's keys for a reader, as in "washout days set to 180"."""
     parts = []
     for key, value in changes.items():
         name, value = key.replace("_", " "), value if value != [] else None

@@ -27,7 +27,7 @@ _TEXT_CM = _PAGE_CM[0] - 2 * _MARGIN_CM
 _FONT = "Calibri"
 _UNDATED = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_SHORT_TABLE_ROWS = 15
+_SHORT_TABLE_ROWS, _CHARACTERS_A_LINE = 15, 108
 # Each style of dips's own: its size in points, and the space after it.
 _STYLES = {"Table Text": (8.5, 0), "Note": (8.5, 4), "Answer": (12, 6)}
 _STYLE_OF_KIND = {"answer": "Answer", "alarm": "Answer", "small": "Note"}
@@ -116,6 +116,10 @@ def _add_table(file: Any, block: Table) -> None:
     _add_caption(file, block).keep_with_next = True
     table, widths = file.add_table(0, len(block.header)), _widths(block)
     table.autofit = False
+    margins = OxmlElement("w:tblCellMar")
+    table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
+    for side in "left", "right":
+        _add(margins, f"w:{side}", w="50", type="dxa")
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
     # Looking a style up for each cell would take most of the time.
@@ -146,7 +150,9 @@ def _add_table(file: Any, block: Table) -> None:
         top, at = add_row(texts, is_header=True), 0
         _rule(top, "top")
         for _, span in block.groups:
-            top[at].merge(top[at + span - 1])
+            merged = top[at].merge(top[at + span - 1])
+            for empty in merged.paragraphs[1:]:
+                merged._tc.remove(empty._p)
             at += span
     last = add_row(block.header, is_header=True)
     _rule(last, *(["bottom"] if top else ["top", "bottom"]))
@@ -165,14 +171,16 @@ def _add_table(file: Any, block: Table) -> None:
 
 
 def _widths(block: Table) -> list[int]:
-    """Share the page's width among the columns, by the length of their texts."""
-    sizes: list[int] = []
-    for heading, *texts in zip(
-        block.header, *(r.cells for r in block.rows), strict=True
-    ):
-        longest_word = max(map(len, re.split("[ \n]", heading)))
-        most = 60 if block.is_prose else 30 if not sizes else 20
-        sizes.append(3 + min(max(longest_word, *map(len, texts), 4), most))
+    """Give each column room for its longest word, and share the rest by its texts."""
+    least, wanted = [], []
+    for texts in zip(block.header, *(row.cells for row in block.rows), strict=True):
+        word = max(len(each) for text in texts for each in text.split(" "))
+        least.append(min(word, 20) + 2)
+        longest = min(max(map(len, texts[1:]), default=0) + 2, 60 if block.is_prose else 32)
+        wanted.append(max(longest - least[-1], 0))
+    spare = max(_CHARACTERS_A_LINE - sum(least), 0)
+    share = min(spare / max(sum(wanted), 1), 1)
+    sizes = [own + share * more for own, more in zip(least, wanted, strict=True)]
     return [Cm(_TEXT_CM * size / sum(sizes)) for size in sizes]
 
 

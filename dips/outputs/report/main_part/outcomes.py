@@ -131,9 +131,9 @@ def _notes(
             "What is calibrated, by the negative controls, is the ratio or a "
             "continuous outcome's difference."
         )
-    for each in study.later_horizons:
-        if each.skipped:
-            yield f"A later horizon ({each.name}) could not be fitted. {each.skipped}"
+    for later in study.later_horizons:
+        if later.skipped:
+            yield f"A later horizon ({later.name}) could not be fitted. {later.skipped}"
     for each in every:
         first = study.overall(each.analysis.outcome)
         known = {check.name for check in doubts_of(first)}
