@@ -13,17 +13,14 @@ masking stays as it is, and the variants give way:
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Self
 
 from dips.config.keys import Config
-from dips.config.settings import CohortSettings
 from dips.core.disclosure import Disclosure, Span, round_step
 from dips.core.naming import name_key
 from dips.core.records import Integers
 from dips.outputs.masking.shown import Shown
 from dips.outputs.masking.study import Counted
-
-_NUMBER_THE_ROWS = {"input", "sheet", "header_row", "encoding", "delimiter"}
 
 
 @dataclass(frozen=True)
@@ -35,12 +32,13 @@ class Published:
     shown: Shown
     has_crude_mean: bool  # whether the headline's mean in an arm is nearly the crude
 
-    @cached_property
-    def patients(self) -> object:
-        """Return a value that is equal only for analyses of the very same patients."""
-        config = self.config
-        built = config.cohort and CohortSettings.of(config).as_needed()
-        return self.counted.members, built, config.model_dump(include=_NUMBER_THE_ROWS)
+    def has_the_patients_of(self, other: Self) -> bool:
+        """Return whether two analyses have the same rows of one extract in each arm.
+
+        Two built cohorts count as one extract. If their rows agree, so do their sizes.
+        """
+        is_one_extract = self.config.input == other.config.input
+        return is_one_extract and self.counted.members == other.counted.members
 
 
 def shown_in_variants(
@@ -149,7 +147,7 @@ def _beside(
     twins = [
         each
         for each in main
-        if each.patients == own.patients
+        if each.has_the_patients_of(own)
         and (each.shown.exact_sizes or not each.counted.analysis.in_subgroup)
     ]
     if twins:
