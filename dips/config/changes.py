@@ -8,10 +8,11 @@ therefore lists, under `implied`, the keys that came to differ from the study's.
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
+from pathlib import PurePath
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import to_jsonable_python
 
 from dips.config.cohort import as_given
 from dips.config.keys import Config
@@ -125,18 +126,22 @@ def _with_implied(
     return keys
 
 
-def _as_json(keys: dict[str, Any], place: str) -> dict[str, Any]:
+def _as_json(value: Any, place: str) -> Any:
     """Convert a caller's paths, arrays and dates to what a config file can hold."""
-
-    def plain(value: Any) -> Any:
-        if not hasattr(value, "tolist"):
-            raise DipsError(
-                f"{place}: a {type(value).__name__} cannot be a key's value. For other "
-                "data, save them and set `input` to the file's path."
-            )
-        return value.tolist()
-
-    return dict(to_jsonable_python(keys, fallback=plain))
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(each, place) for key, each in value.items()}
+    if isinstance(value, list | tuple | set):
+        return [_as_json(each, place) for each in value]
+    if isinstance(value, PurePath | date):
+        return str(value)
+    if not isinstance(value, str | int | float | None):
+        raise DipsError(
+            f"{place}: a {type(value).__name__} cannot be a key's value. For other "
+            "data, save them and set `input` to the file's path."
+        )
+    return value
 
 
 def _faults(name: str, keys: dict[str, Any], study: Config) -> Iterator[str]:

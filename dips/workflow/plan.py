@@ -153,7 +153,7 @@ class Plan(Resources):
         return {each.study_digest: each.manifest for each in own}
 
     def awaits(self, manifest: str) -> bool:
-        """Return whether the jobs cannot be planned until a manifest and its files come.
+        """Return whether planning the jobs must wait for a manifest and its files.
 
         Once they are planned, a manifest that is being written again changes nothing.
         """
