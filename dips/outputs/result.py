@@ -24,6 +24,7 @@ from dips.outputs.files import (
 from dips.outputs.report import doubts, wording
 from dips.outputs.report.findings import Findings
 from dips.outputs.results_folder import ResultsFolder
+from dips.outputs.variants.text import variants_as_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +49,8 @@ class Result:
     calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
     imputations: pd.DataFrame = field(default_factory=pd.DataFrame)
     attrition: pd.DataFrame = field(default_factory=pd.DataFrame)
+    subgroup_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    variants: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def warnings(self) -> list[str]:
@@ -59,13 +62,13 @@ class Result:
         return doubts.warnings(self.report_data)
 
     def __repr__(self) -> str:
-        return wording.as_text(self.report_data)
+        return wording.as_text(self.report_data) + variants_as_text(self.report_data)
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the result's files to a folder, replacing any earlier result there.
 
         The files are those that the workflow writes. `report=False` leaves out
-        report.html and its figures.
+        report.html, report.docx and the figures.
 
         Raises:
             DipsError: If a run is using the folder, or the folder holds a file that
