@@ -53,7 +53,7 @@ def outcomes(folder: Path) -> None:
         whole = run(path, 1, **keys)
         alone = in_memory(folder, input=path.name, **keys)["cpu_s"]
         rounds.append(
-            {"all": whole["cpu_s"], "report": whole["report_s"], "api": alone}
+            {"all": whole["cpu_s"], "report": whole["report_cpu_s"], "api": alone}
         )
     show("CPU for 40 outcomes of 5,000 rows by 20", table := pd.DataFrame(rounds))
     spread("The workflow over dips.estimate", table["all"] / table["api"])

@@ -121,6 +121,7 @@ def run(path: Path, cores: int, *options: str, **keys: object) -> dict[str, floa
     shutil.rmtree(results)
     for rule, own in jobs.groupby("rule"):
         figures |= {f"{rule}_s": own["wall_s"].sum(), f"{rule}_mb": own["mb"].max()}
+        figures[f"{rule}_cpu_s"] = own["cpu_s"].sum()
     return figures | {"jobs": len(jobs)}
 
 

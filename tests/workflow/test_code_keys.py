@@ -52,6 +52,7 @@ def test_every_import_by_name_is_one_that_the_reach_allows_for():
         "dips.cli.importing",
         "dips.core.artifacts",  # the records of stages whose keys come before its own
         "dips.outputs.environment",  # in summarize, whose key covers all the code
+        "dips.workflow.forking.server",  # early, what the jobs would import themselves
         "dips.pipeline.graph",  # the stage's own module
     }
 

@@ -176,7 +176,9 @@ def _widths(block: Table) -> list[int]:
     for texts in zip(block.header, *(row.cells for row in block.rows), strict=True):
         word = max(len(each) for text in texts for each in text.split(" "))
         least.append(min(word, 20) + 2)
-        longest = min(max(map(len, texts[1:]), default=0) + 2, 60 if block.is_prose else 32)
+        longest = min(
+            max(map(len, texts[1:]), default=0) + 2, 60 if block.is_prose else 32
+        )
         wanted.append(max(longest - least[-1], 0))
     spare = max(_CHARACTERS_A_LINE - sum(least), 0)
     share = min(spare / max(sum(wanted), 1), 1)
