@@ -13,7 +13,7 @@ The data pass through its files and folders in this order.
     provenance.py       assembles the content of provenance.json
     result.py           holds the finished study, and turns it into files
     files.py            names the published files, and encodes tables for them
-    report/             checks each analysis, and writes report.html with its figures
+    report/             checks each analysis, and writes the report with its figures
     results_folder/     locks the results folder, and replaces its files as one set
 
 The checks in `report/checks/` run straight after the masking, within the summarize

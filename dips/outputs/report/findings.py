@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from dips.config.changes import given_changes
@@ -34,6 +33,7 @@ from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.masking.estimates import Crude, shown_contrast, shown_estimates
 from dips.outputs.masking.shown import Shown
 from dips.outputs.report.labels import Labels
+from dips.outputs.report.settings import without_folders
 
 if TYPE_CHECKING:
     from dips.method.inference.bounds import Bounds
@@ -173,7 +173,7 @@ class VariantFindings:
                 shareable_warnings=(),
             )
             study = Findings(study.settings, manifest, fitted, (), study.versions)
-        changes = _without_folders(self.changes)
+        changes = without_folders(self.changes)
         return replace(self, changes=changes, study=study, error="")
 
 
@@ -241,7 +241,7 @@ class Findings:
         manifest = replace(self.manifest, warnings=self.manifest.shareable_warnings)
         tests = (each for each in self.subgroup_tests if _may_be_shown(each, fitted))
         variants = {
-            name: _without_folders(given_changes(keys))
+            name: without_folders(given_changes(keys))
             for name, keys in self.settings["variants"].items()
         }
         return replace(
@@ -269,16 +269,6 @@ def _headline_only(found: AnalysisFindings) -> AnalysisFindings:
         risk_curves=(),
         draws=found.draws[:0],
     )
-
-
-def _without_folders(value: Any, key: str = "") -> Any:
-    """Cut each path in a variant's keys to its name, as a folder may name a user."""
-    if isinstance(value, dict):
-        return {name: _without_folders(each, name) for name, each in value.items()}
-    if isinstance(value, list):
-        return [*map(_without_folders, value)]
-    is_path = isinstance(value, str) and key in ("input", "omop", "file")
-    return PurePath(value).name if is_path else value
 
 
 def _may_be_shown(test: SubgroupTest, fitted: tuple[AnalysisFindings, ...]) -> bool:

@@ -12,17 +12,26 @@ from dips.config.cohort import as_given
 from dips.method.estimands import estimand_named
 
 _PATHS = ("file", "input", "omop")
-_USERS_OWN_KEYS = ("derived",)  # whose names are columns', even if one is "file"
+_USERS_OWN_KEYS = ("derived", "labels")  # whose entries are columns, even "file"
 
 
-def _without_folders(value: Any, key: str = "") -> Any:
-    """Return a key's value less any folders, and less the unset keys within it."""
+def without_folders(value: Any, key: str = "") -> Any:
+    """Cut each path among some config keys to its file's name."""
     if isinstance(value, list):
-        return [*map(_without_folders, value)]
+        return [*map(without_folders, value)]
     if isinstance(value, dict) and key not in _USERS_OWN_KEYS:
-        own = {k: each for k, each in value.items() if each not in (None, [])}
-        return {k: _without_folders(each, k) for k, each in own.items()}
+        return {name: without_folders(each, name) for name, each in value.items()}
     return PurePath(value).name if key in _PATHS and isinstance(value, str) else value
+
+
+def _without_unset(value: Any, key: str = "") -> Any:
+    """Leave out the keys that are not set, except where a variant unsets one."""
+    if isinstance(value, list):
+        return [*map(_without_unset, value)]
+    if isinstance(value, dict) and key != "variants":
+        own = (pair for pair in value.items() if pair[1] not in (None, [], {}))
+        return {name: _without_unset(each, name) for name, each in own}
+    return value
 
 
 def _text(value: Any) -> str:
@@ -35,8 +44,8 @@ def shareable_settings(config: dict[str, Any]) -> dict[str, str]:
     shown["input"] = None if config["cohort"] else config["input"] or "a data frame"
     if not config["codes"]:
         shown |= dict.fromkeys(("lookback_days", "min_patients"))
-    kept = _without_folders(shown).items()
-    return {key: _text(value) for key, value in kept if value != {}}
+    kept = _without_unset(without_folders(shown))
+    return {key: _text(value) for key, value in kept.items()}
 
 
 def changes_in_words(changes: Mapping[str, Any]) -> str:

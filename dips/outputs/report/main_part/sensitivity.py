@@ -93,6 +93,11 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
     notes = [cells.direction(study, outcomes) + " Each analysis changes only this:"]
     for variant in study.variants:
         note = f"{variant.name}: {changes_in_words(variant.changes)}."
+        arms = variant.study and wording.arms(variant.study)
+        if variant.study and arms != wording.arms(study):
+            note += (
+                f" {cells.direction(variant.study, [])} Its columns are in that order."
+            )
         if variant.skipped:
             note += f" It could not be fitted. {variant.skipped}"
         elif names := new_doubts[variant.name]:
