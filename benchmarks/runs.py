@@ -109,7 +109,7 @@ def jobs_of(results: Path) -> pd.DataFrame:
             r"in ([\d.]+) s, peak memory (\d+) MB, with ([\d.]+) s", log.read_text()
         )
         rule, *rest = log.stem.split("-")
-        count = int(rest[-1]) - int(rest[-2]) if rule == "perturb" else 0
+        count = int(rest[1]) - int(rest[0]) if rule == "perturb" else 0
         jobs.append((rule, *map(float, found.groups()), count))
     return pd.DataFrame(jobs, columns=["rule", "wall_s", "mb", "cpu_s", "replicates"])
 

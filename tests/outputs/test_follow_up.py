@@ -97,7 +97,8 @@ def test_few_competing_events_are_not_shown(tmp_path):
     assert page.row("Competing event") == ["masked"] * 2
     assert sum(cells[1:] == ["masked"] * 2 for cells in page.rows) > 1
     assert all(
-        t.get_text()[0] == "~" for t in figures_of(result)["curves"].axes[1].texts[1:5]
+        t.get_text()[0] == "\u2248"
+        for t in figures_of(result)["curves"].axes[1].texts[1:5]
     )
 
 

@@ -197,6 +197,6 @@ def test_several_outcomes_open_with_every_answer_and_verdict(data, tmp_path):
     assert difference.startswith(f"{100 * own.estimate['difference']:.1f} (")
     assert ratio.startswith(f"{own.estimate['ratio']:.2f} (")
     assert "risk of colorectal cancer was" in page.paragraph("answer")
-    assert "with statin use was higher for z," in page.paragraph("lead")
+    assert "The estimated mean of z was" in page.paragraph("lead")
     assert page.main.count("With 30 replicates") == 2  # the caveat, and Limitations
     assert "Replicates. For every outcome: With 30" in page.main

@@ -202,14 +202,17 @@ def test_the_word_file_has_the_main_parts_words_tables_and_figures(study):
     file = docx.Document(folder / "report.docx")
 
     def squeezed(text):
-        return "".join(text.replace("\x07", "").split())
+        return "".join(text.replace("\x07", "").replace("\u2212", "-").split())
 
     body = [node.text or "" for node in file.element.body.iter("{*}t")]
     main = squeezed("".join(body)).partition("TARGETchecklist")[0]
     # On the page, a figure's caption ends with a full stop.
     assert main.replace(".", "") == squeezed(page.main).replace(".", "")
     assert file.paragraphs[0].text == KEYS["title"]
-    first = [[cell.text for cell in line.cells] for line in file.tables[0].rows[2:]]
+    first = [
+        [cell.text.replace("\u2212", "-") for cell in line.cells]
+        for line in file.tables[0].rows[2:]
+    ]
     assert [line[1:] for line in first] == [c[1:] for c in page.table("table_one")]
     pictures = sorted(folder.glob("figures/*.png"))
     assert len(file.inline_shapes) == len(pictures) == page.main.count("Figure ")

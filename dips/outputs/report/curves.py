@@ -62,7 +62,7 @@ def risk_curves(
             table.text(
                 time,
                 line,
-                text.replace("about ", "~"),
+                text.replace("about ", "\u2248"),
                 color=colour,
                 ha="center",
                 va="center",

@@ -117,12 +117,13 @@ def covariates(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     """Write which covariates there were, and how they were made and coded."""
     config, manifest, labels = study.config, study.manifest, study.labels
     names = [name for name in manifest.covariates if name not in manifest.code_counts]
+    the = "Besides the codes, the" if manifest.codes else "The"
     if names[1:]:
         listed = in_prose(map(labels.of, names), _MOST_COVARIATES)
         rest = ", which balance.csv lists" * (len(names) > _MOST_COVARIATES)
-        yield f"The covariates were {listed}{rest}."
+        yield f"{the} covariates were {listed}{rest}."
     elif names:
-        yield f"The covariate was {labels.of(names[0])}."
+        yield f"{the} covariate was {labels.of(names[0])}."
     if derived := [
         f"{name} = {for_display(text)}" for name, text in config.derived.items()
     ]:

@@ -56,10 +56,11 @@ def changes_in_words(changes: Mapping[str, Any]) -> str:
         if key == "cohort" and isinstance(value, dict):
             parts.append(changes_in_words(value))
         elif key == "estimand" and value:
-            parts.append(
-                "the effect in "
-                f"{estimand_named(value.strip().lower()).wording.population}"
-            )
+            estimand = estimand_named(value.strip().lower())
+            parts.append(f"the target population is {estimand.wording.population}")
+        elif key == "eligible" and value:
+            conditions = value if isinstance(value, list) else [value]
+            parts.append(f"only patients with {' and '.join(map(str, conditions))}")
         elif value is None:
             parts.append(f"no setting for {name}")
         else:

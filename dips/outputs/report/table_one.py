@@ -46,7 +46,7 @@ def _of_covariate(
     order = {f"{name}={each}": at for at, each in enumerate(levels)}
     has_levels = kind == "multi_select" or any(row.kind == "level" for row in rows)
     if has_levels or rows[0].kind == "missing":
-        yield Row([labels.heading(name), *[""] * _FIGURES])
+        yield Row([labels.heading(name), *[""] * _FIGURES], is_heading=True)
     for row in sorted(
         rows, key=lambda row: order.get(row.term, len(order)) * has_levels
     ):

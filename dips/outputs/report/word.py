@@ -27,6 +27,7 @@ _TEXT_CM = _PAGE_CM[0] - 2 * _MARGIN_CM
 _FONT = "Calibri"
 _UNDATED = datetime(2000, 1, 1)  # so that the same study gives the same bytes
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_MINUS = re.compile(r"(?<![^\s(])-(?=\d)")
 _SHORT_TABLE_ROWS, _CHARACTERS_A_LINE = 15, 108
 # Each style of dips's own: its size in points, and the space after it.
 _STYLES = {"Table Text": (8.5, 0), "Note": (8.5, 4), "Answer": (12, 6)}
@@ -135,6 +136,8 @@ def _add_table(file: Any, block: Table) -> None:
         for at, (cell, text) in enumerate(zip(cells, texts, strict=True)):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style_id
+            # Word would break a line after a hyphen, and leave the number positive.
+            text = _MINUS.sub("\u2212", text) if at else text
             paragraph.add_run(_plain(text)).bold = is_header or None
             if is_header or is_short:
                 paragraph.paragraph_format.keep_with_next = True

@@ -138,13 +138,16 @@ def as_read(findings: AnalysisFindings) -> str:
     return " ".join(sentences)
 
 
-def answer(study: Findings, findings: AnalysisFindings) -> str:
+def answer(
+    study: Findings, findings: AnalysisFindings, *, says_who: bool = True
+) -> str:
     """State an outcome's headline result in one sentence, fit for an abstract."""
     config, effect = study.config, findings.effect
     analysis, labels, measure = findings.analysis, study.labels, effect.definition
     without, with_it = arms(study).phrases
     places = decimals_like(effect, effect)
-    who, when = population(study), times.by_horizon(analysis)
+    the = f"In {population(study)}, the" if says_who else "The"
+    when = times.by_horizon(analysis)
     what = f"{findings.kind.quantity} of {labels.event(analysis)}{when}"
     ends = span(effect, places, measure.factor)
     unit = measure.unit
@@ -162,7 +165,7 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
         each and each.step for each in (effect, *means)
     ):
         return (
-            f"In {who}, the estimated difference in the {what}, {with_it} minus "
+            f"{the} estimated difference in the {what}, {with_it} minus "
             f"{without}, was {difference}."
         )
     treated, control = (
@@ -170,7 +173,7 @@ def answer(study: Findings, findings: AnalysisFindings) -> str:
         for each in (means[0], means[1])
     )
     return (
-        f"In {who}, the estimated {what} was {treated} {with_it} and {control} "
+        f"{the} estimated {what} was {treated} {with_it} and {control} "
         f"{without}, a difference of {difference}."
     )
 

@@ -26,7 +26,7 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
         f"Some patients have no value of {names}, which "
         f"{'predicts' if is_one else 'predict'} both treatment and outcome. The "
         "estimate assumes that their treatment did not depend on the missing value. If "
-        f"it did, the estimate is {off_by(gaps.possible_bias / gaps.se)}."
+        f"it did, the estimate could be {off_by(gaps.possible_bias / gaps.se)}."
         + _complete_cases(gaps, evidence)
     )
     if _is_borne_out(gaps, evidence):

@@ -62,9 +62,9 @@ def largest_weights(evidence: Evidence) -> Iterator[Check]:
         for arm, useful in _beside_useful_sizes(evidence)
     )
     finding = (
-        f"The heaviest {treated.heaviest_rows:,} {arms.after_a_count(1)} carry "
-        f"{treated.heaviest_share:.0%} of their arm's weight, and the heaviest "
-        f"{control.heaviest_rows:,} {arms.after_a_count(0)} "
+        f"The {treated.heaviest_rows:,} {arms.after_a_count(1)} who have the largest "
+        f"weights carry {treated.heaviest_share:.0%} of their arm's weight, and the "
+        f"{control.heaviest_rows:,} such {arms.after_a_count(0)} "
         f"{control.heaviest_share:.0%}."
     )
     if not evidence.shown.is_plain:

@@ -18,7 +18,8 @@ _MOST_ROWS = 30
 
 def outcome_name(study: Findings, analysis: Analysis) -> str:
     """Name an outcome at the start of a row, with its horizon or its unit of time."""
-    name = capitalised(study.labels.event(analysis), analysis.outcome)
+    is_a_word = analysis.outcome.isalpha() and len(analysis.outcome) > 3
+    name = capitalised(study.labels.event(analysis), analysis.outcome * (not is_a_word))
     if analysis.times and not analysis.horizon:
         unit = analysis.time_unit.removesuffix("s")
         return f"{name}, per " + (f"person-{unit}" if unit else "unit of time")
@@ -70,6 +71,13 @@ def effect(findings: AnalysisFindings, measure: str) -> str:
         text = wording.with_interval(found).replace(" to ", "\u00a0to\u00a0")
         return "about " * wording.is_coarse(found) + text
     return WITHHELD * any(each.name == measure for each in findings.kind.measures)
+
+
+def effects_if_supported(
+    findings: AnalysisFindings, measures: Iterable[str]
+) -> list[str]:
+    """Return a subgroup's or a variant's estimates, or blanks if a check failed."""
+    return ["" if failures_of(findings) else effect(findings, m) for m in measures]
 
 
 def interval(study: Findings) -> str:

@@ -1,11 +1,12 @@
 """This module tells the reader what the checks found, without the analyst's advice."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from dips.core.records import Check
 from dips.errors import in_prose
 from dips.outputs.report import doubts
+from dips.outputs.report.checks import gaps
 from dips.outputs.report.document import Block, Heading, Items, Paragraph
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
@@ -19,7 +20,8 @@ _MEANINGS = {
     "Overlap": "The estimate for such patients is an extrapolation.",
     "Earlier history": "The estimate is not adjusted for that.",
     "Balance": _LEFT_OVER,
-    "Linearity": _LEFT_OVER,
+    "Linearity": f"The relation is not linear, as the model assumes. {_LEFT_OVER}",
+    "Missing covariates": "Those are other patients, so their effect may differ.",
     "Effective sample size": _FEW,
     "Largest weights": _FEW,
     "Censoring weights": _FEW,
@@ -58,7 +60,10 @@ def for_a_reader(check: Check, *, counts: bool = True) -> str:
     finding = check.finding
     if check.has_counts and not counts:
         finding = _WITHOUT_COUNTS.get(check.name, f"{check.name}: in doubt.")
-    return f"{finding} {_MEANINGS.get(check.name, '')}".strip()
+    meaning = _MEANINGS.get(check.name, "")
+    if check.name == gaps.NAME and "complete cases" not in finding:
+        meaning = ""
+    return f"{finding} {meaning}".strip()
 
 
 def blocks(study: Findings) -> Iterator[Block]:
@@ -79,13 +84,24 @@ def blocks(study: Findings) -> Iterator[Block]:
             f"Reading the data raised {count}, listed in the appendix for the analyst."
         )
         items.append(Paragraph(text, lead="Data."))
-    yield Items(items) if items else Paragraph("No check raised a doubt.")
+    none = "No check raised a doubt, but none can test for unmeasured confounding."
+    yield Items(items) if items else Paragraph(none)
     every = [check for each in study.outcomes for check in each.checks]
-    unsettled = {check.name for check in every if check.is_doubt or check.cause}
-    passed = [c.name for c in every if c.status == "ok" and c.name not in unsettled]
+    doubted = {check.name for check in every if check.is_doubt}
+    if following := _names(c for c in every if c.is_doubt and c.name not in by_name):
+        yield Paragraph(f"Doubts about {following} may follow from those.", "small")
+    undermined = {check.name for check in every if check.cause} - doubted
+    passed = [c for c in every if c.status == "ok" and c.name not in doubted]
+    plain = _names(check for check in passed if check.name not in undermined)
+    weak = _names(check for check in passed if check.name in undermined)
     if passed:
-        names = in_prose(name.lower() for name in dict.fromkeys(passed))
-        yield Paragraph(f"{names}.", "small passed", "Checks passed:")
+        parts = plain, f"{weak}, which cannot answer the doubts above" * bool(weak)
+        text = f"{'; also '.join(filter(None, parts))}. The appendix gives each one."
+        yield Paragraph(text, "small passed", "Checks passed:")
+
+
+def _names(checks: Iterable[Check]) -> str:
+    return in_prose(dict.fromkeys(check.name.lower() for check in checks), most=40)
 
 
 def _in_subgroups(study: Findings) -> str:
@@ -122,4 +138,6 @@ def _doubt(study: Findings, found: list[tuple[AnalysisFindings, Check]]) -> str:
         return f"For every outcome: {text}"
     others = in_prose(names.values(), _MOST_NAMED)
     others = "every other outcome" if is_everyones and len(names) > 1 else others
-    return f"For {own}: {text}" + f" This check also doubts {others}." * bool(names)
+    return f"For {own}: {text}" + f" The same kind of doubt holds for {others}." * bool(
+        names
+    )

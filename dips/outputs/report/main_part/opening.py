@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from dips.config.expressions.words import for_display
 from dips.errors import in_prose
 from dips.outputs.report import wording
 from dips.outputs.report.confounding import Confounding
@@ -10,7 +11,7 @@ from dips.outputs.report.doubts import extract_warnings, own_doubts
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.main_part.limits import doubts_of, failures_of, for_a_reader
 
-_MOST_IN_A_TITLE, _MOST_NAMED = 3, 8
+_MOST_IN_A_TITLE, _MOST_IN_FULL, _MOST_NAMED = 3, 2, 8
 
 
 def title(study: Findings) -> str:
@@ -26,9 +27,22 @@ def blocks(study: Findings) -> Iterator[Block]:
         yield Paragraph(f"{check.finding} Do not rely on the estimate below.", "alarm")
     sentences = [wording.answer(study, first), wording.calibrated_answer(study, first)]
     yield Paragraph(" ".join(filter(None, sentences)), "answer")
-    if text := " ".join([*_relative(study, first), *_other_outcomes(study)]):
-        yield Paragraph(text, "lead")
-    yield Paragraph(" ".join(_caveat(study, first)), "caveat", "Main caveat.")
+    sentences = [*_relative(study, first), _patients(study, first)]
+    yield Paragraph(" ".join([*sentences, *_other_outcomes(study)]), "lead")
+    yield Paragraph(
+        " ".join(filter(None, _caveat(study, first))), "caveat", "Main caveat."
+    )
+
+
+def _patients(study: Findings, findings: AnalysisFindings) -> str:
+    """Say how many patients of each arm were analysed, and who was eligible."""
+    control, treated = map(findings.shown.disclosure.text, findings.shown.sizes)
+    arms, conditions = wording.arms(study), map(for_display, study.config.eligible)
+    eligible = "; ".join(conditions)
+    return (
+        f"The cohort had {treated} patients {arms.phrases[1]} and {control} "
+        f"{arms.phrases[0]}{f', all with {eligible}' * bool(eligible)}."
+    )
 
 
 def _relative(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
@@ -60,7 +74,11 @@ def _other_outcomes(study: Findings) -> Iterator[str]:
     ways = [f"{way} for {names(own)}" for way, own in groups.items() if own]
     level, arms = wording.percent(study.config.level), wording.arms(study)
     unclear = [each for each in supported if not each.effect.excludes_no_effect]
-    if not study.config.replicates:
+    if len(others) <= _MOST_IN_FULL:
+        for each in supported:
+            yield wording.answer(study, each, says_who=False)
+        unclear = []
+    elif not study.config.replicates:
         yield "The other outcomes' estimates are under Results."
     elif ways:
         yield (
@@ -80,16 +98,27 @@ def _caveat(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     doubts = [check for check in doubts_of(findings) if check.status == "warn"]
     if doubts:
         yield for_a_reader(doubts[0])
-    causes = "treatment and outcome"
-    if any(any(each.lost) for each in findings.diagnostics.reweightings):
-        causes += ", and of the outcome and its being censored or missing"
     yield (
         "This is an observational estimate. It is causal only if the covariates "
-        f"include every common cause of {causes}, which no check can test."
+        "include every common cause of treatment and outcome, which no check can test."
     )
-    if findings.bounds and findings.effect.excludes_no_effect:
-        yield Confounding(findings.bounds, findings.effect, study.labels).in_short
+    if any(any(each.lost) for each in findings.diagnostics.reweightings):
+        yield "It also assumes that the covariates explain whose outcome went unseen."
+    if findings.effect.excludes_no_effect:
+        yield _strength_to_explain_away(study, findings)
     others = (each for each in study.fitted if each is not findings)
     in_others = any(own_doubts(study, e) for e in others if not e.analysis.is_control)
     if doubts[1:] or in_others or extract_warnings(study):
         yield "The checks raised further doubts, which are under Limitations."
+
+
+def _strength_to_explain_away(study: Findings, findings: AnalysisFindings) -> str:
+    """Say how strong an omitted confounder must be, by a covariate or an E-value."""
+    if findings.bounds and findings.bounds.scale.benchmarks:
+        return Confounding(findings.bounds, findings.effect, study.labels).in_short
+    if not (findings.e_value and findings.e_value.limit > 1):
+        return ""
+    return (
+        f"An omitted confounder with a risk ratio of {findings.e_value.limit:.2f} for "
+        "both treatment and outcome could make the interval include no effect."
+    )

@@ -16,6 +16,7 @@ from dips.outputs.report.forest import Line, Panel, forest
 from dips.outputs.report.labels import capitalised
 from dips.outputs.report.main_part import cells
 from dips.outputs.report.main_part.limits import doubts_of, failures_of
+from dips.outputs.report.main_part.target_trial import FOR_THE_AUTHORS
 
 _MOST_IN_DETAIL, _MOST_CURVES = 3, 2
 _FURTHER_ROWS = ("rmst", "time_lost", "competing")
@@ -30,8 +31,7 @@ def blocks(study: Findings) -> Iterator[Block]:
             "outcomes",
             partial(forest, _panels(study)),
             "The effect on each outcome",
-            cells.direction(study, [])
-            + " Orange marks the first outcome, which the other sections describe.",
+            cells.direction(study, []) + " Orange marks the first outcome.",
         )
     yield from _follow_up(study, study.outcomes[0])
     followed = [each for each in study.outcomes if has_curves(each)]
@@ -64,10 +64,13 @@ def _table(study: Findings) -> Table:
         counts = ["", ""] if is_later else cells.counts(each)
         own = [label, *counts, *cells.means(each), *figures]
         rows.append(Row(own + [_calibrated(each)] * calibrates))
-        if len(every) <= _MOST_IN_DETAIL:
+        if len(study.outcomes) <= _MOST_IN_DETAIL and not is_later:
             rows += _further_rows(study, each, len(rows[-1].cells))
-    headings = [*columns.values(), *["Calibrated"] * calibrates]
     quantities = {each.kind.quantity for each in every}
+    if any(row.is_indented for row in rows):  # one of which is a mean time
+        quantities.add("mean")
+        columns["difference"] = f"Difference{cells.interval(study)}"
+    headings = [*columns.values(), *["Calibrated"] * calibrates]
     adjusts = ESTIMATORS[study.config.headline].adjusts
     estimated = (
         f"{'Adjusted' if adjusts else 'Crude'} {' or '.join(sorted(quantities))}"
@@ -131,6 +134,13 @@ def _notes(
             "What is calibrated, by the negative controls, is the ratio or a "
             "continuous outcome's difference."
         )
+    if len(every) > len(study.outcomes):
+        yield (
+            "Each further horizon is a separate analysis, so its risks can differ a "
+            "little from the curves. Its counts are left out, to hide any small one."
+        )
+    if any(each.analysis.event and not each.analysis.times for each in study.outcomes):
+        yield f"The period over which events were counted: {FOR_THE_AUTHORS}."
     for later in study.later_horizons:
         if later.skipped:
             yield f"A later horizon ({later.name}) could not be fitted. {later.skipped}"
@@ -170,13 +180,13 @@ def _follow_up(study: Findings, findings: AnalysisFindings) -> Iterator[Table]:
     if not (rows := tables.follow_up_rows(findings, study)):
         return
     analysis = findings.analysis
-    ending = ", before the cut at the horizon" * bool(analysis.horizon)
+    median = f"Median follow-up was {times.median_follow_up(analysis)}."
     yield Table(
         "follow_up",
         f"Follow-up for {study.labels.event(analysis)}",
         ["Follow-up", *wording.arms(study).columns],
         [*map(Row, rows)],
-        [f"Median follow-up was {times.median_follow_up(analysis)}{ending}."],
+        [] if analysis.horizon else [median],
     )
 
 
@@ -189,7 +199,7 @@ def _curves(study: Findings, findings: AnalysisFindings) -> Iterator[Picture]:
     if config.min_cell > 1:
         note += (
             f" Straight lines join times at least {config.min_cell} events apart, so "
-            "that no step is one patient's, and ~ marks a rounded number."
+            "that no step is one patient's, and \u2248 marks a rounded number."
         )
     event, name = study.labels.event(analysis), slug(analysis.outcome)
     draw = partial(risk_curves, findings, study)
@@ -208,5 +218,5 @@ def _curves(study: Findings, findings: AnalysisFindings) -> Iterator[Picture]:
             partial(draw, COMPETING),
             capitalised(f"risk of {competing} before {event}", ""),
             "A treatment that raises this risk leaves fewer patients to have the "
-            "outcome, so read the two figures together.",
+            f"outcome, so read this figure with the last. {note}",
         )

@@ -20,6 +20,11 @@ def blocks(study: Findings) -> Iterator[Block]:
         notes.append(
             "Someone who had both treatments is among the exposed of both arms."
         )
+        steps = zip(first.analysis.flow[1:-1], first.shown.flow[1:-1], strict=True)
+        if unused := [
+            s.step.lower() for s, own in steps if not any(e.high for e in own)
+        ]:
+            notes.append(f"Nobody was excluded by these rules: {'; '.join(unused)}.")
     if not all(span.is_exact for step in first.shown.flow for span in step):
         notes.append("A range or a < sign hides a small count.")
     yield Picture(

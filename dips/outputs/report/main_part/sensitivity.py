@@ -74,7 +74,7 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
 
     def row(label: str, each: AnalysisFindings, *, is_doubted: bool) -> list[str]:
         sizes = map(each.shown.disclosure.text, each.shown.sizes[::-1])
-        effects = (cells.effect(each, measure) for measure in measures)
+        effects = cells.effects_if_supported(each, measures)
         return [cells.marked(label, each, is_doubted=is_doubted), *sizes, *effects]
 
     for main in outcomes:
@@ -90,7 +90,12 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
                 new_doubts[variant.name] |= dict.fromkeys(new)
                 own = row(variant.name, found, is_doubted=bool(new))
             rows.append(Row(own, is_indented=True))
-    notes = [cells.direction(study, outcomes) + " Each analysis changes only this:"]
+    has_ranges = any(" to " in size for each in rows for size in each.cells[1:3])
+    ranges = " A size is a range where subtraction could reveal a small count."
+    notes = [
+        f"{cells.direction(study, outcomes)}{ranges * has_ranges} Each analysis "
+        "changes only this:"
+    ]
     for variant in study.variants:
         note = f"{variant.name}: {changes_in_words(variant.changes)}."
         arms = variant.study and wording.arms(variant.study)
@@ -101,7 +106,8 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
         if variant.skipped:
             note += f" It could not be fitted. {variant.skipped}"
         elif names := new_doubts[variant.name]:
-            note += f" {cells.DOUBTED} It adds doubts about {in_prose(names)}."
+            note += f" {cells.DOUBTED} Unlike the main analysis, it did not pass the"
+            note += f" check of {in_prose(names)}."
         notes.append(note)
     event = f" for {study.labels.event(outcomes[0].analysis)}" * (not outcomes[1:])
     return Table(
@@ -135,8 +141,17 @@ def _estimators(study: Findings, findings: AnalysisFindings) -> Iterator[Picture
             f"{slug(findings.analysis.outcome)}-forest",
             partial(figures.estimators, findings),
             f"The effect on {study.labels.event(findings.analysis)}, by estimator",
-            figures.about_estimators(findings),
+            figures.about_estimators(findings) + _other_intervals(study, findings),
         )
+
+
+def _other_intervals(study: Findings, findings: AnalysisFindings) -> str:
+    """Say how the comparators' intervals are made, if not as the headline's."""
+    config = study.config
+    differ = findings.student_intervals and config.replicates and not config.imputation
+    return " The other estimators' intervals are their replicates' percentiles." * bool(
+        differ
+    )
 
 
 def _hidden_confounding(study: Findings, findings: AnalysisFindings) -> Iterator[Block]:
@@ -149,7 +164,9 @@ def _hidden_confounding(study: Findings, findings: AnalysisFindings) -> Iterator
         yield Paragraph(text, "small")
     if findings.bounds:
         confounding = Confounding(findings.bounds, findings.effect, study.labels)
-        yield Paragraph(confounding.paragraph, "confounding")
+        yield Paragraph(
+            f"{confounding.paragraph} {confounding.in_short}".strip(), "confounding"
+        )
     if findings.e_value:
         yield Paragraph(e_value_in_words(findings.e_value))
 

@@ -75,7 +75,7 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
     blank = [""] * (len(measures) + 2)
 
     def figures(each: AnalysisFindings) -> list[str]:
-        return [*cells.counts(each), *(cells.effect(each, m) for m in measures), ""]
+        return [*cells.counts(each), *cells.effects_if_supported(each, measures), ""]
 
     for overall in outcomes:
         name = cells.outcome_name(study, overall.analysis)
@@ -98,8 +98,9 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
                     notes.append(f"{whose}{level}. {doubt}")
     method = (
         f"{cells.direction(study, outcomes)} The analysis was repeated within each "
-        "subgroup. The p-value tests whether the difference is the same at every level "
-        "of a characteristic, and is not adjusted for multiple comparisons."
+        "subgroup. The p-value tests whether the difference is the same at every "
+        "fitted level of a characteristic, supported or not, and is not adjusted for "
+        "multiple comparisons."
     )
     if any(
         "masked" in text or "about" in text for row in rows for text in row.cells[1:]
