@@ -225,7 +225,7 @@ def test_what_was_understood_is_said_back_everywhere(tmp_path, capsys):
     check(tmp_path / "a.yaml", [])
     result, events = run(path, **keys), PLAIN.query("died == 1 and days <= 365")
     printed = capsys.readouterr().out
-    assert f"in {len(events)} patients by day 365" in printed
+    assert f"in {len(events)} patients by 365 days" in printed
     by_arm = f"{events['t'].sum()} treated and {(1 - events['t']).sum()} controls"
     page = Page(result, tmp_path).paragraph("small as-read")
     assert by_arm in repr(result) and by_arm in page
