@@ -53,14 +53,14 @@ def flow_diagram(boxes: Sequence[Sequence[str]]) -> Figure:
         style = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", end, start, arrowprops=style | {"linewidth": 0.8}, zorder=1)
 
-    top = 0.1
+    top, trunk = 0.1, _TRUNK if boxes[2:] else 0.5
     for at, (lines, height, gap) in enumerate(zip(boxes, heights, gaps, strict=True)):
         middle, is_total = top + height / 2, at in (0, len(boxes) - 1)
-        x, align = (_TRUNK, "center") if is_total else (_BRANCH, "left")
+        x, align = (trunk, "center") if is_total else (_BRANCH, "left")
         axes.text(x, middle, "\n".join(lines), ha=align, va="center", bbox=_BOX)
         if not is_total:
-            arrow((_TRUNK, middle), (_BRANCH - 0.01, middle))
+            arrow((trunk, middle), (_BRANCH - 0.01, middle))
         elif at:
-            arrow((_TRUNK, 0.1 + heights[0] / 2), (_TRUNK, top + 0.02))
+            arrow((trunk, 0.1 + heights[0] / 2), (trunk, top + 0.02))
         top += height + gap
     return figure

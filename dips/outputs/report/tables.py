@@ -28,6 +28,7 @@ def measure_label(found: Estimate, analysis: Analysis, study: Findings) -> str:
     competing = times.competing_event(analysis, study.config, name)
     head, stock, tail = measure.label.partition(times.UNNAMED)
     own = wording.arms(study).in_own_words
+    competing += " as a competing event" * (competing != times.UNNAMED)
     label = own(head) + competing * bool(stock) + own(tail)
     unit = measure.unit
     if measure.quantity is not None and not (unit or measure.is_ratio):
