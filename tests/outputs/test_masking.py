@@ -280,3 +280,11 @@ def test_the_flow_diagram_has_only_the_flow_tables_numbers(tmp_path):
         "Excluded: outcome missing\nTreated: <11; Controls: 0",
         "Analysed\nTreated: 297\nControls: 340",
     ]
+
+
+def test_subgroups_sizes_do_not_give_the_few_in_none(tmp_path):
+    frame, place, treated = with_flag_and_groups()
+    frame["g"] = frame["g"].mask(treated & (place < 3))
+    page = Page(run(frame, subgroups="g", exclude="g"), tmp_path)
+    sizes = [cells[1] for cells in page.table("subgroups") if cells[1]]
+    assert sizes == ["400", "masked", "masked"]
