@@ -185,6 +185,7 @@ def test_any_horizon_gets_a_few_ticks_within_it(horizon):
         ["<=20", "20-50", ">50", "Unknown"],
         ["Low", "Medium", "High"],
         ["Stage I", "Stage IV", "Stage IX"],
+        ["IA", "IB", "II", "IIIA", "IV"],
         ["never", "former", "current", "other"],
     ],
     ids=str,
@@ -294,3 +295,34 @@ def test_the_headlines_own_columns():
         assert is_dips == (headline == "dips")
     assert table["p_treated"].mean() == pytest.approx(frame["t"].mean(), abs=0.02)
     assert np.corrcoef(table["p_treated"], table["ps_score"])[0, 1] > 0.8
+
+
+def test_a_variant_that_asks_another_question_has_a_table_apart(tmp_path):
+    frame = patients(family="binomial").assign(z=lambda f: f["lab"] / 100 + f["t"])
+    variants = {
+        "trimmed": {"trim": 0.1},
+        "reversed": {"treated": 0},
+        "other": {"outcome": "z"},
+    }
+    result = run(frame, covariates=["age", "sex"], variants=variants)
+    page = Page(result, tmp_path)
+    own = result.variants.query(
+        "estimator == 'dips_balanced' and measure == 'difference'"
+    )
+    effects = own.set_index("variant")["estimate"]
+    _, trimmed, *apart = (cells[3] for cells in page.table("variants"))
+    assert float(trimmed) == round(100 * effects["trimmed"], 1)
+    assert apart == ["another question"] * 2
+    flipped, other = page.table("other_questions")
+    assert flipped[2].startswith("T = 0 (")
+    assert numbers(flipped[3])[0] == round(100 * effects["reversed"], 1)
+    assert other[1] == "z"
+    assert other[3].startswith(f"Mean difference: {effects['other']:.2f}")
+
+
+def test_a_count_gives_no_number_of_events_and_a_large_loss_is_a_limit(tmp_path):
+    frame = patients(family="poisson").assign(y=lambda f: f["y"].mask(f.index < 100))
+    page = Page(run(frame, family="poisson"), tmp_path)
+    sizes = frame.dropna()["t"].value_counts()
+    assert page.table("outcomes")[0][1:3] == [str(sizes[1]), str(sizes[0])]
+    assert "over 5% of the records were excluded for a missing outcome" in page.main

@@ -14,9 +14,12 @@ _SCALES = (
     "never,rarely,sometimes|occasionally,often,always",
     "underweight,normal|normal weight|healthy,overweight,obese",
     "very poor,poor,fair,good,very good,excellent",
-    "0,i,ii,iii,iv,v,vi,vii,viii,ix,x",
     "no,yes",
 )
+_NUMERALS = ("0", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
+_STAGE = re.compile(
+    rf"(?:[a-z]+ )?({'|'.join(_NUMERALS)}) ?([a-d]\d?)?"
+)  # "stage iiib"
 _NOT_KNOWN = {"other", "others", "unknown", "not known", "not recorded", "missing"}
 _NUMBER = re.compile(r"(?<![\w.])-?\d[\d,]*(?:\.\d+)?|\d[\d,]*(?:\.\d+)?")
 _BELOW = re.compile(r"^\W*(<|\u2264|under\b|below\b|less\b|up to\b)")
@@ -36,15 +39,19 @@ def in_natural_order(levels: Sequence[str]) -> list[str]:
         _BELOW.search(keys[level]) or _ABOVE.search(keys[level]) for level in rest
     ):
         return sorted(rest, key=lambda level: _start(keys[level])) + last
+    stages = {level: _STAGE.fullmatch(keys[level]) for level in rest}
+    if all(stages.values()):
+        return sorted(rest, key=lambda level: _stage(stages[level])) + last
     for scale in _SCALES:
         steps = enumerate(scale.split(","))
         places = {word: at for at, step in steps for word in step.split("|")}
-        own = {
-            level: re.sub(r"^(stage|grade|class) ", "", keys[level]) for level in rest
-        }
-        if all(word in places for word in own.values()):
-            return sorted(rest, key=lambda level: places[own[level]]) + last
+        if all(keys[level] in places for level in rest):
+            return sorted(rest, key=lambda level: places[keys[level]]) + last
     return rest + last
+
+
+def _stage(found: re.Match[str] | None) -> tuple[int, str]:
+    return (_NUMERALS.index(found[1]), found[2] or "") if found else (0, "")
 
 
 def _start(level: str) -> tuple[float, int]:

@@ -15,7 +15,7 @@ from dips.outputs.report.confounding import Confounding, e_value_in_words
 from dips.outputs.report.curves import has_curves, risk_curves
 from dips.outputs.report.document import Document, Table
 from dips.outputs.report.findings import AnalysisFindings, Findings
-from dips.outputs.report.main_part import sensitivity, subgroups
+from dips.outputs.report.main_part import subgroups, variants
 
 _MOST_SELECTED = 60
 _WORST_FIRST = ("fail", "warn", "ok", "note")
@@ -123,7 +123,7 @@ class Section:
         """Return the tables of subgroups and variants, if the main part had no room."""
         return [
             part.table(self.study, [self.findings])
-            for part in (subgroups, sensitivity)
+            for part in (subgroups, variants)
             if not any(
                 each is self.findings for each in part.outcomes_shown(self.study)
             )

@@ -61,6 +61,9 @@ def changes_in_words(changes: Mapping[str, Any]) -> str:
         elif key == "eligible" and value:
             conditions = value if isinstance(value, list) else [value]
             parts.append(f"only patients with {' and '.join(map(str, conditions))}")
+        elif value and isinstance(value, dict):
+            own = (f"{entry}: {_text(each)}" for entry, each in value.items())
+            parts.append(f"{name} set for {', '.join(own)}")
         elif value is None:
             parts.append(f"no setting for {name}")
         else:

@@ -111,7 +111,12 @@ def follow_up_rows(findings: AnalysisFindings, study: Findings) -> list[list[str
     analysis, diagnostics = findings.analysis, findings.diagnostics
     unit, size = times.shown_unit(analysis)
     if person_time := diagnostics.person_time:
-        return [[f"Person-{unit or 'time'}", *map(_three_figures, person_time[::-1])]]
+        return [
+            [
+                f"Person-{unit or 'time'}, to three figures",
+                *map(_three_figures, person_time[::-1]),
+            ]
+        ]
     if not (followed := diagnostics.followed):
         return []
     competing = times.competing_event(analysis, study.config, study.labels)

@@ -4,7 +4,7 @@
     patients.py      the flow diagram and Table 1
     outcomes.py      the table and forest of all outcomes, and the curves
     subgroups.py     their table and forest, with the tests of heterogeneity
-    sensitivity.py   the variants, other estimators and hidden confounding
+    sensitivity.py   other estimators and hidden confounding, after variants.py
     limits.py        what the checks found
     target_trial.py  the emulated trial, and TARGET's checklist
 

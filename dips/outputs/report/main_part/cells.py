@@ -41,11 +41,13 @@ def marked_outcome(study: Findings, findings: AnalysisFindings) -> str:
 def counts(findings: AnalysisFindings) -> list[str]:
     """Return "events / patients" for each arm, or the patients alone."""
     pairs = events_and_sizes(findings.analysis, findings.diagnostics, findings.shown)
-    return [f"{events} / {size}" if events else size for events, size in pairs[::-1]]
+    # Of a count, the checks' events are the patients who had any, and not its total.
+    is_binary = bool(findings.analysis.event)
+    return [f"{events} / " * is_binary + size for events, size in pairs[::-1]]
 
 
 def counts_heading(analyses: Iterable[AnalysisFindings]) -> str:
-    has_events = any(each.diagnostics.events for each in analyses)
+    has_events = any(each.analysis.event for each in analyses)
     return "Events / patients" if has_events else "Patients"
 
 
@@ -61,7 +63,8 @@ def means(findings: AnalysisFindings, prefix: str = "mean") -> list[str]:
         return wording.number(measure.factor * found.estimate, places) + measure.unit
 
     names = (each.name.replace("mean", prefix) for each in (MEAN_TREATED, MEAN_CONTROL))
-    return [cell(own.get(name)) for name in names]
+    both = [cell(own.get(name)) for name in names]
+    return [WITHHELD] * 2 if WITHHELD in both else both  # as one gives the other
 
 
 def effect(findings: AnalysisFindings, measure: str) -> str:

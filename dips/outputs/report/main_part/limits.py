@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 
 from dips.core.records import Check
 from dips.errors import in_prose
-from dips.outputs.report import doubts
+from dips.outputs.report import doubts, times
 from dips.outputs.report.checks import gaps
 from dips.outputs.report.document import Block, Heading, Items, Paragraph
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
 _MOST_NAMED = 6
+_MANY = 0.05
 _NARROW = "The interval may be too narrow."
 _LEFT_OVER = "Some confounding may remain."
 _FEW = "The estimate rests on few patients."
@@ -76,8 +77,16 @@ def blocks(study: Findings) -> Iterator[Block]:
         Paragraph(_doubt(study, found), lead=f"{name}.")
         for name, found in by_name.items()
     ]
-    if text := _in_subgroups(study):
-        items.append(Paragraph(text, lead="Subgroups."))
+    later = _at_later_horizons(study)
+    further = {
+        "Later horizons.": " ".join(
+            f"For {name}, there are doubts about {_names(checks)}."
+            for name, checks in later.items()
+        ),
+        "Excluded records.": " ".join(_many_excluded(study)),
+        "Subgroups.": _in_subgroups(study),
+    }
+    items += [Paragraph(text, lead=lead) for lead, text in further.items() if text]
     if queries := len(doubts.extract_warnings(study)):
         count = f"{queries} queries" if queries > 1 else "a query"
         text = (
@@ -90,6 +99,7 @@ def blocks(study: Findings) -> Iterator[Block]:
     doubted = {check.name for check in every if check.is_doubt}
     if following := _names(c for c in every if c.is_doubt and c.name not in by_name):
         yield Paragraph(f"Doubts about {following} may follow from those.", "small")
+    doubted |= {check.name for checks in later.values() for check in checks}
     undermined = {check.name for check in every if check.cause} - doubted
     passed = [c for c in every if c.status == "ok" and c.name not in doubted]
     plain = _names(check for check in passed if check.name not in undermined)
@@ -102,6 +112,39 @@ def blocks(study: Findings) -> Iterator[Block]:
 
 def _names(checks: Iterable[Check]) -> str:
     return in_prose(dict.fromkeys(check.name.lower() for check in checks), most=40)
+
+
+def _at_later_horizons(study: Findings) -> dict[str, list[Check]]:
+    """Return the doubts that an outcome has only at a later horizon, by its name."""
+    found = {}
+    for each in (e for h in study.later_horizons if h.study for e in h.study.outcomes):
+        analysis = each.analysis
+        known = {check.name for check in doubts_of(study.overall(analysis.outcome))}
+        if new := [check for check in doubts_of(each) if check.name not in known]:
+            found[study.labels.event(analysis) + times.by_horizon(analysis)] = new
+    return found
+
+
+def _many_excluded(study: Findings) -> Iterator[str]:
+    """Say which outcomes lost over 5% of their records to a missing value."""
+    for step, what in {
+        "Outcome missing": "outcome",
+        "Covariate missing": "covariate",
+    }.items():
+        names = [
+            study.labels.event(each.analysis)
+            for each in study.outcomes
+            for own, spans in zip(each.analysis.flow, each.shown.flow, strict=True)
+            if own.step == step
+            for lost in [sum(span.low for span in spans)]
+            if lost > _MANY * (lost + sum(span.high for span in each.shown.sizes))
+        ]
+        if names:
+            yield (
+                f"For {in_prose(names, _MOST_NAMED)}, over {_MANY:.0%} of the records "
+                f"were excluded for a missing {what}. The estimate is for those who "
+                "remained, and can be biased if the loss depended on the outcome."
+            )
 
 
 def _in_subgroups(study: Findings) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dips.config.expressions.words import for_display
 from dips.errors import in_prose
-from dips.outputs.report import wording
+from dips.outputs.report import times, wording
 from dips.outputs.report.confounding import Confounding
 from dips.outputs.report.document import Block, Paragraph
 from dips.outputs.report.doubts import extract_warnings, own_doubts
@@ -27,7 +27,11 @@ def blocks(study: Findings) -> Iterator[Block]:
         yield Paragraph(f"{check.finding} Do not rely on the estimate below.", "alarm")
     sentences = [wording.answer(study, first), wording.calibrated_answer(study, first)]
     yield Paragraph(" ".join(filter(None, sentences)), "answer")
-    sentences = [*_relative(study, first), _patients(study, first)]
+    sentences = [
+        *_relative(study, first),
+        *_competing(study, first),
+        _patients(study, first),
+    ]
     yield Paragraph(" ".join([*sentences, *_other_outcomes(study)]), "lead")
     yield Paragraph(
         " ".join(filter(None, _caveat(study, first))), "caveat", "Main caveat."
@@ -39,8 +43,9 @@ def _patients(study: Findings, findings: AnalysisFindings) -> str:
     control, treated = map(findings.shown.disclosure.text, findings.shown.sizes)
     arms, conditions = wording.arms(study), map(for_display, study.config.eligible)
     eligible = "; ".join(conditions)
+    units = "records" if study.config.cluster else "patients"
     return (
-        f"The cohort had {treated} patients {arms.phrases[1]} and {control} "
+        f"The cohort had {treated} {units} {arms.phrases[1]} and {control} "
         f"{arms.phrases[0]}{f', all with {eligible}' * bool(eligible)}."
     )
 
@@ -55,6 +60,16 @@ def _relative(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     ]
     if ratios:
         yield f"The {', and the '.join(ratios)}."
+
+
+def _competing(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
+    """Say if the arms clearly differ in the competing event."""
+    found = findings.headline_estimates.get("competing_difference")
+    if found and found.excludes_no_effect:
+        name = times.competing_event(findings.analysis, study.config, study.labels)
+        name += ", which competes with the outcome," * (name != times.UNNAMED)
+        way = "higher" if found.estimate > 0 else "lower"
+        yield f"The risk of {name} was {way} {wording.arms(study).phrases[1]}."
 
 
 def _other_outcomes(study: Findings) -> Iterator[str]:

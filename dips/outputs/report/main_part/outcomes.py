@@ -6,7 +6,6 @@ from functools import partial
 from dips.config.choices import ESTIMATORS
 from dips.core.naming import slug
 from dips.core.records import COMPETING, EVENT
-from dips.errors import in_prose
 from dips.method.outcomes.time_to_event import HAZARD_RATIO
 from dips.outputs.report import tables, times, wording
 from dips.outputs.report.curves import has_curves, risk_curves
@@ -15,7 +14,7 @@ from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.forest import Line, Panel, forest
 from dips.outputs.report.labels import capitalised
 from dips.outputs.report.main_part import cells
-from dips.outputs.report.main_part.limits import doubts_of, failures_of
+from dips.outputs.report.main_part.limits import failures_of
 from dips.outputs.report.main_part.target_trial import FOR_THE_AUTHORS
 
 _MOST_IN_DETAIL, _MOST_CURVES = 3, 2
@@ -119,6 +118,8 @@ def _notes(
     who = wording.population(study)
     yield f"Counts are unweighted. Estimates are by {estimator.label}, for {who}."
     yield cells.direction(study, every)
+    if len({bool(each.analysis.event) for each in every}) > 1:
+        yield "An outcome that is a count or a measurement gives only its patients."
     if any(each.analysis.horizon for each in every):
         yield "Events are counted up to the horizon, and the risks allow for censoring."
         yield "The hazard ratio is marginal, and covers the time up to the horizon."
@@ -144,12 +145,6 @@ def _notes(
     for later in study.later_horizons:
         if later.skipped:
             yield f"A later horizon ({later.name}) could not be fitted. {later.skipped}"
-    for each in every:
-        first = study.overall(each.analysis.outcome)
-        known = {check.name for check in doubts_of(first)}
-        if new := [c.name.lower() for c in doubts_of(each) if c.name not in known]:
-            name = cells.outcome_name(study, each.analysis)
-            yield f"{name} has doubts of its own, about {in_prose(new)}."
     texts = [text for row in rows for text in row.cells]
     if any(text.endswith(cells.DOUBTED) for text in texts):
         yield f"{cells.DOUBTED} A check raised a doubt: see Limitations."

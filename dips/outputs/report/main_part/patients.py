@@ -76,7 +76,7 @@ def _notes(
     yield "Cells are n (%) or mean (SD) before weighting, and % or mean after."
     if any(row.kind == "missing" for row in balance):
         yield "A mean, and the % of a yes or no, is among those with a value."
-    else:
+    elif not study.manifest.copies:
         yield "No value was missing." * (config.missing != "drop")
     if config.sampling_weights:
         yield "Means, quartiles and percentages use the sampling weights."
@@ -89,7 +89,7 @@ def _notes(
     yield _weights(study, findings)
     yield _whose_patients(study)
     if copies := study.manifest.copies:
-        yield f"Figures are averaged over the {copies} imputed copies."
+        yield f"Figures include imputed values, and are averaged over {copies} copies."
     terms = {row.term for row in rows if row.term}
     if len(terms) < len(balance):
         apart = ", with codes ranked apart" * bool(study.manifest.codes)

@@ -35,7 +35,8 @@ def blocks(study: Findings) -> Iterator[Block]:
         "subgroups",
         partial(forest, cells.panels(study, lines)),
         "The effect within each subgroup",
-        f"{cells.direction(study, [])} Each p-value tests for heterogeneity.",
+        cells.direction(study, [])
+        + " Each p-value tests for heterogeneity." * bool(study.config.replicates),
     )
     if len(shown) < len(study.outcomes):
         yield Paragraph("The other outcomes' subgroups are in the appendix.", "small")
@@ -96,11 +97,13 @@ def table(study: Findings, outcomes: list[AnalysisFindings]) -> Table:
                     level = f"{study.labels.heading(column)}: {_level(study, each)}"
                     whose = f"{name}, " * bool(outcomes[1:])
                     notes.append(f"{whose}{level}. {doubt}")
-    method = (
-        f"{cells.direction(study, outcomes)} The analysis was repeated within each "
-        "subgroup. The p-value tests whether the difference is the same at every "
-        "fitted level of a characteristic, supported or not, and is not adjusted for "
-        "multiple comparisons."
+    method = f"{cells.direction(study, outcomes)} Each subgroup was analysed afresh."
+    method += (
+        " The p-value tests whether the difference is the same at every fitted level "
+        "of a characteristic, supported or not, and is not adjusted for multiple "
+        "comparisons."
+        if study.config.replicates
+        else " Without replicates there is no test of heterogeneity."
     )
     if any(
         "masked" in text or "about" in text for row in rows for text in row.cells[1:]

@@ -155,7 +155,7 @@ def checklist(blocks: Sequence[Block]) -> Table:
 
     trial, tried = (
         where("target_trial"),
-        ("variants", "estimators", "negative_controls"),
+        ("variants", "other_questions", "estimators", "negative_controls"),
     )
     items = {
         "Abstract": FOR_THE_AUTHORS,
