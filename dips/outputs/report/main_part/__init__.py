@@ -56,6 +56,7 @@ def _methods(study: Findings) -> Iterator[Block]:
     paragraphs = methods_paragraphs(study)
     yield from (Paragraph(text, "methods", lead) for lead, text in paragraphs.items())
     yield target_trial.table(study)
+    yield Paragraph("The appendix, with the details, is in report.html.", "small")
     yield Heading("References", 3)
     works = cited_in(" ".join(paragraphs.values()))
     yield Items([*map(Paragraph, works)], "references")

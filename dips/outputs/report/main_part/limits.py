@@ -21,7 +21,7 @@ _MEANINGS = {
     "Overlap": "The estimate for such patients is an extrapolation.",
     "Earlier history": "The estimate is not adjusted for that.",
     "Balance": _LEFT_OVER,
-    "Linearity": f"It takes that relation to be linear and additive. {_LEFT_OVER}",
+    "Linearity": f"The main models take such relations to be linear. {_LEFT_OVER}",
     "Missing covariates": "Those are other patients, so their effect may differ.",
     "Effective sample size": _FEW,
     "Largest weights": _FEW,
