@@ -75,7 +75,8 @@ def test_a_crude_headline_does_not_give_the_events(tmp_path, events, keys):
     assert "<11 treated and at least 11 controls" in page.check("Events")[1]
     assert not re.search("(Risk|Mean) if|Odds ratio|ratio was|E-value", page.text)
     (cells,) = page.table("outcomes")
-    assert cells[1:5] == ["<11 / 300", "at least 11 / 340", "withheld", "withheld"]
+    counts = ["300", "340"] if "family" in keys else ["<11 / 300", "at least 11 / 340"]
+    assert cells[1:5] == [*counts, "withheld", "withheld"]
     assert cells[6:] in ([], ["withheld"])
     shown = numbers(page.paragraph("answer").partition("was about ")[2])[0]
     shared = figures_of(result)
