@@ -17,6 +17,7 @@ PEERS := .venv-bench/.peers
 .PHONY: run test test-slow test-slurm test-conda test-floors lint simulation pins
 .PHONY: bench bench-default bench-nonlinear bench-acic bench-checks bench-features bench-follow-up bench-codes
 .PHONY: bench-sensitivity bench-verdict bench-clinical bench-efficiency bench-cohort bench-cores
+.PHONY: bench-chart-review
 
 run: $(BASE)
 	$(BIN)/dips run "$(or $(CONFIG),config.yaml)" --cores $(CORES)
@@ -67,6 +68,9 @@ bench: $(BASE) $(PEERS)
 
 bench-cores: $(BASE)
 	$(BIN)/python -m benchmarks.cores
+
+bench-chart-review: $(BASE)
+	$(BIN)/python -m benchmarks.chart_review
 
 bench-codes: $(BASE)
 	$(BIN)/python -m benchmarks.codes

@@ -114,6 +114,11 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="write a small OMOP database, from which the cohort is built",
     )
+    kinds.add_argument(
+        "--chart-review",
+        action="store_true",
+        help="know the outcome only from a few charts, and give everyone surrogates",
+    )
     return parser
 
 

@@ -132,8 +132,15 @@ def _check_variants(study: Config, main: Manifest) -> list[str]:
 
 def _print_reading(analysis: Analysis) -> None:
     """Say back which value is the event, how many had it, and the median follow-up."""
+    if analysis.surrogates:
+        control, treated = analysis.reviewed
+        print(
+            f"  Charts were reviewed for {treated:,} treated and {control:,} controls."
+        )
+        print(f"  The surrogates are {listing(analysis.surrogates, 100)}.")
     if analysis.event:
-        count = f"{analysis.events:,} patients{by_horizon(analysis)}"
+        who = "reviewed patients" if analysis.surrogates else "patients"
+        count = f"{analysis.events:,} {who}{by_horizon(analysis)}"
         reading = "occurs" if analysis.is_built else f"is {event_as_read(analysis)},"
         print(f"  The event {reading} in {count}.")
     if analysis.times:

@@ -10,6 +10,7 @@ from dips.workflow.simulation.database import BLEEDING, DRUG_A, DRUG_B
 from dips.workflow.simulation.statins import (
     HORIZON_DAYS,
     followed_statins,
+    reviewed_statins,
     synthetic_statins,
 )
 
@@ -50,7 +51,28 @@ labels: {{drug_a: drug A, drug_b: drug B}}
 """
 
 
-def main(folder: Path, follow_up: bool, tables: bool = False) -> None:
+_CHART_REVIEW = """\
+# The demo with an outcome that is known only from chart review. The data are SYNTHETIC.
+input: data/synthetic_statins_reviewed.csv
+results: results-chart-review
+
+id: patient_id
+treatment: statin
+outcome: colorectal_cancer # blank where the chart was not reviewed
+surrogates: [cancer_codes, cancer_mentions] # counted after treatment, for everyone
+review_probability: review_chance # without this key, the chances are estimated
+covariates: "*"
+labels:
+  statin: statin use
+  colorectal_cancer: colorectal cancer
+  cancer_codes: billing codes for cancer
+  cancer_mentions: mentions of cancer in notes
+"""
+
+
+def main(
+    folder: Path, follow_up: bool, tables: bool = False, chart_review: bool = False
+) -> None:
     if tables:
         frames, effect = database.synthetic_database()
         data = {f"synthetic_omop/{name}.csv": frame for name, frame in frames.items()}
@@ -61,6 +83,11 @@ def main(folder: Path, follow_up: bool, tables: bool = False) -> None:
         data = {"synthetic_statins_followed.csv": frame}
         config, text = "follow-up.yaml", _FOLLOW_UP
         what = "extract whose true risk difference for colectomy at 5 years"
+    elif chart_review:
+        frame, effect = reviewed_statins()
+        data = {"synthetic_statins_reviewed.csv": frame}
+        config, text = "chart-review.yaml", _CHART_REVIEW
+        what = "extract whose true risk difference"
     else:
         frame, effect = synthetic_statins()
         data, config = {"synthetic_statins.csv": frame}, "config.yaml"

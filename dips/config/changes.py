@@ -14,6 +14,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dips.config.chart_review import freed_surrogates
 from dips.config.cohort import as_given
 from dips.config.keys import Config
 from dips.core.naming import name_key
@@ -50,6 +51,8 @@ def resolved_variants(
             if faults := [*_faults(name, keys, study)]:
                 raise DipsError(*(f"{place}: {fault}" for fault in faults))
             own = parse(_changed(values, keys), place)
+            for fault in freed_surrogates(study, own):
+                raise DipsError(f"{place}: {fault}")
             resolved[name] = _with_implied(given_changes(keys), study, own)
     problems.raise_any()
     return resolved

@@ -10,11 +10,15 @@ from typing import Any
 # The most that `solver: direct` takes, since it keeps p-by-p matrices.
 MOST_DIRECT_TERMS = 10_000
 
+# The most covariate terms that the models of a chart review take.
+MOST_REVIEW_COVARIATES = 100
+
 # Modules of dips.method.estimands.
 ESTIMANDS = ("ate", "att", "ato")
 
 # Each value of `family`, and its module of dips.method.outcomes.
 FAMILIES = {"gaussian": "continuous", "binomial": "binary", "poisson": "count"}
+REVIEWABLE_FAMILIES = ("gaussian", "binomial")  # which may have `surrogates`
 # An outcome with `follow_up` is of one of these kinds instead.
 KINDS = FAMILIES | {name: name for name in ("time_to_event", "competing_risks", "rate")}
 
@@ -74,7 +78,7 @@ class EstimatorChoice:
     default: bool = False
     estimands: tuple[str, ...] = ESTIMANDS
     families: tuple[str, ...] = tuple(FAMILIES)
-    incomplete: bool = True  # whether it takes follow-up, and weights missing outcomes
+    incomplete: bool = True  # whether it takes follow-up, and unknown outcomes
     iterative: bool = True  # whether it can do without p-by-p matrices
     augments: bool = False
     any_learner: bool = False  # if not, it needs one that refits
@@ -89,6 +93,7 @@ class EstimatorChoice:
     cost: float = 0.0
 
 
+REVIEWED_ALONE = "reviewed_alone"  # which is added wherever there is a chart review
 _ATE = ("ate",)
 _NO_COUNTS = ("gaussian", "binomial")
 
@@ -152,6 +157,13 @@ ESTIMATORS = {
         iterative=False,
         uses_learner=False,
         cost=200,
+    ),
+    REVIEWED_ALONE: EstimatorChoice(
+        "Reviewed charts alone",
+        augments=True,
+        any_learner=True,
+        tolerates_fixed_scores=True,
+        uses_dips=True,
     ),
 }
 

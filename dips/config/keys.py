@@ -82,6 +82,8 @@ class Config(Strict):
     competing: dict[Text, Texts] | Texts = []
     censoring: Annotated[Literal["covariates", "arm"], Word] = "covariates"
     missing_outcome: Annotated[Literal["drop", "weight"], Word] = "drop"
+    surrogates: dict[Text, Texts] | Texts = []
+    review_probability: Text | dict[Text, Text] | None = None
     covariates: Texts
     derived: dict[Text, Text] = {}
     eligible: Texts = []

@@ -224,6 +224,8 @@ class CleanSettings(CohortSettings, FileSettings):
     competing: list[str] | dict[str, list[str]]
     censoring: str
     missing_outcome: str
+    surrogates: list[str] | dict[str, list[str]]
+    review_probability: str | dict[str, str] | None
     covariates: list[str]
     derived: dict[str, str]
     eligible: list[str]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from dips.config.changes import resolved_variants
+from dips.config.chart_review import review_conflicts
 from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
 from dips.config.cohort import cohort_conflicts, group_conflicts, with_usual_covariates
 from dips.config.expressions.parser import described, parse
@@ -51,6 +52,8 @@ _EXPECTED = {
     "time_unit": (
         "should be hours, days, weeks, months or years, or map outcomes to those"
     ),
+    "surrogates": "should be a list of columns, or map outcomes to lists of columns",
+    "review_probability": "should be a column, or map outcomes to columns",
     "event": "should be one value, or map outcomes to values",
     "missing_values": "should be a list of codes, or map columns to lists of codes",
     "labels": "should map columns to texts, such as {bmi: body-mass index}",
@@ -190,6 +193,7 @@ def _conflicts(config: Config) -> Iterator[str]:
         yield "`time_zone` needs `method_version: 3`. Remove one of the two keys."
     yield from _code_conflicts(config)
     yield from _control_conflicts(config)
+    yield from review_conflicts(config)
     yield from _expression_faults(config)
     learner, models = LEARNERS[config.models], f"`models: {config.models}`"
     if config.slopes == "shared" and not learner.shared_slopes:
@@ -335,6 +339,8 @@ def _unsupported(estimator: str, config: Config) -> Iterator[str]:
         yield "follow_up"
     if config.missing_outcome == "weight" and not choice.incomplete:
         yield "missing_outcome: weight"
+    if config.surrogates and not choice.incomplete:
+        yield "surrogates"
     if not (choice.any_learner or LEARNERS[config.models].refits):
         yield f"models: {config.models}"
     for family in given.values() if isinstance(given, dict) else [given]:

@@ -29,17 +29,26 @@ _INDICATORS = ("binary", "level", "missing")
 
 
 def why_unfittable(
-    treated: Floats, y: Floats, clusters: Integers | None, *, subgroup: bool
+    treated: Floats,
+    y: Floats,
+    clusters: Integers | None,
+    *,
+    subgroup: bool,
+    were_reviewed: bool = False,
 ) -> str:
     """Return the reason why these patients cannot be analysed, or "" if they can.
 
     The reason is a clause, such as "the outcome never varies". A subgroup needs more
-    patients and events than a whole cohort does.
+    patients and events than a whole cohort does. With `were_reviewed`, these patients
+    are those of a larger cohort whose chart was reviewed.
     """
     fewest = _FEWEST_IN_SUBGROUP_ARM if subgroup else _FEWEST_IN_ARM
     arms = treated == 0, treated == 1
+    for arm, name in zip(arms, ("control", "treated patient"), strict=True):
+        if were_reviewed and not arm.any():
+            return f"no {name} was reviewed"
     if min(arm.sum() for arm in arms) < fewest:
-        return f"an arm has fewer than {fewest} rows"
+        return f"an arm has fewer than {fewest} {'reviewed ' * were_reviewed}rows"
     if not np.ptp(y):
         return "the outcome never varies"
     if subgroup and (y != np.median(y)).sum() < _FEWEST_SUBGROUP_EVENTS:
@@ -106,6 +115,10 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
     dense = sum(ones_of(cohort, term) is None for term in cohort.terms)
     x, terms = standardise(((t, kept(t)) for t in cohort.terms), dense, weights)
     lost_controls, lost_treated = (int((~keep[arm]).sum()) for arm in cohort.arms)
+    observed = None if cohort.observed is None else cohort.observed[keep]
+    review, pseudo = cohort.review, cohort.pseudo
+    if review and np.all(observed):  # then nothing is left to impute
+        observed = review = pseudo = None
     return replace(
         cohort,
         x=x,
@@ -118,7 +131,10 @@ def restricted(cohort: Cohort, keep: Flags, reason: str) -> Cohort:
         trimmed=FlowStep(reason, lost_treated, lost_controls),
         follow_up=cohort.follow_up and cohort.follow_up.at(keep),
         person_time=None if cohort.person_time is None else cohort.person_time[keep],
-        observed=None if cohort.observed is None else cohort.observed[keep],
+        observed=observed,
+        review=review and review.at(keep),
+        review_models=None,
+        pseudo=pseudo and pseudo.at(keep),
         rare_codes=of_the_kept(cohort.rare_codes),
         earlier_codes=of_the_kept(cohort.earlier_codes),
         patients_digest=cohort.patients_digest

@@ -50,6 +50,9 @@ class Outcome:
     event_code: str = ""  # the event's code, in a file with value labels
     is_control: bool = False  # whether it is a negative control outcome
     levels: tuple[str, ...] = ()  # the column's levels, if one of them is the event
+    # If it comes from chart review: its surrogates' names, and that of any chances.
+    surrogates: tuple[str, ...] = ()
+    chances: str = ""
     # In a built cohort: the rows that are not at risk of it, by their step in the flow.
     excluded: dict[str, Flags] = field(default_factory=dict)
 

@@ -18,11 +18,14 @@ from dips.core.records import (
     Term,
 )
 from dips.errors import Problems
+from dips.extract.chart_review.reading import review_of, surrogate_terms
 from dips.extract.codes.join import stacked
 from dips.extract.coding import Outcome
 from dips.extract.matrix import MatrixRecipe
 from dips.extract.selection import Selection
 from dips.extract.study import Study
+
+_REVIEW_MORE = "Review more charts, in both arms."
 
 
 class _Matrices:
@@ -76,6 +79,9 @@ class CohortRecipe:
         outcome, y = self.outcome, self.outcome.values[rows]
         if (gaps := np.isnan(y)).any():
             y[gaps] = np.quantile(y[~gaps], 0.5, method="lower")
+        review, rare_level = None, self.matrices.settings.rare_level
+        if self.analysis.surrogates:
+            review = review_of(study, outcome, rows, weights, rare_level)
         return Cohort(
             x=x,
             controls=int((study.treated[rows] == 0).sum()),
@@ -98,6 +104,7 @@ class CohortRecipe:
             rare_codes=matrix.records_of(study.codes.rare),
             earlier_codes=matrix.records_of(stacked([*study.codes.earlier.values()])),
             earlier_names=tuple(study.codes.earlier),
+            review=review,
         )
 
 
@@ -116,6 +123,9 @@ def plan_cohorts(
             if not analysis.skipped:
                 matrix = matrices.recipe(analysis.patients_digest)
                 analysis = _with_size(analysis, matrix)
+            if analysis.surrogates and not analysis.skipped:  # refuses too many
+                own, rare = outcomes[analysis.outcome], settings.rare_level
+                surrogate_terms(study, own, matrix.rows, matrix.weights, rare)
             planned.append(CohortRecipe(analysis, outcomes[analysis.outcome], matrices))
     overall = [each for each in planned if not each.analysis.is_optional]
     pooled: dict[str, list[str]] = {}
@@ -127,7 +137,8 @@ def plan_cohorts(
                 advice = "\n".join(["These patients were left after each step:", *left])
             problems.add(
                 f"the outcome {each.outcome.name!r} cannot be analysed, because "
-                f"{each.analysis.skipped}. {advice}"
+                f"{each.analysis.skipped}. "
+                f"{_REVIEW_MORE if each.analysis.surrogates else advice}"
             )
         else:
             pooled |= each.matrix.encoder.pooled
@@ -138,6 +149,8 @@ def plan_cohorts(
         for name, labels in pooled.items()
     ]
     warnings += dict.fromkeys(_losses(overall))
+    named = {name for each in study.outcomes for name in each.surrogates}
+    surrogates = [each for each in study.of_reviews if each.name in named]
     manifest = Manifest(
         analyses=tuple(each.analysis for each in planned),
         arm_labels=study.arm_labels,
@@ -158,7 +171,10 @@ def plan_cohorts(
         has_ids=study.ids is not None,
         copies=study.copies.imputed,
         labels=study.labels,
-        levels={each.name: each.levels for each in study.covariates if not each.boxes}
+        surrogates={each.name: each.kind for each in surrogates},
+        levels={
+            e.name: e.levels for e in (*study.covariates, *surrogates) if not e.boxes
+        }
         | {each.name: [*each.levels] for each in study.outcomes},
     )
     return manifest, planned
@@ -204,6 +220,6 @@ def _losses(overall: list[CohortRecipe]) -> Iterator[str]:
             yield (
                 f"More than a tenth of the extract is left out of the analysis of "
                 f"{each.outcome.name!r}. The estimate assumes that those rows are like "
-                "the rest: see the cohort flow, and consider imputation or "
-                "`missing_outcome: weight`."
+                "the rest: see the cohort flow, and consider imputation, "
+                "`missing_outcome: weight` or, after a chart review, `surrogates`."
             )

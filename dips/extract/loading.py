@@ -21,6 +21,7 @@ from dips.core.naming import name_key
 from dips.core.parallel import in_order
 from dips.core.records import Flags, Floats
 from dips.errors import DipsError, Problems, listing
+from dips.extract.chart_review.reading import ReviewReader
 from dips.extract.codes.days import Days, read_days
 from dips.extract.codes.group_columns import with_group_columns
 from dips.extract.codes.join import Codes, join_codes
@@ -161,13 +162,17 @@ class _Loader:
         coder = OutcomeReader(
             self.columns, analysed, self.roles, self.settings, self.screen
         )
-        outcomes = [*coder.outcomes(self.problems)]
+        reviews = ReviewReader(
+            self.columns, self.roles, ~np.isnan(analysed), self.screen, self.problems
+        )
+        outcomes = reviews.with_surrogates([*coder.outcomes(self.problems)])
         plain = [at for at in self.roles.outcomes if at not in self.roles.follow_up]
         self.doubts.add(*censored_pair(self._each(plain)))
         usable = np.ones(self.table.rows, bool)
         if outcomes and not np.isnan(treated).all():
             observed = [~np.isnan(outcome.values) for outcome in outcomes]
             keeps_all = self.settings.missing_outcome == "weight"
+            keeps_all |= bool(self.roles.surrogates)
             usable = ~np.isnan(treated) & (keeps_all | np.any(observed, axis=0))
         usable &= self.copies.patient >= 0
         first = self.copies.first
@@ -231,6 +236,7 @@ class _Loader:
             self.copies,
             codes.labels | labels,
             self.index_dates if self.settings.cohort else None,
+            of_reviews=self._each(self.roles.of_reviews),
         )
 
     def _find_copies(self, treated: Floats) -> None:
@@ -308,8 +314,9 @@ class _Loader:
 
     @cached_property
     def _adjusted(self) -> set[int]:
-        """Return the positions of the covariate columns and the subgroup columns."""
-        return {*self.roles.covariates, *self.roles.subgroups}
+        """Return the positions of the columns that are typed as covariates are."""
+        surrogates = {*self.roles.all_surrogates} - {*self.roles.outcomes}
+        return {*self.roles.covariates, *self.roles.subgroups, *surrogates}
 
     def _type(self, at: int, screen: screening.Screen) -> None:
         """Read one raw column as its role requires, and store the result.

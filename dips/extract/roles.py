@@ -13,6 +13,7 @@ from dips.config.lookup import cluster_columns
 from dips.config.settings import CleanSettings
 from dips.core.naming import name_key, tidy
 from dips.errors import DipsError, Problems, listing, suggestion
+from dips.extract.chart_review.naming import assign_surrogates
 from dips.extract.columns.column import Declared
 from dips.extract.copies import COPY_NUMBERS, PATIENT_NUMBERS, PROGRAMS_COLUMNS
 from dips.extract.expressions.formulas import Formula, formulas_of, refuse_clashes
@@ -40,6 +41,9 @@ class Roles:
     starts: dict[int, int] = field(default_factory=dict)  # the first of those, if any
     # Unused columns with names like a time's, which are read to check the follow-up.
     spare_times: list[int] = field(default_factory=list)
+    # By outcome that was reviewed: its surrogates, and its column of known chances.
+    surrogates: dict[int, list[int]] = field(default_factory=dict)
+    chances: dict[int, int] = field(default_factory=dict)
     clusters: list[int] = field(default_factory=list)
     # Without `imputation`: columns whose names suggest that they number imputed copies.
     copy_numbers: list[int] = field(default_factory=list)
@@ -64,6 +68,15 @@ class Roles:
         return [at for outcome in self.follow_up for at in self.ends_of(outcome)]
 
     @property
+    def all_surrogates(self) -> list[int]:
+        return [*dict.fromkeys(chain(*self.surrogates.values()))]
+
+    @property
+    def of_reviews(self) -> list[int]:
+        """Return the positions of the surrogates, and of the chances of review."""
+        return [*dict.fromkeys([*self.all_surrogates, *self.chances.values()])]
+
+    @property
     def inputs(self) -> set[int]:
         """Return the positions of the columns that expressions use."""
         formulas = *self.conditions, *self.derived.values()
@@ -73,7 +86,9 @@ class Roles:
     def asked_for(self) -> set[int]:
         """Return the positions of the columns to which the config gives a role."""
         lists = self.single.values(), self.outcomes, self.covariates, self.subgroups
-        return {*chain(*lists, self.clusters, *self.follow_up.values())}
+        return {
+            *chain(*lists, self.clusters, self.of_reviews, *self.follow_up.values())
+        }
 
     @property
     def in_study(self) -> list[int]:
@@ -140,6 +155,7 @@ def assign_roles(
     roles.clusters = header.find("cluster", cluster_columns(settings.cluster))
     bookkeeping = _assign_copies(header, settings, roles)
     _assign_outcomes(header, settings, roles)
+    assign_surrogates(header, settings, roles)
     roles.declared = _declared_types(header, settings)
     of_columns = {key: getattr(settings, key) for key in ("exclude", "always_adjust")}
     # Under `exclude`, a code group stands for its codes, and not for its own column.
@@ -158,7 +174,7 @@ def assign_roles(
     # Subgroup columns are not `taken`: asking for subgroups by sex must not silently
     # stop the overall estimate from adjusting for sex.
     taken = {*roles.single.values(), *roles.outcomes, *roles.clusters, *bookkeeping}
-    taken |= {at for times in roles.follow_up.values() for at in times}
+    taken |= {*chain(*roles.follow_up.values(), roles.of_reviews)}
     roles.conditions, roles.derived = formulas_of(
         header, settings, _after_baseline(roles), taken
     )
@@ -210,6 +226,8 @@ def _after_baseline(roles: Roles) -> dict[int, str]:
     treatment = [at for key, at in roles.single.items() if key == "treatment"]
     return (
         dict.fromkeys(ends, "the end of `follow_up`")
+        | dict.fromkeys(roles.all_surrogates, "a surrogate")
+        | dict.fromkeys(roles.chances.values(), "the `review_probability`")
         | dict.fromkeys(roles.outcomes, "an outcome")
         | dict.fromkeys(treatment, "the treatment")
     )
@@ -321,6 +339,8 @@ def _check_mappings(header: Header, settings: CleanSettings, roles: Roles) -> No
         "competing",
         "censored",
         "time_unit",
+        "surrogates",
+        "review_probability",
     ):
         if isinstance(mapping := getattr(settings, key), dict):
             for name in mapping:
@@ -353,10 +373,27 @@ def _check_overlaps(roles: Roles, settings: CleanSettings, problems: Problems) -
         if key != "imputation"
     ]
     ends = roles.ends
+    chances = [*roles.chances.values()]
     pairs += [
-        ("end of `follow_up`", ends, key, others[key])
+        (role, columns, key, others[key])
+        for role, columns in (
+            ("end of `follow_up`", ends),
+            ("`review_probability` column", chances),
+        )
         for key in ("covariates", "subgroups")
     ]
+    pairs += [
+        ("treatment", treatment, "review_probability", chances),
+        ("outcome", roles.outcomes, "review_probability", chances),
+    ]
+    for key in "covariates", "subgroups":
+        for at in sorted({*roles.all_surrogates} & {*others[key]} - {*roles.outcomes}):
+            problems.add(
+                f"column {roles.names[at]!r} is under both `surrogates` and `{key}`. A "
+                f"surrogate is measured after treatment, and {key} before it. Remove "
+                "it from the one that it is not."
+            )
+            others[key].remove(at)
     pairs += [("treatment", treatment, "follow_up", ends)]
     for outcome, times in roles.follow_up.items():
         # The date of the event can be the outcome, if the others have another end.

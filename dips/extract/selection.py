@@ -64,6 +64,12 @@ def select_rows(study: Study, settings: CleanSettings) -> Selection:
             copy=copy,
             eligibility_steps=len(earlier),
         )
+        if outcome.surrogates and (gaps := np.isnan(outcome.values[rows])).any():
+            last = _counted("", study.treated[rows[~gaps]])
+            reviewed = last.control, last.treated
+            analysis = replace(
+                analysis, surrogates=outcome.surrogates, reviewed=reviewed
+            )
         if reason := _why_skipped(analysis, rows, study, outcome):
             analyses.append(replace(analysis, skipped=reason))
         else:
@@ -101,6 +107,7 @@ def _why_skipped(
         outcome.values[known],
         None if study.clusters is None else study.clusters[known],
         subgroup=analysis.is_optional,
+        were_reviewed=bool(analysis.surrogates),
     ) or why_unfollowed(study.treated[known], follow_up and follow_up.at(known))
 
 
@@ -149,7 +156,7 @@ def _flow(
     losses = {**outcome.excluded} or {
         "Treatment missing": np.isnan(study.treated),
         "Outcome missing": np.isnan(outcome.values)
-        & (settings.missing_outcome == "drop"),
+        & (settings.missing_outcome == "drop" and not outcome.surrogates),
     }
     if settings.missing == "drop":
         gaps = np.zeros(len(members), bool)

@@ -1,6 +1,6 @@
 """This module defines `Study`, the extract once it has been read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -55,6 +55,8 @@ class Study:
     # With `eligible`: each row's position in the extract, and the rows left out.
     extract_rows: Integers | None = None
     ineligible: Ineligible | None = None
+    # The surrogates and the chances of review, which the outcomes name.
+    of_reviews: list[Column] = field(default_factory=list)
 
     def in_extract(self, rows: Integers) -> Integers:
         """Convert positions among the study's rows to positions in the extract."""

@@ -5,6 +5,7 @@ Cheng, Chakrabortty, Ananthakrishnan and Cai's paper. A "score" is a model's lin
 predictor, so the propensity score is the logit of the probability of treatment.
 
     trim.py              optionally drops patients with an extreme propensity
+    pseudo_outcome.py    optionally stands in for outcomes that were not reviewed
     ridge.py             fits the initial estimates of both working models (5, 6)
     adaptive_lasso.py    selects each model's covariates, and refits it (7, 8)
     transform_scores.py  puts the two models' scores on the unit interval

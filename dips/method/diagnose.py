@@ -38,6 +38,7 @@ from dips.method.diagnostics import leftover, timing
 from dips.method.diagnostics.balance import balance_rows
 from dips.method.diagnostics.benchmarks import benchmarks
 from dips.method.diagnostics.bias_scale import bias_scale
+from dips.method.diagnostics.chart_review import review_diagnostics
 from dips.method.diagnostics.dominance import dominance
 from dips.method.diagnostics.earlier_codes import earlier_confounders
 from dips.method.diagnostics.follow_up import (
@@ -110,7 +111,7 @@ def diagnose(
     )
     point, adjusts = points[settings.headline], ESTIMATORS[settings.headline].adjusts
     outcomes = inputs.averager.tilted(point.outcome_tilts)
-    residuals = outcomes.residuals() if adjusts else cohort.y
+    residuals = outcomes.residuals() if adjusts else outcomes.outcomes
     events = kind_of(cohort.family).events(cohort)
     sample = shared(cohort, "support", lambda: cross_fitted(cohort))
     membership = estimand.membership(cohort, scores.population_propensity)
@@ -146,6 +147,7 @@ def diagnose(
         person_time=person_time(cohort),
         treated_share=weighted_mean(cohort.treated, cohort.weights),
         has_many_terms=has_many_terms(cohort, estimand, points),
+        review=review_diagnostics(cohort),
         row_factors=row_factors(inputs.averager, points),
     )
     if not adjusts:

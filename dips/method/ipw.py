@@ -14,7 +14,7 @@ its name in `estimators/`. The default headline is `estimators/dips_balanced.py`
 
 import numpy as np
 
-from dips.config.choices import LEARNERS
+from dips.config.choices import LEARNERS, REVIEWED_ALONE
 from dips.config.settings import IpwSettings
 from dips.core.records import ArmMeans, Cohort, Smoothed, Transformed
 from dips.core.weights import Weights
@@ -38,5 +38,6 @@ def ipw(
         fixed,
         method_version=settings.method_version,
     )
+    names = [*settings.estimators, *[REVIEWED_ALONE] * bool(cohort.pseudo)]
     with np.errstate(all="ignore"):
-        return {name: arm_means(name, inputs, None) for name in settings.estimators}
+        return {name: arm_means(name, inputs, None) for name in dict.fromkeys(names)}

@@ -10,7 +10,8 @@ means (12). The penalties and the bandwidth's multiple stay those of the point e
 The spread of the replicates' estimates gives the standard error and the interval.
 
 Under `preset: robust`, a patient's own term in the DiPS's sums is not perturbed, since
-that makes the SE too small. With flexible models, the scores are not refitted.
+that makes the SE too small. With flexible models, the scores are not refitted. After
+a chart review, each replicate first refits the pseudo-outcome's two models.
 
 `perturbed_weights`, below, draws G. `inference/replication.py` runs one replicate.
 """

@@ -28,7 +28,11 @@ def trim(cohort: Cohort, settings: TrimSettings, learner_settings: Settings) -> 
     clusters = cohort.unit[known] if cohort.clustered else None
     treated, follow_up = cohort.treated[known], cohort.follow_up
     reason = why_unfittable(
-        treated, cohort.y[known], clusters, subgroup=False
+        treated,
+        cohort.y[known],
+        clusters,
+        subgroup=False,
+        were_reviewed=bool(cohort.review),
     ) or why_unfollowed(treated, follow_up and follow_up.at(known))
     if reason:
         raise DipsError(

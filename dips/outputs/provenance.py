@@ -61,4 +61,5 @@ def provenance(
         "irregular_records": manifest.irregular,
         "notes": [*manifest.notes],
         "variants": variants,
+        "surrogates": manifest.surrogates,
     }

@@ -25,7 +25,7 @@ from dips.config.settings import (
     TrimSettings,
 )
 from dips.core.records import CompletedAnalysis, Skipped, first_skipped
-from dips.core.stage import Stage
+from dips.core.stage import Settings, Stage
 from dips.errors import DipsError
 from dips.method.learners import learner_named
 
@@ -46,6 +46,13 @@ TRIM = Stage(
     makes="cohort",
     settings=TrimSettings,
     calls_learner=True,
+)
+PSEUDO_OUTCOME = Stage(
+    "pseudo_outcome",
+    "dips.method.pseudo_outcome",
+    takes=("cohort",),
+    makes="cohort",
+    settings=Settings,
 )
 # The learner's own stages come here, and end in the product "fitted".
 AFTER_THE_LEARNER = (
@@ -94,6 +101,7 @@ STAGES = {
     for stage in (
         CLEAN,
         TRIM,
+        PSEUDO_OUTCOME,
         *(stage for name in LEARNERS for stage in learner_named(name).stages),
         *AFTER_THE_LEARNER,
     )
@@ -101,24 +109,34 @@ STAGES = {
 
 
 class Graph:
-    """A graph says which stage feeds which, under one config's learner and `trim`."""
+    """A graph says which stage feeds which, and which run, under one config."""
 
     def __init__(self, config: Config) -> None:
         self.config, self.learner = config, learner_named(config.models)
         # Every rule is defined whatever the config, so even a stage that will not run
         # has inputs. The chosen learner is linked last, and has the last word.
-        self._upstream = {TRIM.name: [CLEAN]}
+        self._upstream = {TRIM.name: [CLEAN], PSEUDO_OUTCOME.name: [CLEAN]}
         for name in (*LEARNERS, config.models):
             self._makers = self._link(learner_named(name).stages)
 
     def _link(self, learner_stages: Iterable[Stage]) -> dict[str, Stage]:
         """Feed each stage from the latest earlier ones that make its inputs."""
         makers: dict[str, Stage] = {}
-        first = (CLEAN, TRIM) if self.config.trim else (CLEAN,)
-        for stage in (*first, *learner_stages, *AFTER_THE_LEARNER):
+        for stage in (
+            CLEAN,
+            *self._before_the_learner,
+            *learner_stages,
+            *AFTER_THE_LEARNER,
+        ):
             self._upstream[stage.name] = [makers[product] for product in stage.takes]
             makers[stage.makes] = stage
         return makers
+
+    @property
+    def _before_the_learner(self) -> list[Stage]:
+        """List the optional stages that remake the cohort, if the config asks."""
+        asked = {TRIM: self.config.trim, PSEUDO_OUTCOME: self.config.surrogates}
+        return [stage for stage, key in asked.items() if key]
 
     def maker(self, product: str) -> Stage:
         """Return the last stage that makes a product, such as `ipw` for "points"."""
@@ -127,11 +145,7 @@ class Graph:
     @property
     def fits(self) -> list[Stage]:
         """List the stages that run for each analysis under this config, in order."""
-        return [
-            *[TRIM] * bool(self.config.trim),
-            *self.learner.stages,
-            *AFTER_THE_LEARNER,
-        ]
+        return [*self._before_the_learner, *self.learner.stages, *AFTER_THE_LEARNER]
 
     @property
     def cleaning(self) -> str:

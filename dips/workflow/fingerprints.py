@@ -51,7 +51,7 @@ def cohort_digest(cohort: Cohort, matrix: str, format_key: str) -> str:
     It depends on the content alone, so a change elsewhere in the study reruns none of
     this analysis's fits.
     """
-    records: list[Any] = [cohort, cohort.follow_up] if cohort.follow_up else [cohort]
+    records: list[Any] = [*filter(None, [cohort, cohort.follow_up, cohort.review])]
     values = (
         getattr(record, field.name)
         for record in records

@@ -10,7 +10,7 @@ from typing import Any
 
 from dips.config.settings import CohortSettings
 from dips.core.globs import paths_named
-from dips.pipeline.graph import CLEAN, STAGES
+from dips.pipeline.graph import STAGES
 from dips.workflow.arrivals import has_arrived
 from dips.workflow.batches import folder_of
 from dips.workflow.layout import Layout
@@ -98,10 +98,11 @@ class Plan(Resources):
 
         return files
 
-    def untrimmed_cohort(self, wildcards: Any) -> list[str]:
-        """List the files of a job's cohorts as `clean` made them."""
+    def earlier_cohort(self, wildcards: Any) -> list[str]:
+        """List the files of the cohorts that a job is to trim or to add to."""
         work = self.work(wildcards)
-        return self.division.outputs(work.layout, CLEAN, work.batch.whole)
+        (stage,) = work.layout.graph.upstream(work.stage)
+        return self.division.outputs(work.layout, stage, work.batch.whole)
 
     def settings(self, name: str) -> Callable[[Any], str]:
         """Return a function that gives, as JSON, what a job of this rule needs to know.

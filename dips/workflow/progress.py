@@ -15,6 +15,7 @@ _STEPS = {
     "clean": "Reading the extract",
     "clean_variant": "Reading the extract for a variant",
     "trim": "Trimming",
+    "pseudo_outcome": "Predicting the unreviewed outcomes",
     **dict.fromkeys(("ridge", "adaptive_lasso"), "Fitting the working models"),
     **dict.fromkeys(("boost", "ensemble"), "Fitting the flexible models"),
     **dict.fromkeys(("transform_scores", "smooth", "ipw"), "Weighting"),

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Self
 
-from dips.config.choices import ESTIMATORS, LEARNERS
+from dips.config.choices import ESTIMATORS, LEARNERS, MOST_REVIEW_COVARIATES
 from dips.config.keys import Config
 from dips.core.records import Analysis
 
@@ -55,7 +55,7 @@ def replicate_seconds(shape: Shape, config: Config) -> float:
         shared = 3 * shared + 1.2e-7 * shape.ones * bool(sets) + 1e-5 * terms
     else:
         shared += 5e-8 * shape.ones * bool(sets) + 1e-9 * terms**3
-    shared *= 3 if config.horizon else 1
+    shared *= 3 if config.horizon else 1.5 if config.surrogates else 1
     return shared * (1 + sum(ESTIMATORS[name].cost for name in config.estimators))
 
 
@@ -77,7 +77,13 @@ def automatic_shard_size(shape: Shape, config: Config, *, on_cluster: bool) -> i
 def memory_mb(shape: Shape, config: Config, attempt: int, copies: float = 1.5) -> int:
     """Estimate the MB for a job that holds `copies` of an analysis's matrix."""
     curves = 100 if config.horizon else 0
-    cells = shape.n * (copies * shape.dense + 40 + curves) + copies * shape.ones
+    # The pseudo-outcome's models keep their own copy of some covariates.
+    review = (
+        copies * (min(shape.p, MOST_REVIEW_COVARIATES) + 60) * bool(config.surrogates)
+    )
+    cells = (
+        shape.n * (copies * shape.dense + 40 + curves + review) + copies * shape.ones
+    )
     if shape.iterative:
         cells += 1500 * shape.p  # mostly the records of each term's balance
     else:

@@ -8,7 +8,7 @@
 #                        the config keys and the code that it and its inputs depend on.
 #                        So a variant shares each file that its changes do not affect.
 #   plan.product(NAME)   is the output called NAME of an earlier rule. `cohort` comes
-#                        from trim if the config sets `trim`, and otherwise from clean.
+#                        from the last of clean, trim and pseudo_outcome that is run.
 #   plan.settings(RULE)  is the rule's config keys, listed in dips/config/settings.py.
 #   command(RULE)        runs the code in the file that the rule's docstring names.
 #

@@ -5,7 +5,7 @@
 rule trim:
     """Drop the patients whose propensity is outside `trim` to 1 - `trim`: dips/method/trim.py"""
     input:
-        cohort=plan.untrimmed_cohort,
+        cohort=plan.earlier_cohort,
     output:
         cohort=plan.file("trim"),
     log:
@@ -21,6 +21,27 @@ rule trim:
         settings=plan.settings("trim"),
     shell:
         command("trim")
+
+
+rule pseudo_outcome:
+    """Stand in for the outcomes that were not reviewed, from `surrogates`: dips/method/pseudo_outcome.py"""
+    input:
+        cohort=plan.earlier_cohort,
+    output:
+        cohort=plan.file("pseudo_outcome"),
+    log:
+        plan.log("{analysis}/pseudo_outcome-{key}"),
+    localrule: plan.fits_are_cheap
+    conda:
+        ENVIRONMENT
+    threads: plan.threads()
+    resources:
+        mem_mb=plan.memory(copies=5),
+        runtime=plan.runtime(replicates=500),
+    params:
+        settings=plan.settings("pseudo_outcome"),
+    shell:
+        command("pseudo_outcome")
 
 
 rule ridge:

@@ -4,6 +4,14 @@ A record is a frozen dataclass of arrays and plain values. Records live apart fr
 code that makes them, so that a job can read its inputs without importing every solver.
 """
 
+from dips.core.records.chart_review import (
+    ChartReview,
+    PseudoOutcome,
+    ReviewDiagnostics,
+    ReviewModels,
+    TunedRidge,
+    Unreviewed,
+)
 from dips.core.records.descriptive import (
     Check,
     Coefficient,
@@ -84,6 +92,7 @@ __all__ = [
     "Benchmark",
     "Bias",
     "BiasScale",
+    "ChartReview",
     "Check",
     "CodeCorrection",
     "CodeCounts",
@@ -115,7 +124,10 @@ __all__ = [
     "OutcomeBalance",
     "OutcomeTilts",
     "Places",
+    "PseudoOutcome",
     "Replicates",
+    "ReviewDiagnostics",
+    "ReviewModels",
     "Reweighting",
     "Scores",
     "Skipped",
@@ -125,6 +137,8 @@ __all__ = [
     "Tallies",
     "Term",
     "Transformed",
+    "TunedRidge",
     "TuningCurve",
+    "Unreviewed",
     "first_skipped",
 ]

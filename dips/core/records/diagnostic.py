@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from dips.core.records.chart_review import ReviewDiagnostics
 from dips.core.records.numerical import Flags, Floats, Integers
 
 Where = Literal["lowest", "middle", "highest", "with", "without"]
@@ -304,6 +305,7 @@ class Diagnostics:
     biases: dict[str, Bias] = field(default_factory=dict)
     gaps: Gaps | None = None
     earlier_confounders: tuple[str, ...] = ()  # codes from before the look-back
+    review: ReviewDiagnostics | None = None
     # Each patient's weights for censoring and for a missing outcome, by model. They are
     # for weights.parquet, and never reach the report.
     row_factors: dict[str, Floats] = field(default_factory=dict)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dips.core.records.chart_review import ChartReview, PseudoOutcome, ReviewModels
 from dips.core.records.sparse import Places, Sparse
 
 Floats = NDArray[np.floating[Any]]  # float64 throughout
@@ -134,6 +135,11 @@ class Cohort:
     # In the same form, the codes that patients have only from before the look-back.
     earlier_codes: Places | None = None
     earlier_names: tuple[str, ...] = ()  # by their numbers
+    # For an outcome that is `observed` by chart review: the surrogates, and what the
+    # pseudo_outcome rule makes of them.
+    review: ChartReview | None = None
+    review_models: ReviewModels | None = None
+    pseudo: PseudoOutcome | None = None
 
     @property
     def dense_x(self) -> Floats:
@@ -151,7 +157,12 @@ class Cohort:
 
     @property
     def outcome_weights(self) -> Floats:
-        """Return the sampling weights, set to 0 where the outcome is missing."""
+        """Return the sampling weights, set to 0 where the outcome is missing.
+
+        After a chart review, they are also divided by the chance of being reviewed.
+        """
+        if self.pseudo:
+            return self.weights * self.pseudo.weights
         return self.weights if self.observed is None else self.weights * self.observed
 
     @property

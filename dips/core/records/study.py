@@ -59,6 +59,8 @@ class Analysis:
     median_time: float = 0.0  # of its follow-up, before any horizon cuts it
     event_code: str = ""  # in a file with value labels
     events: int = 0  # the patients with the event, by any horizon; never published
+    surrogates: tuple[str, ...] = ()  # if any outcome is unknown for want of a review
+    reviewed: tuple[int, ...] = ()  # if so, by arm; never published
     is_control: bool = False  # a negative one
     is_built: bool = False  # whether `cohort` made its outcome and follow-up
     copy: int = 0  # its number among imputed copies, which start at 1
@@ -156,6 +158,7 @@ class Manifest:
     irregular: dict[str, int] = field(default_factory=dict)  # as in `Entries`
     # The SHA-256 of each table that is not under `codes`, by its key in the config.
     tables: dict[str, str | None] = field(default_factory=dict)
+    surrogates: dict[str, str] = field(default_factory=dict)  # the type of each
 
     def of_files(
         self, sha256s: Sequence[str | None], others: Iterable[str]

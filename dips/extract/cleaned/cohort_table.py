@@ -72,6 +72,7 @@ def _variables(study: Study, settings: CleanSettings) -> Iterator[tuple[str, Col
     adjusted = {column.name for column in study.covariates}
     yield from (("covariate", column) for column in study.covariates)
     yield from (("subgroup", c) for c in study.subgroups if c.name not in adjusted)
+    yield from ((_role_in_review(study, each), each) for each in study.of_reviews)
     if study.clusters is not None:
         yield "cluster", numbers("cluster", study.clusters)
     if study.weights is not None:
@@ -79,6 +80,11 @@ def _variables(study: Study, settings: CleanSettings) -> Iterator[tuple[str, Col
             "sampling_weights",
             numbers(settings.sampling_weights or "", study.weights),
         )
+
+
+def _role_in_review(study: Study, column: Column) -> str:
+    is_chance = any(each.chances == column.name for each in study.outcomes)
+    return "review_probability" if is_chance else "surrogate"
 
 
 def without_covariate_values(study: Study) -> Study:
@@ -97,6 +103,7 @@ def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
     The table's columns may come in several `parts`.
     """
     levels = {("covariate", each.name): each.levels for each in study.covariates}
+    levels |= {("surrogate", each.name): each.levels for each in study.of_reviews}
     columns: _Columns = {}
     ids = None
     for part in parts:
@@ -126,6 +133,10 @@ def with_values_from(parts: Iterable[pa.Table], study: Study) -> Study:
         clusters=np.nan_to_num(only("cluster")).astype(int) if has_clusters else None,
         weights=only("sampling_weights") if has_weights else None,
         ids=ids,
+        of_reviews=[
+            replace(each, values=columns[_role_in_review(study, each)][each.name])
+            for each in study.of_reviews
+        ],
     )
 
 

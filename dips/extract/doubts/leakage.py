@@ -74,6 +74,12 @@ def leakage(column: Column, of: Target) -> list[str]:
     return []
 
 
+def copies(column: Column, of: Target) -> bool:
+    """Return whether a column copies a target, in all of 30 rows or more."""
+    values = column.values[of.rows]
+    return len(values) >= 30 and _correlation(values, of.known) > 1 - 1e-9
+
+
 def nearly_determines(name: str, description: str, aspect: str = "") -> str:
     """Word the warning that a covariate all but decides the treatment or an outcome."""
     subject = f"{aspect}covariate {name!r}"

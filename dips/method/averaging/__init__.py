@@ -7,6 +7,7 @@ from importlib import import_module
 
 from dips.core.records import Cohort, Floats, Scores
 from dips.method.averaging.means import Means
+from dips.method.averaging.reviewed import PseudoMeans
 from dips.method.outcomes import kind_of
 
 
@@ -16,6 +17,8 @@ def averager(cohort: Cohort, weights: Floats, target: Floats, scores: Scores) ->
     `weights` (n,) are the sampling weights, times G in a replicate. `target` (n,) is
     each patient's weight in the target population.
     """
+    if cohort.pseudo:
+        return PseudoMeans(cohort, weights, target, scores)
     module = import_module(f"{__name__}.{kind_of(cohort.family).averaging}")
     found: Means = module.AVERAGER(cohort, weights, target, scores)
     return found

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dips.core.moments import weighted_mean
-from dips.core.records import ArmMeans, Cohort, Floats, OutcomeTilts, Scores
+from dips.core.records import ArmMeans, Cohort, Flags, Floats, OutcomeTilts, Scores
 
 _LEAST_CHANCE = 0.01  # the floor on a patient's probability of having an outcome
 
@@ -29,7 +29,7 @@ class Means:
     """This class estimates each arm's mean outcome: crude, weighted or augmented.
 
     In its formulas, w is `weights`, and b is the treatment weight times any weight for
-    missing outcomes. Subclasses handle rates and times to an event.
+    missing outcomes. Subclasses handle rates, times to an event and chart review.
     """
 
     cohort: Cohort
@@ -37,6 +37,16 @@ class Means:
     target: Floats  # each patient's weight in the target population
     scores: Scores
     tilts: OutcomeTilts = field(default_factory=OutcomeTilts)
+
+    @property
+    def outcomes(self) -> Floats:
+        """Return the y that is averaged, for each patient."""
+        return self.cohort.y
+
+    @property
+    def known(self) -> Flags | None:
+        """Return which patients have a y to average, or None if all have."""
+        return self.cohort.observed
 
     def tilted(self, tilts: OutcomeTilts) -> Self:
         """Return an averager whose weights have balanced DiPS's further adjustments."""
@@ -65,10 +75,10 @@ class Means:
         A patient without an outcome gets 0. The result is None unless such patients are
         kept in the cohort.
         """
-        if self.cohort.observed is None:
+        if self.known is None:
             return None
         chance = self.in_own_arm(self.scores.others["observation"])
-        inverse = self.cohort.observed / np.maximum(chance, _LEAST_CHANCE)
+        inverse = self.known / np.maximum(chance, _LEAST_CHANCE)
         tilt = self.tilts.observation
         return inverse if tilt is None else inverse * tilt
 
@@ -85,8 +95,7 @@ class Means:
 
         No model is used. In a replicate, the perturbation weights apply too.
         """
-        seen = self.cohort.observed
-        weights = self.weights if seen is None else self.weights * seen
+        weights = self.weights if self.known is None else self.weights * self.known
         return self._averaged(weights, np.ones(self.cohort.n), modelled=False)
 
     def weighted(self, treatment_weights: Floats) -> ArmMeans:
@@ -104,7 +113,7 @@ class Means:
 
         `weights` is already the whole product w b, of sampling and treatment weights.
         """
-        y = self.cohort.y
+        y = self.outcomes
         control, treated = (weighted_mean(y[a], weights[a]) for a in self.cohort.arms)
         return ArmMeans(control, treated, treatment_weights)
 
@@ -132,7 +141,7 @@ class Means:
         size = self.target.sum()
         for arm, prediction in zip(cohort.arms, predictions, strict=True):
             reweighted = self.weights[arm] * factors[arm]
-            residual = reweighted @ (cohort.y[arm] - prediction[arm])
+            residual = reweighted @ (self.outcomes[arm] - prediction[arm])
             correction = residual / (reweighted.sum() if normalised else size)
             means.append(float(self.target @ prediction / size + correction))
         return ArmMeans(means[0], means[1], treatment_weights)
@@ -142,13 +151,14 @@ class Means:
 
         This is what the patient adds to an augmented estimate, before being weighted.
         """
-        return self.cohort.y - self.in_own_arm(self.scores.predictions)
+        return self.outcomes - self.in_own_arm(self.scores.predictions)
 
     def carriers(self, treatment_weights: Floats) -> Carriers:
         """Return each patient's outcome and residual, with their weights."""
         weights = self.weights * self.with_observation(treatment_weights)
-        cohort = self.cohort
-        return Carriers(weights, cohort.outcome_weights, cohort.y, self.residuals())
+        sampling = self.cohort.weights
+        unweighted = sampling if self.known is None else sampling * self.known
+        return Carriers(weights, unweighted, self.outcomes, self.residuals())
 
     def predicted_effects(self) -> Floats:
         """Return each patient's predicted outcome if treated minus if untreated."""

@@ -72,8 +72,8 @@ class Balancer:
         """
         averager, cohort, tilts = self.averager, self.cohort, held or OutcomeTilts()
         factors = averager.tilted(tilts).with_observation(treatment_weights)
-        if cohort.observed is not None and held is None:
-            arms = [k for k in (0, 1) if not cohort.observed[cohort.arms[k]].all()]
+        if averager.known is not None and held is None:
+            arms = [k for k in (0, 1) if not averager.known[cohort.arms[k]].all()]
             observed = self._factors(
                 "observation", averager.weights * factors, averager.target, arms
             )

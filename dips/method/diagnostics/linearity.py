@@ -77,6 +77,8 @@ def _tests(cohort: Cohort, scores: Scores) -> Iterator[tuple["_Test", Floats]]:
         else:
             score = family.link(means)
         test = _Test(name, cohort, rows, y, family, treated, exposure)
+        if cohort.pseudo:
+            test.pseudo_outcomes = (cohort.pseudo.values[rows] - center) / scale
         if response.risk_sets:
             weights = cohort.outcome_weights[rows]
             ties = TiedTimes(response.risk_sets, rows, response.y[rows], weights)
@@ -138,6 +140,9 @@ class _Test:
         self.by_unit = csr_array((np.ones(len(y)), (np.arange(len(y)), unit)))
         self.ties: TiedTimes | None = None
         self.rivals: list[Floats] = []
+        # After a chart review these give the residuals, since `y` has the shape of the
+        # model that filled it in, and none of the review's noise.
+        self.pseudo_outcomes: Floats | None = None
         terms = _tried_terms(cohort)
         most = min(
             _MOST_COVARIATES, int((y != np.median(y)).sum()) // _ROWS_A_COVARIATE
@@ -177,7 +182,8 @@ class _Test:
         for _ in range(_ROUNDS_WITH_TIES if self.ties else 0):
             self._expose(mean)
             mean = self._fitted_mean(base)
-        residual, variance = self.y - mean, self.family.variance(mean)
+        y = self.y if self.pseudo_outcomes is None else self.pseudo_outcomes
+        residual, variance = y - mean, self.family.variance(mean)
         dispersion = (self.weights @ (self.exposure * residual**2)) / (
             self.weights @ variance
         )

@@ -29,7 +29,7 @@ def outcome_balance(
     """
     cohort, baseline = outcomes.cohort, outcomes.weights * treatment_weights
     observed = outcomes.with_observation(baseline)
-    if cohort.observed is not None:
+    if outcomes.known is not None:
         moves = [_moves(cohort, baseline, observed, [rows]) for rows in cohort.arms]
         yield _judged(cohort, "observation", moves)
     if isinstance(outcomes, Curves) and outcomes.follow_up.lost.any():

@@ -11,9 +11,11 @@ from dips.core.stage import Settings
 from dips.core.weights import Weights
 from dips.errors import FitError
 from dips.method.balancing.holding import has_many_terms, holds_balancing
+from dips.method.chart_review.models import Imputer
 from dips.method.estimators import arm_means
 from dips.method.estimators.common import EstimatorInputs
 from dips.method.learners import learner_named
+from dips.method.learners.glm.selection import replicate_tolerance
 from dips.method.smoothing.propensity import Smoother
 from dips.method.smoothing.transform import transform
 
@@ -46,13 +48,15 @@ class Replicator:
             many_terms=has_many_terms(cohort, estimand, points),
         )
         self.refit = learner.refitter(cohort, fitted, learner_settings, estimand)
+        self.imputer = cohort.pseudo and Imputer(cohort, replicate_tolerance(cohort))
 
     def inputs(self, weights: Weights) -> EstimatorInputs:
         """Refit the models, transform their scores and smooth, under these weights."""
         cohort, estimand = self.cohort, self.smoother.estimand
-        axes = transform(
-            self.refit(weights), weights.total, estimand.target_rows(cohort)
-        )
+        if self.imputer:
+            cohort = self.imputer.under(weights.total)
+        scores = self.refit(weights, cohort.pseudo)
+        axes = transform(scores, weights.total, estimand.target_rows(cohort))
         smoothed = self.smoother.smooth(cohort, axes, weights)
         return EstimatorInputs(
             cohort,

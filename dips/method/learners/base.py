@@ -6,7 +6,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from dips.core.records import Cohort, Floats, ModelDescription, Scores, Sparse, Term
+from dips.core.records import (
+    Cohort,
+    Floats,
+    ModelDescription,
+    PseudoOutcome,
+    Scores,
+    Sparse,
+    Term,
+)
 from dips.core.stage import Settings, Stage
 from dips.core.weights import Weights
 
@@ -15,6 +23,9 @@ if TYPE_CHECKING:
     from dips.method.estimands.base import Estimand
 
 Own = TypeVar("Own", bound=Settings)  # the settings of a learner's last stage
+
+# From a replicate's weights, and any pseudo-outcome of its own, to the models' scores.
+Refit = Callable[[Weights, PseudoOutcome | None], Scores]
 
 FIXED_SCORES = "the cross-fitted predictions were held fixed"
 # The most 0/1 covariates that the ensemble or the trees take from a wide cohort.
@@ -80,13 +91,13 @@ class Learner(ABC, Generic[Own]):
 
     def refitter(
         self, cohort: Cohort, fitted: Any, settings: Own, estimand: Estimand
-    ) -> Callable[[Weights], Scores]:
+    ) -> Refit:
         """Return a function that maps a replicate's weights to the models' scores.
 
         By default nothing is refitted: the function returns the point estimate's
         scores.
         """
-        return lambda _: fitted.scores
+        return lambda *_: fitted.scores
 
     def with_completed_propensity(self, cohort: Cohort, fitted: Any) -> Scores:
         """Return the scores, with a propensity that no selection has thinned.

@@ -48,8 +48,29 @@ def lessons(cohort: Cohort) -> Iterator[tuple[str, Lesson]]:
     for name, response in responses(cohort).items():
         if cohort.observed is cohort.follow_up is cohort.person_time is None:
             yield name, Lesson(cohort, lambda means: means)
+        elif cohort.pseudo:
+            yield name, _filled_in(cohort, response)
         else:
             yield name, _lesson(cohort, response)
+
+
+def _filled_in(cohort: Cohort, response: Response) -> Lesson:
+    """Recast as a measurement an outcome that is filled in where it was not reviewed.
+
+    A binary one then holds risks, which a classifier cannot learn.
+    """
+    plain = replace(
+        cohort,
+        y=response.y,
+        family=family_of_loss("squared_error"),
+        observed=None,
+        review=None,
+        pseudo=None,
+    )
+    low, high = response.kind.bounds
+    return Lesson(
+        plain, lambda pair: (pair[0].clip(low, high), pair[1].clip(low, high))
+    )
 
 
 def _lesson(cohort: Cohort, response: Response) -> Lesson:

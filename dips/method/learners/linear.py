@@ -6,7 +6,7 @@ without penalty.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -17,10 +17,9 @@ from dips.config.settings import LassoSettings, RidgeSettings
 from dips.core.records import Cohort, Flags, Floats, ModelDescription, Scores, Term
 from dips.core.sharing import shared
 from dips.core.stage import Stage
-from dips.core.weights import Weights
 from dips.errors import in_prose
 from dips.method.estimands import estimand_named
-from dips.method.learners.base import Learner
+from dips.method.learners.base import Learner, Refit
 from dips.method.learners.glm import description
 from dips.method.learners.glm.fits import SelectedModels
 from dips.method.outcomes import kind_of
@@ -72,7 +71,7 @@ class Linear(Learner[LassoSettings]):
         fitted: SelectedModels,
         settings: LassoSettings,
         estimand: Estimand,
-    ) -> Callable[[Weights], Scores]:
+    ) -> Refit:
         """Return a function that reselects the GLMs under a replicate's weights.
 
         The function returns the new scores. The tuning parameters stay fixed.
@@ -85,7 +84,7 @@ class Linear(Learner[LassoSettings]):
             return reselected
         # An error in this propensity enters the ATO only squared, so it is held.
         held = self.with_completed_propensity(cohort, fitted).completed_propensity
-        return lambda weights: replace(reselected(weights), completed_propensity=held)
+        return lambda *own: replace(reselected(*own), completed_propensity=held)
 
     def with_completed_propensity(
         self, cohort: Cohort, fitted: SelectedModels

@@ -68,8 +68,11 @@ def responses(cohort: Cohort) -> dict[str, Response]:
     """Return, by name, each variable besides treatment that needs a model.
 
     "outcome" comes first. "competing" and "censoring" follow if they are to be modelled
-    and have enough events, and "observation" if some outcomes are missing.
+    and have enough events, and "observation" if some outcomes are missing. After a
+    chart review none is missing, since predictions fill in for the unreviewed.
     """
+    if cohort.pseudo:
+        return {"outcome": Response(cohort.pseudo.filled, kind_of(cohort.family))}
     known = cohort.observed
     found = {
         "outcome": Response(cohort.y, kind_of(cohort.family), known, cohort.person_time)

@@ -29,12 +29,15 @@ _EXPLAINS = {
     "At risk": ("Censoring weights", "Balance of the uncensored"),
     "Censoring model": ("Balance of the uncensored",),
     "Observation model": ("Balance of the observed",),
+    "Reviewed charts": ("Review weights",),
 }
 # For each doubt, the lines that cannot be called OK beside it.
 _UNDERMINES = {
     "Empty regions": ("Overlap", *_OF_THE_WEIGHTS),
     "Overlap": ("Empty regions", *_OF_THE_WEIGHTS),
     "Largest weights": ("Extreme outcomes",),
+    "Unreviewed patients": ("Review weights", "Chances of review"),
+    "Chances of review": ("Review weights",),
     "Linearity": ("Working models", "Balance"),
     "Small imbalances": ("Balance",),
     "Missing covariates": ("Balance",),

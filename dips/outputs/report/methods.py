@@ -10,7 +10,7 @@ from dips.core.records import COMPETING
 from dips.errors import in_prose
 from dips.method.balancing.holding import holds_balancing
 from dips.method.learners.responses import FEWEST_EVENTS
-from dips.outputs.report import design, times, wording
+from dips.outputs.report import chart_review, design, times, wording
 from dips.outputs.report.findings import AnalysisFindings, Findings
 from dips.outputs.report.wording import percent
 
@@ -25,6 +25,7 @@ def methods_paragraphs(study: Findings) -> dict[str, str]:
     topics: dict[str, list[Topic]] = {
         "Design.": [_question, design.cohort_methods, design.exclusions, _follow_up],
         "Covariates.": [design.covariates],
+        "Chart review.": [chart_review.methods],
         "Estimation.": [_estimation, _reweightings, _outcome_tilts],
         "Inference.": [_inference, _imputation],
         "Further analyses.": [_subgroups, _variants, _hidden_confounding],
@@ -212,6 +213,8 @@ def _inference(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         f"{unit} received a standard exponential weight and "
         f"{_repeated(study, findings)}."
     )
+    if findings.diagnostics.review:
+        yield "Each replicate also refitted the regressions behind the pseudo-outcome."
     ratios = ", on the log scale for ratios" * _has_ratios(study)
     spread = f"Standard errors are the replicates' {_SPREADS[config.se]}"
     if study.manifest.copies:

@@ -8,7 +8,7 @@ from dips.core.records import Analysis
 from dips.method.outcomes import kind_of
 from dips.method.outcomes.measures import MEAN_CONTROL, MEAN_TREATED
 from dips.outputs.estimates.estimate import Estimate
-from dips.outputs.report import times
+from dips.outputs.report import chart_review, times
 from dips.outputs.report.arms import Arms
 from dips.outputs.report.doubts import warnings
 from dips.outputs.report.findings import AnalysisFindings, Findings
@@ -228,6 +228,7 @@ def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     )
     yield answer(study, findings)
     yield from filter(None, [calibrated_answer(study, findings), as_read(findings)])
+    yield from chart_review.for_the_terminal(findings)
     yield ""
     yield _line("", "difference", "SE", f"{percent(study.config.level)} interval", "p")
     places = decimals(findings.differences[0])

@@ -33,6 +33,7 @@ _QUANTITY = ["estimator", "estimand", "measure"]
 _INTERVAL = ["estimate", "se", "ci_low", "ci_high", "p_value"]
 _SUMMARY = [*_KEY, *_QUANTITY, *_INTERVAL, "n", "replicates"]
 _COPY, _POOLING = "imputation", ["df", "missing_information"]
+_OF_A_REVIEW = ("review_weight", "predicted_outcome", "pseudo_outcome")
 _REPLICATE_COLUMNS = [
     *_KEY,
     *("replicate", "estimator", "mean_treated", "mean_control", "failure"),
@@ -235,6 +236,9 @@ def weights(
         f"{model}_weight": own
         for model, own in completed.diagnostics.row_factors.items()
     }
+    if pseudo := cohort.pseudo:
+        own = pseudo.weights, pseudo.predicted, pseudo.values
+        by_row |= dict(zip(_OF_A_REVIEW, own, strict=True))
     if cohort.observed is not None:
         unknown = {
             "y",
@@ -255,8 +259,9 @@ def all_weights(parts: list[pd.DataFrame]) -> pd.DataFrame:
     Its newest columns go last, also after those that only a later analysis has.
     """
     table = pd.concat(parts, ignore_index=True)
-    for name in "headline_weight", "p_treated":
-        table[name] = table.pop(name)
+    for name in "headline_weight", "p_treated", *_OF_A_REVIEW:
+        if name in table:
+            table[name] = table.pop(name)
     return table
 
 

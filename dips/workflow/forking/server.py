@@ -27,6 +27,7 @@ _ESTIMATORS = (*_NUMERICS, "dips.method.ipw", "dips.method.estimators.dips_balan
 # A module that is left out is imported by the job, so this affects only speed.
 IMPORTS = {
     "clean": ("dips.workflow.clean_job",),
+    "pseudo_outcome": (*_NUMERICS, "dips.method.pseudo_outcome", "sklearn.tree"),
     "ridge": (*_NUMERICS, "dips.method.ridge"),
     "adaptive_lasso": (*_NUMERICS, "dips.method.adaptive_lasso"),
     "smooth": (*_NUMERICS, "dips.method.smooth"),

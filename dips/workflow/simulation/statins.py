@@ -50,6 +50,29 @@ def synthetic_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, f
     return frame, float(effect.mean())
 
 
+def reviewed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
+    """Draw the demo's extract with cancer known only from a review of some charts.
+
+    Return it with the true risk difference. Everyone has counts of codes and of
+    mentions in notes. Statin users are seen more, and so get more codes. Half of those
+    with a code are reviewed, and 4% of the rest.
+    """
+    (frame, effect), random = (
+        synthetic_statins(n, seed),
+        np.random.default_rng([seed, 2]),
+    )
+    cancer = frame["colorectal_cancer"].to_numpy()
+    contact = random.gamma(3, 1 / 3, n) * np.where(frame["statin"] == "yes", 1.6, 1)
+    frame["cancer_codes"] = random.poisson(contact * (0.06 + 4 * cancer))
+    frame["cancer_mentions"] = random.poisson(contact * (0.3 + 8 * cancer))
+    frame["review_chance"] = np.where(frame["cancer_codes"] > 0, 0.5, 0.04)
+    reviewed = random.random(n) < frame["review_chance"]
+    frame["colorectal_cancer"] = (
+        frame["colorectal_cancer"].astype("Int64").where(reviewed)
+    )
+    return frame, effect
+
+
 def followed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, float]:
     """Draw the demo's extract with a second outcome, the time to colectomy.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dips.config.choices import PRESETS
 from dips.config.settings import LassoSettings, RidgeSettings
-from dips.core.records import Cohort, Floats, Integers, Scores
+from dips.core.records import Cohort, Floats, Integers, PseudoOutcome, Scores
 from dips.core.sharing import shared
 from dips.core.weights import Weights
 from dips.method.learners.folds import assign_folds
@@ -83,7 +83,11 @@ def select(
 
 
 def reselected_scores(
-    cohort: Cohort, models: WorkingModels, fitted: SelectedModels, weights: Weights
+    cohort: Cohort,
+    models: WorkingModels,
+    fitted: SelectedModels,
+    weights: Weights,
+    pseudo: PseudoOutcome | None,
 ) -> Scores:
     """Select and refit every model under a replicate's weights, and return the scores.
 
@@ -91,6 +95,8 @@ def reselected_scores(
     term in any case, so it keeps the point estimate's selection.
     """
     models = models.reweighted(weights.total, replicate_tolerance(cohort))
+    if pseudo:
+        models = models.with_outcomes(pseudo.filled)
 
     def propensity() -> tuple[Integers, Floats]:
         """Reselect the propensity model, and return where its nonzero coefficients are.

@@ -50,6 +50,11 @@ class WorkingModels:
             others={name: under(name, glm) for name, glm in self.others.items()},
         )
 
+    def with_outcomes(self, y: Floats) -> "WorkingModels":
+        """Return the working models with other outcomes, given in the data's units."""
+        standardised = (y - self.outcome_center) / self.outcome_scale
+        return replace(self, outcome=replace(self.outcome, y=standardised))
+
     def named(self, name: str) -> Glm:
         """Return the model of the "outcome", or one of the `others`."""
         return self.outcome if name == "outcome" else self.others[name]

@@ -116,6 +116,9 @@ def events(evidence: Evidence) -> Iterator[Check]:
     outcome = capitalised(evidence.labels.event(analysis), unlabelled)
     what = evidence.kind.event_phrase(outcome)
     when = " by the horizon" if analysis.horizon else ""
+    remedy = "Use another outcome or more patients."
+    if evidence.diagnostics.review:
+        when, remedy = " among those reviewed", "Review more charts."
     scarce = "events" if min(found.counts) < _FEW_EVENTS else "patients without it"
     yield Check.judged(
         "Events",
@@ -123,7 +126,7 @@ def events(evidence: Evidence) -> Iterator[Check]:
         doubtful=min(found.limiting) < _FEW_EVENTS,
         advice=(
             f"With so few {scarce} the interval may be too narrow, most of all if an "
-            "arm has none. Use another outcome or more patients."
+            f"arm has none. {remedy}"
         ),
         has_counts=True,
     )

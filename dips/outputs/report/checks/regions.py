@@ -60,7 +60,7 @@ def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
     """Say which arm is absent, among whom, and how many they are."""
     parts = region.conditions
     if region.needs_all:
-        who = " and ".join(_described(part, evidence) for part in parts)
+        who = " and ".join(described(part, evidence) for part in parts)
     else:
         names = listing(evidence.labels.term(part.term) for part in parts)
         who = f"with any of {len(parts):,} indicators ({names})"
@@ -99,7 +99,7 @@ def _how_many(region: EmptyRegion, evidence: Evidence) -> str:
     return f"{text} patients ({max(min(count / size, 0.99), 0.01):.0%})"
 
 
-def _described(part: Condition, evidence: Evidence) -> str:
+def described(part: Condition, evidence: Evidence) -> str:
     """Describe one condition, as in "with 'age' of 80 or more"."""
     if part.kind == "missing":
         has = "without" if part.where == "with" else "with"
@@ -107,8 +107,9 @@ def _described(part: Condition, evidence: Evidence) -> str:
     name = repr(evidence.labels.term(part.term))
     if part.where in ("with", "without"):
         return f"{part.where} {name}"
-    is_date = evidence.manifest.covariates.get(part.covariate) == "date"
-    less, more = ("earlier", "later") if is_date else ("less", "more")
+    less, more = (
+        ("earlier", "later") if _is_a_date(part, evidence) else ("less", "more")
+    )
     if part.where == "middle":
         low, high = (_value(part, end, evidence) for end in (part.low, part.high))
         return f"with {name} from {low} to {high}"
@@ -116,8 +117,13 @@ def _described(part: Condition, evidence: Evidence) -> str:
     return f"with {name} of {_value(part, end, evidence)} or {way}"
 
 
+def _is_a_date(part: Condition, evidence: Evidence) -> bool:
+    manifest = evidence.manifest
+    return (manifest.covariates | manifest.surrogates).get(part.covariate) == "date"
+
+
 def _value(part: Condition, value: float, evidence: Evidence) -> str:
-    if evidence.manifest.covariates.get(part.covariate) == "date":
+    if _is_a_date(part, evidence):
         return (date(1970, 1, 1) + timedelta(round(value))).isoformat()
     return number_text(value)
 

@@ -3,6 +3,7 @@
     opening.py       the answer, with its main caveat
     patients.py      the flow diagram and Table 1
     outcomes.py      the table and forest of all outcomes, and the curves
+    chart_review.py  the numbers reviewed, and what the surrogates added
     subgroups.py     their table and forest, with the tests of heterogeneity
     sensitivity.py   other estimators and hidden confounding, after variants.py
     limits.py        what the checks found
@@ -24,6 +25,7 @@ from dips.outputs.report.document import (
 )
 from dips.outputs.report.findings import Findings
 from dips.outputs.report.main_part import (
+    chart_review,
     limits,
     opening,
     outcomes,
@@ -42,6 +44,7 @@ def main_part(study: Findings) -> Document:
             *opening.blocks(study),
             *patients.blocks(study),
             *outcomes.blocks(study),
+            *chart_review.blocks(study),
             *subgroups.blocks(study),
             *sensitivity.blocks(study),
             *limits.blocks(study),

@@ -47,8 +47,11 @@ def counts(findings: AnalysisFindings) -> list[str]:
 
 
 def counts_heading(analyses: Iterable[AnalysisFindings]) -> str:
-    has_events = any(each.analysis.event for each in analyses)
-    return "Events / patients" if has_events else "Patients"
+    every = [*analyses]
+    heading = (
+        "Events / patients" if any(e.analysis.event for e in every) else "Patients"
+    )
+    return heading + " reviewed" * all(each.diagnostics.review for each in every)
 
 
 def means(findings: AnalysisFindings, prefix: str = "mean") -> list[str]:
@@ -70,10 +73,14 @@ def means(findings: AnalysisFindings, prefix: str = "mean") -> list[str]:
 def effect(findings: AnalysisFindings, measure: str) -> str:
     """Return an estimate with its interval, or "" if there is no such measure."""
     if found := findings.headline_estimates.get(measure):
-        # A narrow cell then breaks only between the estimate and its interval.
-        text = wording.with_interval(found).replace(" to ", "\u00a0to\u00a0")
-        return "about " * wording.is_coarse(found) + text
+        return with_interval(found)
     return WITHHELD * any(each.name == measure for each in findings.kind.measures)
+
+
+def with_interval(found: Estimate) -> str:
+    # A narrow cell then breaks only between the estimate and its interval.
+    text = wording.with_interval(found).replace(" to ", "\u00a0to\u00a0")
+    return "about " * wording.is_coarse(found) + text
 
 
 def effects_if_supported(

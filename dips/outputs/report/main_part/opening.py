@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dips.config.expressions.words import for_display
 from dips.errors import in_prose
-from dips.outputs.report import times, wording
+from dips.outputs.report import chart_review, times, wording
 from dips.outputs.report.confounding import Confounding
 from dips.outputs.report.document import Block, Paragraph
 from dips.outputs.report.doubts import extract_warnings, own_doubts
@@ -31,6 +31,7 @@ def blocks(study: Findings) -> Iterator[Block]:
         *_relative(study, first),
         *_competing(study, first),
         _patients(study, first),
+        *chart_review.in_short(first),
     ]
     yield Paragraph(" ".join([*sentences, *_other_outcomes(study)]), "lead")
     yield Paragraph(
@@ -119,6 +120,8 @@ def _caveat(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     )
     if any(any(each.lost) for each in findings.diagnostics.reweightings):
         yield "It also assumes that the covariates explain whose outcome went unseen."
+    if findings.diagnostics.review:
+        yield f"It also assumes that {chart_review.assumption(findings)}."
     if findings.effect.excludes_no_effect:
         yield _strength_to_explain_away(study, findings)
     others = (each for each in study.fitted if each is not findings)

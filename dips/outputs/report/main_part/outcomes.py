@@ -128,7 +128,13 @@ def _notes(
             "With a competing event, a risk is a cumulative incidence and the hazard "
             "ratio is cause-specific."
         )
-    if any(each.shown.with_outcome != each.shown.sizes for each in study.outcomes):
+    if any(each.diagnostics.review for each in study.outcomes):
+        yield (
+            "Where charts were reviewed, the counts are of those patients alone, and "
+            "the estimates are for everyone."
+        )
+    partly_known = (e for e in study.outcomes if e.shown.with_outcome != e.shown.sizes)
+    if any(not each.diagnostics.review for each in partly_known):
         yield "The patients counted are those whose outcome is known."
     if any(map(_calibrated, every)):
         yield (

@@ -10,10 +10,11 @@ from dips.config.choices import ESTIMATORS
 from dips.config.expressions.words import for_display
 from dips.core.time_units import days_in_words
 from dips.errors import in_prose
-from dips.outputs.report import times, wording
+from dips.outputs.report import chart_review, times, wording
 from dips.outputs.report.design import covariate_count, follow_up_of_a_cohort
 from dips.outputs.report.document import Block, Picture, Row, Table
 from dips.outputs.report.findings import Findings
+from dips.outputs.report.labels import capitalised
 
 FOR_THE_AUTHORS = "[For the authors to complete]"
 _MOST_OUTCOMES = 10
@@ -140,6 +141,9 @@ def _assumptions(study: Findings) -> tuple[str, str]:
         text += f" Censoring is independent of the outcome{given * lost['censoring']}."
     if "observation" in lost:
         text += f" Outcomes are missing at random{given}."
+    reviewed = (each for each in study.outcomes if each.diagnostics.review)
+    for clause in dict.fromkeys(map(chart_review.assumption, reviewed)):
+        text += f" {capitalised(clause, '')}."
     return "Loss to follow-up is unrelated to the outcome.", text
 
 
@@ -169,7 +173,7 @@ def checklist(blocks: Sequence[Block]) -> Table:
         "Baseline data": where("table_one"),
         "Length of follow-up, and why it ended": where("follow_up"),
         "Missing data": f"{where('flow', 'table_one')}, and Methods",
-        "Outcomes": where("outcomes", "curves"),
+        "Outcomes": where("outcomes", "curves", "chart_review"),
         "Absolute and relative effects": where("outcomes", "subgroups"),
         "Sensitivity results": where(*tried),
         "Interpretation": FOR_THE_AUTHORS,
