@@ -32,6 +32,10 @@ from dips.method.chart_review.predictors import covariates_to_use, predictors_of
 from dips.method.chart_review.ridge import tune_by_group
 from dips.method.chart_review.strata import review_strata
 
+# In log-likelihood. So a review that was drawn at random is nearly always seen to be,
+# and the estimate from the reviewed alone then owes nothing to the surrogates.
+_CLEAR_GAIN = 3.0
+
 
 def pseudo_outcome(cohort: Cohort, settings: Settings) -> Cohort:
     """Return the cohort with its pseudo-outcome. One with no review is unchanged."""
@@ -45,7 +49,7 @@ def pseudo_outcome(cohort: Cohort, settings: Settings) -> Cohort:
         predictors,
         groups,
         outcome=tune_by_group(of_outcome, groups),
-        chance=tune_by_group(of_chance, groups) if of_chance else None,
+        chance=tune_by_group(of_chance, groups, _CLEAR_GAIN) if of_chance else None,
         unreviewed=unreviewed,
         strata=strata,
     )

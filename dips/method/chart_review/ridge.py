@@ -19,15 +19,16 @@ from dips.method.learners.glm.problem import BASE_RIDGE
 from dips.method.learners.glm.solver import Glm, minimise
 
 # A penalty weighs as much as so many rows. The search multiplies or divides by _STEP.
-_LEAST, _FIRST, _MOST, _STEP = 0.1, 25.6, 1e7, 4.0
+_LEAST, _FIRST, _MOST, _STEP = 0.1, 25.6, 1e9, 4.0
 _SWEEPS = 3
 _NEGLIGIBLE = 1e-3  # a gain in log-likelihood, or in least squares of one row's loss
 
 
-def tune_by_group(glm: Glm, groups: Integers) -> TunedRidge:
+def tune_by_group(glm: Glm, groups: Integers, least_gain: float = 0.0) -> TunedRidge:
     """Fit a GLM with a ridge penalty for each group of its terms.
 
-    One group's penalty is moved at a time, for as long as that lowers the loss.
+    One group's penalty is moved at a time, for as long as that lowers the loss. Then a
+    group is penalised away if it adds under `least_gain` to the log-likelihood.
     """
     start = glm.intercept_only()
     one_row = glm.row_curvature(glm.design.combine(start)).sum() / glm.n
@@ -45,6 +46,11 @@ def tune_by_group(glm: Glm, groups: Integers) -> TunedRidge:
                     best, least, penalties = fit, loss, tried
         if least == before:
             break
+    for group in np.unique(groups[groups != FIXED])[::-1] if least_gain else ():
+        tried = np.where(groups == group, _MOST, penalties)
+        fit, loss = _fitted(glm, one_row * tried, best.coefficients)
+        if glm.n * (loss - least) < least_gain:
+            best, least, penalties = fit, loss, tried
     return best
 
 
