@@ -23,7 +23,7 @@ from benchmarks.common import (
     show,
 )
 from benchmarks.designs.cleaning import first_cohort
-from benchmarks.designs.review_designs import DEVELOPMENT, REPORTED
+from benchmarks.designs.review_designs import DEVELOPMENT, REPORTED, ReviewDesign
 from dips.config.validation import parse_config
 from dips.pipeline.in_memory import Products
 
@@ -49,13 +49,15 @@ def review_batch(kind: str, name: str, first: int, replicates: int) -> list[dict
         rows.append(
             {"design": name, **scored(own, true), "se": own["se"]}
             | {"alone": alone["estimate"] - true, "alone_se": alone["se"]}
-            | {"doubts": doubts(result), "weighted": _weighted(frame) - true}
+            | {"doubts": doubts(result), "weighted": _weighted(design, frame) - true}
         )
     return rows
 
 
-def _weighted(frame: pd.DataFrame) -> float:
-    """The estimate that knows nothing of the surrogates, right for a random review."""
+def _weighted(design: ReviewDesign, frame: pd.DataFrame) -> float:
+    """The estimate of `missing_outcome: weight`, if the review is at random."""
+    if np.ndim(design.chances(frame)):
+        return np.nan
     plain = frame.drop(columns=frame.filter(regex="^s_|^chance$").columns)
     result = quiet_estimate(
         plain, **KEYS, **ONLY, missing_outcome="weight", replicates=0

@@ -131,7 +131,7 @@ def _by_site(random, frame, y):
 
 
 def _measured(random, frame, y):
-    """A noisy laboratory value that a fifth lack, and a count of dose changes."""
+    """A noisy laboratory value that a tenth lack, and a count of codes."""
     value = y + 0.2 * frame["t"] + 0.3 * random.standard_normal(len(y))
     return {
         "s_value": np.where(random.random(len(y)) < 0.1, np.nan, value),
