@@ -50,6 +50,7 @@ lookback_days: [365, all] # a code is a covariate for the last year, and for any
 # sampling_weights:
 # subgroups: []
 # negative_controls: [] # outcomes that the treatment cannot affect
+# surrogates: []    # if the outcome is known only where a chart was reviewed
 # imputation:       # the column that numbers stacked imputed copies
 # labels: {{}}        # words for the report: {{bmi: body-mass index}}
 # estimand: ate     # or att, or ato where the arms overlap poorly

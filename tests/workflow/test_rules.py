@@ -61,8 +61,8 @@ def test_the_picture_of_the_rules_has_every_link_and_no_other():
     arrows = set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)</title>", drawn))
     links = {("cohort", "clean"), ("summarize", "report")}
     for models in "linear", "boosted", "ensemble":
-        for trim in None, 0.1:
-            graph = Graph(array_config(models=models, trim=trim))
+        for keys in {}, {"trim": 0.1}, {"trim": 0.1, "surrogates": "codes"}:
+            graph = Graph(array_config(models=models, **keys))
             waiting = [graph.maker(product) for product in RESULTS]
             links |= {(stage.name, "summarize") for stage in waiting}
             while waiting:
