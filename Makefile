@@ -29,7 +29,7 @@ test-slow: $(DEV)
 	$(PYTEST) -m slow
 
 test-slurm: $(DEV)
-	tests/with-slurm.sh $(BIN)/pytest -n 3 --dist worksteal -m slurm tests/workflow/test_slurm.py
+	tests/with-slurm.sh $(BIN)/pytest -n 3 --dist worksteal -m slurm tests/docs/test_guides.py tests/workflow/test_slurm.py
 
 test-conda: $(DEV)
 	$(BIN)/pytest -m conda tests/workflow/test_conda.py

@@ -68,7 +68,7 @@ def test_every_module_and_class_has_a_docstring():
 
 
 def test_every_file_that_the_manual_or_a_rule_names_exists():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
     texts = [RULES, *(page.read_text() for page in pages)]
     texts += [text for _, _, text in docstrings() if text]
     named = {name for text in texts for name in re.findall(r"[\w/]+\.py\b", text)}

@@ -19,10 +19,8 @@ from dips.errors import DipsError, listing
 from dips.extract.checksum import file_sha256
 from dips.outputs.files import (
     CHECKSUMS,
-    FORMAT_VERSION,
     OPTIONAL_TABLES,
     PATIENT_ROWS,
-    PROVENANCE,
     REQUIREMENTS,
     SENSITIVITY,
     TABLES,
@@ -34,7 +32,7 @@ _ROUNDING = 1e-3  # the most that another processor's last digits plausibly grow
 
 
 def main(results: Path, extract: str | None, cores: str) -> int:
-    published = _provenance(results)
+    published = ledger.readable_provenance(results)
     inputs, same_extract = find_inputs(results, published, extract)
     intact = _check_files(results, published)
     with tempfile.TemporaryDirectory(prefix="dips-verify-") as scratch:
@@ -42,7 +40,7 @@ def main(results: Path, extract: str | None, cores: str) -> int:
         if _has_own_masking(results):
             config = config | {"min_cell": 0}
         fresh = _recompute(config, Path(scratch), cores)
-        now = _provenance(fresh)
+        now = ledger.readable_provenance(fresh)
         older = published.get("code", {}).get("digest") != now["code"]["digest"]
         largest = _check_tables(results, fresh, older=older)
     if same_extract and intact and largest <= TOLERANCE:
@@ -56,16 +54,6 @@ def main(results: Path, extract: str | None, cores: str) -> int:
         reason = next(_reasons(published, now, largest))
     print(f"NOT reproduced. The likely reason: {reason}.")
     return 1
-
-
-def _provenance(results: Path) -> dict[str, Any]:
-    if not (provenance := ledger.provenance_in(results)):
-        raise DipsError(
-            f"{results / PROVENANCE} is missing or damaged. Name a results folder."
-        )
-    if provenance["format_version"] > FORMAT_VERSION:
-        raise DipsError(f"{results} was written by a later dips. Upgrade to verify it.")
-    return provenance
 
 
 def _check_files(results: Path, published: dict[str, Any]) -> bool:

@@ -49,6 +49,11 @@ from dips.config.types import (
 )
 from dips.errors import suggestion
 
+# The keys whose defaults depend on `models` or on `method_version`.
+FOLLOWING_KEYS = {"hold_balancing"}.union(
+    *(each.defaults for each in LEARNERS.values())
+)
+
 
 def _tables(value: Any) -> Any:
     return [value] if isinstance(value, dict) else value

@@ -14,7 +14,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -29,16 +28,13 @@ from dips.extract.cohort.build import cohort
 from dips.extract.cohort.coverage import doubts_about_time
 from dips.extract.cohorts import CohortRecipe, plan_cohorts
 from dips.extract.doubts import Doubts
-from dips.extract.formats.columnar import read_frame
+from dips.extract.formats.frames import Frame, read_frame
 from dips.extract.formats.read import read_file
 from dips.extract.loading import load_study
 from dips.extract.roles import hints
 from dips.extract.selection import select_rows
 from dips.extract.study import Study
 from dips.method.learners import learner_named
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -52,7 +48,7 @@ class Cleaned:
 
 def read_study(
     settings: CleanSettings,
-    frame: "pd.DataFrame | None" = None,
+    frame: "Frame | None" = None,
     entries: Entries | None = None,
 ) -> Study:
     """Read and check the extract: a data frame, a built cohort, or the file `input`.

@@ -22,6 +22,9 @@ TABLES = (
     "replicates.parquet",
 )
 SENSITIVITY = "sensitivity.csv"  # absent from format 1 and early format 2 folders
+VERDICT = (
+    "verdict.csv"  # likewise; it is sentences, which `dips verify` does not compare
+)
 # Each of these tables is written only if the config sets the key beside it.
 OPTIONAL_TABLES = {
     "curves.csv": "horizon",

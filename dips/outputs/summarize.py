@@ -40,6 +40,7 @@ from dips.outputs.gathering import Gathered, ResultsOf
 from dips.outputs.report import doubts
 from dips.outputs.result import Result
 from dips.outputs.tables import frames
+from dips.outputs.tables.verdict import verdict_table
 from dips.outputs.variants import joining
 from dips.outputs.variants.fitted import FittedVariant
 
@@ -107,6 +108,7 @@ def summarize(
             joining.variants_provenance(others),
         ),
         report_data=study,
+        verdict=verdict_table(study),
         curves=frames.curves(
             (each.analysis, curve) for each in done for curve in each.risk_curves
         ),

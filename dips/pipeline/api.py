@@ -1,102 +1,105 @@
-"""This module defines `dips.estimate`, which runs the workflow's stages in memory."""
+"""This module defines `dips.estimate` and `dips.check`, which work in memory."""
 
-import os
 import warnings
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Literal, Unpack
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from dips.config.keys import Config
-from dips.config.settings import CleanSettings
-from dips.config.validation import parse_config
-from dips.config.variants import Variant, variants_of
-from dips.core.records import Analysis, Skipped
-from dips.core.sharing import sharing
-from dips.errors import DipsError, DipsWarning
-from dips.extract.checksum import input_sha256, unchanged
-from dips.extract.clean import Cleaned, clean, read_study
+from dips.core.parallel import using
+from dips.errors import DipsWarning
+from dips.extract.formats.frames import holding
 from dips.outputs.result import Result
-from dips.outputs.summarize import summarize
-from dips.outputs.variants.fitted import FittedVariant, fitted_variant
-from dips.pipeline.graph import RESULTS, Graph
-from dips.pipeline.in_memory import Products
+from dips.pipeline.arguments import request_of
+from dips.pipeline.checking import print_check
+from dips.pipeline.keywords import ConfigKeys, Source, with_config_keys
+from dips.pipeline.spreading import cores_of
+from dips.pipeline.study import InMemoryStudy
+from dips.pipeline.watching import watching
 
 
+@with_config_keys
 def estimate(
-    frame: pd.DataFrame | str | os.PathLike[str] | None = None, **config_keys: Any
+    frame: Source | None = None,
+    *,
+    cores: int | Literal["all"] = 1,
+    progress: bool | None = None,
+    **config_keys: Unpack[ConfigKeys],
 ) -> Result:
-    """Estimate a treatment's average effect, on one core, writing nothing.
+    """Estimate the average effect of a binary treatment, with its interval and verdict.
 
-    Args:
-        frame: The extract, or the path to it. If left out, `input` is read, or
-            `cohort` is built.
-        **config_keys: The keys of a config file; `treatment`, `outcome` and
-            `covariates` are required.
+    This gives the numbers that `dips run` gives for the same keys, and saves nothing.
+    Most studies need only `treatment`, `outcome` and `covariates`.
+
+    Example:
+        >>> import dips
+        >>> result = dips.estimate(
+        ...     dips.demo_data(),  # synthetic patients
+        ...     id="patient_id",
+        ...     treatment="statin",
+        ...     outcome="colorectal_cancer",
+        ...     covariates="*",
+        ...     replicates=200,
+        ... )
+        >>> result.headline[["measure", "estimate", "ci_low", "ci_high"]].round(2)
+                measure  estimate  ci_low  ci_high
+        0    difference     -0.02   -0.03    -0.01
+        1  mean_treated      0.02    0.01     0.03
+        2  mean_control      0.04    0.04     0.05
+        3         ratio      0.53    0.35     0.81
+        4    odds_ratio      0.52    0.34     0.80
+        >>> figure = result.plot("balance")
+
+    Returns:
+        A `Result`. Its `headline` has the reported estimates, its `verdict` says how
+        far to trust them, `plot` draws a figure, and `save` writes the report.
 
     Raises:
-        DipsError: With every problem found in the keys or the data.
+        DipsError: If a key or the data cannot be used. The message says what to change.
+
+    Warns:
+        DipsWarning: For each reason to check the result before trusting it.
+
+    Args:
+        frame: The extract, with a row for each patient: a pandas, Polars or Arrow
+            table, or the path of a file. It may also be the path of a config, whose
+            keys those given here replace. Leave it out if `cohort` builds the extract.
+        cores: How many cores to use, or "all". It changes no number.
+        progress: Whether work of over two seconds shows a progress bar. By default it
+            does in a notebook and on a terminal.
+        {keys}
+
+    A key that is None takes its default. `event`, `family`, `follow_up`, `horizon` and
+    the like may map each outcome to its own value. A table's `file` may be a data
+    frame. docs/config.md describes every key in full.
     """
-    if isinstance(frame, pd.DataFrame):
-        if config_keys.get("cohort"):
-            raise DipsError("`cohort` builds the extract, so leave out the data frame.")
-        config = parse_config(config_keys | {"input": None}, needs_input=False)
-    elif frame is None or isinstance(frame, str | os.PathLike):
-        config = parse_config(config_keys | ({"input": frame} if frame else {}))
-    else:
-        raise DipsError(
-            f"`frame` is a {type(frame).__name__}, but should be a pandas DataFrame or "
-            "the path of an extract."
-        )
-    given = frame if isinstance(frame, pd.DataFrame) else None
-    # As in the workflow's jobs: more threads would change the last digits.
-    with threadpool_limits(1), sharing():
-        settings = CleanSettings.of(config)
-        with unchanged(*settings.files):
-            cleaned = _cleaned(settings, given)
-        result = summarize(
-            cleaned.manifest,
-            partial(_results, cleaned, config),
-            cleaned.ids,
-            config,
-            (_fitted(each, config, cleaned, given) for each in variants_of(config)),
-        )
+    request, cores = request_of(frame, config_keys), cores_of(cores)
+    # As in the workflow's jobs: more BLAS threads would change the last digits.
+    with (
+        watching(progress) as watch,
+        threadpool_limits(1),
+        using(cores),
+        holding(request.tables),
+    ):
+        result = InMemoryStudy(request, cores, watch).result()
     for sentence in result.warnings:
         warnings.warn(sentence, DipsWarning, stacklevel=2)
     return result
 
 
-def _cleaned(settings: CleanSettings, frame: pd.DataFrame | None) -> Cleaned:
-    """Clean the settings' `input` or `cohort`, or else the data frame."""
-    sums = [*map(input_sha256, settings.files)]
-    given = None if settings.input else frame
-    cleaned = clean(partial(read_study, settings, given), settings)
-    manifest = cleaned.manifest.of_files(sums, settings.other_files)
-    return replace(cleaned, manifest=manifest)
+@with_config_keys
+def check(frame: Source | None = None, **config_keys: Unpack[ConfigKeys]) -> None:
+    """Print how dips reads a study's data, without fitting anything.
 
+    This does what `dips check` does. It prints the arms, each covariate's type, the
+    patients who are left after each exclusion, and any warnings about the data.
 
-def _results(
-    cleaned: Cleaned, config: Config, analysis: Analysis, *, of_variant: bool = False
-) -> dict[str, Any]:
-    """Run every stage of one analysis, and return the products by name."""
-    cohort = cleaned.recipes[cleaned.manifest.analyses.index(analysis)].cohort()
-    products = Products(cohort, config, is_optional=of_variant or analysis.is_optional)
-    return {name: products[name] for name in RESULTS}
+    Raises:
+        DipsError: If a key or the data cannot be used. The message says what to change.
 
-
-def _fitted(
-    variant: Variant, study: Config, cleaned: Cleaned, frame: pd.DataFrame | None
-) -> FittedVariant:
-    """Fit a variant, from the study's `cleaned` extract if it would clean it alike."""
-    settings = CleanSettings.of(variant.config)
-    if Graph(variant.config).cleaning != Graph(study).cleaning:
-        with unchanged(*settings.files):
-            try:
-                cleaned = _cleaned(settings, frame)
-            except DipsError as error:
-                return FittedVariant.without_data(variant, Skipped(str(error)))
-    with sharing():  # afresh, since what is shared depends on the config
-        results_of = partial(_results, cleaned, variant.config, of_variant=True)
-        return fitted_variant(variant, cleaned.manifest, results_of)
+    Args:
+        frame: The extract or a config, as for `estimate`.
+        {keys}
+    """
+    request = request_of(frame, config_keys)
+    with holding(request.tables):
+        print_check(request.config, request.extract)

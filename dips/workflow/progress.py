@@ -4,28 +4,12 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dips.pipeline.steps import STEPS
 from dips.workflow.batches import folder_of
 from dips.workflow.job import done_in
 from dips.workflow.plan import Plan
 
 _SHARDED = "perturb"
-_STEPS = {
-    "cohort": "Building the cohort",
-    "cohort_variant": "Building the cohort for a variant",
-    "clean": "Reading the extract",
-    "clean_variant": "Reading the extract for a variant",
-    "trim": "Trimming",
-    "pseudo_outcome": "Predicting the unreviewed outcomes",
-    **dict.fromkeys(("ridge", "adaptive_lasso"), "Fitting the working models"),
-    **dict.fromkeys(("boost", "ensemble"), "Fitting the flexible models"),
-    **dict.fromkeys(("transform_scores", "smooth", "ipw"), "Weighting"),
-    "diagnose": "Checking",
-    _SHARDED: "Replicates",
-    "summarize": "Summarising",
-    "report": "Writing the report",
-    "simulate": "Simulating",
-    "tabulate_simulation": "Tabulating",
-}
 
 
 @dataclass
@@ -76,8 +60,8 @@ class Progress:
     @property
     def steps(self) -> list[str]:
         """List in words the steps that are under way, with the replicates first."""
-        rules = [rule for rule, _ in self._running.values() if rule in _STEPS]
-        return [_STEPS[rule] for rule in sorted(rules, key=lambda r: r != _SHARDED)]
+        rules = [rule for rule, _ in self._running.values() if rule in STEPS]
+        return [STEPS[rule] for rule in sorted(rules, key=lambda r: r != _SHARDED)]
 
     def replicates(self) -> tuple[int, int]:
         """Return the replicates done and in all, or (0, 0) while none is running."""

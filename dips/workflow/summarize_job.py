@@ -34,6 +34,7 @@ def findings_and_files(layout: Layout) -> tuple[Findings, dict[str, bytes], str]
         layout.config,
         (_fitted(division, each) for each in layout.studies[1:]),
     )
+    assert result.report_data
     return result.report_data, result_files(result), repr(result)
 
 

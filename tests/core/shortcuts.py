@@ -36,10 +36,11 @@ def stages_run_once():
         yield
 
 
-def _remembered(stage, inputs, settings, *, is_optional, numbers):
+def _remembered(stage, inputs, settings, *, is_optional, numbers, threads=1):
+    numbers = [*numbers] if stage.sharded else ()
     pickler = pickle.Pickler(stream := io.BytesIO())
     pickler.fast = True  # so that equal values give equal bytes, shared or not
-    pickler.dump((stage.name, inputs, settings, is_optional, stage.sharded and numbers))
+    pickler.dump((stage.name, inputs, settings, is_optional, numbers))
     key = hashlib.sha256(stream.getbuffer()).digest()
     if key not in _PRODUCTS:
         _PRODUCTS[key] = graph.run_stage(

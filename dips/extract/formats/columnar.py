@@ -1,4 +1,4 @@
-"""This module reads an extract from a Feather file or a pandas data frame."""
+"""This module reads an extract from a Feather file or an Arrow table."""
 
 from __future__ import annotations
 
@@ -40,6 +40,10 @@ def read_feather(path: Path, settings: FileSettings, choose: Chooser) -> Table:
             )
         except (pa.ArrowException, OSError) as error:
             raise _damaged(error) from None
+    return read_arrow(whole, settings, choose)
+
+
+def read_arrow(whole: pa.Table, settings: FileSettings, choose: Chooser) -> Table:
     names = header_names(whole.column_names)
     check_size(whole.num_rows, len(choose(names)), settings.max_memory_gb)
     return Table(
@@ -123,12 +127,6 @@ def _damaged(error: Exception) -> DipsError:
 def _factors(schema: pa.Schema) -> set[int]:
     """Return the positions of the dictionary-encoded columns, which are categories."""
     return {at for at, kind in enumerate(schema.types) if pa.types.is_dictionary(kind)}
-
-
-def read_frame(frame: pd.DataFrame, settings: FileSettings, choose: Chooser) -> Table:
-    names = header_names([str(name) for name in frame.columns])
-    check_size(len(frame), len(choose(names)), settings.max_memory_gb)
-    return Table(names, len(frame), lambda at: series_to_arrow(frame.iloc[:, at]))
 
 
 def series_to_arrow(series: pd.Series) -> pa.Array:

@@ -15,6 +15,7 @@ from dips.extract.formats.delimited import (
     read_delimited,
 )
 from dips.extract.formats.excel import is_workbook, read_excel
+from dips.extract.formats.frames import frame_named, frame_parts, read_frame
 from dips.extract.formats.parquet import parquet_parts, read_parquet
 from dips.extract.formats.r import read_r
 from dips.extract.formats.signatures import START_BYTES, format_of, unread_format
@@ -30,6 +31,8 @@ def read_file(
 
     `hints` are column names from the config, which help to find the header.
     """
+    if (frame := frame_named(path)) is not None:
+        return read_frame(frame, settings, choose)
     with _explained(path):
         return _whole(_format(path), path, settings, hints, choose)
 
@@ -39,9 +42,12 @@ def read_in_parts(
 ) -> Iterator[Table]:
     """Read a file as a series of tables, each of about `rows` rows.
 
-    Only text, Parquet and Feather can be read in parts. Any other format comes whole,
-    as one table.
+    Only text, Parquet, Feather and data frames can be read in parts. Any other format
+    comes whole, as one table.
     """
+    if (frame := frame_named(path)) is not None:
+        yield from frame_parts(frame, settings, choose, rows)
+        return
     with _explained(path):
         found = _format(path)
         if found == "text":
@@ -58,6 +64,8 @@ def read_start(
     path: Path, settings: FileSettings, hints: list[str], choose: Chooser, rows: int
 ) -> Table | None:
     """Read about the first `rows` rows of a file, or None if it can only come whole."""
+    if (frame := frame_named(path)) is not None:
+        return next(frame_parts(frame, settings, choose, rows))
     with _explained(path):
         found = _format(path)
         if found == "text":

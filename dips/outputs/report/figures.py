@@ -139,7 +139,9 @@ def _mark_hidden(
     )
 
 
-def overlap(histogram: Histogram, arms: Arms) -> Figure:
+def overlap(
+    histogram: Histogram, arms: Arms, score: str = "Model propensity"
+) -> Figure:
     """Draw the arms' mirrored propensity histograms, before and after weighting."""
     figure = with_margins((WIDTH, 2.6), (0.6, 0.3, 0.45, 0.55), wspace=0.1)
     edges, panels = histogram.edges, figure.subplots(1, 2, sharey=True)
@@ -163,7 +165,7 @@ def overlap(histogram: Histogram, arms: Arms) -> Figure:
             _mark_hidden(axes, edges, shares[arm], sign, colour)
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.set_xticks(list(ticks), list(ticks.values()))
-        axes.set(title=title, xlabel="Model propensity (logit scale)")
+        axes.set(title=title, xlabel=f"{score} (logit scale)")
         axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
     panels[0].margins(y=0.15)
     panels[0].set_ylabel("Share of the arm (%)")

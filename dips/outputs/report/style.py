@@ -19,7 +19,7 @@ from matplotlib.transforms import ScaledTranslation
 TREATED, CONTROL, INK, FAINT = "#d55e00", "#0072b2", "#1c2430", "#8b95a1"
 WIDTH = 7.2  # inches
 _MOST_MARGIN = 0.85  # of the width; labels that need more are cut off
-_PRINT_DPI = 300
+_PRINT_DPI, _SCREEN_DPI = 300, 110
 _RATIO_TICKS = (0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 4, 10, 100)
 # What each format would record of the time and the software.
 _METADATA = {
@@ -46,6 +46,16 @@ _STYLE: Any = {
 }
 
 
+class _Displayable(Figure):
+    """This is a figure that a notebook displays, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        with styled(), matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            self.savefig(file, format="png", dpi=_SCREEN_DPI)
+        return file.getvalue()
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     """Apply the report's Matplotlib style, and silence warnings of missing glyphs."""
@@ -68,7 +78,7 @@ def with_margins(
     across = max(width, (left + right) / _MOST_MARGIN)
     edges = left / across, bottom / height, 1 - right / across, 1 - top / height
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure = Figure(size)
+        figure = _Displayable(size)
     figure.subplots_adjust(*edges, **spacing)  # Figure() would reset margins passed in
     return figure
 

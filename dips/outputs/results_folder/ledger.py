@@ -8,10 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from dips.errors import DipsError
 from dips.extract.checksum import file_sha256
 from dips.outputs.files import (
     CHECKSUMS,
     CONFIG,
+    FORMAT_VERSION,
     MANUSCRIPT,
     OPTIONAL_TABLES,
     PROVENANCE,
@@ -20,12 +22,14 @@ from dips.outputs.files import (
     SENSITIVITY,
     SIGNATURE,
     TABLES,
+    VERDICT,
 )
 
 # The names that dips falls back on if a user's file has the usual one. The earliest
 # releases wrote none of these, so users may have such files in a results folder.
 SECOND_NAMES = {
-    name: f"dips-{name}" for name in (CONFIG, REQUIREMENTS, SENSITIVITY, MANUSCRIPT)
+    name: f"dips-{name}"
+    for name in (CONFIG, REQUIREMENTS, SENSITIVITY, MANUSCRIPT, VERDICT)
 }
 _FIXED_NAMES = (
     *(REPORT, *TABLES, *OPTIONAL_TABLES, PROVENANCE, CHECKSUMS),
@@ -37,6 +41,7 @@ NAMES = "|".join([*map(re.escape, _FIXED_NAMES), f"figures/{_FIGURE}"])
 # Format 1 kept no checksums, so its files are recognised by these patterns of content.
 _MARKS = {
     SENSITIVITY: rb"\Aoutcome,subgroup,robustness_value,",
+    VERDICT: rb"\Aoutcome,subgroup,check,status,",
     "calibration.csv": rb"\Aoutcome,subgroup,measure,.*,null_mean,",
     "imputations.csv": rb"\Aoutcome,subgroup,estimator,.*,imputation\n",
     "attrition.csv": rb"\Astep,treated,comparator",
@@ -80,6 +85,17 @@ def provenance_in(folder: Path) -> dict[str, Any] | None:
             case {"format_version": int(), "config": {}, "versions": {}} as found:
                 return dict(found)
     return None
+
+
+def readable_provenance(folder: Path) -> dict[str, Any]:
+    """Read a folder's provenance.json, refusing one that this dips cannot open."""
+    if not (provenance := provenance_in(folder)):
+        raise DipsError(
+            f"{folder / PROVENANCE} is missing or damaged. Name a results folder."
+        )
+    if provenance["format_version"] > FORMAT_VERSION:
+        raise DipsError(f"{folder} was written by a later dips. Upgrade to open it.")
+    return provenance
 
 
 def present(folder: Path) -> list[str]:
