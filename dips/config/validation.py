@@ -9,7 +9,13 @@ from pydantic import ValidationError
 
 from dips.config.changes import resolved_variants
 from dips.config.chart_review import review_conflicts
-from dips.config.choices import ESTIMATORS, FAMILIES, LEARNERS, has_interval
+from dips.config.choices import (
+    ESTIMATORS,
+    FAMILIES,
+    LEARNERS,
+    REVIEWED_ALONE,
+    has_interval,
+)
 from dips.config.cohort import cohort_conflicts, group_conflicts, with_usual_covariates
 from dips.config.expressions.parser import described, parse
 from dips.config.keys import Config
@@ -211,7 +217,7 @@ def _conflicts(config: Config) -> Iterator[str]:
                 f"With {models}, {config.headline} has no valid interval. Set "
                 f"`headline` to {' or '.join(valid)}."
             )
-    if config.headline not in config.estimators:
+    if config.headline not in (*config.estimators, REVIEWED_ALONE):
         yield f"`headline` is {config.headline}. Add it to `estimators`, or change it."
     if config.replicates == 1:
         yield "`replicates` should be 0, for no interval, or at least 2."

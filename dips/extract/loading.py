@@ -54,8 +54,8 @@ def load_study(
 ) -> Study:
     """Read an extract, check it against the config, and return it as a `Study`.
 
-    Every problem that can be seen is raised together in one error. `where` names the
-    extract in that error.
+    The problems that one pass can find are raised together, though one may hide
+    another. `where` names the extract in that error.
     """
     problems, roles = Problems(), Roles()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from dips.config.settings import CleanSettings
 from dips.core.records import Floats
-from dips.errors import Problems, listing
+from dips.errors import DipsError, Problems, listing
 from dips.extract.coding import Outcome, TooLittleError, code_outcome
 from dips.extract.columns.column import Column
 from dips.extract.doubts.screening import Screen
@@ -60,6 +60,11 @@ class OutcomeReader:
         column, vouched = self.columns[at], self.roles.is_vouched_for(at)
         if self.roles.follow_up.get(at):
             return self._followed(at)
+        if at in self.roles.surrogates and not column.present.any():
+            raise DipsError(
+                f"the outcome {column.name!r} is blank in every row, so no chart was "
+                "reviewed. Check the export, and `missing_values`."
+            )
         outcome = code_outcome(
             column, self.settings, self.screen.table, vouched=vouched
         )

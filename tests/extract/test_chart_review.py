@@ -110,6 +110,33 @@ def test_columns_that_come_from_the_review_itself_are_caught(frame):
     assert not warned(run(frame, **KNOWN), "surrogate")
 
 
+@pytest.mark.parametrize(
+    "made",
+    [
+        "codes > 0",
+        "codes > 1 or notes > 6",
+        "1 * (codes > 0) + 2 * (sex == 'male')",
+        "score > 9",
+        "score / 40",
+    ],
+)
+def test_a_covariate_that_was_made_from_the_surrogates_is_doubted(frame, made):
+    frame["score"] = frame["notes"] + np.random.default_rng(0).random(800)
+    keys = KNOWN | {
+        "surrogates": ["codes", "notes", "score"],
+        "estimators": "unadjusted",
+    }
+    result = run(frame.assign(stratum=frame.eval(made, engine="python")), **keys)
+    assert warned(
+        result, "Covariate 'stratum' all but tells the value of the surrogate"
+    )
+
+
+def test_a_surrogate_or_an_outcome_with_nothing_in_it_is_named(frame):
+    assert warned(run(frame.assign(notes=0), **KNOWN), "'notes' never varies")
+    assert "no chart was reviewed" in refusal(frame.assign(y=np.nan), **KNOWN)
+
+
 def test_only_the_mapped_outcome_keeps_its_unreviewed(frame):
     frame["other"] = frame["lab"].where(frame.index >= 100)
     keys = {"outcome": ["y", "other"], "exclude": "lab"}

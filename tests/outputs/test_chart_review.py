@@ -23,7 +23,13 @@ def doubted(result):
 
 def test_the_report_gives_the_review_and_what_the_surrogates_were_worth(tmp_path):
     frame, _ = reviewed(chances=(0.2, 0.2), known=True)
-    result = run(frame, **KNOWN, replicates=30, labels={"codes": "<b>codes"})
+    result = run(
+        frame,
+        **KNOWN,
+        replicates=100,
+        estimators="dips_balanced",
+        labels={"codes": "<b>codes"},
+    )
     assert not doubted(result)
     assert {check.name for check in checks(result)} >= CHECKS
     page, counts = Page(result, tmp_path), frame.groupby("t")["y"].count()
@@ -36,8 +42,9 @@ def test_the_report_gives_the_review_and_what_the_surrogates_were_worth(tmp_path
     assert numbers(own)[0] == pytest.approx(100 * first.estimate, abs=0.05)
     assert numbers(alone)[0] == pytest.approx(100 * second.estimate, abs=0.5)
     charts, times = numbers(worth)
-    assert times == pytest.approx((second.se / first.se) ** 2, abs=0.05)
-    assert charts == pytest.approx(min(times * counts.sum(), 2000), rel=0.06)
+    most = 2000 / counts.sum()
+    assert times == pytest.approx(min((second.se / first.se) ** 2, most), abs=0.05)
+    assert charts == pytest.approx(times * counts.sum(), rel=0.06)
     assert f"chart review for {counts.sum()} of them" in page.paragraph("lead")
     assert "at random, with the stated chances" in page.paragraph("caveat")
     assert "<b>codes and notes" in page.main
@@ -51,15 +58,29 @@ def test_a_small_number_reviewed_cannot_be_worked_out(tmp_path, family):
     frame, _ = reviewed(family=family)
     seen = frame.index[frame["y"].notna() & (frame["t"] == 1)]
     frame.loc[seen[7:], "y"] = np.nan
-    result = run(frame, **REVIEW, replicates=10)
+    result = run(frame, **REVIEW, replicates=100, estimators="dips_aug")
     page, controls = Page(result, tmp_path), frame["y"].count() - 7
     ((_, treated, control, auc, _, _, _, worth),) = page.table("chart_review")
     assert (treated, control, auc) == ("<11", str(controls), "withheld")
-    assert "about" not in worth
+    assert worth == "n/a"
     assert f"for {controls + 1} to {controls + 10} of them" in page.paragraph("lead")
     lacking = (frame["t"] == 1).sum() - 7
     assert not re.search(rf"(?<![\d.,])({controls + 7}|{lacking})(?![\d.])", page.text)
     assert "fewer than 30 reviewed charts" in doubted(result)["Reviewed charts"]
+
+
+@pytest.mark.parametrize("outcomes", [["y", "z"], ["z", "y"]])
+def test_two_outcomes_from_the_same_charts_cannot_be_subtracted(tmp_path, outcomes):
+    frame, _ = reviewed()
+    seen = frame.index[frame["y"].notna() & (frame["t"] == 1)]
+    frame["z"] = frame["y"].where(frame["noise"] > -1, 0 * frame["y"])
+    frame.loc[seen[:3], "z"] = np.nan
+    page, count = Page(run(frame, **REVIEW, outcome=outcomes), tmp_path), len(seen)
+    expected = [str(count), f"{count - 10} to {count - 1}"]
+    if outcomes[0] == "z":
+        expected = [str(count - 3), f"{count - 2} to {count + 7}"]
+    assert [cells[1] for cells in page.table("chart_review")] == expected
+    assert [cells[1].split(" / ")[1] for cells in page.table("outcomes")] == expected
 
 
 def test_few_reviewed_events_are_doubted():
@@ -81,8 +102,9 @@ def test_few_reviewed_events_are_doubted():
 def test_a_kind_of_patient_who_was_never_reviewed_is_named(rule, words):
     frame, _ = reviewed(3000, chances=(0.3, 0.3))
     frame.loc[frame.eval(rule), "y"] = np.nan
-    finding = doubted(run(frame, **REVIEW))["Unreviewed patients"]
-    assert f"No chart was reviewed among {words}" in finding
+    (check,) = checks(run(frame, **REVIEW), "Unreviewed patients")
+    assert f"No chart was reviewed among {words}" in check.finding
+    assert check.status == ("fail" if frame.eval(rule).mean() > 0.2 else "warn")
 
 
 def test_extreme_review_weights_are_doubted():

@@ -81,6 +81,7 @@ class ReviewDiagnostics:
     """This record says how well the surrogates predict, and how the review fell."""
 
     surrogates: tuple[str, ...]
+    has_gaps: bool  # whether a surrogate has missing values
     has_known_chances: bool
     # The AUC of a binary outcome, or the R-squared of another, with and without them.
     accuracy: float

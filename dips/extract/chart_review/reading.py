@@ -6,6 +6,7 @@ import numpy as np
 
 from dips.core.records import ChartReview, Flags, Floats, Integers
 from dips.errors import DipsError, Problems
+from dips.extract.chart_review.design_columns import made_from
 from dips.extract.coding import Outcome
 from dips.extract.columns.column import Column
 from dips.extract.doubts.leakage import Target, copies, leakage
@@ -51,6 +52,11 @@ class ReviewReader:
             refuse_identifier(self.columns[at])
         if not self.roles.is_vouched_for(at):
             self.screen.values(self.columns[at])
+        if len(np.unique(self.columns[at].values[self.analysed])) == 1:
+            self.screen.doubts.add(
+                f"The surrogate {self.columns[at].name!r} never varies, so it predicts "
+                "nothing. Check the export."
+            )
 
     def _each(self, positions: list[int]) -> list[Column]:
         return [self.columns[at] for at in positions if at in self.columns]
@@ -73,6 +79,7 @@ class ReviewReader:
             for covariate in self._each(self.roles.covariates):
                 with self.problems.gathering():
                     leakage(covariate, whose)  # the verdict judges all but a copy
+                    self.screen.doubts.add(*made_from(covariate, surrogates))
         chances = self.columns.get(self.roles.chances.get(at, -1))
         if chances:
             self._check_chances(chances, reviewed)
@@ -114,20 +121,29 @@ class ReviewReader:
                 "the key to have the chances estimated."
             )
             return
-        faults = {
-            "is missing for reviewed patients ({}). Fill it in, or remove the key to "
-            "have the chances estimated.": reviewed & ~column.present,
-            "has values above 1 ({}). Give each chance as a proportion, such as 0.05 "
-            "for 5% or for a weight of 20.": self.analysed & (column.values > 1),
-            "has values of 0 or less ({}). Every patient needs some chance of review. "
-            "Correct them, or leave out of the study those who had none.": self.analysed
-            & (column.values <= 0),
-        }
-        for fault, rows in faults.items():
+        faults = (
+            (
+                reviewed & ~column.present,
+                "is missing for reviewed patients",
+                "Fill it in, or remove the key to have the chances estimated.",
+            ),
+            (
+                self.analysed & (column.values > 1),
+                "has values above 1",
+                "Give each as a proportion, such as 0.05 for 5% or for a weight of 20.",
+            ),
+            (
+                self.analysed & (column.values <= 0),
+                "has values of 0 or less",
+                "Every patient needs some chance of review, so review a random sample "
+                "of those too. Do not drop them if a surrogate decided it, since that "
+                "biases the estimate.",
+            ),
+        )
+        for rows, fault, fix in faults:
             if rows.any():
-                self.problems.add(
-                    f"{subject} {fault.format(self.screen.table.locate(rows))}"
-                )
+                where = self.screen.table.locate(rows)
+                self.problems.add(f"{subject} {fault} ({where}). {fix}")
 
 
 def surrogate_terms(

@@ -30,6 +30,7 @@ def review_diagnostics(cohort: Cohort) -> ReviewDiagnostics | None:
     is_known = review.chances is not None
     return ReviewDiagnostics(
         surrogates=tuple(dict.fromkeys(term.covariate for term in review.terms)),
+        has_gaps=any(term.kind == "missing" for term in review.terms),
         has_known_chances=is_known,
         accuracy=accuracy(y, pseudo.predicted[reviewed], weights),
         accuracy_without=accuracy(y, without, weights),

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from dips.core.disclosure import Disclosure
 from dips.outputs.masking.flows import shown_flows
+from dips.outputs.masking.known_outcomes import known_outcomes
 from dips.outputs.masking.rows import shown_rows
 from dips.outputs.masking.shown import EXACT, Shown
 from dips.outputs.masking.study import Counted, Study
@@ -34,6 +35,9 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
         if disclosure.hides(each.tallies.without_outcome).any()
     }
     guarded |= _subgroups_few_events_apart(study)
+    flows = {at: flows.get(at) or study.own_flow(at) for at in range(len(analyses))}
+    with_outcome, blurred = known_outcomes(study, flows)
+    guarded |= blurred
     for family in study.families:
         outcomes = [analyses[at].tallies.outcome for at in family.parts]
         left_over = analyses[family.whole].tallies.outcome - sum(outcomes)
@@ -41,17 +45,13 @@ def what_may_be_shown(analyses: Sequence[Counted], min_cell: int) -> list[Shown]
             family.is_nested and disclosure.hides(abs(left_over)).any()
         ):
             guarded |= {*family.parts}
-    flows = {at: flows.get(at) or study.own_flow(at) for at in range(len(analyses))}
     return [
         Shown(
             disclosure,
             flows[at],
             rows[at],
             exact_sizes=at not in vague,
-            with_outcome=tuple(
-                flows[at][-1][arm] - disclosure.span(int(lacking))
-                for arm, lacking in enumerate(each.tallies.without_outcome)
-            ),
+            with_outcome=with_outcome[at],
             hides_events=bool(few_events[at]),
             hides_competing=bool(disclosure.hides(each.tallies.competing).any()),
             guards_estimates=at in guarded,

@@ -18,12 +18,16 @@ def _blurred(span: Span, shown: Shown) -> Span:
 
 
 def charts_worth(multiple: float, shown: Shown) -> str:
-    """Word a multiple of the number of reviewed charts, in two significant figures.
+    """Word a multiple of the reviewed charts, as "about 3,100 (6.2 times as many)".
 
     It is at most the cohort's size. The result is "" if an arm's number is hidden.
     """
-    control, treated = shown.with_outcome
-    if any(shown.disclosure.hides(span.low) for span in (control, treated)):
+    if any(shown.disclosure.hides(span.low) for span in shown.with_outcome):
         return ""
-    most = sum(span.low for span in shown.sizes)
-    return f"{float(f'{min(multiple * (control + treated).low, most):.2g}'):,.0f}"
+    reviewed, most = (
+        sum(s.low for s in own) for own in (shown.with_outcome, shown.sizes)
+    )
+    charts = min(multiple * reviewed, most)
+    return (
+        f"about {float(f'{charts:.2g}'):,.0f} ({charts / reviewed:.1f} times as many)"
+    )

@@ -12,7 +12,7 @@ from dips.outputs.report import wording
 
 _MOST_IN_FULL, _MOST_DOUBTS = 3, 12
 _STATUSES = {"fail": "Not supported", "warn": "Check"}
-_LEFT = 'style="text-align: left; vertical-align: top"'
+_LEFT = 'style="text-align: left; vertical-align: top; padding-right: 1em"'
 
 
 def _estimates(published: Published) -> Iterator[tuple[str, str, str, str]]:

@@ -1,6 +1,5 @@
 """This module words what a chart review and its surrogates did for an estimate."""
 
-import math
 from collections.abc import Iterator
 
 from dips.config.choices import ESTIMATORS, MOST_REVIEW_COVARIATES, REVIEWED_ALONE
@@ -9,7 +8,7 @@ from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.masking.chart_review import charts_worth, reviewed_in_all
 from dips.outputs.report.findings import AnalysisFindings, Findings
 
-_MOST_NAMED = 12
+_MOST_NAMED, _FEWEST_REPLICATES = 12, 100
 
 
 def assumption(findings: AnalysisFindings) -> str:
@@ -31,21 +30,17 @@ def from_the_reviewed(findings: AnalysisFindings) -> Estimate | None:
 
 
 def worth(findings: AnalysisFindings) -> str:
-    """Say how many charts alone would be as precise, as "about 3,100 (6.2 times)".
+    """Say how many charts alone would be as precise as they are with the surrogates.
 
     The variance from charts alone falls in proportion to their number. The result is ""
-    if there are no exact standard errors to compare.
+    if the standard errors are rounded, or rest on too few replicates to compare.
     """
     alone, own = from_the_reviewed(findings), findings.effect
     if not (alone and ESTIMATORS[findings.headline].adjusts) or alone.step or own.step:
         return ""
-    if not (own.se > 0 and math.isfinite(multiple := (alone.se / own.se) ** 2)):
+    if not (own.se > 0 and alone.se > 0 and own.replicates >= _FEWEST_REPLICATES):
         return ""
-    times, charts = (
-        f"{multiple:.1f} times as many",
-        charts_worth(multiple, findings.shown),
-    )
-    return f"about {charts} ({times})" if charts else times
+    return charts_worth((alone.se / own.se) ** 2, findings.shown)
 
 
 def accuracy(findings: AnalysisFindings) -> tuple[str, str, str]:
@@ -93,7 +88,8 @@ def methods(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         return
     names = in_prose(map(study.labels.of, review.surrogates), _MOST_NAMED)
     yield "The outcome was known only where a chart was reviewed."
-    yield f"The surrogates, which everyone had, were {names}."
+    gaps = ", with an indicator for any missing value" * review.has_gaps
+    yield f"Its surrogates were {names}{gaps}."
     covariates = "the covariates"
     if findings.analysis.p > MOST_REVIEW_COVARIATES:
         covariates = (

@@ -130,12 +130,16 @@ def impossible_means(evidence: Evidence) -> Iterator[Check]:
         excess = max(low - each.estimate, each.estimate - high) / (high - low)
         if each.definition.is_an_arms_mean and excess > 1e-6:
             beyond[each.estimator] = max(excess, beyond.get(each.estimator, 0.0))
+    remedy = (
+        f"Look for extreme values in the covariates. {evidence.estimand.wording.remedy}"
+    )
+    if evidence.diagnostics.review:
+        remedy = "Too few of the reviewed may have had the outcome. Review more charts."
     if beyond:
         yield Check(
             _NAME,
             "fail" if beyond.get(evidence.config.headline, 0.0) > 1 else "warn",
             f"An arm's mean is outside the outcome's range for "
             f"{listing(sorted(beyond))}.",
-            "Do not report those. Look for extreme values in the covariates. "
-            + evidence.estimand.wording.remedy,
+            f"Do not report those. {remedy}",
         )

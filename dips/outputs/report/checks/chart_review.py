@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dips.core.records import Check, Unreviewed
 from dips.outputs.report.checks.advice import arms_in
 from dips.outputs.report.checks.evidence import Evidence
+from dips.outputs.report.checks.overlap import NO_OVERLAP, not_supported
 from dips.outputs.report.checks.regions import described
 
 _MOST_KINDS = 3
@@ -25,15 +26,24 @@ def unreviewed_patients(evidence: Evidence) -> Iterator[Check]:
     sentences = [_nobody_among(each, evidence) for each in review.unreviewed]
     if more := len(sentences[_MOST_KINDS:]):
         sentences[_MOST_KINDS:] = [f"The same holds for {more} more."]
-    yield Check.judged(
-        "Unreviewed patients",
-        " ".join(sentences) or "No kind of patient was clearly left out of the review.",
-        doubtful=sentences,
-        advice=(
-            "Their outcomes are extrapolated from other patients', and the interval "
-            "does not allow for that. Review a random sample of them too."
+    name = "Unreviewed patients"
+    if not sentences:
+        yield Check(
+            name, "ok", "No kind of patient was clearly left out of the review."
+        )
+        return
+    if fails := sum(each.share for each in review.unreviewed) > NO_OVERLAP:
+        sentences.insert(0, f"{not_supported(evidence)}.")
+    yield Check(
+        name,
+        "fail" if fails else "warn",
+        " ".join(sentences),
+        "Their outcomes are extrapolated from other patients', and the interval does "
+        "not allow for that. Review a random sample of them too. Do not drop patients "
+        "by a surrogate, which would bias the estimate.",
+        terms=tuple(
+            part.term for each in review.unreviewed for part in each.conditions
         ),
-        terms=(part.term for each in review.unreviewed for part in each.conditions),
     )
 
 
