@@ -20,6 +20,8 @@ def tuning_of(completed: CompletedAnalysis, models: ModelDescription) -> dict[st
         **completed.analysis.key,
         "family": cohort.family,
         "event": completed.analysis.event or None,
+        "time_unit": completed.analysis.time_unit or None,
+        "times": [*completed.analysis.times],
         "n": cohort.n,
         "encoded_covariates": cohort.p,
         "bandwidth_multiple": smoothed.bandwidth_multiple,

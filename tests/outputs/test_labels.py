@@ -200,3 +200,11 @@ def test_several_outcomes_open_with_every_answer_and_verdict(data, tmp_path):
     assert "The estimated mean of z was" in page.paragraph("lead")
     assert page.main.count("With 30 replicates") == 2  # the caveat, and Limitations
     assert "Replicates. For every outcome: With 30" in page.main
+
+
+def test_table_one_names_a_flags_ones_and_writes_a_year_as_one(frame, tmp_path):
+    frame = frame.assign(meno=1 * (frame["age"] > 50), year=2010 + frame.index % 9)
+    page = Page(run(frame, labels={"meno=1": "postmenopausal"}), tmp_path)
+    assert page.row("Postmenopausal") == page.term("meno")
+    assert page.term("year")[0].startswith("201")
+    assert page.term("lab")[0].startswith("1,")

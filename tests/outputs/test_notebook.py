@@ -29,7 +29,11 @@ def result():
         "negative_controls": "control",
         "subgroups": "sex",
     }
-    keys |= {"follow_up": {"007": "time"}, "horizon": {"007": [60, 30]}}
+    keys |= {
+        "time_unit": "weeks",
+        "follow_up": {"007": "time"},
+        "horizon": {"007": [60, 30]},
+    }
     keys |= {
         "labels": {"t": "<i>drug", "age": "$age$"},
         "variants": {"1": {"trim": 0.1}},
@@ -123,6 +127,8 @@ def test_a_loaded_result_is_the_one_that_was_saved(result, saved):
         assert len(found) == len(expected)
     assert loaded.provenance == json.loads(json.dumps(result.provenance))
     assert "With 10 replicates" in repr(loaded)
+    assert "007 by 30 weeks" in repr(loaded)
+    assert loaded.plot("curves").axes[0].get_xlabel() == "Weeks of follow-up"
     with pytest.raises(dips.DipsError, match="Copy that folder"):
         loaded.save(saved / "again")
 

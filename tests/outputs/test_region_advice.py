@@ -1,5 +1,7 @@
 """The verdict names patients found in one arm only, and its advice leaves them out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -200,3 +202,19 @@ def test_the_overlap_figure_says_how_much_masking_left_out():
     )
     texts = [[text.get_text() for text in axes.texts] for axes in figure.axes]
     assert texts == [["Hatched: 10% in all"], ["Hatched: 43% in all"]]
+
+
+def test_a_region_that_is_empty_only_outside_another_says_so():
+    random, n = np.random.default_rng(0), 4000
+    frame = pd.DataFrame(random.random((n, 2)), columns=["a", "b"])
+    frame["clear"] = 1 * (random.random(n) < 0.5)
+    corner = (frame["a"] > 0.6) & (frame["b"] > 0.6)
+    frame["t"] = 1 * ((frame["clear"] == 0) & (corner | (random.random(n) < 0.25)))
+    frame["y"] = frame["a"] + random.standard_normal(n)
+    (check,) = checks(run(frame), "Empty regions")
+    count = re.search(
+        r"Of the other patients, there is .*no control among about (\d+)", check.finding
+    )
+    assert int(count[1]) == pytest.approx(
+        (corner & (frame["clear"] == 0)).sum(), rel=0.15
+    )

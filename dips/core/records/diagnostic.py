@@ -181,6 +181,8 @@ class EmptyRegion:
     arm: int  # the arm that is absent: 0 for controls, 1 for the treated
     rows: int  # the patients in the region
     strays: int  # those of them who are in that arm after all
+    # Whether the arm is absent only once the other regions' patients are left out.
+    is_among_the_rest: bool = False
 
 
 @dataclass(frozen=True)

@@ -127,8 +127,7 @@ def _curves(published: Published, outcome: str, subgroup: str) -> Figure:
         )
         axes.fill_between(own["time"], low, high, color=colour, alpha=0.18, linewidth=0)
         axes.plot(own["time"], risk, color=colour, label=legend_label(heading))
-    study = published.result.report_data
-    unit = study.overall(outcome).analysis.time_unit if study else ""
+    unit = published.analysis(outcome).time_unit
     axes.set(
         ylim=(0, None), ylabel="Risk (%)", title=published.outcome_label(outcome, 0)
     )

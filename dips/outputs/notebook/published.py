@@ -11,7 +11,7 @@ import pandas as pd
 from dips.config.choices import ESTIMATORS
 from dips.config.lookup import is_control, of_outcome
 from dips.core.naming import name_key
-from dips.core.records import EVERYONE, Manifest
+from dips.core.records import EVERYONE, Analysis, Manifest
 from dips.errors import DipsError, listing
 from dips.outputs.estimates.estimate import Estimate
 from dips.outputs.report.arms import Arms
@@ -103,26 +103,38 @@ class Published:
 
     def estimates(self, rows: pd.DataFrame) -> list[Estimate]:
         """Turn rows of the summary into estimates, which know their measure's units."""
-        tuning = self.result.provenance["tuning"]
-        families = {each["outcome"]: each["family"] for each in tuning}
         names = {field.name for field in fields(Estimate)}
         return [
             Estimate(
                 **{str(name): value for name, value in row.items() if name in names},
-                family=families[row["outcome"]],
+                family=self.analysis(row["outcome"]).family,
             )
             for row in rows.to_dict("records")
         ]
 
+    def analysis(self, outcome: str, horizon: float = 0) -> Analysis:
+        """Return what the provenance says of an outcome. Older ones lack the times."""
+        own = next(
+            e for e in self.result.provenance["tuning"] if e["outcome"] == outcome
+        )
+        return Analysis(
+            outcome,
+            EVERYONE,
+            own["family"],
+            flow=(),
+            event=own.get("event") or "",
+            horizon=horizon,
+            times=tuple(own.get("times") or ["follow-up"]),
+            time_unit=own.get("time_unit") or "",
+        )
+
     def outcome_label(self, outcome: str, horizon: float) -> str:
-        """Name an outcome, with any horizon in the unit of its follow-up."""
-        when = f", at time {horizon:,g}" if horizon > 0 else ""
-        if study := self.result.report_data:
-            own = replace(
-                study.overall(outcome).analysis, horizon=horizon if when else 0
-            )
-            return study.labels.event(own) + by_horizon(own)
-        return self.labels.of(outcome) + when
+        """Name an outcome's event, with any horizon in the unit of its follow-up."""
+        analysis = self.analysis(outcome, horizon)
+        labels = replace(
+            self.labels, levels={outcome: ["no", "yes"]}
+        )  # a yes is unsaid
+        return labels.event(analysis) + by_horizon(analysis)
 
     def horizons(self, rows: pd.DataFrame) -> list[float]:
         """Return the horizon of each row of the summary, or 0 where there is none."""

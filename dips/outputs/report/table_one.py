@@ -12,7 +12,7 @@ from dips.outputs.report import wording
 from dips.outputs.report.checks.population import most_shifted
 from dips.outputs.report.document import Row
 from dips.outputs.report.figures import imbalance
-from dips.outputs.report.labels import Labels
+from dips.outputs.report.labels import Labels, capitalised
 from dips.outputs.report.level_order import in_natural_order
 
 _MOST_COLUMNS, _MOST_CODES, _MOST_SHIFTED = 100, 25, 8
@@ -55,6 +55,10 @@ def _of_covariate(
             label = "Missing"
         elif has_levels:
             label = labels.value(name, row.term.removeprefix(f"{name}="))
+        elif row.kind == "binary" and f"{row.term}=1" in labels.texts:
+            label = capitalised(
+                labels.value(row.term, "1"), ""
+            )  # a flag's row is its 1s
         yield Row(
             [label + " \u2020" * row.rounded, *_cells(row, is_date=kind == "date")],
             is_indented=is_missing or has_levels,
@@ -133,8 +137,16 @@ def _described(row: BalanceRow, arm: ArmBalance, is_date: bool) -> tuple[str, st
         places = _decimals(max(row.treated.sd, row.control.sd), arm.mean_before)
         places = min(places, max(step_places(arm.step), 0)) if arm.step else places
         before, after = (wording.number(mean, places) for mean in means)
+        if _is_a_calendar_year(row):
+            before, after = (each.replace(",", "") for each in (before, after))
         before += f" ({wording.number(arm.sd, places)})"
     return before, "n/a" if math.isnan(arm.mean_after) else after
+
+
+def _is_a_calendar_year(row: BalanceRow) -> bool:
+    return all(
+        1900 < a.mean_before < 2100 and a.sd < 30 for a in (row.treated, row.control)
+    )
 
 
 def _decimals(spread: float, mean: float) -> int:

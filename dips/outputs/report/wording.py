@@ -220,6 +220,12 @@ def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
         effect = findings.effect
         unsupported = any(check.status == "fail" for check in findings.checks)
         line = _estimate_line(effect.subgroup, effect, decimals(effect))
+        own = (e for e in study.fitted if e.analysis.outcome == effect.outcome)
+        if findings is next(e for e in own if e.analysis.in_subgroup):
+            yield from (
+                "",
+                f"  The difference in each subgroup, by {findings.headline}:",
+            )
         yield line + "  NOT SUPPORTED" * unsupported
         return
     yield ""
@@ -241,7 +247,8 @@ def _lines(study: Findings, findings: AnalysisFindings) -> Iterator[str]:
     ]
     yield from ["", f"  By {findings.headline}:"] if others else []
     for found in others:
-        yield _estimate_line(found.measure, found, decimals(found))
+        line = _estimate_line(found.measure, found, decimals(found))
+        yield line + "  (SE of its log)" * found.definition.is_ratio
 
 
 def _estimate_line(name: str, found: Estimate, places: int) -> str:

@@ -11,6 +11,7 @@ few of the arm's patients, since a few records are always wrong or exceptional.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -18,7 +19,7 @@ import numpy as np
 from dips.core.records import Cohort, EmptyRegion, Flags, Floats
 from dips.method.diagnostics.lines import FlagLine, Line, of_each_line
 from dips.method.diagnostics.regions import levels, pairs, ranges
-from dips.method.diagnostics.regions.base import SHORTFALL, Arm, Found
+from dips.method.diagnostics.regions.base import MOST_STRAYS, SHORTFALL, Arm, Found
 from dips.method.diagnostics.support import Sample
 from dips.method.estimands.base import Estimand
 
@@ -55,6 +56,8 @@ def empty_regions(
             if size >= max(fewest, SHORTFALL * membership[strays].sum()) and (
                 2 * len(new) > len(found.rows) or found.arm.avoids(new, among=~covered)
             ):
+                if found.region.strays - len(strays) > MOST_STRAYS:
+                    found = replace(found, rows=new, is_among_the_rest=True)
                 regions.append(found)
                 covered[new] = True
 

@@ -92,12 +92,18 @@ class Found:
     conditions: tuple[Condition, ...]
     rows: Integers
     needs_all: bool = True
+    is_among_the_rest: bool = False
 
     @cached_property
     def region(self) -> EmptyRegion:
         strays = int(self.arm.members[self.rows].sum())
         return EmptyRegion(
-            self.conditions, self.needs_all, self.arm.number, len(self.rows), strays
+            self.conditions,
+            self.needs_all,
+            self.arm.number,
+            len(self.rows),
+            strays,
+            self.is_among_the_rest,
         )
 
     @property

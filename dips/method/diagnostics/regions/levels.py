@@ -89,7 +89,7 @@ def joined(regions: list[Found]) -> list[Found]:
             rows = np.unique(np.concatenate([each.rows for each in own]))
             others = [each for each in regions if all(each is not o for o in own)]
             regions = [*others, Found(own[0].arm, conditions, rows, needs_all=False)]
-    return sorted(regions, key=lambda each: -each.clarity)
+    return sorted(regions, key=lambda each: (each.is_among_the_rest, -each.clarity))
 
 
 def holders(line: Line | FlagLine) -> Integers:

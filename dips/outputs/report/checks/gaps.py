@@ -12,6 +12,10 @@ from dips.outputs.report.checks.biases import off_by
 from dips.outputs.report.checks.evidence import Evidence
 
 NAME = "Missing covariates"
+_IF_NONE = (
+    " If a blank means that the patient has none, nothing is missing: fill the blanks "
+    "with a level such as 'none'."
+)
 
 
 def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
@@ -42,9 +46,7 @@ def gaps_in_confounders(evidence: Evidence) -> Iterator[Check]:
         "warn",
         finding,
         f"Analyse the complete cases with {line}, or impute the values and set "
-        "`imputation`."
-        + " If a blank means that the patient has none, nothing is missing."
-        * ("category" in kinds),
+        "`imputation`." + _IF_NONE * ("category" in kinds),
         has_counts=True,
         terms=gaps.covariates,
     )

@@ -64,8 +64,9 @@ def _sentence(region: EmptyRegion, evidence: Evidence) -> str:
     else:
         names = listing(evidence.labels.term(part.term) for part in parts)
         who = f"with any of {len(parts):,} indicators ({names})"
+    there = "Of the other patients, there" if region.is_among_the_rest else "There"
     return (
-        f"There is {'almost ' * bool(region.strays)}no "
+        f"{there} is {'almost ' * bool(region.strays)}no "
         f"{arms_in(evidence).one(region.arm)} among "
         f"{_how_many(region, evidence)} {who}."
     )
