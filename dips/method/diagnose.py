@@ -50,6 +50,7 @@ from dips.method.diagnostics.follow_up import (
 from dips.method.diagnostics.gaps import gaps_in_confounders
 from dips.method.diagnostics.linearity import departures
 from dips.method.diagnostics.outcome_rows import outcome_balance
+from dips.method.diagnostics.outliers import outlying_covariate
 from dips.method.diagnostics.overlap import overlap_histogram
 from dips.method.diagnostics.regions import empty_regions
 from dips.method.diagnostics.support import cross_fitted, support
@@ -148,6 +149,7 @@ def diagnose(
         treated_share=weighted_mean(cohort.treated, cohort.weights),
         has_many_terms=has_many_terms(cohort, estimand, points),
         review=review_diagnostics(cohort),
+        outlying_covariate=outlying_covariate(cohort, points),
         row_factors=row_factors(inputs.averager, points),
     )
     if not adjusts:

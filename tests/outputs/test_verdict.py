@@ -250,3 +250,20 @@ def test_a_headline_extrapolated_from_an_outlier_is_not_to_be_reported(tmp_path)
     assert "outside the outcome's range" in Page(
         result, tmp_path, drawn=True
     ).paragraph("alarm")
+
+
+def test_separation_names_the_term_at_fault():
+    frame = patients(1500)
+    frame["mgus"] = 1 * ((frame["t"] == 0) & (frame.index % 70 == 0))
+    assert warned(run(frame, always_adjust="mgus"), "separation", "is that of 'mgus'")
+
+
+def test_an_impossible_mean_names_the_outlying_covariate_and_the_advice_works():
+    frame = patients(4000, family="binomial")
+    at = ((frame["t"] == 0) & (frame["y"] == 0)).idxmax()
+    frame.loc[at, "age"] = 330
+    result = run(frame, replicates=5, numeric="age")
+    assert warned(result, "outcome's range for 'dr_alas'", "extreme values of 'age'")
+    assert not warned(result, "'dr_alas'", "Report the difference")
+    logged = run(frame, derived={"log_age": "log(age)"}, exclude="age")
+    assert not warned(logged, "outcome's range")

@@ -308,6 +308,7 @@ class Diagnostics:
     gaps: Gaps | None = None
     earlier_confounders: tuple[str, ...] = ()  # codes from before the look-back
     review: ReviewDiagnostics | None = None
+    outlying_covariate: str = ""  # which may explain an impossible mean
     # Each patient's weights for censoring and for a missing outcome, by model. They are
     # for weights.parquet, and never reach the report.
     row_factors: dict[str, Floats] = field(default_factory=dict)

@@ -113,7 +113,9 @@ class Linear(Learner[LassoSettings]):
                 "were selected and refitted with the tuning fixed"
             ),
             without_terms="No covariate was selected.",
-            checks=tuple(description.checks(fitted, ESTIMATORS[config.headline])),
+            checks=tuple(
+                description.checks(cohort, fitted, ESTIMATORS[config.headline])
+            ),
             coefficients=tuple(description.coefficients(cohort, fitted)),
             curves=tuple(description.curves(fitted, config.criterion)),
             tuning=description.tuning(fitted),

@@ -71,7 +71,9 @@ def curves(fitted: SelectedModels, criterion: str) -> Iterator[TuningCurve]:
         )
 
 
-def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]:
+def checks(
+    cohort: Cohort, fitted: SelectedModels, headline: EstimatorChoice
+) -> Iterator[Check]:
     """Yield the report's checks on each model's selected covariates and separation."""
     models = {name: model.lasso for name, model in _by_name(fitted).items()}
     slopes = {
@@ -112,15 +114,32 @@ def checks(fitted: SelectedModels, headline: EstimatorChoice) -> Iterator[Check]
         # Separation by arm alone is harmless in the other models: one arm may simply
         # have no missing outcome.
         if fit.separated and (kept or name not in fitted.others):
+            own = fit.coefficients[len(fit.coefficients) - len(slopes[name]) :]
             yield Check(
                 "Working models",
                 "warn",
                 f"The {name} model shows separation, so a slight ridge kept its refit "
                 "finite.",
-                "Look in coefficients.csv for a very large coefficient: a level with "
-                "no events or one arm, or a covariate recorded after treatment.",
+                f"{_largest(cohort, own)}Look for a level that has no events or only "
+                "one arm, whose patients `eligible` can leave out, or for a covariate "
+                "that was recorded after treatment.",
                 topic="Separation",
             )
+
+
+def _largest(cohort: Cohort, slopes: Floats) -> str:
+    """Name the term with the largest slope, in a sentence, unless all slopes are 0.
+
+    An indicator's slope is taken from 0 to 1, and a number's over one SD.
+    """
+    if not slopes.any():
+        return ""
+    terms = cohort.modelled_terms
+    spans = [
+        1 / t.scale if t.kind in ("binary", "level", "missing") else 1 for t in terms
+    ]
+    sizes = np.abs(slopes.reshape(-1, len(terms))).max(axis=0) * np.abs(spans)
+    return f"Its largest coefficient is that of {terms[sizes.argmax()].name!r}. "
 
 
 def coefficients(cohort: Cohort, fitted: SelectedModels) -> Iterator[Coefficient]:

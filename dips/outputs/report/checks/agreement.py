@@ -107,7 +107,10 @@ def undefined_ratios(evidence: Evidence) -> Iterator[Check]:
             or each.replicates < 0.99 * effects[each.estimator].replicates
         )
     }
-    if shaky:
+    # The advice would be wrong for an estimator whose difference is impossible too.
+    if shaky := shaky - {
+        n for n, far in _beyond_the_range(evidence).items() if far > 1
+    }:
         yield Check(
             _NAME,
             "warn",
@@ -124,22 +127,35 @@ def impossible_means(evidence: Evidence) -> Iterator[Check]:
     outlier. The check fails if the headline's mean is outside by more than the range's
     width.
     """
+    if not (beyond := _beyond_the_range(evidence)):
+        return
+    headline, remedy = (
+        evidence.config.headline,
+        "Look for extreme values in the covariates.",
+    )
+    if outlying := evidence.diagnostics.outlying_covariate:
+        remedy = (
+            f"Look at the extreme values of {evidence.labels.of(outlying)!r}. If they "
+            "are real, replace it by its logarithm, under `derived`."
+        )
+    elif evidence.diagnostics.review:
+        remedy = "Too few of the reviewed may have had the outcome. Review more charts."
+    elif headline in beyond:
+        remedy += f" {evidence.estimand.wording.remedy}"
+    yield Check(
+        _NAME,
+        "fail" if beyond.get(headline, 0.0) > 1 else "warn",
+        f"An arm's mean is outside the outcome's range for {listing(sorted(beyond))}.",
+        f"Do not report those. {remedy}",
+    )
+
+
+def _beyond_the_range(evidence: Evidence) -> dict[str, float]:
+    """Return how far, in widths of the outcome's range, an estimator is outside it."""
     low, high = evidence.recap.outcome_range
-    beyond: dict[str, float] = {}  # in units of the range
+    beyond: dict[str, float] = {}
     for each in evidence.estimates:
         excess = max(low - each.estimate, each.estimate - high) / (high - low)
         if each.definition.is_an_arms_mean and excess > 1e-6:
             beyond[each.estimator] = max(excess, beyond.get(each.estimator, 0.0))
-    remedy = (
-        f"Look for extreme values in the covariates. {evidence.estimand.wording.remedy}"
-    )
-    if evidence.diagnostics.review:
-        remedy = "Too few of the reviewed may have had the outcome. Review more charts."
-    if beyond:
-        yield Check(
-            _NAME,
-            "fail" if beyond.get(evidence.config.headline, 0.0) > 1 else "warn",
-            f"An arm's mean is outside the outcome's range for "
-            f"{listing(sorted(beyond))}.",
-            f"Do not report those. {remedy}",
-        )
+    return beyond

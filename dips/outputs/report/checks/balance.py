@@ -70,9 +70,13 @@ def outcome_rows(evidence: Evidence) -> Iterator[Check]:
 def _for_outcome_rows(among: str, evidence: Evidence) -> str:
     if among == "censoring" and evidence.config.censoring == "arm":
         return "Censoring depends on the covariates. Use `censoring: covariates`."
+    late = (
+        " If such patients entered too late to reach the horizon, choose an earlier "
+        "`horizon`, or leave them out with `eligible`."
+    )
     return better_method(evidence) or (
         "The weights cannot make up for that, so the estimate leans on the outcome "
-        "model. Report this as a limit."
+        f"model. Report this as a limit.{late * (among == 'censoring')}"
     )
 
 
