@@ -17,7 +17,7 @@ from dips.config.validation import parse_config
 from dips.errors import DipsError
 from dips.extract.formats.frames import Frame
 
-_CONFIG_ENDINGS = (".yaml", ".yml", ".json")
+_CONFIG_ENDINGS = (".yaml", ".yml")
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,9 @@ def spread(
     size = min(math.ceil(total / (_SHARDS_A_CORE * cores)), most)
     shards = [range(at, min(at + size, total)) for at in range(0, total, size)]
     # Large arrays are mapped from one temporary file, as a workflow's jobs map theirs.
-    pool = Parallel(cores, "loky", "generator", batch_size=1, mmap_mode="c")
+    pool = Parallel(
+        cores, backend="loky", return_as="generator", batch_size=1, mmap_mode="c"
+    )
     with _children_without_ctrl_c():
         results = pool(delayed(_in_a_worker)(run, each) for each in shards)
     yield from zip(map(len, shards), results, strict=True)

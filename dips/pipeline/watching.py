@@ -98,4 +98,4 @@ def _interruptible(watch: Watch) -> Iterator[None]:
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if watch.is_interrupted:
-        raise KeyboardInterrupt
+        raise KeyboardInterrupt from None

@@ -107,6 +107,13 @@ def test_a_kind_of_patient_who_was_never_reviewed_is_named(rule, words):
     assert check.status == ("fail" if frame.eval(rule).mean() > 0.2 else "warn")
 
 
+def test_extreme_outcomes_are_judged_by_the_real_ones():
+    frame, _ = reviewed(family="gaussian", chances=(0.02, 0.5))
+    assert not checks(run(frame, **REVIEW), "Extreme outcomes")[0].is_doubt
+    frame.loc[frame["y"].idxmax(), "y"] = 60
+    assert checks(run(frame, **REVIEW), "Extreme outcomes")[0].is_doubt
+
+
 def test_extreme_review_weights_are_doubted():
     frame, _ = reviewed(chances=(0.01, 0.6), known=True)
     assert (

@@ -42,7 +42,7 @@ def test_each_variant_equals_its_separate_run_and_leaves_the_study_alone(tmp_pat
         assert_same_rows(result.variants[result.variants["variant"] == name], separate)
     files, before = result_files(result), result_files(alone)
     assert {name for name in files if files[name] != before.get(name)} == {
-        *("variants.csv", "config.yaml", "provenance.json")
+        *("variants.csv", "verdict.csv", "config.yaml", "provenance.json")
     }
     assert b"\n'=att," in files["variants.csv"]
     shared = result.report_data.shareable()

@@ -42,9 +42,9 @@ def test_code_edited_while_a_job_waits_caches_nothing(unstarted, warm):
 
 
 def test_an_edit_undone_during_the_read_is_noticed(tmp_path, monkeypatch):
-    import dips.pipeline.api
+    import dips.pipeline.study
 
-    path, read = tmp_path / "a.csv", dips.pipeline.api.read_study
+    path, read = tmp_path / "a.csv", dips.pipeline.study.read_study
     patients().to_csv(path, index=False)
     original, times = path.read_bytes(), path.stat()
 
@@ -55,7 +55,7 @@ def test_an_edit_undone_during_the_read_is_noticed(tmp_path, monkeypatch):
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
         return study
 
-    monkeypatch.setattr(dips.pipeline.api, "read_study", read_another)
+    monkeypatch.setattr(dips.pipeline.study, "read_study", read_another)
     assert "changed while it was being read" in refusal(path)
 
 

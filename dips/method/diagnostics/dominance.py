@@ -23,7 +23,10 @@ def dominance(
     parts /= parts.sum()
 
     def kurtosis(arm: slice) -> float:
-        squares = (residuals[arm] - residuals[arm].mean()) ** 2
+        own = residuals[arm]
+        if pseudo := cohort.pseudo:  # whose review weights give any outcome heavy tails
+            own = (residuals - pseudo.values + cohort.y)[arm][pseudo.weights[arm] > 0]
+        squares = (own - own.mean()) ** 2
         return (
             len(squares) / effective_size(squares / squares.sum())
             if squares.any()
