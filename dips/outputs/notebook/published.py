@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -45,24 +45,17 @@ class Published:
 
     @cached_property
     def headline(self) -> pd.DataFrame:
-        summary, controls = (
-            self.result.summary,
-            self.config.get("negative_controls", ()),
-        )
-        is_own = summary["estimator"].eq(self.estimator) & summary["subgroup"].eq(
-            EVERYONE
-        )
-        real = [not is_control(controls, name) for name in summary["outcome"]]
-        return summary[is_own & pd.Series(real, summary.index)].reset_index(drop=True)
+        rows, controls = self.result.summary, self.config.get("negative_controls", ())
+        is_own = rows["estimator"].eq(self.estimator) & rows["subgroup"].eq(EVERYONE)
+        is_own &= ~rows["outcome"].map(partial(is_control, controls)).astype(bool)
+        return rows[is_own].reset_index(drop=True)
 
     @cached_property
     def _manifest(self) -> Manifest:
         """Return as much of the manifest as naming the arms and the terms needs."""
         provenance, arms = self.result.provenance, self.result.provenance["arms"]
-        labels, levels = (
-            provenance.get("labels", {}),
-            (arms["control"], arms["treated"]),
-        )
+        labels = provenance.get("labels", {})
+        levels = arms["control"], arms["treated"]
         return Manifest((), levels, {}, {}, {}, (), (), labels=labels)
 
     @property
@@ -131,9 +124,8 @@ class Published:
     def outcome_label(self, outcome: str, horizon: float) -> str:
         """Name an outcome's event, with any horizon in the unit of its follow-up."""
         analysis = self.analysis(outcome, horizon)
-        labels = replace(
-            self.labels, levels={outcome: ["no", "yes"]}
-        )  # a yes is unsaid
+        # As if the outcome were yes or no, so that an event of 1 needs no mention.
+        labels = replace(self.labels, levels={outcome: ["no", "yes"]})
         return labels.event(analysis) + by_horizon(analysis)
 
     def horizons(self, rows: pd.DataFrame) -> list[float]:
