@@ -5,6 +5,7 @@ Threads would not do, since a small cohort's replicate is mostly under Python's 
 
 import math
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -57,13 +58,15 @@ def _in_a_worker(run: Callable[..., Any], numbers: range) -> Any:
 def _children_without_ctrl_c() -> Iterator[None]:
     """Keep Ctrl-C from the processes that start in this block, or each would complain.
 
-    They inherit the blocked signal, and joblib ends them if the caller is interrupted.
+    They go on ignoring the signal, and joblib ends them if the caller is interrupted.
+    Blocking it would not do, since starting joblib's resource tracker unblocks it.
     """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
+    before = signal.getsignal(signal.SIGINT)
+    if before is None or threading.current_thread() is not threading.main_thread():
+        yield  # no handler could be put back
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.signal(signal.SIGINT, before)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -89,6 +90,14 @@ except KeyboardInterrupt:
 """
 
 
+def ignores_ctrl_c(process):
+    """Or one that was between two shards would print a traceback."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    ignored = int(status.partition("SigIgn:")[2].split()[0], 16)
+    return bool(ignored >> (signal.SIGINT - 1) & 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_ctrl_c_on_a_terminal_ends_the_workers_without_a_word():
     with subprocess.Popen(
         [sys.executable, "-c", SCRIPT],
@@ -106,9 +115,10 @@ def test_ctrl_c_on_a_terminal_ends_the_workers_without_a_word():
         workers = [
             each for each in children if "LokyProcess" in " ".join(each.cmdline())
         ]
+        ignore_it = [*map(ignores_ctrl_c, workers)]
         os.killpg(process.pid, signal.SIGINT)
         assert process.stdout.readline() == "stopped\n"
-        assert len(workers) == 2
+        assert ignore_it == [True, True]
         assert not psutil.wait_procs(workers, timeout=30)[1]
         _, rest = process.communicate("\n")
     assert process.returncode == 0
