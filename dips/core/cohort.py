@@ -25,7 +25,7 @@ from dips.core.standardising import Values, standardise
 _FEWEST_IN_ARM = 5
 _FEWEST_IN_SUBGROUP_ARM = 11
 _FEWEST_SUBGROUP_EVENTS = 5
-_INDICATORS = ("binary", "level", "missing")
+INDICATORS = ("binary", "level", "missing")
 
 
 def why_unfittable(
@@ -74,7 +74,7 @@ def why_unfollowed(treated: Floats, follow_up: FollowUp | None) -> str:
 def values_of(cohort: Cohort, term: Term) -> Floats:
     """Return every patient's value of one encoded covariate, in its original units."""
     values = term.center + term.scale * cohort.x[term.column]
-    return np.round(values) if term.kind in _INDICATORS else values
+    return np.round(values) if term.kind in INDICATORS else values
 
 
 def ones_of(cohort: Cohort, term: Term) -> Places | None:
@@ -82,7 +82,7 @@ def ones_of(cohort: Cohort, term: Term) -> Places | None:
 
     The result is None unless the cohort stores that covariate sparsely, as positions.
     """
-    if not isinstance(cohort.x, Sparse) or term.kind not in _INDICATORS:
+    if not isinstance(cohort.x, Sparse) or term.kind not in INDICATORS:
         return None
     if term.scale == term.center == 0:
         return np.empty(0, np.int32)

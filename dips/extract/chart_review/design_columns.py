@@ -20,8 +20,9 @@ def made_from(covariate: Column, surrogates: list[Column]) -> Iterator[str]:
     """Yield a warning if a covariate says where a surrogate's value must lie."""
     rows = slice(None, None, -(-len(covariate.values) // _MOST_ROWS))
     for surrogate in surrogates:
-        known = covariate.present[rows] & surrogate.present[rows]
-        x, values = covariate.values[rows][known], surrogate.values[rows][known]
+        x, values = covariate.values[rows], surrogate.values[rows]
+        known = ~(np.isnan(x) | np.isnan(values))
+        x, values = x[known], values[known]
         if len(x) > _FEWEST_IN_A_LEVEL and _tells(x, values, surrogate.kind):
             yield (
                 f"Covariate {covariate.name!r} all but tells the value of the "

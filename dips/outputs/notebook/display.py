@@ -66,9 +66,7 @@ def as_html(published: Published) -> str:
 
 
 def _answer(published: Published) -> Iterator[str]:
-    verdict, first = published.result.verdict, published.outcome_named(None)
-    own = verdict[verdict["outcome"].eq(first) & verdict["subgroup"].eq(EVERYONE)]
-    if (own["status"] == "fail").any():
+    if published.is_unsupported(published.outcome_named(None), EVERYONE):
         yield (
             '<p style="color: #d55e00"><b>These data do not support this estimate. '
             "Read the verdict below.</b></p>"

@@ -144,9 +144,8 @@ def _line(
     published: Published, label: str, row: pd.DataFrame, *, stands_out: bool = False
 ) -> Line:
     """Make a line of a row of the summary, and say if its analysis failed a check."""
-    (found,), verdict = published.estimates(row), published.result.verdict
-    own = verdict["outcome"].eq(found.outcome) & verdict["subgroup"].eq(found.subgroup)
-    if (verdict.loc[own, "status"] == "fail").any():
+    (found,) = published.estimates(row)
+    if published.is_unsupported(found.outcome, found.subgroup):
         label += " (not supported)"
     return Line(label, found, stands_out)
 

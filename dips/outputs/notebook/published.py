@@ -94,6 +94,12 @@ class Published:
             own = own[own["imputation"] == own["imputation"].min()]
         return own
 
+    def is_unsupported(self, outcome: str, subgroup: str) -> bool:
+        """Return whether one analysis failed any of its checks."""
+        verdict = self.result.verdict
+        own = verdict["outcome"].eq(outcome) & verdict["subgroup"].eq(subgroup)
+        return bool((verdict.loc[own, "status"] == "fail").any())
+
     def estimates(self, rows: pd.DataFrame) -> list[Estimate]:
         """Turn rows of the summary into estimates, which know their measure's units."""
         names = {field.name for field in fields(Estimate)}

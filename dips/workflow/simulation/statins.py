@@ -57,10 +57,8 @@ def reviewed_statins(n: int = PATIENTS, seed: int = 0) -> tuple[pd.DataFrame, fl
     mentions in notes. Statin users are seen more, and so get more codes. Half of those
     with a code are reviewed, and 4% of the rest.
     """
-    (frame, effect), random = (
-        synthetic_statins(n, seed),
-        np.random.default_rng([seed, 2]),
-    )
+    frame, effect = synthetic_statins(n, seed)
+    random = np.random.default_rng([seed, 2])
     cancer = frame["colorectal_cancer"].to_numpy()
     contact = random.gamma(3, 1 / 3, n) * np.where(frame["statin"] == "yes", 1.6, 1)
     frame["cancer_codes"] = random.poisson(contact * (0.06 + 4 * cancer))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from dips.config.choices import EstimatorChoice
+from dips.core.cohort import INDICATORS
 from dips.core.records import (
     Check,
     Coefficient,
@@ -135,9 +136,7 @@ def _largest(cohort: Cohort, slopes: Floats) -> str:
     if not slopes.any():
         return ""
     terms = cohort.modelled_terms
-    spans = [
-        1 / t.scale if t.kind in ("binary", "level", "missing") else 1 for t in terms
-    ]
+    spans = [1 / t.scale if t.kind in INDICATORS else 1 for t in terms]
     sizes = np.abs(slopes.reshape(-1, len(terms))).max(axis=0) * np.abs(spans)
     return f"Its largest coefficient is that of {terms[sizes.argmax()].name!r}. "
 
